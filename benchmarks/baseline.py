@@ -1,0 +1,85 @@
+"""The loop that a Firedrake user would write, for a walled interval or rectangle.
+
+It has the package's forms and nothing else of it: Firedrake's own meshes, interpolation and boundary
+conditions, and a reused `LinearVariationalSolver` with a constant Jacobian and MUMPS.
+"""
+
+from __future__ import annotations
+
+import firedrake as fd
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.case.problem import Equations
+from fe_swr.fe import forms
+from fe_swr.fe.expressions import to_ufl
+
+MUMPS = {
+    "mat_type": "aij",
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+}
+
+
+class Baseline:
+    """CG1/DG0 for a dimensionless case whose domain begins at the origin."""
+
+    def __init__(self, case: Case) -> None:
+        grid, theta = case.mesh, fd.Constant(case.time.theta)
+        if grid.is_slice:
+            base = fd.IntervalMesh(grid.nx, grid.x[1])
+        else:
+            base = fd.RectangleMesh(grid.nx, grid.ny, grid.x[1], grid.y[1], quadrilateral=True)
+        mesh = fd.ExtrudedMesh(base, grid.nz)
+        velocities = fd.VectorFunctionSpace(mesh, "CG", 1, dim=2)
+        surfaces = fd.FunctionSpace(mesh, "DG", 0, vfamily="R", vdegree=0)
+        space = velocities * surfaces
+        self.old, self.new = fd.Function(space), fd.Function(space)
+        walls = [fd.DirichletBC(space.sub(0).sub(0), 0, (1, 2))]
+        walls += [] if grid.is_slice else [fd.DirichletBC(space.sub(0).sub(1), 0, (3, 4))]
+
+        *plan, height = fd.SpatialCoordinate(mesh)
+        at = {**dict(zip("xy", plan, strict=False)), "z": height - 1}
+        start = [to_ufl(formula, **at) for formula in vars(case.initial).values()]
+        self.old.sub(0).interpolate(fd.as_vector(start[:2]))
+        self.old.sub(1).project(
+            start[2],
+            use_slate_for_inverse=False,
+            solver_parameters=MUMPS,
+            form_compiler_parameters={"quadrature_degree": 7},
+        )
+        for wall in walls:
+            wall.apply(self.old)
+
+        k = forms.Coefficients(
+            mesh, **{name: fd.Constant(value) for name, value in vars(Equations.of(case)).items()}
+        )
+        V, chi = fd.TestFunctions(space)
+        rate = fd.Constant(case.time.steps / case.time.end)
+
+        def side(U: forms.Expr, zeta: forms.Expr, weight: forms.Expr) -> forms.Form:
+            mass = forms.mass(U, V) + forms.mass(zeta, chi)
+            return rate * mass + weight * forms.interior(k, U, zeta, V, chi)
+
+        problem = fd.LinearVariationalProblem(
+            side(*fd.TrialFunctions(space), theta),
+            side(*fd.split(self.old), theta - 1),
+            self.new,
+            bcs=walls,
+            constant_jacobian=True,
+            form_compiler_parameters={"quadrature_degree": 3},
+        )
+        self.solver = fd.LinearVariationalSolver(problem, solver_parameters=MUMPS)
+
+    def step(self) -> None:
+        """Advance by one step."""
+        self.solver.solve()
+        self.old.assign(self.new)
+
+    def velocity(self) -> Array:
+        """U as [component, z, vertex], in the order of `fields.nc`."""
+        positions = self.old.function_space().mesh().coordinates.dat.data_ro.round(9)
+        values = self.old.sub(0).dat.data_ro[np.lexsort(positions.T)]
+        return values.T.reshape(2, len(np.unique(positions[:, -1])), -1)

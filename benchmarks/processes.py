@@ -1,0 +1,87 @@
+"""Runs whole processes, and measures their wall time and peak memory."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fe_swr
+from benchmarks.job import BASIN
+from fe_swr.arrays import Array
+
+Changes = dict[str, Any]
+_AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+@dataclass
+class Measured:
+    """One process. Under MPI `peak` is that of the largest rank."""
+
+    seconds: float
+    peak: float  # bytes
+    output: str
+    figures: dict[str, Any] = field(default_factory=dict)
+    velocity: Array | None = None
+
+
+def python(*words: str, ranks: int = 1) -> Measured:
+    """Run this Python with some arguments."""
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [*launcher, sys.executable, *words], stdout=out, stderr=errors, env=os.environ | _AS_ROOT
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - began, status
+        out.seek(0)
+        errors.seek(0)
+        if status:
+            raise RuntimeError(f"{words} failed:\n{errors.read()}")
+        return Measured(seconds, usage.ru_maxrss * 1024.0, out.read())
+
+
+def loop(kind: str, changes: Changes, steps: int) -> Measured:
+    """Some steps of the basin, by the "baseline" loop or by "ours"."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "velocity.npy")
+        found = python("-m", "benchmarks.job", kind, json.dumps(changes), str(steps), str(file))
+        found.figures, found.velocity = json.loads(found.output.splitlines()[-1]), np.load(file)
+    return found
+
+
+def command(changes: Changes, case: str = str(BASIN), ranks: int = 1, repeats: int = 1) -> Measured:
+    """`fe-swr run`, from its start to its files; the run of median time."""
+    settings = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
+    runs = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            found = python("-m", "fe_swr", "run", case, "--out", folder, *settings, ranks=ranks)
+            result = fe_swr.load_result(folder, in_memory=True)
+        last = result.fields.isel(time=-1)
+        found.figures = result.summary
+        found.velocity = np.array([last.u, last.v]).reshape(2, last.sizes["z"], -1)
+        runs.append(found)
+    return median(runs)
+
+
+def median(runs: list[Measured]) -> Measured:
+    """The run of median time."""
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def gap(one: Measured, other: Measured) -> float:
+    """The largest difference between two final velocities, which must be the same answer."""
+    found = float(abs(one.velocity - other.velocity).max() / abs(other.velocity).max())
+    if not found <= 1e-8:
+        raise RuntimeError(f"the compared answers differ by {found:.1e}")
+    return found

@@ -1,0 +1,167 @@
+"""Every speed and memory ratio of docs/performance.md, from one run of about ten minutes.
+
+Usage: scripts/python -m benchmarks.speed [PART ...]. Leave the machine otherwise idle.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import fe_swr
+from benchmarks.processes import Changes, command, gap, loop, median, python
+from fe_swr.studies.solution import Solution
+from fe_swr.studies.tables import table
+
+Row = dict[str, Any]
+FRICTION = {"physics.bottom_friction": 5.0}
+SPLIT = {"schwarz.interfaces": [2.0], "schwarz.guess": "zero"}
+BOX = {
+    "mesh.nx": 64,
+    "mesh.y": [0.0, 4.0],
+    "mesh.ny": 64,
+    "mesh.nz": 20,
+    "boundary.y": "wall",
+    "time.steps": 100,
+    "initial.zeta": "tanh(4 * (1.7 - x)) * cos(y)",
+}
+REPEATS = 3
+
+
+def row(what: str, value: float, target: str = "", detail: str = "") -> Row:
+    """One line of the table. A target is written as ">= 40" or "<= 12"."""
+    verdict = ""
+    if target:
+        sign, bound = target.split()
+        verdict = "met" if (value - float(bound)) * (1 if sign == ">=" else -1) >= 0 else "MISSED"
+    return {"quantity": what, "measured": value, "target": target, "verdict": verdict, "from": detail}
+
+
+def stream_rate() -> float:
+    """Bytes a second that one core moves in a += b, on arrays far larger than the caches."""
+    a, b = np.ones((2, 40_000_000))
+    times = []
+    for _ in range(5):
+        began = time.perf_counter()
+        a += b
+        times.append(time.perf_counter() - began)
+    return 3 * a.nbytes / min(times)
+
+
+def _steps(name: str, changes: Changes, steps: int, targets: tuple[int, int]) -> Iterator[Row]:
+    tiny = changes | {key: 4 for key in ("mesh.nx", "mesh.ny") if key in {"mesh.nx", *changes}}
+    for kind in "baseline", "ours":
+        loop(kind, tiny, 2)  # fills the compile caches
+    rate = stream_rate()
+    for title, more, target in (name, {}, targets[0]), (f"{name}, friction", FRICTION, targets[1]):
+        theirs, mine = (loop(kind, changes | more, steps) for kind in ("baseline", "ours"))
+        slow, fast = theirs.figures, mine.figures
+        detail = f"{1e3 * slow['step']:.1f} ms / {1e3 * fast['step']:.2f} ms"
+        detail += f"; answers agree to {gap(mine, theirs):.0e}"
+        yield row(f"{title}: speed of a step", slow["step"] / fast["step"], f">= {target}", detail)
+        detail = f"{fast['setup']:.2f} s / {slow['setup']:.2f} s"
+        yield row(f"{title}: set-up, of baseline's", fast["setup"] / slow["setup"], "<= 1", detail)
+        detail = f"{mine.peak / 1e6:.0f} MB / {theirs.peak / 1e6:.0f} MB"
+        bound = "<= 0.333" if "mesh.y" in changes and not more else ""
+        yield row(f"{title}: peak memory, of baseline's", mine.peak / theirs.peak, bound, detail)
+        if not more:
+            detail = f"{fast['bytes'] / 1e6:.1f} MB a step at {rate / 1e9:.1f} GB/s"
+            yield row(f"{title}: step over bandwidth limit", fast["step"] * rate / fast["bytes"], "", detail)
+
+
+def slice_step() -> Iterator[Row]:
+    """2000 by 40 cells."""
+    return _steps("slice", {}, 100, (40, 15))
+
+
+def box_step() -> Iterator[Row]:
+    """64 by 64 by 20 cells."""
+    return _steps("3D", BOX, 20, (20, 8))
+
+
+def whole_runs() -> Iterator[Row]:
+    """1000 steps of the slice, from the start of the process to its end."""
+    command(SPLIT | {"mesh.nx": 4, "time.steps": 2})
+    loop("baseline", {"mesh.nx": 4}, 2)
+    theirs = loop("baseline", {}, 1000)
+    whole, serial = (command(changes, repeats=REPEATS) for changes in ({}, SPLIT))
+    parallel, team = (command(changes, ranks=2, repeats=REPEATS) for changes in (SPLIT, {}))
+    for what, top, bottom, target in (
+        ("baseline over split on 2 ranks", theirs, parallel, ">= 15"),
+        ("split on 2 ranks over our undivided", parallel, whole, "<= 1.25"),
+        ("split: 1 rank over 2 ranks", serial, parallel, ">= 1.7"),
+        ("undivided: 1 rank over 2 ranks", whole, team, ""),
+    ):
+        detail = f"{top.seconds:.2f} s / {bottom.seconds:.2f} s; answers agree to {gap(top, bottom):.0e}"
+        yield row(what, top.seconds / bottom.seconds, target, detail)
+    one, two = (run.figures["seconds"]["solve"] for run in (serial, parallel))
+    yield row("split, sweeps alone: 1 rank over 2", one / two, "", f"{one:.2f} s / {two:.2f} s")
+    for what, changes, bound in (
+        ("cells", {"mesh.nx": 20_000}, ""),
+        ("steps", {"time.steps": 10_000, "time.end": 10.0}, "<= 1.05"),
+    ):
+        more = command(SPLIT | changes)
+        detail = f"{more.seconds:.1f} s / {serial.seconds:.1f} s"
+        yield row(f"ten times the {what}: time", more.seconds / serial.seconds, "<= 12", detail)
+        detail = f"{more.peak / 1e6:.0f} MB / {serial.peak / 1e6:.0f} MB"
+        yield row(f"ten times the {what}: memory", more.peak / serial.peak, bound, detail)
+
+
+def nesting() -> Iterator[Row]:
+    """The bundled nested case, four times finer in x and t, against grids that are fine all over."""
+
+    def timed(changes: Changes) -> tuple[Solution, float]:
+        began = time.perf_counter()
+        return Solution(fe_swr.load_case("nested", changes)), time.perf_counter() - began
+
+    def uniform(cells: int, steps: int) -> Changes:
+        return {"mesh.nx": 16 * cells, "time.steps": steps, "subdomain": None, "schwarz": None}
+
+    for changes in {}, uniform(2, 2):
+        timed(changes)
+    middle = {"nx": 640, "steps": 800}
+    nested, quick = timed({"mesh.nx": 1280, "time.steps": 200, "subdomain": [{}, middle, {}]})
+    (fine, slow), (truth, _) = timed(uniform(640, 800)), timed(uniform(1920, 2400))
+    region = nested.layouts[1].quadrature
+
+    def error(solution: Solution) -> float:
+        pairs = zip(*(s(region.positions, region.z) for s in (solution, truth)), strict=True)
+        return float(np.sqrt(region.squares(*(a - b for a, b in pairs)).sum()))
+
+    errors = error(nested), error(fine)
+    yield row("uniformly fine over nested: time", slow / quick, ">= 3", f"{slow:.2f} s / {quick:.2f} s")
+    detail = f"{errors[0]:.2e} / {errors[1]:.2e}"
+    yield row("nested over uniformly fine: error in the region", errors[0] / errors[1], "<= 1.1", detail)
+
+
+def large() -> Iterator[Row]:
+    """Two million unknowns in 3D."""
+    run = command(BOX | {"mesh.nx": 218, "mesh.ny": 218, "time.steps": 10})
+    detail = f"{run.velocity.size + 218**2} unknowns, 10 steps in {run.seconds:.0f} s"
+    yield row("2 million unknowns: peak memory in GB", run.peak / 1e9, "<= 8", detail)
+
+
+def start_up() -> Iterator[Row]:
+    """What a user waits for on a small case."""
+    command({}, "step")
+    imported = median([python("-c", "import firedrake") for _ in range(5)]).seconds
+    step = command({}, "step", repeats=5).seconds
+    detail = f"{step:.2f} s - {imported:.2f} s"
+    yield row("run step: seconds beyond importing Firedrake", step - imported, "<= 2", detail)
+    for words in ("--help",), ("check", "step"):
+        seconds = median([python("-m", "fe_swr", *words) for _ in range(5)]).seconds
+        yield row(f"{' '.join(words)}: seconds", seconds, "<= 1")
+
+
+PARTS = {f.__name__: f for f in (slice_step, box_step, whole_runs, nesting, large, start_up)}
+
+if __name__ == "__main__":
+    rows = []
+    for part in sys.argv[1:] or PARTS:
+        print(f"measuring {part}", file=sys.stderr)
+        rows += PARTS[part]()
+    print(table(rows))

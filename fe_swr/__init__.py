@@ -1,0 +1,68 @@
+"""Schwarz waveform relaxation for the linear primitive equations of the ocean.
+
+    result = fe_swr.run(fe_swr.load_case("step"))
+
+Importing the package is quick: each function loads what it needs when it is first used.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+from fe_swr.errors import FeSwrError, InputError, NotConvergedError
+from fe_swr.libraries import __version__
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
+
+if TYPE_CHECKING:
+    from fe_swr.case.load import change_case, load_case
+    from fe_swr.case.model import Case
+    from fe_swr.output.pictures import plot
+    from fe_swr.output.result import Result, load_result
+    from fe_swr.simulation.run import run
+    from fe_swr.studies.check import check
+    from fe_swr.studies.optimize import optimize
+    from fe_swr.studies.paper import paper
+    from fe_swr.studies.refine import refine
+    from fe_swr.studies.verify import verify
+
+_HOMES = {
+    "Case": "case.model",
+    "Result": "output.result",
+    "change_case": "case.load",
+    "check": "studies.check",
+    "load_case": "case.load",
+    "load_result": "output.result",
+    "optimize": "studies.optimize",
+    "paper": "studies.paper",
+    "plot": "output.pictures",
+    "refine": "studies.refine",
+    "run": "simulation.run",
+    "verify": "studies.verify",
+}
+__all__ = [
+    "Case",
+    "FeSwrError",
+    "InputError",
+    "NotConvergedError",
+    "Result",
+    "__version__",
+    "change_case",
+    "check",
+    "load_case",
+    "load_result",
+    "optimize",
+    "paper",
+    "plot",
+    "refine",
+    "run",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fe_swr' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"fe_swr.{_HOMES[name]}"), name)

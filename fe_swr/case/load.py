@@ -1,0 +1,177 @@
+"""From tables to a `Case`: every key is known, and every value is read by its own reader."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import MISSING, fields, replace
+from pathlib import Path
+from typing import Any
+
+from fe_swr.case import model
+from fe_swr.case.bundled import bundled_cases
+from fe_swr.case.model import Case
+from fe_swr.case.rules import check_rules
+from fe_swr.case.text import lines_of, parse_tables, read_text
+from fe_swr.case.values import FileField, Reader
+from fe_swr.errors import InputError, nearest
+
+_SECTIONS: dict[str, Any] = {
+    "physics": model.Physics,
+    "ocean": model.Ocean,
+    "mesh": model.Mesh,
+    "boundary": dict,
+    "time": model.Time,
+    "initial": model.Initial,
+    "forcing": model.Forcing,
+    "open": model.Open,
+    "exact": model.Exact,
+    "schwarz": model.Schwarz,
+    "solver": model.Solver,
+    "subdomain": model.Subdomain,
+    "output": model.Output,
+}
+
+
+def load_case(
+    source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> Case:
+    """Read a case from a file, from a bundled case's name or from nested dictionaries.
+
+    `changes` maps `"section.key"` to a new value, or to None to remove the key.
+    """
+    if isinstance(source, Mapping):
+        return _Loader("case", "", Path()).load(copy.deepcopy(dict(source)), changes or {})
+    file, cases = Path(source), bundled_cases()
+    if not os.path.isfile(file) and str(source) in cases:
+        file = cases[str(source)]
+    with blaming(str(source)):
+        if not os.path.exists(file):
+            raise InputError(f"no such file; for a bundled case, {nearest(file.stem, cases)}")
+        text = read_text(file)
+        tables = parse_tables(text)
+    return _Loader(str(source), text, file.parent).load(tables, changes or {})
+
+
+def change_case(case: Case, changes: Mapping[str, Any]) -> Case:
+    """A copy of the case with some keys changed, checked like any other."""
+    return _Loader(case.source, "", Path()).load(case.as_dict(), changes)
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Put a file or a key in front of the message of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        raise InputError(message if message.startswith(place) else f"{place}: {message}") from None
+
+
+class _Loader:
+    def __init__(self, source: str, text: str, folder: Path) -> None:
+        self.source, self.text, self.folder = source, text, folder
+        self.changed: set[str] = set()
+
+    def load(self, tables: dict[str, Any], changes: Mapping[str, Any]) -> Case:
+        with blaming(self.source):
+            tables = self._lower(tables, "")
+            for name, value in changes.items():
+                self._change(tables, name.lower(), copy.deepcopy(value))
+            sections = {name: self._section(name, table) for name, table in tables.items()}
+            for name in ("mesh", "time"):
+                if name not in sections:
+                    raise InputError(f"the section [{name}] is missing; add it")
+            case = Case(**sections, source=self.source)
+            check_rules(case)
+        return case
+
+    def _lower(self, table: Any, section: str) -> Any:
+        """Sections and keys in lower case. Two that then coincide are ambiguous."""
+        if isinstance(table, list | tuple) and section == "subdomain":
+            return [
+                self._lower(item, section) if isinstance(item, dict) else item for item in table
+            ]
+        if not isinstance(table, dict):
+            return table
+        result = {}
+        for written, value in table.items():
+            name = str(written).strip().lower()
+            if name in result:
+                place = self._place(section, name) if section else self._place(name, "")
+                raise InputError(f"{place}: a duplicate, in another letter case; keep one")
+            result[name] = value if section else self._lower(value, name)
+        return result
+
+    def _change(self, tables: dict[str, Any], name: str, value: Any) -> None:
+        self.changed.add(name)
+        *parents, last = name.split(".")
+        if not parents and last not in _SECTIONS:
+            raise InputError(f"{name}: write a key with its section, as in mesh.nx")
+        table: Any = tables
+        try:
+            for part in parents:
+                table = table[int(part)] if isinstance(table, list) else table.setdefault(part, {})
+            if value is None:
+                table.pop(last, None)
+            else:
+                table[last] = value
+        except (AttributeError, IndexError, TypeError, ValueError):
+            raise InputError(
+                f"{name}: no such place; write section.key, or subdomain.0.key"
+            ) from None
+
+    def _place(self, section: str, key: str) -> str:
+        name = f"{section}.{key}" if key else f"[{section}]"
+        lines = [] if name in self.changed else lines_of(self.text, section, key)
+        return f"{name} (line {', '.join(map(str, lines))})" if lines else name
+
+    def _section(self, name: str, table: Any) -> Any:
+        if name not in _SECTIONS:
+            hint = _home_of(name) or nearest(name, _SECTIONS)
+            raise InputError(f"{self._place(name, '')}: unknown section; {hint}")
+        if name != "subdomain":
+            return self._table(name, table)
+        if not isinstance(table, list | tuple):
+            raise InputError("write [[subdomain]] with double brackets, once for each subdomain")
+        return tuple(self._table(name, item) for item in table)
+
+    def _table(self, name: str, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise InputError(f"{name} must be a section: write [{name}] on a line of its own")
+        if name == "boundary":
+            return {key: self._value(name, key, model.BOUNDARY_KIND, table[key]) for key in table}
+        keys = {item.name: item for item in fields(_SECTIONS[name])}
+        for key in table:
+            if key not in keys:
+                hint = _home_of(key) or nearest(key, keys)
+                raise InputError(f"{self._place(name, key)}: unknown key; {hint}")
+        for key, item in keys.items():
+            if key not in table and item.default is MISSING and item.default_factory is MISSING:
+                raise InputError(f"{name}.{key} is missing; add it")
+        return _SECTIONS[name](
+            **{key: self._value(name, key, keys[key].metadata["read"], table[key]) for key in table}
+        )
+
+    def _value(self, section: str, key: str, read: Reader, given: Any) -> Any:
+        try:
+            value = read(given)
+        except InputError as error:
+            raise InputError(f"{self._place(section, key)}: {error}") from None
+        if isinstance(value, FileField):
+            return replace(value, file=self._locate(value.file))
+        return self._locate(value) if isinstance(value, Path) else value
+
+    def _locate(self, file: Path) -> Path:
+        return (self.folder / os.path.expanduser(file)).absolute()
+
+
+def _home_of(key: str) -> str:
+    homes = [
+        f"[{name}]"
+        for name, section in _SECTIONS.items()
+        if section is not dict and key in {item.name for item in fields(section)}
+    ]
+    return f"'{key}' belongs under {' or '.join(homes)}" if homes else ""

@@ -1,0 +1,214 @@
+"""A case as the user wrote it: a frozen dataclass for each section, a field for each key."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from fe_swr.case import values
+from fe_swr.case.formula import Formula
+from fe_swr.case.values import FileField
+
+_ZERO = Formula.parse("0.0")
+_POSITIVE = values.number(0, zero=False)
+_POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
+_SCHEME = values.choice("fe", "fv")
+BOUNDARY_KIND = values.choice("open", "wall", "periodic")
+
+
+def key(read: values.Reader, default: Any = MISSING) -> Any:
+    """A field that is a key of the case file, with the reader of its value."""
+    if isinstance(default, dict):
+        return field(default_factory=dict, metadata={"read": read})
+    return field(default=default, metadata={"read": read})
+
+
+@dataclass(frozen=True)
+class Physics:
+    """The paper's dimensionless numbers."""
+
+    rossby: float = key(values.number(zero=False, inf=True), math.inf)
+    reynolds: float = key(_POSITIVE_OR_INF, 1.0)
+    vertical_reynolds: float = key(_POSITIVE_OR_INF, 1.0)
+    froude: float = key(_POSITIVE, 1.0)
+    current: tuple[float, float] = key(values.pair, (0.0, 0.0))
+    bottom_friction: float = key(values.number(0), 0.0)
+
+
+@dataclass(frozen=True)
+class Ocean:
+    """The same physics in SI units."""
+
+    depth: float = key(_POSITIVE)
+    coriolis: float | None = key(values.number(), None)
+    latitude: float | None = key(values.number(-90, 90), None)
+    gravity: float = key(_POSITIVE, 9.81)
+    density: float = key(_POSITIVE, 1025.0)
+    horizontal_viscosity: float = key(values.number(0), 100.0)
+    vertical_viscosity: float = key(values.number(0), 1e-2)
+    bottom_drag: float = key(values.number(0), 0.0)
+    current: tuple[float, float] = key(values.pair, (0.0, 0.0))
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """An interval, a rectangle or a Gmsh file, with its layers and elements."""
+
+    x: tuple[float, float] | None = key(values.interval, None)
+    nx: int | None = key(values.count(), None)
+    y: tuple[float, float] | None = key(values.interval, None)
+    ny: int | None = key(values.count(), None)
+    file: Path | None = key(values.path, None)
+    refine: int = key(values.count(0, 12), 0)
+    cells: str = key(values.choice("quadrilateral", "triangle"), "quadrilateral")
+    nz: int = key(values.count(1, 2000), 10)
+    degree: int | None = key(values.count(1, 2), None)
+    zeta_degree: int | None = key(values.count(0, 1), None)
+
+    @property
+    def is_slice(self) -> bool:
+        """Whether this is the (x, z) slice."""
+        return self.file is None and self.y is None
+
+
+@dataclass(frozen=True)
+class Time:
+    """The length of the run and its steps."""
+
+    end: float = key(_POSITIVE)
+    steps: int = key(values.count())
+    theta: float = key(values.number(0.5, 1), 0.5)
+    windows: int = key(values.count(), 1)
+
+
+@dataclass(frozen=True)
+class Initial:
+    """The state at t = 0."""
+
+    u: Formula | FileField = key(values.formula_or_file("xyz"), _ZERO)
+    v: Formula | FileField = key(values.formula_or_file("xyz"), _ZERO)
+    zeta: Formula | FileField = key(values.formula_or_file("xy"), _ZERO)
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """F, f and the wind."""
+
+    u: Formula = key(values.formula("xyzt"), _ZERO)
+    v: Formula = key(values.formula("xyzt"), _ZERO)
+    zeta: Formula = key(values.formula("xyt"), _ZERO)
+    wind_u: Formula = key(values.formula("xyt"), _ZERO)
+    wind_v: Formula = key(values.formula("xyt"), _ZERO)
+
+
+@dataclass(frozen=True)
+class Open:
+    """The sea beyond the open boundaries. A field that is left out keeps its initial value."""
+
+    u: Formula | None = key(values.formula("xyzt"), None)
+    v: Formula | None = key(values.formula("xyzt"), None)
+    zeta: Formula | None = key(values.formula("xyt"), None)
+
+
+@dataclass(frozen=True)
+class Exact:
+    """A known solution, for refinement studies."""
+
+    u: Formula = key(values.formula("xyzt"), _ZERO)
+    v: Formula = key(values.formula("xyzt"), _ZERO)
+    zeta: Formula = key(values.formula("xyt"), _ZERO)
+
+
+@dataclass(frozen=True)
+class Schwarz:
+    """The cuts and the iteration."""
+
+    interfaces: tuple[float, ...] | None = key(values.numbers, None)
+    subdomains: int | str | None = key(values.word_or_count("surfaces"), None)
+    transmission: str = key(
+        values.choice("auto", "taylor", "optimized", "characteristic", "dirichlet"), "auto"
+    )
+    overlap: int | None = key(values.count(), None)
+    acceleration: str = key(values.choice("auto", "none", "gmres", "transparent"), "auto")
+    order: str = key(values.choice("jacobi", "gauss-seidel"), "jacobi")
+    alpha: float | None = key(_POSITIVE, None)
+    beta: float | None = key(values.number(), None)
+    guess: str = key(values.choice("initial", "zero", "random", "sine"), "initial")
+    seed: int = key(values.count(0, 2**32), 0)
+    periods: float = key(_POSITIVE, 1.0)
+    span: int | str = key(values.word_or_count("auto"), "auto")
+    tolerance: float = key(values.number(0, 1), 1e-8)
+    max_sweeps: int = key(values.count(), 100)
+    compare: bool = key(values.flag, False)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The scheme, and how its linear systems are solved."""
+
+    scheme: str = key(_SCHEME, "fe")
+    path: str = key(values.choice("modal", "assembled"), "modal")
+    petsc: dict[str, str] = key(values.options, {})
+
+
+@dataclass(frozen=True)
+class Subdomain:
+    """What one subdomain does differently from the rest of the case."""
+
+    nx: int | None = key(values.count(), None)
+    nz: int | None = key(values.count(1, 2000), None)
+    steps: int | None = key(values.count(), None)
+    degree: int | None = key(values.count(1, 2), None)
+    zeta_degree: int | None = key(values.count(0, 1), None)
+    scheme: str | None = key(_SCHEME, None)
+
+
+@dataclass(frozen=True)
+class Output:
+    """What is saved."""
+
+    every: int = key(values.count(), 1)
+    picture: bool = key(values.flag, True)
+    vtk: bool = key(values.flag, False)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A whole case. Make one with `load_case`, and vary it with `change_case`."""
+
+    mesh: Mesh
+    time: Time
+    physics: Physics | None = None
+    ocean: Ocean | None = None
+    boundary: dict[str, str] = field(default_factory=dict)
+    initial: Initial = Initial()
+    forcing: Forcing = Forcing()
+    open: Open = Open()
+    exact: Exact | None = None
+    schwarz: Schwarz = Schwarz()
+    solver: Solver = field(default_factory=Solver)
+    subdomain: tuple[Subdomain, ...] = ()
+    output: Output = Output()
+    source: str = field(default="case", compare=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The case with its defaults, as plain data that JSON can hold and `load_case` can read."""
+        tables: dict[str, Any] = _plain(self)
+        del tables["source"]
+        return tables
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Formula):
+        return value.text
+    if is_dataclass(value):
+        value = {item.name: getattr(value, item.name) for item in fields(value)}
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items() if item is not None}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path) or (isinstance(value, float) and math.isinf(value)):
+        return str(value)
+    return value

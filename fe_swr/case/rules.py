@@ -1,0 +1,107 @@
+"""The rules between keys that can be checked without building a mesh."""
+
+from __future__ import annotations
+
+import math
+
+from fe_swr.case.model import Case
+from fe_swr.errors import InputError, nearest
+
+
+def check_rules(case: Case) -> None:
+    """Raise `InputError` for the first rule that the case breaks."""
+    _physics(case)
+    _mesh(case)
+    _schwarz(case)
+    _subdomains(case)
+
+
+def _refuse(broken: object, message: str) -> None:
+    if broken:
+        raise InputError(message)
+
+
+def _physics(case: Case) -> None:
+    _refuse(
+        (case.physics is None) == (case.ocean is None),
+        "give exactly one of [physics] (dimensionless) and [ocean] (SI units)",
+    )
+    if case.ocean:
+        _refuse(
+            (case.ocean.coriolis is None) == (case.ocean.latitude is None),
+            "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no rotation)",
+        )
+
+
+def _mesh(case: Case) -> None:
+    mesh = case.mesh
+    if mesh.file:
+        for name in ("x", "nx", "y", "ny"):
+            _refuse(getattr(mesh, name), f"mesh.{name} cannot go with mesh.file; remove one")
+        _refuse(
+            "periodic" in case.boundary.values(),
+            'boundary: a mesh file cannot be periodic; use "open" or "wall"',
+        )
+        return
+    _refuse(mesh.refine, "mesh.refine needs mesh.file; raise mesh.nx instead")
+    for name in ("x", "nx", *(("y", "ny") if mesh.y or mesh.ny else ())):
+        _refuse(getattr(mesh, name) is None, f"mesh.{name} is missing; add it")
+    axes = "x" if mesh.is_slice else "xy"
+    for name, kind in case.boundary.items():
+        _refuse(
+            name not in tuple(axes) and (name, kind) != ("y", "periodic"),
+            f"boundary.{name}: this mesh has no such boundary; {nearest(name, axes)}",
+        )
+
+
+def _schwarz(case: Case) -> None:
+    schwarz = case.schwarz
+    _refuse(
+        schwarz.interfaces and schwarz.subdomains is not None,
+        "schwarz.interfaces cannot go with schwarz.subdomains; remove one",
+    )
+    _refuse(
+        schwarz.subdomains == "surfaces" and not case.mesh.file,
+        'schwarz.subdomains: "surfaces" needs mesh.file; give a count instead',
+    )
+    if schwarz.transmission == "dirichlet":
+        _refuse(
+            schwarz.overlap is None,
+            'schwarz.transmission: "dirichlet" converges only with an overlap; '
+            "set schwarz.overlap to a number of cells",
+        )
+        _refuse(
+            case.mesh.file or any(own.nx for own in case.subdomain),
+            'schwarz.transmission: "dirichlet" needs one uniform horizontal grid to overlap on; '
+            'use "characteristic"',
+        )
+        _refuse(schwarz.alpha, 'schwarz.alpha has no meaning for "dirichlet"; remove it')
+    else:
+        _refuse(schwarz.overlap, 'schwarz.overlap needs transmission = "dirichlet"; remove it')
+    if schwarz.transmission not in ("taylor", "optimized"):
+        _refuse(
+            schwarz.beta is not None,
+            'schwarz.beta needs transmission = "taylor" or "optimized"; remove it',
+        )
+
+
+def _subdomains(case: Case) -> None:
+    schemes = {own.scheme or case.solver.scheme for own in case.subdomain} or {case.solver.scheme}
+    if "fv" in schemes:
+        _refuse(
+            not case.mesh.is_slice,
+            'solver.scheme: "fv" solves the (x, z) slice only; use "fe" in 3D',
+        )
+        _refuse(
+            case.time.theta != 0.5,
+            'time.theta: the "fv" scheme is Crank-Nicolson; leave theta at 0.5',
+        )
+    for own in case.subdomain:
+        _refuse(own.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")
+    steps = [own.steps or case.time.steps for own in case.subdomain] or [case.time.steps]
+    shared = math.gcd(*steps)
+    _refuse(
+        case.time.windows > shared,
+        f"time.windows: a window must end on a step of every subdomain, so {steps} steps allow "
+        f"at most {shared}; lower it, or make the steps multiples of it",
+    )

@@ -1,0 +1,95 @@
+"""From a case file's bytes to TOML tables, however an editor saved it."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fe_swr.errors import InputError
+
+MAX_BYTES = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\ufeff": ""})
+
+
+def read_text(file: Path) -> str:
+    """The text of a case file."""
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"a case file holds at most {MAX_BYTES} bytes; is this one a case?")
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return re.sub(r"\r\n?", "\n", text.translate(_TYPOGRAPHY)).rstrip("\x1a")
+    raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def parse_tables(text: str) -> dict[str, Any]:
+    """The TOML tables, or an error that gives the line and the likely cause."""
+    try:
+        return tomllib.loads(text + "\n")
+    except RecursionError:
+        raise InputError("its lists or tables nest too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        if place is None:
+            raise InputError(f"not valid TOML: {error}") from None
+        line = (text + "\n\n").split("\n")[int(place[1]) - 1].strip()
+        raise InputError(f"line {place[1]}: {line[:80]!r}: {_cause(line, str(error))}") from None
+
+
+def _cause(line: str, error: str) -> str:
+    if "overwrite" in error or "twice" in error or "Duplicate" in error:
+        return "a duplicate: this is given twice; keep one"
+    if re.search(r"=\s*[-+]?\d+,\d", line):
+        return "a decimal comma; write a point, as in 0.5"
+    if re.search("[\u201c\u201d\u2018\u2019]", line):
+        return 'curly quotes; use straight ones (")'
+    if "\\" in line:
+        return "a backslash inside double quotes; write / in file names"
+    if re.search(r"=\s*(true|false|inf)\b", line, re.IGNORECASE):
+        return "write true, false and inf in lower case"
+    if re.search(r"=\s*[A-Za-z]", line):
+        return "put words and formulas in double quotes"
+    return f"not valid TOML: {error.split(' (at line')[0]}"
+
+
+def lines_of(text: str, section: str, key: str) -> list[int]:
+    """The numbers of the lines that set a key, or that open the section if `key` is empty."""
+    found, current = [], ""
+    for number, line in enumerate(text.lower().split("\n"), 1):
+        if header := re.match(r"\s*\[+\s*([a-z_]+)\s*\]", line):
+            current = header[1]
+            if not key and current == section:
+                found.append(number)
+        elif key and current == section and re.match(rf"\s*\"?{re.escape(key)}\"?\s*=", line):
+            found.append(number)
+    return found
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """Split `section.key=VALUE`. VALUE is TOML, or else a bare string."""
+    name, equals, value = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set {setting}: write it as section.key=VALUE")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return name.strip(), value.strip()

@@ -1,0 +1,183 @@
+"""Readers of single values. Each takes what TOML gave and returns it clean, or says why not."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fe_swr.case.formula import Formula, plain_signs
+from fe_swr.errors import InputError, nearest
+
+Reader = Callable[[Any], Any]
+MAX_COUNT = 10**9
+MAGNITUDES = (1e-100, 1e100)  # squares and inverses of these still fit a double
+
+
+@dataclass(frozen=True)
+class FileField:
+    """An initial field held in a NetCDF file."""
+
+    file: Path
+    variable: str | None = None
+
+
+def _shown(value: Any) -> str:
+    return repr(value)[:60]
+
+
+def _float(value: Any) -> float:
+    if isinstance(value, str) and re.search(r"\d,\d", value):
+        raise InputError(f"{_shown(value)} has a comma; use a decimal point and no separators")
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        result = float(plain_signs(value) if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        raise InputError(f"must be a number, not {_shown(value)}") from None
+    except OverflowError:
+        raise InputError("the number is too large") from None
+    if math.isnan(result):
+        raise InputError("must be a number, not nan")
+    if result and math.isfinite(result) and not MAGNITUDES[0] <= abs(result) <= MAGNITUDES[1]:
+        raise InputError(f"{result:g} is outside the sizes {MAGNITUDES[0]} to {MAGNITUDES[1]}")
+    return result
+
+
+def number(
+    low: float = -math.inf, high: float = math.inf, *, zero: bool = True, inf: bool = False
+) -> Reader:
+    """A number from `low` to `high`; `zero` and `inf` say whether those are allowed."""
+
+    def read(value: Any) -> float:
+        result = _float(value)
+        if math.isinf(result) and not inf:
+            raise InputError(f"must be finite, not {result}")
+        if result == 0 and not zero:
+            wanted = "be greater than 0" if low == 0 else "not be 0"
+            raise InputError(f"must {wanted}" + (" (inf turns the term off)" if inf else ""))
+        if not low <= result <= high:
+            bound = f"at least {low:g}" if zero else f"greater than {low:g}"
+            wanted = f"from {low:g} to {high:g}" if math.isfinite(high) else bound
+            raise InputError(f"must be {wanted}, not {result:g}")
+        return result
+
+    return read
+
+
+def count(low: int = 1, high: int = MAX_COUNT) -> Reader:
+    """A whole number from `low` to `high`."""
+
+    def read(value: Any) -> int:
+        result = _float(value)
+        if not result.is_integer() or not low <= result <= high:
+            raise InputError(f"must be a whole number from {low} to {high}, not {_shown(value)}")
+        return int(result)
+
+    return read
+
+
+def choice(*names: str) -> Reader:
+    """One of the names, in any letter case."""
+
+    def read(value: Any) -> str:
+        word = re.sub(r"[_ \u2013]", "-", str(value).strip().lower())
+        if word not in names:
+            raise InputError(f"{_shown(value)} is not a choice; {nearest(word, names)}")
+        return word
+
+    return read
+
+
+def word_or_count(word: str) -> Reader:
+    """The given word, or a positive whole number."""
+
+    def read(value: Any) -> str | int:
+        if isinstance(value, str) and value.strip().lower() == word:
+            return word
+        try:
+            return int(count()(value))
+        except InputError as error:
+            raise InputError(f'{error}; or write "{word}"') from None
+
+    return read
+
+
+def flag(value: Any) -> bool:
+    """True or false."""
+    if str(value).strip().lower() not in ("true", "false"):
+        raise InputError(f"must be true or false, not {_shown(value)}")
+    return str(value).strip().lower() == "true"
+
+
+def numbers(value: Any) -> tuple[float, ...]:
+    """A list of finite numbers."""
+    if not isinstance(value, list | tuple):
+        raise InputError(f"must be a list of numbers such as [0.0, 1.0], not {_shown(value)}")
+    return tuple(number()(item) for item in value)
+
+
+def pair(value: Any) -> tuple[float, ...]:
+    """Two finite numbers."""
+    result = numbers(value)
+    if len(result) != 2:
+        hint = "; a decimal comma must be a point" if len(result) > 2 else ""
+        raise InputError(f"must hold two numbers, not {len(result)}{hint}")
+    return result
+
+
+def interval(value: Any) -> tuple[float, ...]:
+    """Two numbers, the smaller first."""
+    low, high = pair(value)
+    if low >= high:
+        raise InputError(f"must run from the smaller end to the larger, not [{low:g}, {high:g}]")
+    return low, high
+
+
+def path(value: Any) -> Path:
+    """A file name, with either kind of slash."""
+    if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+        raise InputError(f"must be a file name in quotes, not {_shown(value)}")
+    return Path(str(value).replace("\\", "/"))
+
+
+def formula(variables: str) -> Reader:
+    """A number, or a formula in the given variables."""
+
+    def read(value: Any) -> Formula:
+        result = Formula.parse(value if isinstance(value, str) else repr(number()(value)))
+        if stray := sorted(result.variables - set(variables)):
+            raise InputError(f"cannot depend on {stray[0]}; use only {', '.join(variables)}")
+        return result
+
+    return read
+
+
+def formula_or_file(variables: str) -> Reader:
+    """A formula, the name of a NetCDF file, or `{file = ..., variable = ...}`."""
+
+    def read(value: Any) -> Formula | FileField:
+        if isinstance(value, str) and value.strip().lower().endswith((".nc", ".nc4")):
+            return FileField(path(value.strip()))
+        if not isinstance(value, dict):
+            return formula(variables)(value)
+        given = {str(key).lower(): item for key, item in value.items()}
+        if "file" not in given or set(given) - {"file", "variable"}:
+            raise InputError('write a field from a file as {file = "a.nc", variable = "name"}')
+        name = given.get("variable")
+        return FileField(path(given["file"]), None if name is None else str(name))
+
+    return read
+
+
+def options(value: Any) -> dict[str, str]:
+    """A table of PETSc options."""
+    if not isinstance(value, dict) or any(isinstance(v, dict | list) for v in value.values()):
+        raise InputError('must be a table of single values, such as {ksp_type = "gmres"}')
+    return {
+        str(name).lstrip("-").lower(): str(item).lower() if isinstance(item, bool) else str(item)
+        for name, item in value.items()
+    }

@@ -1,0 +1,189 @@
+"""The command line: arguments and exit codes."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import fe_swr
+from fe_swr import libraries
+from fe_swr.errors import FeSwrError, NotConvergedError
+from fe_swr.schwarz.ranks import Ranks
+
+INTERRUPTED = 130
+_LOG = logging.getLogger("fe_swr")
+Arguments = argparse.Namespace
+
+
+def _case(arguments: Arguments) -> Any:
+    from fe_swr.case.text import parse_setting
+
+    return fe_swr.load_case(arguments.case, dict(map(parse_setting, arguments.set)))
+
+
+def _out(arguments: Arguments) -> Path:
+    """The given folder, or else one named after the case and the command."""
+    words = [Path(arguments.case).stem] if "case" in arguments else []
+    words += [] if arguments.command == "run" else [arguments.command]
+    return Path(arguments.out or "-".join([*words, "results"]))
+
+
+def _run(arguments: Arguments) -> int:
+    ranks, out = Ranks.world(), _out(arguments)
+    case = ranks.locally(lambda: _case(arguments))
+    summary = fe_swr.run(case, out, resume=arguments.resume, overwrite=arguments.overwrite).summary
+    line = "solved the undivided domain"
+    if len(summary["method"]["subdomains"]) > 1:
+        line = (
+            f"{'converged in' if summary['converged'] else 'stopped, not converged, after'} "
+            f"{summary['sweeps']} sweeps ({summary['setup_sweeps']} more for set-up), "
+            f"residual {summary['residuals'][-1]:.2e}"
+        )
+    if ranks.rank == 0:
+        print(f"{line}; results are in {out}")
+    return 0
+
+
+def _check(arguments: Arguments) -> int:
+    print(fe_swr.check(_case(arguments), arguments.out))
+    return 0
+
+
+def _verify(arguments: Arguments) -> int:
+    report = fe_swr.verify(
+        arguments.out, overwrite=arguments.overwrite, only=arguments.only, full=arguments.full
+    )
+    print(report)
+    return 0 if report.passed else 1
+
+
+def _refine(arguments: Arguments) -> int:
+    options = {name: getattr(arguments, name) for name in ("direction", "levels", "against")}
+    print(
+        fe_swr.refine(_case(arguments), _out(arguments), overwrite=arguments.overwrite, **options)
+    )
+    return 0
+
+
+def _optimize(arguments: Arguments) -> int:
+    options = {name: getattr(arguments, name) for name in ("sweeps", "own_data", "overwrite")}
+    print(fe_swr.optimize(_case(arguments), _out(arguments), **options))
+    return 0
+
+
+def _paper(arguments: Arguments) -> int:
+    print(fe_swr.paper(_out(arguments), overwrite=arguments.overwrite, quick=arguments.quick))
+    return 0
+
+
+def _plot(arguments: Arguments) -> int:
+    print(*fe_swr.plot(arguments.folder, arguments.out, arguments.vtk), sep="\n")
+    return 0
+
+
+def _cases(arguments: Arguments) -> int:
+    from fe_swr.case.bundled import bundled_cases, copy_case, describe
+
+    if arguments.name:
+        print(*copy_case(arguments.name, Path(arguments.out or ".")), sep="\n")
+    else:
+        print(*(f"{name:10}{describe(file)}" for name, file in bundled_cases().items()), sep="\n")
+    return 0
+
+
+def _version(_: Arguments) -> int:
+    try:
+        libraries.load_firedrake()
+    finally:
+        print(*(f"{name} {found}" for name, found in libraries.versions().items()), sep="\n")
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fe-swr",
+        description="Schwarz waveform relaxation for the linear primitive equations of the ocean.",
+        epilog="Exit status: 0 done, 1 failed, 2 bad input, 3 not converged. Try: fe-swr run step",
+    )
+    parser.add_argument("--version", action="store_true", help="show the libraries in use")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(
+        action: Callable[[Arguments], int], text: str, case: bool = False, results: bool = False
+    ) -> Callable[..., object]:
+        own = commands.add_parser(action.__name__[1:], help=text, description=text)
+        own.set_defaults(action=action)
+        if case:
+            own.add_argument("case", metavar="CASE", help="a case file, or a bundled case's name")
+            own.add_argument(
+                "--set",
+                action="append",
+                default=[],
+                metavar="SECTION.KEY=VALUE",
+                help="change a key",
+            )
+        own.add_argument("--out", metavar="DIR", help="the folder to write to")
+        if results:
+            own.add_argument("--overwrite", action="store_true", help="replace earlier results")
+        return own.add_argument
+
+    add = command(_run, "run a case", case=True, results=True)
+    add("--resume", action="store_true", help="go on from the folder's checkpoint")
+    command(_check, "validate a case and predict its convergence; --out plots that", case=True)
+    add = command(_verify, "test the solver against known answers", results=True)
+    add("--only", default="", metavar="TEXT", help="only the rows whose names hold this")
+    add("--full", action="store_true", help="take the inertia-gravity wave down to 25 km")
+    add = command(_refine, "measure a case's orders of convergence", case=True, results=True)
+    add("--in", dest="direction", choices=("space", "time", "both"), default="both")
+    add("--levels", type=int, default=4, help="the number of grids (default: 4)")
+    add("--against", choices=("auto", "exact", "richardson"), default="auto")
+    add = command(_optimize, "find the best alpha and beta for a case", case=True, results=True)
+    add("--sweeps", type=int, default=6, help="minimise the error after so many (default: 6)")
+    add("--own-data", action="store_true", help="keep the case's data and guess")
+    add = command(_paper, "reproduce the paper's figures", results=True)
+    add("--quick", action="store_true", help="fewer points on each curve")
+    add = command(_plot, "draw maps, sections and an animation of a run")
+    add("folder", metavar="DIR", help="the run's folder")
+    add("--vtk", action="store_true", help="also write a time series for ParaView")
+    add = command(_cases, "list the bundled cases, or copy one out to edit")
+    add("name", nargs="?", metavar="NAME", help="the case to copy")
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
+    parser = _parser()
+    arguments = parser.parse_args(words)
+    action = _version if arguments.version else getattr(arguments, "action", None)
+    if action is None:
+        parser.error("give a command, as in: fe-swr run step")
+    ranks = Ranks.world()
+    if ranks.rank and action is not _run:
+        return 0  # Only a run is parallel
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    _LOG.handlers, _LOG.propagate = [logging.StreamHandler(sys.stderr)], False
+    _LOG.setLevel(logging.ERROR if ranks.rank else logging.INFO)
+    try:
+        return action(arguments)
+    except (FeSwrError, OSError, MemoryError) as error:
+        message = "out of memory; use a coarser mesh" if isinstance(error, MemoryError) else error
+        if isinstance(error, NotConvergedError) and error.result:
+            message = (
+                f"{error}. The last iterate is in {error.result.folder}, marked as not converged"
+            )
+        if ranks.rank == 0:
+            print(f"fe-swr: {message}", file=sys.stderr, flush=True)
+        if ranks.comm and action is _run:
+            ranks.comm.Barrier()  # The launcher ends all ranks as soon as one fails
+        return getattr(error, "status", 1)
+    except KeyboardInterrupt:
+        hint = "; --resume goes on from the last finished window" if action is _run else ""
+        print(f"fe-swr: interrupted{hint}", file=sys.stderr, flush=True)
+        if ranks.comm:
+            ranks.comm.Abort(INTERRUPTED)
+        return INTERRUPTED

@@ -1,0 +1,33 @@
+"""The errors that users are meant to see. Each carries the command's exit status."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class FeSwrError(Exception):
+    """A failure of the surroundings, such as a full disk or a missing library."""
+
+    status = 1
+
+
+class InputError(FeSwrError, ValueError):
+    """A case, a file or an argument that cannot be used. The message says how to mend it."""
+
+    status = 2
+
+
+class NotConvergedError(FeSwrError):
+    """The Schwarz iteration failed. `result`, where there is one, holds what was computed."""
+
+    status = 3
+    result: Any = None
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    names = list(known)
+    close = difflib.get_close_matches(word, names, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(names)}"

@@ -1,0 +1,220 @@
+"""The weak forms, in the notation of Audusse, Dreyfuss and Merlet (section 5 of the paper).
+
+On each subdomain, for all test functions V and χ,
+
+    (∂tU, V) + a(U, V) + b(U, V) = c(ζ, V) + <B, V>_Γ + (F, V) + (wind, V)_top
+    (∂tζ, χ) + transport(U, ζ, χ) = <inflow, χ>_γ + (f, χ)
+
+The paper writes ± for the side x ≷ 0. Here n is the outward normal and `un` is U0·n, so each form
+holds for either side, either sign of u0, and any direction of a characteristic interface.
+
+ζ and χ are constant in z and the depth is 1, so integrating against them takes the depth mean. A
+product of two means is not local, so the forms that need one take Ū as an argument.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from ufl import (
+    FacetNormal,
+    Measure,
+    as_vector,
+    dot,
+    grad,
+    inner,
+    jump,
+    max_value,
+    perp,
+    sign,
+)
+
+Expr: TypeAlias = Any
+Form: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The equations' numbers as UFL constants, with the geometry that they act on."""
+
+    mesh: Any
+    viscosity: Expr  # 1/Re
+    vertical_viscosity: Expr  # 1/Re'
+    drag: Expr  # α_b/Re'
+    coriolis: Expr  # 1/ε
+    gravity: Expr  # 1/Fr²
+    current: Expr  # U0
+
+    @property
+    def horizontal(self) -> range:
+        """The axes of the plan: x, or x and y."""
+        return range(self.mesh.geometric_dimension - 1)
+
+    @property
+    def n(self) -> Expr:
+        """The horizontal normal, with two components also on the slice."""
+        normal = FacetNormal(self.mesh)
+        return as_vector([normal[0], normal[1] if 1 in self.horizontal else 0])
+
+    @property
+    def un(self) -> Expr:
+        """U0·n."""
+        return dot(self.current, self.n)
+
+    def along(self, direction: Expr, f: Expr) -> Expr:
+        """direction·∇h f."""
+        return sum(direction[i] * f.dx(i) for i in self.horizontal)
+
+    def div(self, U: Expr) -> Expr:
+        """∇h·U."""
+        return sum(U[i].dx(i) for i in self.horizontal)
+
+
+@dataclass(frozen=True)
+class Robin:
+    """A `theory.conditions.Condition` as UFL constants."""
+
+    paper: bool
+    damping: Expr
+    turning: Expr
+    wave: Expr
+    upwinding: Expr
+    beta_B: Expr
+
+
+dx, dS_v, ds_v, ds_b = (Measure(name) for name in ("dx", "dS_v", "ds_v", "ds_b"))
+
+# Inside a subdomain
+
+
+def mass(U: Expr, V: Expr, measure: Measure = dx) -> Form:
+    """(U, V). On the bottom it is the friction's form."""
+    return inner(U, V) * measure
+
+
+def shear(U: Expr, V: Expr) -> Form:
+    """(∂zU, ∂zV); z is the last axis."""
+    z = grad(U).ufl_shape[-1] - 1
+    return inner(U.dx(z), V.dx(z)) * dx
+
+
+def a(k: Coefficients, U: Expr, V: Expr) -> Form:
+    """a±: viscosity, bottom friction, rotation and advection."""
+    return (
+        k.viscosity * sum(inner(U.dx(i), V.dx(i)) for i in k.horizontal) * dx
+        + k.vertical_viscosity * shear(U, V)
+        + k.drag * mass(U, V, ds_b)
+        + k.coriolis * inner(perp(U), V) * dx
+        + inner(k.along(k.current, U), V) * dx
+    )
+
+
+def c(k: Coefficients, zeta: Expr, V: Expr) -> Form:
+    """c± without its term on γ: (ζ, ∇h·V̄)/Fr²."""
+    return k.gravity * zeta * k.div(V) * dx
+
+
+def transport(k: Coefficients, U: Expr, zeta: Expr, chi: Expr) -> Form:
+    """U0·∇h ζ + ∇h·Ū, with upwind fluxes between cells and out of the subdomain."""
+    flux = max_value(k.un, 0) * zeta
+    return (
+        (k.div(U) * chi - zeta * k.along(k.current, chi)) * dx
+        + jump(flux) * jump(chi) * dS_v
+        + flux * chi * ds_v
+    )
+
+
+def interior(k: Coefficients, U: Expr, zeta: Expr, V: Expr, chi: Expr) -> Form:
+    """All that does not depend on the kind of boundary."""
+    return a(k, U, V) - c(k, zeta, V) + transport(k, U, zeta, chi)
+
+
+def inflow(k: Coefficients, zeta_b: Expr, chi: Expr, gamma: Measure) -> Form:
+    """|u0| (ζ_b, χ) where the current enters."""
+    return max_value(-k.un, 0) * zeta_b * chi * gamma
+
+
+# On an interface or an open boundary
+
+
+def impedance(k: Coefficients, r: Robin, U: Expr, Ubar: Expr) -> Expr:
+    """ΛU. Under the paper's conditions it is α/√ε·AU, as A = I + C."""
+    damping = max_value(r.damping, r.upwinding * abs(k.un))
+    return damping * U + r.turning * perp(U) + r.wave * dot(Ubar, k.n) * k.n
+
+
+def b(k: Coefficients, r: Robin, U: Expr, Ubar: Expr, V: Expr, gamma: Measure) -> Form:
+    """b± = ±(u0/2)(U, V) + α/√ε (AU, V) ∓ β (BŪ, V̄), as ± is minus the sign of U0·n."""
+    robin = -k.un / 2 * U + impedance(k, r, U, Ubar)
+    return inner(robin + sign(k.un) * dot(r.beta_B, Ubar), V) * gamma
+
+
+def c_gamma(k: Coefficients, zeta_upwind: Expr, V: Expr, gamma: Measure) -> Form:
+    """The term of c± on γ. Unless both sides use the upwind ζ, the fixed point is wrong."""
+    return -k.gravity * zeta_upwind * dot(V, k.n) * gamma
+
+
+def _enters(k: Coefficients) -> Expr:
+    return (1 - sign(k.un)) / 2
+
+
+def robin_operator(
+    k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
+) -> Form:
+    """The left side's terms on Γ."""
+    form = b(k, r, U, Ubar, V, gamma)
+    if r.paper:
+        # Upstream the upwind ζ is the subdomain's own. Downstream it is ζ_b = (B^ζ - ū)/u0, whose
+        # part in ū is here; `incoming` has the rest.
+        upwind = (1 - _enters(k)) * zeta - _enters(k) * dot(Ubar, k.n) / k.un
+        form -= c_gamma(k, upwind, V, gamma) + inflow(k, -dot(U, k.n) / k.un, chi, gamma)
+    return form
+
+
+def incoming(
+    k: Coefficients, r: Robin, W: Expr, Wbar: Expr, Z: Expr, V: Expr, chi: Expr, gamma: Measure
+) -> Form:
+    """The right side's terms on Γ, for the data B = ΛW and Z (the paper's B^ζ/u0)."""
+    form = inner(impedance(k, r, W, Wbar), V) * gamma + inflow(k, Z, chi, gamma)
+    return form + c_gamma(k, _enters(k) * Z, V, gamma) if r.paper else form
+
+
+def outgoing(
+    k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
+) -> Form:
+    """The update B∓ = -B± + 2ΛU, without its term -B±, and the neighbour's data for ζ."""
+    Z = zeta + dot(U, k.n) / k.un if r.paper else zeta
+    return inner(2 * impedance(k, r, U, Ubar), V) * gamma + Z * chi * gamma
+
+
+def pairing(
+    k: Coefficients, r: Robin, W: Expr, Wbar: Expr, Z: Expr, V: Expr, chi: Expr, gamma: Measure
+) -> Form:
+    """<B, V> + (Z, χ) with B = ΛW. Solving with it turns `outgoing` and `held` into data."""
+    return inner(impedance(k, r, W, Wbar), V) * gamma + Z * chi * gamma
+
+
+def held(
+    k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
+) -> Form:
+    """<B±X, V> for a given state X, with its inflow: a first guess, or an open boundary's data."""
+    stress = k.viscosity * k.along(k.n, U) - (0 if r.paper else k.gravity) * zeta * k.n
+    return inner(stress, V) * gamma + b(k, r, U, Ubar, V, gamma) + inflow(k, zeta, chi, gamma)
+
+
+# On a wall
+
+
+def wall(
+    k: Coefficients, penalty: Expr, U: Expr, zeta: Expr, V: Expr, chi: Expr, coast: Measure
+) -> Form:
+    """Free slip on any coast.
+
+    The flux through the wall is taken out of the ζ equation and its adjoint out of c, which keeps
+    mass and energy exact. Nitsche's terms impose U·n = 0 against the viscous stress.
+    """
+    Un, Vn = dot(U, k.n), dot(V, k.n)
+    dUn, dVn = dot(k.along(k.n, U), k.n), dot(k.along(k.n, V), k.n)
+    nitsche = k.viscosity * (penalty * Un * Vn - dUn * Vn - Un * dVn)
+    return (nitsche - Un * chi) * coast - c_gamma(k, zeta, V, coast)

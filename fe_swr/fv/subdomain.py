@@ -1,0 +1,164 @@
+"""The finite-volume subdomain: factorises the scheme once, and steps it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.case.problem import Problem
+from fe_swr.fv import ends, scheme
+from fe_swr.grid.column import in_depth
+from fe_swr.grid.layout import Layout, State
+from fe_swr.grid.patch import Patch, Resolution
+from fe_swr.grid.sampling import Sampler
+from fe_swr.schwarz.protocol import Border, Outcome, Watch
+from fe_swr.theory.conditions import Condition, characteristic
+
+
+class FiniteVolumes:
+    """A `schwarz.protocol.Subdomain`.
+
+    `in_step` says for each port whether the neighbour has this scheme and this time step.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        patch: Patch,
+        resolution: Resolution,
+        condition: Condition,
+        in_step: Sequence[bool] = (),
+    ) -> None:
+        self.problem, self.dt, plan = problem, problem.end / resolution.steps, patch.plan
+        self.layout = Layout(patch, 1, 0, column := scheme.column(resolution.nz))
+        self._sampler = Sampler(self.layout)
+        self.volumes = volumes = scheme.Volumes(
+            self.layout.velocity.table, float(plan.sizes.mean()), resolution.nz, problem.equations
+        )
+        self._overlaps = condition.kind == "dirichlet"
+        self._ports = ports = [
+            ends.dirichlet(volumes, volumes.end(port.facets[0]), volumes.end(port.sends[0]))
+            if self._overlaps
+            else ends.robin(volumes, volumes.end(port.facets[0]), condition, same)
+            for port, same in zip(patch.ports, in_step, strict=True)
+        ]
+        self._impedance = np.eye(volumes.block) if self._overlaps else volumes.impedance(condition)
+        outer = characteristic(problem.equations)
+        opens = [(end := volumes.end(f), ends.robin(volumes, end, outer, True)) for f in plan.open]
+        nothing = sparse.csr_array((volumes.size, volumes.size))
+        self._outside = sum((self._from_outside(*pair) for pair in opens), nothing)
+
+        self._walled = np.concatenate(
+            [[], *(volumes.end(f).velocity.indices[::2] for f in plan.wall)]
+        )
+        self._free = np.isin(np.arange(volumes.size), self._walled, invert=True)
+        for port in patch.ports if self._overlaps else ():
+            self._free[volumes.end(port.facets[0]).velocity.indices] = False
+        closures = [*ports, *(closure for _, closure in opens)]
+        free, storage = sparse.diags_array(1.0 * self._free), volumes.volumes / self.dt
+        centred = free @ sum((c.centred for c in closures), volumes.centred)
+        centred = centred + sparse.diags_array(1.0 * ~self._free)
+        lagged = free @ sum((c.lagged for c in closures), volumes.lagged)
+        rate = free @ sparse.diags_array(storage)
+        self._factor = splu(sparse.csc_array(rate + centred / 2))
+        self._explicit = sparse.csr_array(rate - centred / 2 - lagged)
+
+        u0 = problem.equations.current[0]
+        self._width = width = 3 if u0 else 2
+        receives = np.ones((column.size, len(ports), width), dtype=bool)
+        receives[..., 2:] = False
+        receives[0, :, 2:] = np.reshape(
+            [plan.crossing(p.facets, (u0, 0)) < 0 for p in patch.ports], (-1, 1)
+        )
+        slots = tuple(slice(width * i, width * (i + 1)) for i in range(len(ports)))
+        self.border = Border(column, slots, receives.reshape(column.size, -1))
+        self._incoming = sparse.hstack([nothing[:, :0], *(p.incoming for p in ports)], format="csr")
+        self._sent = [
+            sparse.vstack([nothing[:0], *matrices], format="csr")
+            for matrices in ([p.sent_centred for p in ports], [p.sent_lagged for p in ports])
+        ]
+        self._steady = self._load(0.0) if all(s.is_steady for s in problem.drivers) else None
+
+    def _from_outside(self, end: scheme.End, closure: ends.Closure) -> Sparse:
+        """The load at an open end, from the state of the sea outside."""
+        stress = end.velocity.T @ sparse.csr_array(self.volumes.areas) @ closure.held[:-1]
+        return stress + closure.incoming[:, -1:] @ end.zeta
+
+    def _load(self, t: float) -> Array:
+        problem, volumes, sampler = self.problem, self.volumes, self._sampler
+        load = volumes.volumes * self._vector(sampler.state(problem.forcing, t))
+        surface = load[: volumes.split].reshape(len(volumes.widths), -1, 2)[:, -1]
+        surface += volumes.widths[:, None] * sampler.nodal(*problem.wind, t)[:, 0]
+        if self._outside.nnz:
+            load += self._outside @ self._vector(sampler.state(problem.outside, t))
+        return np.asarray(load * self._free)
+
+    def _vector(self, state: State) -> Array:
+        return np.concatenate(
+            [in_depth(self.layout.column.modes, state.velocity).ravel(), state.zeta]
+        )
+
+    def _state(self, vector: Array) -> State:
+        split, column = self.volumes.split, self.layout.column
+        return State(
+            column.coefficients(vector[:split].reshape(-1, column.size, 2)), vector[split:]
+        )
+
+    def _to_levels(self, data: Array) -> Array:
+        """From [step, mode, entry] to each port's W at the levels, and Z."""
+        steps, ports = len(data), len(self._ports)
+        data = data.reshape(*data.shape[:2], ports, self._width).swapaxes(1, 2)
+        levels = (self.layout.column.modes @ data[..., :2]).reshape(
+            steps, ports, self.volumes.block
+        )
+        zeta = data[:, :, 0, 2:].sum(axis=-1, keepdims=True)
+        return np.concatenate([levels, zeta], axis=-1).reshape(steps, -1)
+
+    def _to_modes(self, values: Array) -> Array:
+        """The reverse of `_to_levels`."""
+        column, shape = self.layout.column, (len(values), len(self._ports))
+        values = values.reshape(*shape, self.volumes.block + 1)
+        data = np.zeros((*shape, column.size, self._width))
+        data[..., :2] = column.weights.T @ values[..., :-1].reshape(*shape, column.size, 2)
+        data[:, :, 0, 2:] = values[..., -1:]
+        return data.swapaxes(1, 2).reshape(len(values), column.size, -1)
+
+    def initial_state(self) -> State:
+        """See `Subdomain`."""
+        vector = self._vector(self._sampler.state(self.problem.initial, 0.0))
+        vector[self._walled.astype(int)] = 0.0
+        return self._state(vector)
+
+    def held_data(self, state: State) -> Array:
+        """See `Subdomain`."""
+        inverse = linalg.block_diag(np.linalg.inv(self._impedance), 1.0)
+        values = [inverse @ (port.held @ self._vector(state)) for port in self._ports]
+        return np.asarray(self._to_modes(np.reshape(values, (1, -1)))[0])
+
+    def solve(
+        self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
+    ) -> Outcome:
+        """See `Subdomain`."""
+        old, given, driven = self._vector(state), self._to_levels(data), False
+        sent = np.empty_like(given)
+        for k, row in enumerate(given):
+            right = self._explicit @ old + self._incoming @ row
+            if forced:
+                load = (
+                    self._load((first + k + 0.5) * self.dt)
+                    if self._steady is None
+                    else self._steady
+                )
+                right, driven = right + load, driven or bool(load.any())
+            new = self._factor.solve(right)
+            sent[k] = self._sent[0] @ (old + new) / 2 + self._sent[1] @ old
+            old = new
+            if watch:
+                watch(first + k + 1, partial(self._state, new))
+        echo = (np.arange(data.shape[-1]) % self._width < 2) * float(not self._overlaps)
+        return Outcome(self._state(old), self._to_modes(sent) - echo * data, driven)

@@ -1,0 +1,110 @@
+"""A subdomain's state, and how to read values and integrals from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.grid import shapes
+from fe_swr.grid.column import Column, depth_quadrature, in_depth
+from fe_swr.grid.lattice import Lattice
+from fe_swr.grid.patch import Patch
+
+
+class State(NamedTuple):
+    """U and ζ at one time."""
+
+    velocity: Array  # [node, vertical mode, component]
+    zeta: Array  # [node]
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Reads a state at fixed horizontal points and depths."""
+
+    velocity: Sparse
+    zeta: Sparse
+    depths: Array
+
+    def __call__(self, state: State) -> tuple[Array, Array]:
+        """U as [point, depth, component], and ζ."""
+        modal = self.velocity @ state.velocity.reshape(len(state.velocity), -1)
+        return in_depth(self.depths, modal), self.zeta @ state.zeta
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Points and weights over the core of a patch, with the probe of its own state there."""
+
+    positions: Array
+    weights: Array
+    z: Array
+    z_weights: Array
+    probe: Probe
+
+    def squares(self, velocity: Array, zeta: Array) -> Array:
+        """The integrals of u², v² and ζ², from values at the points."""
+        by_depth = (self.weights @ (velocity**2).reshape(len(velocity), -1)).reshape(-1, 2)
+        return np.append(self.z_weights @ by_depth, self.weights @ zeta**2)
+
+
+class Layout:
+    """Where the numbers of a state sit on a patch."""
+
+    def __init__(self, patch: Patch, degree: int, zeta_degree: int, column: Column) -> None:
+        self.patch, self.column = patch, column
+        self.velocity = Lattice(patch.plan, degree, continuous=True)
+        self.zeta = Lattice(patch.plan, zeta_degree, continuous=False)
+
+    def zero(self) -> State:
+        """The state of rest."""
+        return State(np.zeros((self.velocity.size, self.column.size, 2)), np.zeros(self.zeta.size))
+
+    def probe(self, cells: Array, reference: Array, z: Array) -> Probe:
+        """A probe at one reference point in each given cell."""
+        lattices = self.velocity, self.zeta
+        velocity, zeta = (lattice.sampling(cells, reference) for lattice in lattices)
+        return Probe(velocity, zeta, self.column.at(z))
+
+    def probe_for(self, points: Quadrature) -> Probe:
+        """A probe at the points of another layout's quadrature, which must lie in this patch."""
+        return self.probe(*self.patch.plan.locate(points.positions), points.z)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        """A rule that is exact for the square of the state, with a point to spare."""
+        core, count = self.patch.core, self.velocity.degree + 2
+        reference, weights = shapes.gauss(core.shape, count)
+        z, z_weights = depth_quadrature(np.linspace(-1, 0, self.column.layers + 1), count)
+        cells = np.repeat(self.patch.cells, len(weights))
+        return Quadrature(
+            core.positions(reference).reshape(len(cells), -1),
+            (core.volume_factors(reference) * weights).ravel(),
+            z,
+            z_weights,
+            self.probe(cells, np.tile(reference, (len(core.cells), 1)), z),
+        )
+
+    @cached_property
+    def _frame_tables(self) -> tuple[Array, Array]:
+        plan = self.patch.plan
+        nodes = np.zeros(len(plan.points), dtype=int)
+        nodes[plan.cells] = self.velocity.table[:, : plan.shape]
+        reference, weights = shapes.gauss(plan.shape, 2)
+        basis = shapes.basis(plan.shape, self.zeta.degree, reference)
+        means = (plan.volume_factors(reference) * weights) @ basis / plan.sizes[:, None]
+        return nodes[self.patch.vertices], means
+
+    def cell_means(self, state: State) -> Array:
+        """The mean of ζ in each cell of the core."""
+        means = (state.zeta[self.zeta.table] * self._frame_tables[1]).sum(axis=1)
+        return np.asarray(means[self.patch.cells])
+
+    def frame(self, state: State) -> tuple[Array, Array]:
+        """What is saved: U as [component, z, vertex] on the core, and the cell means of ζ."""
+        levels = self.column.modes[:: self.column.degree]
+        return in_depth(levels, state.velocity[self._frame_tables[0]]).T, self.cell_means(state)

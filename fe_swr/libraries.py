@@ -1,0 +1,67 @@
+"""Loads PETSc and Firedrake on first use, and says what to do when they are missing."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import platform
+import sys
+import warnings
+from importlib import metadata
+from typing import Any
+
+from fe_swr.errors import FeSwrError
+
+__version__ = "0.1.0"
+FIREDRAKE_SERIES = "2026.10"
+_MEND = (
+    "run ./fe-swr from a checkout, which builds it, or activate an environment that has "
+    f"Firedrake {FIREDRAKE_SERIES} (see docs/install.md)"
+)
+
+
+def _load(name: str, title: str) -> Any:
+    if name in sys.modules:
+        return sys.modules[name]
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    arguments, sys.argv = sys.argv, sys.argv[:1]  # Firedrake would hand ours to PETSc
+    try:
+        with warnings.catch_warnings():  # GMRES on finite volumes may have started PETSc first
+            warnings.filterwarnings("ignore", "Calling petsctools.init")
+            return importlib.import_module(name)
+    except Exception as error:  # A mismatched build fails in many ways
+        raise FeSwrError(f"cannot load {title} ({error}); {_MEND}") from None
+    finally:
+        sys.argv = arguments
+
+
+def petsc() -> Any:
+    """The module `petsc4py.PETSc`."""
+    return _load("petsc4py.PETSc", "PETSc")
+
+
+def load_firedrake() -> None:
+    """Import Firedrake, if it is of the release series that this package is written for."""
+    found = _installed("firedrake")
+    if found and not f"{found}.".startswith(f"{FIREDRAKE_SERIES}."):
+        raise FeSwrError(f"Firedrake {found} is installed, which does not match; {_MEND}")
+    _load("firedrake", "Firedrake")
+
+
+def _installed(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def versions() -> dict[str, str]:
+    """The versions of the packages, and of PETSc and MPI if they are loaded."""
+    found = {"fe_swr": __version__, "python": platform.python_version()}
+    for name in ("firedrake", "petsc4py", "numpy", "scipy"):
+        found[name] = _installed(name) or "not installed"
+    if api := sys.modules.get("petsc4py.PETSc"):
+        found["petsc"] = ".".join(map(str, api.Sys.getVersion()))
+    if api := sys.modules.get("mpi4py.MPI"):
+        found["mpi"] = api.Get_library_version().split(",")[0].splitlines()[0].strip("\0 ")
+    return found

@@ -1,0 +1,147 @@
+"""The checkpoint: a NumPy archive of the states and a JSON header, with no pickle."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.errors import InputError
+from fe_swr.grid.layout import Layout, State
+from fe_swr.output.files import atomically
+
+FORMAT = 1
+# The keys that may change when a run is resumed. None of them changes the converged answer.
+_FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
+_FIXED_KEYS = ("schwarz.overlap", "solver.scheme", "output.every", "time.theta")
+_CUTS = ("schwarz.interfaces", "schwarz.subdomains")
+
+
+@dataclass
+class Progress:
+    """How far a run has come, and what its summary is to say."""
+
+    beat: int = 0
+    published: int = 0  # the beat up to which `fields.nc` holds this run's frames
+    converged: bool = True
+    status: str = "converged"
+    residuals: list[float] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    worst_span: list[int] = field(default_factory=lambda: [0, 0])
+    setup_sweeps: float = 0.0
+    method: dict[str, Any] = field(default_factory=dict)
+    seconds: dict[str, float] = field(
+        default_factory=lambda: dict.fromkeys(("setup", "solve", "output"), 0.0)
+    )
+
+
+def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    if name == "subdomain":
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        yield name, value
+        return
+    for key, item in value.items():
+        yield from _leaves(item, f"{name}.{key}" if name else key)
+
+
+def identity(case: Case) -> dict[str, Any]:
+    """What a resumed run must keep. Steps stand as their length, and files as their contents."""
+    kept = {"time.steps": case.time.end / case.time.steps}
+    for name, value in _leaves(case.as_dict()):
+        if name.startswith("subdomain") and name.endswith(".steps"):
+            value = case.time.end / value
+        elif name.endswith(".file"):
+            with open(value, "rb") as stream:
+                value = f"SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}"
+        if name.split(".")[0] not in _FREE_SECTIONS or name in (*_FIXED_KEYS, *_CUTS):
+            kept[name] = value
+    return kept
+
+
+def require_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Refuse to resume a run as another, and name the key."""
+    for name in {**stored, **now}:
+        old, new = stored.get(name, "unset"), now.get(name, "unset")
+        if name.endswith(".steps") and isinstance(old, float) and isinstance(new, float):
+            if not math.isclose(old, new, rel_tol=1e-12):
+                raise InputError(
+                    f"{name}: the time step was {old:g} and is now {new:g}; to extend a run, "
+                    "raise time.end and the steps in proportion"
+                )
+        elif old != new:
+            raise InputError(
+                f"{name} was {old} in the run to be resumed and is now {new}; change it back, or "
+                "start afresh with --overwrite"
+            )
+
+
+def _by_cell(layout: Layout) -> Array:
+    """The nodes in the order in which the cells first name them, which no library decides."""
+    return np.argsort(np.unique(layout.velocity.table, return_index=True)[1])
+
+
+def pack(layout: Layout, state: State) -> State:
+    """A state as it is stored."""
+    return State(state.velocity[_by_cell(layout)], state.zeta)
+
+
+def write(
+    file: Path, kept: Mapping[str, Any], progress: Progress, states: Mapping[int, State]
+) -> None:
+    """Replace the checkpoint."""
+    header = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
+    for index, state in states.items():
+        arrays |= {f"{name}_{index}": values for name, values in state._asdict().items()}
+    with atomically(file) as draft:
+        np.savez(draft, **arrays)
+
+
+@contextmanager
+def _opened(file: Path) -> Iterator[Any]:
+    try:
+        with np.load(file, allow_pickle=False) as archive:
+            yield archive
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        raise InputError(
+            f"the checkpoint {file} is damaged; start afresh with --overwrite"
+        ) from None
+
+
+def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
+    """The stored `identity` and progress."""
+    with _opened(file) as archive:
+        header = json.loads(str(archive["header"]))
+        if header["format"] != FORMAT:
+            raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
+        return header["case"], Progress(**header["progress"])
+
+
+def read_packed(file: Path, indices: Sequence[int]) -> dict[int, State]:
+    """Some subdomains' states, as they are stored."""
+    with _opened(file) as archive:
+        return {i: State(*(archive[f"{name}_{i}"] for name in State._fields)) for i in indices}
+
+
+def unpack(layout: Layout, packed: State) -> State:
+    """The reverse of `pack`."""
+    state = layout.zero()
+    if any(own.shape != stored.shape for own, stored in zip(state, packed, strict=True)):
+        raise InputError(
+            "the checkpoint does not fit the subdomains; start afresh with --overwrite"
+        )
+    state.velocity[_by_cell(layout)], state.zeta[:] = packed
+    return state

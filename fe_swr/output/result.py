@@ -1,0 +1,62 @@
+"""The results in a folder, for Python."""
+
+from __future__ import annotations
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from fe_swr.errors import InputError
+
+FIELDS, SUMMARY = "fields.nc", "summary.json"
+FORMAT = 1
+
+
+class Result:
+    """A run's `summary` and `fields`. `folder` is None if the run kept no files."""
+
+    def __init__(self, summary: dict[str, Any], folder: Path | None) -> None:
+        self.summary, self.folder = summary, folder
+
+    @property
+    def converged(self) -> bool:
+        """Whether every window converged."""
+        return bool(self.summary["converged"])
+
+    @cached_property
+    def fields(self) -> Any:
+        """An `xarray.Dataset`; or, if the subdomains have their own grids, an `xarray.DataTree`."""
+        import xarray
+
+        assert self.folder is not None
+        tree = xarray.open_datatree(self.folder / FIELDS, engine="netcdf4", decode_timedelta=False)
+        if tree.children:
+            return tree
+        fields = tree.to_dataset()
+        fields.set_close(tree.close)
+        return fields
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.summary['status']}, {self.summary['sweeps']} sweeps>"
+
+
+def load_result(folder: str | os.PathLike[str], in_memory: bool = False) -> Result:
+    """Open a finished run. With `in_memory`, the result no longer needs its files."""
+    folder = Path(folder)
+    if not (folder / SUMMARY).is_file() or not (folder / FIELDS).is_file():
+        raise InputError(f"{folder} holds no finished run; give the --out folder of one")
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        found = summary["format"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder / SUMMARY} is damaged; --resume writes it again") from None
+    if found != FORMAT:
+        raise InputError(f"{folder / SUMMARY} has format {found}; upgrade fe_swr to read it")
+    result = Result(summary, folder)
+    if in_memory:
+        result.fields.load().close()
+        result.fields.set_close(None)
+        result.folder = None
+    return result

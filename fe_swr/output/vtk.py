@@ -1,0 +1,47 @@
+"""A time series for ParaView: `fields.pvd`, and a `.vtu` file for each time and grid."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import meshio
+import numpy as np
+
+from fe_swr.output.files import atomically, make_folder
+from fe_swr.output.saved import SavedGrid, saved_grids
+
+
+def _extruded(grid: SavedGrid) -> meshio.Mesh:
+    plan, count = grid.plan, len(grid.plan.points)
+    points = np.zeros((len(grid.z), count, 3))
+    points[..., : plan.dimension], points[..., 2] = plan.points, grid.z[:, None]
+    lower = plan.cells + count * np.arange(len(grid.z) - 1)[:, None, None]
+    upper = (lower[..., ::-1] if plan.shape == 2 else lower) + count
+    cells = np.concatenate([lower, upper], axis=-1).reshape(-1, 2 * plan.shape)
+    kind = {2: "quad", 3: "wedge", 4: "hexahedron"}[plan.shape]
+    return meshio.Mesh(points.reshape(-1, 3), [(kind, cells)])
+
+
+def write_vtk(folder: Path, out: Path) -> Path:
+    """Convert the results in `folder`, and give the name of the `.pvd` file in `out`."""
+    make_folder(out / "vtk")
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    with saved_grids(folder) as grids:
+        # ParaView wants every part at every time, so the coarser ones give their nearest.
+        times = max((grid.times for grid in grids), key=len)
+        for part, grid in enumerate(grids):
+            mesh = _extruded(grid)
+            for row, time in enumerate(times.tolist()):
+                u, v, zeta = grid.at(time)
+                mesh.point_data["velocity"] = np.stack([u, v, 0 * u], axis=-1).reshape(-1, 3)
+                mesh.cell_data["zeta"] = [np.tile(zeta, len(grid.z) - 1)]
+                name = f"vtk/fields_{part}_{row:06d}.vtu"
+                with atomically(out / name) as draft:
+                    mesh.write(draft)
+                entry = {"timestep": repr(time), "part": str(part), "file": name}
+                ElementTree.SubElement(collection, "DataSet", entry)
+    with atomically(out / "fields.pvd") as draft:
+        ElementTree.ElementTree(root).write(draft, xml_declaration=True)
+    return out / "fields.pvd"

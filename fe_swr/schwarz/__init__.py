@@ -1,0 +1,1 @@
+"""The Schwarz iteration on space-time interface data. It knows no scheme."""

@@ -1,0 +1,121 @@
+"""Sweeps over one span until the interface residual is small."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.schwarz.krylov import Operator, gmres
+from fe_swr.schwarz.sweep import Sweep, Swept
+
+Verdict = Literal["converged", "fixed sweeps", "out of sweeps", "diverged", "not finite"]
+DIVERGED = 1e8  # growth of the residual beyond its least value
+
+
+@dataclass
+class History:
+    """The course of one span's iteration, with one entry for each sweep."""
+
+    residuals: list[float] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    growth: float = 1.0  # the last residual over the least, both in absolute terms
+    verdict: Verdict = "converged"
+
+    @property
+    def failed(self) -> bool:
+        """Whether the run must stop here."""
+        return self.verdict not in ("converged", "fixed sweeps")
+
+
+class Observer(Protocol):
+    """Looks on while a span is iterated."""
+
+    comparing: bool
+
+    def sweep(self, data: Array) -> tuple[Swept, float | None]:
+        """Make a full sweep; also give its error, if there is a reference."""
+
+    def report(self, history: History) -> None:
+        """Hear that a sweep has been added."""
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """g += P (T g + b - g), either as it stands or as GMRES's preconditioner."""
+
+    tolerance: float  # 0 runs exactly `max_sweeps`
+    max_sweeps: int
+    krylov: bool
+    correction: Operator
+
+    def run(self, sweep: Sweep, data: Array, observer: Observer) -> tuple[Swept, History]:
+        """Iterate from a first guess. The last sweep is always a full one."""
+        history, network = History(), sweep.network
+        least, first_scale = math.inf, 0.0
+        with np.errstate(over="ignore", invalid="ignore"):
+            while True:
+                swept, error = observer.sweep(data)
+                residual = swept.data - data
+                size = network.size(residual, sweep.beats)
+                # The data count a little too, for a pulse that comes and goes within a span.
+                scale = max(swept.size, 1e-4 * network.size(swept.data, sweep.beats))
+                first_scale = first_scale or max(scale, size)
+                scale = first_scale if swept.at_rest else scale
+                relative = size / scale if scale else float(size > 0)
+                least = min(least, max(size, 1e-12 * scale))
+                history.growth = size / least if least else 1.0
+                self._record(history, observer, relative, error)
+                if verdict := self._verdict(history, size + swept.size, data.size):
+                    history.verdict = verdict
+                    return swept, history
+                products = self.max_sweeps - len(history.residuals) - 1
+                if self.krylov and products and size:
+                    data = data + self._cycle(sweep, data, residual, products, history, observer)
+                else:
+                    data = data + self.correction(residual)
+
+    @staticmethod
+    def _record(history: History, observer: Observer, residual: float, error: float | None) -> None:
+        history.residuals.append(residual)
+        if error is not None:
+            history.errors.append(error)
+        observer.report(history)
+
+    def _verdict(self, history: History, size: float, unknowns: int) -> Verdict | None:
+        if not math.isfinite(size):
+            return "not finite"
+        if not unknowns or (self.tolerance and history.residuals[-1] <= self.tolerance):
+            return "converged"
+        if self.tolerance and history.growth > DIVERGED:
+            return "diverged"
+        if len(history.residuals) >= self.max_sweeps:
+            return "out of sweeps" if self.tolerance else "fixed sweeps"
+        return None
+
+    def _cycle(
+        self,
+        sweep: Sweep,
+        data: Array,
+        residual: Array,
+        products: int,
+        history: History,
+        observer: Observer,
+    ) -> Array:
+        start = history.residuals[-1]
+
+        def monitor(reduction: float, iterate: Callable[[], Array]) -> None:
+            # A product yields no solution, so its error takes a solve that only `compare` pays for.
+            error = observer.sweep(data + iterate())[1] if observer.comparing else None
+            self._record(history, observer, start * reduction, error)
+
+        def operator(vector: Array) -> Array:
+            return np.asarray(vector - sweep(vector, forced=False).data)
+
+        # GMRES minimises another norm than the one tested, hence the margin.
+        reduction = 0.5 * self.tolerance / start
+        return gmres(operator, self.correction, residual, reduction, products, monitor)

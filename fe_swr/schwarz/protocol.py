@@ -1,0 +1,57 @@
+"""What the iteration asks of a scheme.
+
+A subdomain's interface data are one array [step, vertical mode, entry], at the times t(k+θ). Each
+port owns a run of entries: u and v at each of its nodes in turn, and then, if the current crosses
+it, the values for ζ. Those are in mode 0 alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from fe_swr.arrays import Array
+from fe_swr.grid.column import Column
+from fe_swr.grid.layout import Layout, State
+
+# Called after each step with the count of steps since t = 0, and a way to get the state then.
+Watch = Callable[[int, Callable[[], State]], None]
+
+
+class Outcome(NamedTuple):
+    """One solve of one subdomain."""
+
+    state: State
+    sent: Array  # the neighbours' next data, laid out like the subdomain's own
+    driven: bool  # whether any forcing acted
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """The shape of a subdomain's interface data."""
+
+    column: Column
+    slots: tuple[slice, ...]  # each port's entries
+    receives: Array  # [mode, entry]: which data the subdomain reads
+
+
+class Subdomain(Protocol):
+    """A linear, time-invariant scheme on one patch."""
+
+    layout: Layout
+    border: Border
+
+    def initial_state(self) -> State:
+        """The state at t = 0."""
+
+    def held_data(self, state: State) -> Array:
+        """The interface data [mode, entry] that this state satisfies."""
+
+    def solve(
+        self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
+    ) -> Outcome:
+        """Take one step for each row of `data`, from step number `first`; leave `state` as it is.
+
+        Unless `forced`, leave out the forcing, the wind and the sea beyond the open boundaries.
+        """

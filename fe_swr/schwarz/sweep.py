@@ -1,0 +1,90 @@
+"""One sweep: every subdomain solves once over a span of time, and its neighbours get new data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.grid.layout import State
+from fe_swr.schwarz.network import Network
+from fe_swr.schwarz.protocol import Subdomain, Watch
+from fe_swr.schwarz.ranks import Ranks
+
+
+@dataclass
+class Swept:
+    """What a sweep gives: the data T g + b, and this rank's states at the end of the span."""
+
+    data: Array
+    states: dict[int, State] = field(default_factory=dict)
+    size: float = 0.0  # the largest root mean square of the solution
+    at_rest: bool = True  # the problem starts from zero and nothing drives it
+
+
+def _size(state: State) -> float:
+    velocity = np.vdot(state.velocity, state.velocity) / len(state.velocity)
+    return float(np.sqrt(velocity + (state.zeta**2).mean()))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The affine map g → T g + b of one span."""
+
+    network: Network
+    subdomains: Mapping[int, Subdomain]  # this rank's
+    ranks: Ranks
+    stages: Sequence[Sequence[int]]  # solved in turn: all at once (Jacobi) or one by one
+    states: Mapping[int, State]
+    first: int
+    beats: int
+
+    def __call__(
+        self, data: Array, forced: bool = True, watches: Mapping[int, Watch] | None = None
+    ) -> Swept:
+        """Apply the map; unless `forced`, only its linear part T."""
+        swept = Swept(data.copy())
+        parts = self.network.split(swept.data, self.beats)
+
+        def solve(stage: Sequence[int]) -> dict[int, tuple[Array, float, bool]]:
+            found = {}
+            for index in sorted(set(stage) & set(self.subdomains)):
+                subdomain, first = self.subdomains[index], self.first * self.network.rates[index]
+                start = self.states[index] if forced else subdomain.layout.zero()
+                watch = (watches or {}).get(index)
+                state, sent, driven = subdomain.solve(start, first, parts[index], forced, watch)
+                swept.states[index], before = state, _size(start)
+                found[index] = sent, float(np.maximum(before, _size(state))), driven or before > 0
+            return found
+
+        for stage in self.stages:
+            for index, (sent, size, moving) in self.ranks.merged(partial(solve, stage)).items():
+                self.network.deliver(index, sent, parts)
+                swept.size = float(np.maximum(swept.size, size))
+                swept.at_rest &= not moving
+        return swept
+
+    def guess(self, kind: str, seed: int, periods: float) -> Array:
+        """The first data: "initial", "zero", "random" in (-1, 1), or a "sine" in time."""
+        vector = self.network.zeros(self.beats)
+        if kind == "zero" or not vector.size:
+            return vector
+        if kind == "initial":
+            held = self.ranks.merged(
+                lambda: {i: own.held_data(self.states[i]) for i, own in self.subdomains.items()}
+            )
+        random = np.random.default_rng([seed, self.first])
+        for index, part in enumerate(self.network.split(vector, self.beats)):
+            border = self.network.borders[index]
+            if kind == "initial":
+                part[:] = held[index]
+            elif kind == "random":
+                part[:] = border.column.weights.T @ random.uniform(-1, 1, part.shape)
+            else:
+                phase = 2 * np.pi * periods * (np.arange(len(part)) + 0.5) / len(part)
+                part[:, 0] = np.sin(phase)[:, None]
+            part *= border.receives
+        return vector

@@ -1,0 +1,1 @@
+"""Builds subdomains from a case, runs its windows and returns a result."""

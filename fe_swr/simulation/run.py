@@ -1,0 +1,166 @@
+"""A whole run: set-up, the windows with their output and checkpoints, and the result."""
+
+from __future__ import annotations
+
+import logging
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from fe_swr.case.load import blaming
+from fe_swr.case.model import Case
+from fe_swr.errors import InputError, NotConvergedError
+from fe_swr.output import checkpoint
+from fe_swr.output.netcdf import FieldLayout, Frames
+from fe_swr.output.result import Result, load_result
+from fe_swr.output.store import Store
+from fe_swr.schwarz.iteration import History
+from fe_swr.schwarz.ranks import Ranks
+from fe_swr.simulation import summary
+from fe_swr.simulation.design import Design
+from fe_swr.simulation.simulation import Simulation
+from fe_swr.simulation.tuning import start
+
+_LOG = logging.getLogger("fe_swr")
+_FEW_SPANS = 4  # With more, progress is one line every few seconds and not one a sweep
+_QUIET_SECONDS = 3.0
+
+
+def run(
+    case: Case,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Run a case, writing to the folder `out` if one is given.
+
+    Under MPI every rank of `comm` (by default all) must call this, and each gets the result.
+    Raises `InputError` for a bad case, and `NotConvergedError` if the iteration fails.
+    """
+    if resume and (overwrite or out is None):
+        raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
+    ranks = Ranks.world() if comm is None else Ranks(comm)
+    design = ranks.locally(lambda: Design(case))
+    with ExitStack() as stack:
+        folder = Path(
+            out or ranks.on_first(lambda: stack.enter_context(tempfile.TemporaryDirectory()))
+        )
+        layout = FieldLayout(
+            case, design.whole, design.patches, design.resolutions, design.one_grid
+        )
+        store = Store(folder, layout)
+        stack.callback(store.close)
+        runner = _Runner(design, ranks, store)
+        with blaming(case.source):
+            failure = runner.run(resume, overwrite)
+        if out is not None:
+            ranks.on_first(lambda: _illustrate(case, folder))
+        result = ranks.on_first(lambda: load_result(folder, in_memory=out is None))
+    if failure:
+        error = NotConvergedError(failure)
+        error.result = result
+        raise error
+    return result
+
+
+def _illustrate(case: Case, folder: Path) -> None:
+    if case.output.picture:
+        from fe_swr.output.pictures import overview
+
+        overview(folder, folder)
+    if case.output.vtk:
+        from fe_swr.output.vtk import write_vtk
+
+        write_vtk(folder, folder)
+
+
+class _Runner:
+    def __init__(self, design: Design, ranks: Ranks, store: Store) -> None:
+        self.design, self.ranks, self.store = design, ranks, store
+        self.progress = checkpoint.Progress()
+        self._last_line = time.monotonic()
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        _LOG.info(
+            "setting up %d subdomain(s); a first run also compiles its forms",
+            len(self.design.patches),
+        )
+        return start(self.design, self.ranks)
+
+    @contextmanager
+    def _timed(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.progress.seconds[name] += time.perf_counter() - began
+
+    def run(self, resume: bool, overwrite: bool) -> str | None:
+        """Do the run and publish it. If the iteration fails, give the message."""
+        design, ranks, store = self.design, self.ranks, self.store
+        self.progress = ranks.on_first(lambda: store.open(design.beats, resume, overwrite))
+        with self._timed("setup"):
+            simulation = self.simulation
+            if self.progress.beat:
+                _LOG.info("resuming at t = %g", self._time(self.progress.beat))
+                layouts = {index: own.layout for index, own in simulation.subdomains.items()}
+                simulation.states = ranks.locally(lambda: store.states(layouts))
+        self.progress.setup_sweeps = simulation.setup_sweeps
+        self.progress.method = summary.method(design, simulation.condition)
+        failure = None
+        for spans in design.windows(self.progress.beat):
+            if failure := self._window(spans):
+                break
+        with self._timed("output"):
+            ranks.on_first(lambda: store.publish_fields(self.progress))
+        told = summary.summarise(design, self.progress, ranks.size)
+        ranks.on_first(lambda: store.publish_summary(told))
+        return failure
+
+    def _time(self, beat: int) -> float:
+        return self.design.case.time.end * beat / self.design.beats
+
+    def _window(self, spans: list[tuple[int, int]]) -> str | None:
+        simulation, ranks, store = self.simulation, self.ranks, self.store
+        frames: Frames = {}
+        if spans[0][0] == 0:
+            for index, own in simulation.subdomains.items():
+                frames[index, 0] = own.layout.frame(simulation.states[index])
+        ranks.on_first(lambda: store.begin_window(spans[0][0]))
+        for span in spans:
+            with self._timed("solve"):
+                history = simulation.advance(*span, frames, partial(self._report, span))
+            with self._timed("output"):
+                ranks.on_first(partial(store.add, ranks.gather(frames)))
+            frames = {}
+            summary.record(self.progress, history, span)
+            if history.failed:
+                ranks.on_first(store.end_window)
+                return summary.explain(self.design, history, span)
+        self.progress.beat = sum(spans[-1])
+        with self._timed("output"):
+            ranks.on_first(store.end_window)
+            packed = {
+                index: checkpoint.pack(own.layout, simulation.states[index])
+                for index, own in simulation.subdomains.items()
+            }
+            ranks.on_first(partial(store.save, self.progress, ranks.gather(packed)))
+        return None
+
+    def _report(self, span: tuple[int, int], history: History) -> None:
+        many = (
+            self.design.beats > _FEW_SPANS * self.design.strategy.span or not self.design.is_split
+        )
+        if many and time.monotonic() - self._last_line < _QUIET_SECONDS:
+            return
+        self._last_line = time.monotonic()
+        line = f"t = {self._time(span[0]):g} to {self._time(sum(span)):g}"
+        if self.design.is_split:
+            line += f"  sweep {len(history.residuals):3d}  residual {history.residuals[-1]:.2e}"
+        _LOG.info("%s", line + (f"  error {history.errors[-1]:.2e}" if history.errors else ""))

@@ -1,0 +1,54 @@
+"""Makes subdomains. A scheme is imported only when a case uses it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from fe_swr.grid.patch import Patch
+from fe_swr.schwarz.protocol import Subdomain
+from fe_swr.schwarz.ranks import Ranks
+from fe_swr.simulation.design import Design
+from fe_swr.theory.conditions import Condition
+
+
+def build(
+    design: Design,
+    index: int | None,
+    condition: Condition,
+    team: Any = None,
+    frictionless: bool = False,
+) -> Subdomain:
+    """One subdomain of a design, or with no index the undivided domain."""
+    patch = Patch.undivided(design.whole) if index is None else design.patches[index]
+    own = design.base if index is None else design.resolutions[index]
+    problem, solver = design.problem, design.case.solver
+    if frictionless:
+        problem = replace(problem, equations=replace(problem.equations, drag=0.0))
+    if own.scheme == "fv":
+        from fe_swr.fv.subdomain import FiniteVolumes
+
+        others = [design.resolutions[port.neighbour] for port in patch.ports]
+        in_step = [(other.scheme, other.steps) == (own.scheme, own.steps) for other in others]
+        return FiniteVolumes(problem, patch, own, condition, in_step)
+    from fe_swr.fe.subdomain import FiniteElements
+
+    return FiniteElements(problem, patch, own, condition, solver.path, solver.petsc, team)
+
+
+def team_of(design: Design, ranks: Ranks) -> Any:
+    """The communicator of the ranks that share this rank's subdomain, if any do."""
+    count = len(design.patches)
+    if ranks.size <= count or all(own.scheme != "fe" for own in design.resolutions):
+        return None
+
+    def ensemble() -> Callable[[Any, int], Any]:
+        from fe_swr.fe.meshes import team_communicator
+
+        return team_communicator
+
+    make = ranks.locally(ensemble)
+    if ranks.size % count == 0:
+        return make(ranks.comm, ranks.size // count)
+    return ranks.comm.Split(ranks.share_of(count)[0])  # An Ensemble's teams must be equal

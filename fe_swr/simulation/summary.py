@@ -1,0 +1,106 @@
+"""What a run says of itself: `summary.json`, and the message when it fails."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from fe_swr.case.model import Schwarz
+from fe_swr.libraries import versions
+from fe_swr.output.checkpoint import Progress
+from fe_swr.output.result import FORMAT
+from fe_swr.schwarz.iteration import History
+from fe_swr.simulation.design import Design
+from fe_swr.theory.conditions import Condition
+
+
+def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
+    """Add a span's iteration. The worst span is the one that failed, or took the most sweeps."""
+    sweeps, last = len(history.residuals), history.residuals[-1]
+    progress.converged &= history.verdict == "converged" or (
+        history.verdict == "fixed sweeps" and last <= Schwarz.tolerance
+    )
+    worst = progress.residuals
+    if history.failed or not worst or (sweeps, last) > (len(worst), worst[-1]):
+        progress.residuals, progress.errors = history.residuals, history.errors
+        progress.status, progress.worst_span = history.verdict, list(span)
+
+
+def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
+    """The contents of `summary.json`."""
+    beat = design.case.time.end / design.beats
+    first, beats = progress.worst_span
+    summary = {
+        "format": FORMAT,
+        "converged": progress.converged,
+        "status": progress.status,
+        "sweeps": len(progress.residuals),
+        "setup_sweeps": math.ceil(progress.setup_sweeps),
+        "residuals": _finite(progress.residuals),
+        "errors": _finite(progress.errors),
+        "worst_span": [first * beat, (first + beats) * beat],
+        "seconds": progress.seconds,
+        "method": progress.method,
+        "ranks": ranks,
+        "case": design.case.as_dict(),
+        "versions": versions(),
+    }
+    if not design.case.schwarz.compare:
+        del summary["errors"]
+    return summary
+
+
+def method(design: Design, condition: Condition) -> dict[str, Any]:
+    """What "auto" and "optimized" came to."""
+    chosen: dict[str, Any] = {
+        "transmission": design.transmission,
+        "acceleration": design.strategy.acceleration,
+        "span": design.strategy.span * design.base.steps / design.beats,
+        "subdomains": [
+            {"cells": len(patch.cells), **asdict(own)}
+            for patch, own in zip(design.patches, design.resolutions, strict=True)
+        ],
+    }
+    if condition.kind == "paper":
+        chosen["alpha"] = condition.damping / math.sqrt(abs(design.problem.equations.coriolis))
+        chosen["beta"] = condition.beta
+    return chosen
+
+
+def _finite(values: list[float]) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values]
+
+
+def explain(design: Design, history: History, span: tuple[int, int]) -> str:
+    """Why the iteration failed, as far as one can tell, and what to try."""
+    schwarz, residuals = design.case.schwarz, history.residuals
+    growing = history.verdict != "out of sweeps" or history.growth > 10
+    what = "did not converge"
+    if growing:
+        what = "diverged" if history.verdict != "not finite" else "diverged to NaN or infinity"
+    if not growing and residuals[-1] < 1e-11:
+        cause = "the residual is at the level of round-off; raise schwarz.tolerance"
+    elif not design.is_split:
+        cause = "the solution overflowed; check the sizes of the data and the coefficients"
+    elif design.strategy.acceleration != "transparent" and design.transmission in (
+        "taylor",
+        "optimized",
+    ):
+        cause = (
+            "the paper's conditions suit only Froude numbers near 1 and very small Rossby numbers; "
+            'set schwarz.transmission and schwarz.acceleration to "auto"'
+        )
+    elif design.strategy.acceleration != "transparent":
+        cause = (
+            "local conditions reflect some frequencies; set schwarz.acceleration to "
+            '"transparent", or raise time.windows or schwarz.max_sweeps'
+        )
+    else:
+        cause = "raise schwarz.max_sweeps, or shorten schwarz.span"
+    start = span[0] * design.case.time.end / design.beats
+    return (
+        f"{design.case.source}: the Schwarz iteration {what} in the window from t = {start:g}: "
+        f"residual {residuals[-1]:.2e} after {len(residuals)} sweeps, for a tolerance of "
+        f"{schwarz.tolerance:g}. Likely cause and mend: {cause}"
+    )

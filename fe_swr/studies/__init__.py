@@ -1,0 +1,1 @@
+"""Studies built on runs: checking, refining, verifying, tuning, and the paper's figures."""

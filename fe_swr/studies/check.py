@@ -1,0 +1,180 @@
+"""What can be said of a case without running it."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.output.files import make_folder
+from fe_swr.simulation import memory
+from fe_swr.simulation.design import Design
+from fe_swr.studies.tables import table
+from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
+
+CRAWL = 0.8  # a factor above this gains less than one digit in ten sweeps
+
+
+@dataclass(frozen=True)
+class Report:
+    """The findings. `factor` is the worst predicted convergence factor of a plain sweep."""
+
+    numbers: dict[str, float]
+    subdomains: list[dict[str, Any]]
+    factor: float | None
+    notes: list[str]
+    warnings: list[str]
+
+    def __str__(self) -> str:
+        numbers = "  ".join(f"{name} = {value:.4g}" for name, value in self.numbers.items())
+        warnings = [f"warning: {text}" for text in self.warnings]
+        return "\n".join([numbers, table(self.subdomains), *self.notes, *warnings])
+
+
+def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
+    """Validate a case. With `out`, also plot its convergence factors there."""
+    design = Design(case)
+    equations, unit = design.problem.equations, design.problem.scales
+
+    def inverse(value: float) -> float:
+        return 1 / value if value else math.inf
+
+    numbers = {
+        "Rossby": inverse(equations.coriolis),
+        "Re": inverse(equations.viscosity),
+        "Re'": inverse(equations.vertical_viscosity),
+        "Fr": 1 / equations.wave_speed,
+        "u0": equations.current[0],
+        "v0": equations.current[1],
+        "alpha_b": equations.drag and equations.drag * inverse(equations.vertical_viscosity),
+    }
+    notes = [f"memory: about {memory.of_run(design) / 1e9:.2g} GB"]
+    if case.ocean:
+        notes.append(
+            f"scales: length {unit.length:g} m, depth {unit.depth:g} m, speed {unit.speed:.4g} m/s"
+        )
+    if case.mesh.file:
+        notes.append(
+            f"boundary: {len(design.whole.open)} open edges, {len(design.whole.wall)} walls"
+        )
+    factor, warnings = None, _resolution_warnings(design)
+    if design.is_split:
+        frequencies, factors = _factors(design)
+        factor = float(max(values.max() for values in factors.values()))
+        notes.append(_prediction(design, factor))
+        warnings += _convergence_warnings(design, factor)
+        if out is not None:
+            notes.append(f"plot: {_draw(design, frequencies, factors, Path(out))}")
+    return Report(numbers, _sizes(design), factor, notes, warnings)
+
+
+def _sizes(design: Design) -> list[dict[str, Any]]:
+    rows = []
+    for index, (patch, own) in enumerate(zip(design.patches, design.resolutions, strict=True)):
+        rows.append(
+            {
+                "subdomain": index,
+                "scheme": "fv" if own.scheme == "fv" else f"CG{own.degree}/DG{own.zeta_degree}",
+                "cells": len(patch.cells),
+                "nz": own.nz,
+                "steps": own.steps,
+                "unknowns": f"about {2 * memory.nodes(patch.plan, own) * own.levels:.0f}",
+            }
+        )
+    return rows
+
+
+def _resolution_warnings(design: Design) -> list[str]:
+    problem, found = design.problem, {}
+    equations, turning = problem.equations, abs(problem.equations.coriolis)
+    sheared = equations.drag or not all(source.is_zero for source in problem.wind)
+    for patch, own in zip(design.patches, design.resolutions, strict=True):
+        h, dt = float(patch.plan.widths.max()) / own.degree, problem.end / own.steps
+        speed = math.hypot(*equations.current)
+        if (turn := turning * dt) > 1:
+            found["turn"] = (
+                f"a step turns the flow by {turn:.3g} rad, so inertial oscillations are not "
+                "resolved; raise time.steps if they matter"
+            )
+        if (ratio := h * turning / equations.wave_speed) > 1:
+            found["radius"] = (
+                f"the node spacing is {ratio:.3g} Rossby radii, so geostrophic adjustment is not "
+                "resolved; refine the mesh if it matters"
+            )
+        if (courant := (equations.wave_speed + speed) * dt / h) > 5:
+            found["waves"] = (
+                f"gravity waves cross {courant:.3g} nodes in a step, so the short ones lag; raise "
+                "time.steps if they matter"
+            )
+        if equations.viscosity and (peclet := speed * h / equations.viscosity) > 2:
+            found["peclet"] = (
+                f"the cell Peclet number is {peclet:.3g}; sharp fronts in U will ripple"
+            )
+        if sheared and turning > 2 * equations.vertical_viscosity * (own.levels - 1) ** 2:
+            found["ekman"] = "the Ekman layer is thinner than the level spacing; raise mesh.nz"
+    return list(found.values())
+
+
+def _factors(design: Design) -> tuple[Array, dict[str, Array]]:
+    """The worst factor of each family of modes, at the frequencies that the steps resolve."""
+    problem, condition, base = design.problem, design.condition(), design.base
+    equations, dt = problem.equations, problem.end / base.steps
+    window = problem.end * design.strategy.span / design.beats
+    inertial = 2 * math.atan(abs(equations.coriolis) * dt / 2) / dt
+    lowest = min(math.pi / window, 0.1 * math.pi / dt)
+    frequencies = np.union1d(np.geomspace(lowest, math.pi / dt, 60), [max(inertial, lowest)])
+    s = stepped(frequencies, window, dt, problem.theta)
+    h = float(design.whole.widths.mean())
+    overlap = 2 * h * (design.case.schwarz.overlap or 0)
+    etas = [0.0] if design.whole.dimension == 1 else np.array([0, 0.1, -0.1, 1, -1]) / h
+    modes = sorted({1, (base.levels + 1) // 2, base.levels - 1})
+    barotropic = [barotropic_factor(equations, condition, s, eta, overlap) for eta in etas]
+    baroclinic = [
+        baroclinic_factor(equations, condition, s, n, e, overlap) for e in etas for n in modes
+    ]
+    return frequencies, {"barotropic": np.max(barotropic, 0), "baroclinic": np.max(baroclinic, 0)}
+
+
+def _prediction(design: Design, factor: float) -> str:
+    strategy = design.strategy
+    expected = "GMRES is at least as quick"
+    if strategy.acceleration == "transparent":
+        expected = "expect some 5 to 20 sweeps" if strategy.krylov else "expect 2 sweeps"
+    elif strategy.acceleration == "none":
+        tolerance = design.case.schwarz.tolerance or 1e-8
+        sweeps = math.log(tolerance) / math.log(max(factor, 1e-16)) if factor < 1 else math.inf
+        expected = f"expect up to {sweeps:.0f} sweeps" if factor < 1 else "expect no convergence"
+    return (
+        f"convergence: {design.transmission} conditions have a worst factor of {factor:.3g} a "
+        f"sweep; with acceleration {strategy.acceleration}, {expected}"
+    )
+
+
+def _convergence_warnings(design: Design, factor: float) -> list[str]:
+    acceleration = design.strategy.acceleration
+    if acceleration == "transparent" or factor <= CRAWL:
+        return []
+    what = "diverge" if factor > 1.001 and acceleration == "none" else "crawl"
+    return [f'the iteration is likely to {what}; set schwarz.acceleration = "transparent"']
+
+
+def _draw(design: Design, frequencies: Array, factors: dict[str, Array], folder: Path) -> Path:
+    from fe_swr.output.panels import canvas, save
+
+    make_folder(folder)
+    figure, (axes,) = canvas(1, 1, height=3.8)
+    for name, values in factors.items():
+        axes.semilogx(frequencies / design.problem.scales.time, values, label=name)
+    axes.axhline(1, color="0.5", linestyle=":")
+    axes.set(xlabel="angular frequency" + " (1/s)" * bool(design.case.ocean), ylim=(0, None))
+    axes.set(
+        ylabel="convergence factor of a plain sweep", title=f"{design.transmission} conditions"
+    )
+    axes.legend()
+    return save(figure, folder / "convergence-factor.png")

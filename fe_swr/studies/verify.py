@@ -1,0 +1,98 @@
+"""The table of checks by which a user can trust the solver on their own machine."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from fe_swr.errors import InputError, NotConvergedError
+from fe_swr.output.files import claim, write_csv
+from fe_swr.studies import known
+from fe_swr.studies.tables import table
+
+_LOG = logging.getLogger("fe_swr")
+
+
+class _Check(NamedTuple):
+    name: str
+    measure: Callable[[], float]
+    is_order: bool  # an order must reach its bound, and an error must stay within it
+    bound: float
+
+
+@dataclass(frozen=True)
+class Verification:
+    """One row for each check."""
+
+    rows: list[dict[str, Any]]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every row did."""
+        return all(row["result"] == "pass" for row in self.rows)
+
+    def __str__(self) -> str:
+        passed = sum(row["result"] == "pass" for row in self.rows)
+        return f"{table(self.rows)}\n{passed} of {len(self.rows)} checks pass"
+
+
+def _checks(full: bool) -> Iterator[_Check]:
+    fv, linear = {"solver.scheme": "fv"}, known.element(1, 1)
+    for name, changes, order in (
+        ("fe CG1/DG0", known.element(1, 0), 0.9),
+        ("fe CG1/DG1", linear, 1.9),
+        ("fe CG2/DG1", known.element(2, 1), 1.9),
+        ("fv", fv, 0.9),
+    ):
+        yield _Check(f"Fourier modes, {name}", partial(known.fourier_order, changes), True, order)
+    for name, changes in ("smoothed step", {}), ("shear and friction", known.SHEARED):
+        yield _Check(f"fe minus fv, {name}", partial(known.schemes_order, changes), True, 0.9)
+    for scheme in "fe", "fv":
+        for name, changes in ("taylor", {}), ("auto", known.AUTO):
+            measure = partial(known.split_error, {"solver.scheme": scheme} | changes)
+            yield _Check(f"split minus undivided, {scheme}, {name}", measure, False, 1e-11)
+    for title, experiment, bound in (
+        ("Poincare wave with Doppler shift", known.poincare_error, 2e-3),
+        ("inertial oscillation", known.inertial_error, 1e-3),
+        ("Ekman spiral", known.ekman_error, 5e-3),
+    ):
+        for scheme, changes in ("fe", linear), ("fv", fv):
+            yield _Check(f"{title}, {scheme}", partial(experiment, changes), False, bound)
+    yield _Check("geostrophic adjustment, fe", partial(known.adjustment_error, linear), False, 5e-3)
+    yield _Check(
+        f"inertia-gravity wave in 3D and SI, 200 to {25 if full else 100} km",
+        lambda: known.least_order(known.inertia_gravity_case(), 4 if full else 2),
+        True,
+        1.8,
+    )
+
+
+def verify(
+    out: str | os.PathLike[str] | None = None,
+    *,
+    only: str = "",
+    full: bool = False,
+    overwrite: bool = False,
+) -> Verification:
+    """Run the checks whose names hold `only`. With `out`, also write `verify.csv`."""
+    checks = [check for check in _checks(full) if only.lower() in check.name.lower()]
+    if not checks:
+        raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
+    folder, rows = claim(out, ["verify.csv"], overwrite), []
+    for check in checks:
+        _LOG.info("checking: %s", check.name)
+        try:
+            value = check.measure()
+        except NotConvergedError:
+            value = float("nan")
+        good = value >= check.bound if check.is_order else value <= check.bound
+        needs = f"{'order >=' if check.is_order else 'error <='} {check.bound:g}"
+        result = "pass" if good else "FAIL"
+        rows.append({"check": check.name, "measured": value, "needs": needs, "result": result})
+    if folder:
+        write_csv(folder / "verify.csv", rows)
+    return Verification(rows)

@@ -1,0 +1,1 @@
+"""The continuous equations, in NumPy alone: symbols, convergence factors, exact solutions."""

@@ -1,0 +1,25 @@
+// A channel of 4 by 1, in two physical surfaces that meet on the plane x = 0.
+// gmsh -2 channel.geo -format msh41 -o channel.msh
+size = 0.16;
+Point(1) = {-2, 0, 0, size};
+Point(2) = {0, 0, 0, size};
+Point(3) = {2, 0, 0, size};
+Point(4) = {2, 1, 0, size};
+Point(5) = {0, 1, 0, size};
+Point(6) = {-2, 1, 0, size};
+Line(1) = {1, 2};
+Line(2) = {2, 3};
+Line(3) = {3, 4};
+Line(4) = {4, 5};
+Line(5) = {5, 6};
+Line(6) = {6, 1};
+Line(7) = {2, 5};
+Curve Loop(1) = {1, 7, 5, 6};
+Curve Loop(2) = {2, 3, 4, -7};
+Plane Surface(1) = {1};
+Plane Surface(2) = {2};
+Physical Curve("west", 1) = {6};
+Physical Curve("east", 2) = {3};
+Physical Curve("coast", 3) = {1, 2, 4, 5};
+Physical Surface("upstream", 11) = {1};
+Physical Surface("downstream", 12) = {2};
