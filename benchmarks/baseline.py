@@ -32,7 +32,7 @@ class Baseline:
             base = fd.IntervalMesh(grid.nx, grid.x[1])
         else:
             base = fd.RectangleMesh(grid.nx, grid.ny, grid.x[1], grid.y[1], quadrilateral=True)
-        mesh = fd.ExtrudedMesh(base, grid.nz)
+        self.mesh = mesh = fd.ExtrudedMesh(base, grid.nz)
         velocities = fd.VectorFunctionSpace(mesh, "CG", 1, dim=2)
         surfaces = fd.FunctionSpace(mesh, "DG", 0, vfamily="R", vdegree=0)
         space = velocities * surfaces
@@ -80,6 +80,6 @@ class Baseline:
 
     def velocity(self) -> Array:
         """U as [component, z, vertex], in the order of `fields.nc`."""
-        positions = self.old.function_space().mesh().coordinates.dat.data_ro.round(9)
+        positions = self.mesh.coordinates.dat.data_ro.round(9)
         values = self.old.sub(0).dat.data_ro[np.lexsort(positions.T)]
         return values.T.reshape(2, len(np.unique(positions[:, -1])), -1)

@@ -42,7 +42,9 @@ def ours(case: fe_swr.Case, steps: int) -> tuple[Figures, Array]:
     design = Design(case)
     own = build(design, None, design.condition())
     nothing = np.zeros((steps, *own.border.receives.shape))
-    end = own.solve(own.initial_state(), 0, nothing, watch=lambda *_: clock.append(time.perf_counter()))
+    end = own.solve(
+        own.initial_state(), 0, nothing, watch=lambda *_: clock.append(time.perf_counter())
+    )
     factors = [item for item in vars(own.solver).values() if isinstance(item, Factor)]
     entries = sum(item.ksp.getPC().getFactorMatrix().getInfo()["nz_used"] for item in factors)
     # Each entry of the factors is read once, and the state is read and written once.

@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,14 @@ from fe_swr.arrays import Array
 
 Changes = dict[str, Any]
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+# A child's peak memory starts at its parent's, so a small process in between does the measuring.
+_METER = """
+import os, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - began, usage.ru_maxrss * 1024)
+sys.exit(bool(status))
+"""
 
 
 @dataclass
@@ -36,18 +43,12 @@ class Measured:
 def python(*words: str, ranks: int = 1) -> Measured:
     """Run this Python with some arguments."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            [*launcher, sys.executable, *words], stdout=out, stderr=errors, env=os.environ | _AS_ROOT
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - began, status
-        out.seek(0)
-        errors.seek(0)
-        if status:
-            raise RuntimeError(f"{words} failed:\n{errors.read()}")
-        return Measured(seconds, usage.ru_maxrss * 1024.0, out.read())
+    words = (sys.executable, "-S", "-c", _METER, *launcher, sys.executable, *words)
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | _AS_ROOT)
+    if done.returncode:
+        raise RuntimeError(f"{words[4:]} failed:\n{done.stderr}")
+    output, _, last = done.stdout.rstrip().rpartition("\n")
+    return Measured(*map(float, last.split()), output)
 
 
 def loop(kind: str, changes: Changes, steps: int) -> Measured:

@@ -65,7 +65,9 @@ def measure(job: tuple[str, Row, tuple[float, ...]]) -> Row:
     simulation = start(design, Ranks())
     curves = [history.errors or history.residuals for history in simulation.finish()]
     counts = [next((n for n, e in enumerate(c, 1) if e <= TARGET), math.inf) for c in curves]
-    errors = [curve[min(count, len(curve)) - 1] for curve, count in zip(curves, counts, strict=True)]
+    errors = [
+        curve[min(count, len(curve)) - 1] for curve, count in zip(curves, counts, strict=True)
+    ]
     return row | {"sweeps": max(counts), "setup": simulation.setup_sweeps, "error": max(errors)}
 
 
@@ -96,7 +98,9 @@ def _draw(rows: list[Row], file: Path) -> None:
         axes.set_yticks(range(len(ROSSBY)), [f"{value:g}" for value in ROSSBY])
         title = f"{name}; set-up up to {_summary(rows, name)['most set-up']:.0f} sweeps"
         axes.set(xlabel="Froude number", ylabel="Rossby number", title=title, aspect="auto")
-    figure.suptitle(f"Sweeps to an error of 1e-8 at Re = 1, u0 = 1; in brackets, the error left by {MOST}")
+    figure.suptitle(
+        f"Sweeps to an error of 1e-8 at Re = 1, u0 = 1; in brackets, the error left by {MOST}"
+    )
     save(figure, file)
 
 
@@ -105,7 +109,9 @@ def main(folder: Path) -> None:
     plane = list(itertools.product(ROSSBY, FROUDE, [1.0], [1.0]))
     everywhere = list(itertools.product(ROSSBY, FROUDE, REYNOLDS, CURRENT))
     jobs = [(name, changes, regime) for name, changes in METHODS.items() for regime in plane]
-    jobs += [(name, AUTO | more, regime) for name, more in DEFAULTS.items() for regime in everywhere]
+    jobs += [
+        (name, AUTO | more, regime) for name, more in DEFAULTS.items() for regime in everywhere
+    ]
     make_folder(folder)
     with multiprocessing.get_context("spawn").Pool() as pool:
         rows = pool.map(measure, jobs, chunksize=2)

@@ -5,6 +5,7 @@ Usage: scripts/python -m benchmarks.speed [PART ...]. Leave the machine otherwis
 
 from __future__ import annotations
 
+import compileall
 import sys
 import time
 from collections.abc import Iterator
@@ -38,7 +39,13 @@ def row(what: str, value: float, target: str = "", detail: str = "") -> Row:
     if target:
         sign, bound = target.split()
         verdict = "met" if (value - float(bound)) * (1 if sign == ">=" else -1) >= 0 else "MISSED"
-    return {"quantity": what, "measured": value, "target": target, "verdict": verdict, "from": detail}
+    return {
+        "quantity": what,
+        "measured": value,
+        "target": target,
+        "verdict": verdict,
+        "from": detail,
+    }
 
 
 def stream_rate() -> float:
@@ -70,7 +77,12 @@ def _steps(name: str, changes: Changes, steps: int, targets: tuple[int, int]) ->
         yield row(f"{title}: peak memory, of baseline's", mine.peak / theirs.peak, bound, detail)
         if not more:
             detail = f"{fast['bytes'] / 1e6:.1f} MB a step at {rate / 1e9:.1f} GB/s"
-            yield row(f"{title}: step over bandwidth limit", fast["step"] * rate / fast["bytes"], "", detail)
+            yield row(
+                f"{title}: step over bandwidth limit",
+                fast["step"] * rate / fast["bytes"],
+                "",
+                detail,
+            )
 
 
 def slice_step() -> Iterator[Row]:
@@ -96,7 +108,9 @@ def whole_runs() -> Iterator[Row]:
         ("split: 1 rank over 2 ranks", serial, parallel, ">= 1.7"),
         ("undivided: 1 rank over 2 ranks", whole, team, ""),
     ):
-        detail = f"{top.seconds:.2f} s / {bottom.seconds:.2f} s; answers agree to {gap(top, bottom):.0e}"
+        detail = (
+            f"{top.seconds:.2f} s / {bottom.seconds:.2f} s; answers agree to {gap(top, bottom):.0e}"
+        )
         yield row(what, top.seconds / bottom.seconds, target, detail)
     one, two = (run.figures["seconds"]["solve"] for run in (serial, parallel))
     yield row("split, sweeps alone: 1 rank over 2", one / two, "", f"{one:.2f} s / {two:.2f} s")
@@ -112,7 +126,7 @@ def whole_runs() -> Iterator[Row]:
 
 
 def nesting() -> Iterator[Row]:
-    """The bundled nested case, four times finer in x and t, against grids that are fine all over."""
+    """The bundled nested case, four times finer in x and t, against a uniformly fine grid."""
 
     def timed(changes: Changes) -> tuple[Solution, float]:
         began = time.perf_counter()
@@ -123,9 +137,9 @@ def nesting() -> Iterator[Row]:
 
     for changes in {}, uniform(2, 2):
         timed(changes)
-    middle = {"nx": 640, "steps": 800}
-    nested, quick = timed({"mesh.nx": 1280, "time.steps": 200, "subdomain": [{}, middle, {}]})
-    (fine, slow), (truth, _) = timed(uniform(640, 800)), timed(uniform(1920, 2400))
+    middle = {"nx": 320, "steps": 800}
+    nested, quick = timed({"mesh.nx": 640, "time.steps": 200, "subdomain": [{}, middle, {}]})
+    (fine, slow), (truth, _) = timed(uniform(320, 800)), timed(uniform(640, 2400))
     region = nested.layouts[1].quadrature
 
     def error(solution: Solution) -> float:
@@ -133,9 +147,13 @@ def nesting() -> Iterator[Row]:
         return float(np.sqrt(region.squares(*(a - b for a, b in pairs)).sum()))
 
     errors = error(nested), error(fine)
-    yield row("uniformly fine over nested: time", slow / quick, ">= 3", f"{slow:.2f} s / {quick:.2f} s")
+    yield row(
+        "uniformly fine over nested: time", slow / quick, ">= 3", f"{slow:.2f} s / {quick:.2f} s"
+    )
     detail = f"{errors[0]:.2e} / {errors[1]:.2e}"
-    yield row("nested over uniformly fine: error in the region", errors[0] / errors[1], "<= 1.1", detail)
+    yield row(
+        "nested over uniformly fine: error in the region", errors[0] / errors[1], "<= 1.1", detail
+    )
 
 
 def large() -> Iterator[Row]:
@@ -160,6 +178,7 @@ def start_up() -> Iterator[Row]:
 PARTS = {f.__name__: f for f in (slice_step, box_step, whole_runs, nesting, large, start_up)}
 
 if __name__ == "__main__":
+    compileall.compile_dir(fe_swr.__path__[0], quiet=1)  # as an installation would
     rows = []
     for part in sys.argv[1:] or PARTS:
         print(f"measuring {part}", file=sys.stderr)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import platform
@@ -25,6 +26,8 @@ def _load(name: str, title: str) -> Any:
         return sys.modules[name]
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     arguments, sys.argv = sys.argv, sys.argv[:1]  # Firedrake would hand ours to PETSc
+    collecting = gc.isenabled()
+    gc.disable()  # The import makes many lasting objects, which need no search for cycles
     try:
         with warnings.catch_warnings():  # GMRES on finite volumes may have started PETSc first
             warnings.filterwarnings("ignore", "Calling petsctools.init")
@@ -33,6 +36,9 @@ def _load(name: str, title: str) -> Any:
         raise FeSwrError(f"cannot load {title} ({error}); {_MEND}") from None
     finally:
         sys.argv = arguments
+        gc.freeze()
+        if collecting:
+            gc.enable()
 
 
 def petsc() -> Any:

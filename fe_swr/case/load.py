@@ -160,12 +160,15 @@ class _Loader:
             value = read(given)
         except InputError as error:
             raise InputError(f"{self._place(section, key)}: {error}") from None
+        changed = bool(self.changed & {section, f"{section}.{key}"})
         if isinstance(value, FileField):
-            return replace(value, file=self._locate(value.file))
-        return self._locate(value) if isinstance(value, Path) else value
+            return replace(value, file=self._locate(value.file, changed))
+        return self._locate(value, changed) if isinstance(value, Path) else value
 
-    def _locate(self, file: Path) -> Path:
-        return (self.folder / os.path.expanduser(file)).absolute()
+    def _locate(self, file: Path, changed: bool) -> Path:
+        """Relative to the case file; but one given as a change is first looked for from here."""
+        name = os.path.expanduser(file)
+        return (Path(name) if changed and os.path.exists(name) else self.folder / name).absolute()
 
 
 def _home_of(key: str) -> str:

@@ -25,7 +25,9 @@ class Assembled:
         self.basis = np.eye(column.size)
         full = Assembler(layout, operators.data, column.layers)
         full.use(operators.equations)
-        stiffness: Sparse = sum(operators.robin_terms(full, barotropic=False), operators.local_terms(full))
+        stiffness: Sparse = sum(
+            operators.robin_terms(full, barotropic=False), operators.local_terms(full)
+        )
 
         # The products of two depth means are of low rank: the sheet's, lifted to all levels.
         mean = sparse.kron(
@@ -39,7 +41,7 @@ class Assembled:
         free = np.concatenate([free.ravel(), operators.free[split:]])
         self._pinned = ~operators.free[:split].reshape(-1, 1, 2)
         matrix = keeping(free) @ (full.mass() / step.dt + step.theta * stiffness)
-        self._factor = Factor(matrix + step.theta * keeping(~free), "nd", step.options)
+        self._factor = Factor(matrix + step.theta * keeping(~free), "metis", step.options)
 
     def __call__(self, velocity: Array, zeta: Array) -> tuple[Array, Array]:
         """See `StepSolver`."""

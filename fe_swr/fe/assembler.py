@@ -16,6 +16,7 @@ from typing import Any
 import firedrake as fd
 import loopy
 import numpy as np
+from firedrake.assemble import TwoFormAssembler
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
@@ -32,15 +33,25 @@ OPEN, WALL, FIRST_SEAM, FIRST_PORT = 1, 2, 3, 5  # facet labels
 NITSCHE = 4.0  # times (degree + 1)² over the cell's width; enough on triangles and quadrilaterals
 
 
-def _csr(form: forms.Form, degree: int) -> Sparse:
-    """The matrix of a form on elements of at most this degree; exact on affine cells."""
-    compiler = {"quadrature_degree": 2 * degree + 1}
-    with loopy.CacheMode(False):  # Firedrake keeps the compiled kernels; a second cache costs time
-        matrix = fd.assemble(form, mat_type="aij", form_compiler_parameters=compiler).petscmat
-    result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
-    matrix.destroy()
-    result.eliminate_zeros()
-    return result
+class _Matrix:
+    """A form on elements of at most some degree, which is exact on affine cells.
+
+    Calling it assembles the form with its constants' present values.
+    """
+
+    def __init__(self, form: forms.Form, degree: int) -> None:
+        self._assembler = TwoFormAssembler(
+            form, mat_type="aij", form_compiler_parameters={"quadrature_degree": 2 * degree + 1}
+        )
+        self._tensor: Any = None
+
+    def __call__(self) -> Sparse:
+        with loopy.CacheMode(False):  # Firedrake keeps its kernels; a second cache only costs time
+            self._tensor = self._assembler.assemble(tensor=self._tensor)
+        matrix = self._tensor.petscmat
+        result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
+        result.eliminate_zeros()
+        return result
 
 
 @cache
@@ -51,7 +62,7 @@ def vertical(layers: int, degree: int) -> tuple[Column, Array]:
     U, V = fd.TrialFunction(space), fd.TestFunction(space)
     order = np.argsort(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
     mass, shear, bottom = (
-        _csr(form, degree).toarray()[np.ix_(order, order)]
+        _Matrix(form, degree)().toarray()[np.ix_(order, order)]
         for form in (forms.mass(U, V), forms.shear(U, V), forms.mass(U, V, fd.ds(1)))
     )
     column = Column.of(mass, shear, degree)
@@ -105,17 +116,18 @@ class Assembler:
         self.k = forms.Coefficients(mesh, **constants | {"current": fd.Constant([0.0, 0.0])})
         self._robin = [*(fd.Constant(0.0) for _ in range(4)), fd.Constant(np.zeros((2, 2)))]
         self._mean = fd.Constant(0.0)
-        self._forms: dict[Any, forms.Form] = {}
+        self._forms: dict[Any, _Matrix] = {}
 
     def _matrix(
         self, key: Any, build: Callable[..., forms.Form], rows: Any, columns: Any
     ) -> Sparse:
         if key not in self._forms:
-            self._forms[key] = build(*fd.TrialFunctions(columns), *fd.TestFunctions(rows))
+            form = build(*fd.TrialFunctions(columns), *fd.TestFunctions(rows))
+            self._forms[key] = _Matrix(form, self.degree)
         left, right = (
             self._to_state if s is self.states else self._to_data for s in (rows, columns)
         )
-        return sparse.csr_array(left.T @ _csr(self._forms[key], self.degree) @ right)
+        return sparse.csr_array(left.T @ self._forms[key]() @ right)
 
     def _square(self, key: Any, build: Callable[..., forms.Form]) -> Sparse:
         return self._matrix(key, build, self.states, self.states)
@@ -138,7 +150,10 @@ class Assembler:
     def wall(self) -> Sparse:
         """`forms.wall`."""
         return self._square(
-            "wall", lambda U, zeta, V, chi: forms.wall(self.k, self.penalty, U, zeta, V, chi, fd.ds_v(WALL))
+            "wall",
+            lambda U, zeta, V, chi: forms.wall(
+                self.k, self.penalty, U, zeta, V, chi, fd.ds_v(WALL)
+            ),
         )
 
     def inflow(self, label: int) -> Sparse:

@@ -13,6 +13,7 @@ from firedrake.petsc import PETSc
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.errors import InputError, NotConvergedError
+from fe_swr.grid.lattice import dissection
 
 _LOG = logging.getLogger("fe_swr")
 _COUNTER = itertools.count()
@@ -21,9 +22,16 @@ _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": "1e-30
 
 
 class Factor:
-    """Solves with a CSR matrix, or a BSR matrix of 2 x 2 blocks. `options` override PETSc's LU."""
+    """Solves with a CSR matrix, or a BSR matrix of 2 x 2 blocks. `options` override PETSc's LU.
+
+    `ordering` is one of PETSc's, or "metis", which fills in less than its own nested dissection.
+    """
 
     def __init__(self, matrix: Sparse, ordering: str, options: Mapping[str, str]) -> None:
+        self._order = None
+        if ordering == "metis":
+            self._order, ordering = dissection(matrix), "natural"
+            matrix = matrix.tocsr()[self._order][:, self._order]
         if options or matrix.format != "bsr":  # Every PETSc solver takes plain rows
             matrix = matrix.tocsr()
         matrix.sort_indices()
@@ -67,6 +75,14 @@ class Factor:
     def __call__(self, right: Array, out: Array | None = None) -> Array:
         """The solution, in the shape of the right side. Both arrays must be contiguous."""
         out = np.empty_like(right) if out is None else out
+        if self._order is None:
+            self._solve(right, out)
+        else:
+            self._solve(right[self._order], found := np.empty_like(right))
+            out[self._order] = found
+        return out
+
+    def _solve(self, right: Array, out: Array) -> None:
         self._right.placeArray(right)
         self._solution.placeArray(out)
         try:
@@ -78,7 +94,6 @@ class Factor:
             raise NotConvergedError(
                 f"a subdomain's linear solver failed (PETSc reason {reason}); change solver.petsc"
             )
-        return out
 
 
 def _destroy(*objects: PETSc.Object) -> None:

@@ -2,8 +2,11 @@
 
 In the eigenmodes of vertical viscosity *and* friction, with rates λn, the modes meet only through
 ζ and the depth mean Ū = Σ mn Un. Eliminating them leaves Σ mn² (K + λn M)⁻¹, a rational function
-of one matrix. A few poles match that function to round-off. So a step is: solve every mode without
-the mean's force, find that force from the few poles, and solve every mode for it.
+of one matrix. A step solves every mode without the force that acts on the mean, finds that force,
+and solves every mode for it.
+
+The force comes from two short sums in place of the long one. One or two poles are close enough to
+be factorised together with ζ. A few more match to round-off, and correct what that gives.
 """
 
 from __future__ import annotations
@@ -14,14 +17,16 @@ import numpy as np
 from scipy import linalg, sparse
 
 from fe_swr.arrays import Array
+from fe_swr.errors import NotConvergedError
 from fe_swr.fe.assembler import vertical
 from fe_swr.fe.factor import Factor
 from fe_swr.fe.modal import Step, share
 
-ACCURACY = 1e-14
+ROUGH, ROUND_OFF = 1e-4, 1e-14  # the relative errors of the two sums
+_MOST_CORRECTIONS = 50
 
 
-def few_poles(rates: Array, weights: Array, least: float) -> tuple[Array, Array]:
+def few_poles(rates: Array, weights: Array, least: float, accuracy: float) -> tuple[Array, Array]:
     """Fewer rates and weights with the same Σ weight²/(a + rate), wherever Re a ≥ `least`.
 
     This is a Galerkin projection on a rational Krylov space, grown where the error is worst.
@@ -36,7 +41,7 @@ def few_poles(rates: Array, weights: Array, least: float) -> tuple[Array, Array]
         few, vectors = linalg.eigh(space.T @ (rates[:, None] * space))
         found = few, vectors.T @ (space.T @ weights)
         error = abs(function(*found) / exact - 1)
-        if error.max() <= ACCURACY:
+        if error.max() <= accuracy:
             return found
         shift = abs(line[error.argmax()])
         space = linalg.qr(
@@ -46,7 +51,7 @@ def few_poles(rates: Array, weights: Array, least: float) -> tuple[Array, Array]
 
 
 class WithFriction:
-    """A `StepSolver` that is direct, and exact to round-off."""
+    """A `StepSolver` that is exact to round-off."""
 
     def __init__(self, step: Step, team: Any) -> None:
         operators, self.team = step.operators, team
@@ -57,14 +62,18 @@ class WithFriction:
         mine = share(column.size, team)
         self.basis = modes[:, mine]
         self._modes = step.uncoupled(rates[mine])
-        self._mean = np.kron(modes[0, mine, None], np.eye(2))
-        self._spread = np.ascontiguousarray(self._mean.T)
-        poles, self._weights = few_poles(rates, modes[0], 1 / (step.theta * step.dt))
+        least = 1 / (step.theta * step.dt)
+        poles, weights = few_poles(rates, modes[0], least, ROUGH)
+        exact, exact_weights = few_poles(rates, modes[0], least, ROUND_OFF)
+        self._poles = step.uncoupled(exact)
+        self._weights, self._pole_weights = (
+            np.kron(w, np.eye(2)) for w in (modes[0, mine], exact_weights)
+        )
 
         # What the barotropic matrix has beyond a baroclinic one acts on (Ū, ζ).
         extra = step.theta * (operators.stiffness.barotropic - operators.stiffness.baroclinic)
         self._extra, self._on_velocity = extra[:, :split], extra[:split]
-        mean = sparse.kron(self._weights[None], sparse.eye_array(split))
+        mean = sparse.kron(weights[None], sparse.eye_array(split))
         self._reduce = sparse.block_diag([mean, sparse.eye_array(layout.zeta.size)], format="csr")
         self._expand = self._reduce.T.tocsr()
         alone = [*(step.baroclinic(pole) for pole in poles), step.mass[split:, split:] / step.dt]
@@ -74,16 +83,41 @@ class WithFriction:
 
     def __call__(self, velocity: Array, zeta: Array) -> tuple[Array, Array]:
         """See `StepSolver`."""
-        free, split = self._modes(velocity, self._free), 2 * len(velocity)
-        mean = (free.reshape(len(free), -1) @ self._mean).ravel()
+        free = self._modes(velocity, self._free)
+        mean = (free.reshape(len(free), -1) @ self._weights.T).ravel()
         if self.team is not None:
             partial, mean = mean, np.empty_like(mean)
             self.team.Allreduce(partial, mean)
-        right = -(self._extra @ mean)
-        right[split:] += zeta
-        found = self._reduce @ self._reduced(self._expand @ right)
-        found[:split] += mean
-        force = (self._on_velocity @ found).reshape(-1, 2)
-        np.matmul(force, self._spread, out=velocity.reshape(len(free), -1))
+        force, zeta = self._force(mean, zeta)
+        np.matmul(force, self._weights, out=velocity.reshape(len(free), -1))
         free -= self._modes(velocity, self._forced)
-        return free, found[split:]
+        return free, zeta
+
+    def _roughly(self, mean: Array, zeta: Array) -> tuple[Array, Array, Array]:
+        """Ū, ζ and the force by the rough sum, given the mean that there would be with no force."""
+        right = -(self._extra @ mean)
+        right[len(mean) :] += zeta
+        found = self._reduce @ self._reduced(self._expand @ right)
+        found[: len(mean)] += mean
+        return found[: len(mean)], found[len(mean) :], (self._on_velocity @ found).reshape(-1, 2)
+
+    def _force(self, free: Array, right: Array) -> tuple[Array, Array]:
+        """The force on the mean, and ζ. Each correction shrinks the defect by about `ROUGH`."""
+        shifted = free
+        mean, zeta, force = self._roughly(shifted, right)
+        before = size = max(abs(free).max(), abs(mean).max())
+        for _ in range(_MOST_CORRECTIONS):
+            response = self._poles(force @ self._pole_weights) @ self._pole_weights.T
+            defect = free - response.ravel() - mean
+            shifted = shifted + defect
+            mean, zeta, force = self._roughly(shifted, right)
+            now = abs(defect).max()
+            if (
+                not now > 100 * ROUND_OFF * size
+                or now * max(now / before, ROUGH) <= ROUND_OFF * size
+            ):
+                return force, zeta
+            before = now
+        raise NotConvergedError(
+            'the step with friction did not converge; set solver.path = "assembled"'
+        )

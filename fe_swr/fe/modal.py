@@ -46,7 +46,7 @@ class Step:
     @property
     def ordering(self) -> str:
         """The order of elimination: a band on the slice, else nested dissection."""
-        return "rcm" if self.operators.layout.patch.plan.dimension == 1 else "nd"
+        return "rcm" if self.operators.layout.patch.plan.dimension == 1 else "metis"
 
     def baroclinic(self, decay: float = 0.0) -> Sparse:
         """The matrix of one mode that decays at this rate and does not meet ζ."""

@@ -64,20 +64,20 @@ class Lattice:
 
 
 def _dissected(table: Array) -> Array:
-    """Number the nodes by nested dissection, so that factors fill in little in their own order."""
-    import pymetis
-
+    """Number the nodes so that factors fill in little in their own order."""
     rows = np.repeat(np.arange(len(table)), table.shape[1])
     incidence = sparse.csr_array((np.ones(table.size), (rows, table.ravel())))
-    graph = sparse.csr_array(incidence.T @ incidence)
-    graph.setdiag(0)
-    graph.eliminate_zeros()
+    return np.argsort(dissection(incidence.T @ incidence))[table]
+
+
+def dissection(matrix: Sparse) -> Array:
+    """A matrix's rows in the order of METIS's nested dissection."""
+    import pymetis
+
+    graph = sparse.triu(abs(matrix) + abs(matrix.T), k=1)
+    graph = sparse.csr_array(graph + graph.T)
     if not graph.nnz:
-        return table
-    places = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[1]
-    return np.asarray(places)[table]
-
-
-def planar(positions: Array) -> tuple[Array, Array | float]:
-    """The x and the y of some positions; y is 0 on the slice."""
-    return positions[..., 0], positions[..., 1] if positions.shape[-1] == 2 else 0.0
+        return np.arange(matrix.shape[0])
+    return np.asarray(
+        pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0]
+    )

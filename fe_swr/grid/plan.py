@@ -128,3 +128,8 @@ class Plan:
             slopes = shapes.jacobians(corners, np.clip(reference, 0, 1))
             reference = reference + np.linalg.solve(slopes, miss[..., None])[..., 0]
         return reference
+
+
+def planar(positions: Array) -> tuple[Array, Array | float]:
+    """The x and the y of some positions; y is 0 on the slice."""
+    return positions[..., 0], positions[..., 1] if positions.shape[-1] == 2 else 0.0

@@ -7,10 +7,8 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.problem import Fields, Source
 from fe_swr.grid import shapes
-from fe_swr.grid.lattice import planar
 from fe_swr.grid.layout import Layout, State
-
-GAUSS_POINTS = 4
+from fe_swr.grid.plan import planar
 
 
 class Sampler:
@@ -21,7 +19,7 @@ class Sampler:
         cells = np.arange(len(plan.cells)) if cells is None else np.unique(cells)
         self.nodes = np.unique(layout.velocity.table[cells])
         self.zeta_nodes = layout.zeta.table[cells].ravel()
-        reference, weights = shapes.gauss(plan.shape, GAUSS_POINTS)
+        reference, weights = shapes.gauss(plan.shape, shapes.DATA_POINTS)
         basis = shapes.basis(plan.shape, layout.zeta.degree, reference)
         weighted = basis.T * (plan.volume_factors(reference)[cells] * weights)[:, None]
         self._projection = np.linalg.solve(weighted @ basis, weighted)

@@ -13,6 +13,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 
+DATA_POINTS = 4  # Gauss points along each axis with which a case's fields are projected
 CORNERS = {
     2: np.array([[0.0], [1.0]]),
     3: np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]),

@@ -19,10 +19,11 @@ FLOOR = 1e-17  # where a zero is drawn on a logarithmic axis
 Grids = Sequence[SavedGrid]
 
 
-def canvas(rows: int, columns: int, height: float = 3.2) -> tuple[Figure, Any]:
-    """A figure and its flat list of axes."""
-    figure = Figure(figsize=(5.2 * columns, height * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+def canvas(rows: int, columns: int, height: float = 3.2, **margins: float) -> tuple[Figure, Any]:
+    """A figure and its flat list of axes. The margins are fitted, unless they are given."""
+    layout = None if margins else "constrained"
+    figure = Figure(figsize=(5.2 * columns, height * rows), layout=layout)
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins).ravel()
 
 
 def save(figure: Figure, file: Path) -> Path:

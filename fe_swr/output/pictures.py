@@ -24,10 +24,16 @@ def _colour_bar(axes: Any, image: Any, label: str) -> None:
 def overview(folder: Path, out: Path) -> Path:
     """`overview.png`: the last surface and velocity, and the convergence history."""
     summary = load_result(folder).summary
-    figure, axes = panels.canvas(2, 2)
     # Fixed margins: fitting them would take longer than a small run.
-    figure.set_layout_engine("none")
-    figure.subplots_adjust(left=0.075, right=0.95, bottom=0.08, top=0.91, wspace=0.3, hspace=0.4)
+    margins = {
+        "left": 0.08,
+        "right": 0.95,
+        "bottom": 0.08,
+        "top": 0.91,
+        "wspace": 0.3,
+        "hspace": 0.4,
+    }
+    figure, axes = panels.canvas(2, 2, **margins)
     with saved_grids(folder) as grids:
         first, end = grids[0], grids[0].times[-1]
         if first.plan.dimension == 1:

@@ -11,8 +11,7 @@ from fe_swr.case.problem import Source
 from fe_swr.errors import InputError
 from fe_swr.fv.stability import stable_steps
 from fe_swr.grid import shapes
-from fe_swr.grid.lattice import planar
-from fe_swr.grid.sampling import GAUSS_POINTS
+from fe_swr.grid.plan import planar
 
 if TYPE_CHECKING:
     from fe_swr.simulation.design import Design
@@ -93,7 +92,7 @@ def check_sources(design: Design) -> None:
                 continue
             reference = shapes.nodes(plan.shape, own.degree)
             if source.key.endswith("zeta"):
-                reference = shapes.gauss(plan.shape, GAUSS_POINTS)[0]
+                reference = shapes.gauss(plan.shape, shapes.DATA_POINTS)[0]
             cells = plan.open[:, 0] if source.key.startswith("open") else slice(None)
             points = plan.wrapped(plan.positions(reference)[cells]).reshape(-1, plan.dimension)
             _read(source, points, z, times[:1])

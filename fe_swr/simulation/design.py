@@ -98,8 +98,7 @@ class Design:
         if self.is_split and self.transmission != "characteristic":
             return conditions.paper(equations, alpha, beta)
         spacing = float(self.whole.widths.mean()) / self.base.degree
-        window = end * self.window_beats / self.beats
-        floor = conditions.damping_floor(equations, end / self.base.steps, window, spacing)
+        floor = conditions.damping_floor(equations, end / self.base.steps, spacing)
         return conditions.characteristic(equations, floor, alpha)
 
     @cached_property

@@ -69,7 +69,7 @@ def _subdomain(plan: Plan, own: Resolution, design: Design) -> float:
     if own.scheme == "fv" or design.case.solver.path == "assembled":
         coupled = levels * (levels if plan.dimension == 2 else min(levels, 12))
     else:
-        coupled = levels + 6 + (40 + levels if design.problem.equations.drag else 0)
+        coupled = levels + 6 + (30 + levels if design.problem.equations.drag else 0)
     matrices = 3 * row * (levels + 20)
     return 36 * count * (fill * coupled + matrices) + _STEP_ARRAYS * _state(plan, own)
 

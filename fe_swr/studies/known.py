@@ -22,7 +22,8 @@ SHEARED = {
     "forcing.wind_v": "0.5 * sin(2 * t)",
 }
 # A resolved version of the step: its rotation and its front are slow enough for the grid.
-SMOOTH_STEP = AUTO | {
+SMOOTH_STEP = {
+    "schwarz": None,
     "physics.rossby": 0.2,
     "initial.zeta": "0.5 - 0.5 * tanh(3 * (x + 0.5))",
     "mesh.nz": 4,
@@ -48,7 +49,7 @@ def fourier_order(changes: Changes) -> float:
 def schemes_order(changes: Changes) -> float:
     """The order at which the two schemes approach one another."""
     gaps = []
-    for level in 1, 2:
+    for level in 2, 3:
         cases = (
             load_case("step", SMOOTH_STEP | changes | {"solver.scheme": s}) for s in ("fe", "fv")
         )

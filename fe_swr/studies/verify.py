@@ -62,7 +62,12 @@ def _checks(full: bool) -> Iterator[_Check]:
     ):
         for scheme, changes in ("fe", linear), ("fv", fv):
             yield _Check(f"{title}, {scheme}", partial(experiment, changes), False, bound)
-    yield _Check("geostrophic adjustment, fe", partial(known.adjustment_error, linear), False, 5e-3)
+    yield _Check(
+        "geostrophic adjustment, fe",
+        partial(known.adjustment_error, known.element(2, 1)),
+        False,
+        1e-3,
+    )
     yield _Check(
         f"inertia-gravity wave in 3D and SI, 200 to {25 if full else 100} km",
         lambda: known.least_order(known.inertia_gravity_case(), 4 if full else 2),

@@ -79,11 +79,11 @@ def characteristic(
     return Condition("characteristic", damping, turning, equations.wave_speed, upwinding=0.5)
 
 
-def damping_floor(equations: Equations, step: float, window: float, spacing: float) -> float:
+def damping_floor(equations: Equations, step: float, spacing: float) -> float:
     """The least damping at an interface, which keeps Λ invertible without rotation or viscosity.
 
-    It is the larger of the viscous impedance and that of one cell's mass, at the geometric mean of
-    the frequencies that a window holds.
+    It is the larger of the viscous impedance and that of one cell's mass, for a period of about a
+    dozen steps. Between unequal grids the answer depends on Λ, so Λ must not depend on the windows.
     """
-    frequency = math.pi / math.sqrt(step * window)
+    frequency = 0.5 / step
     return max(math.sqrt(equations.viscosity * frequency / 2), spacing * frequency / math.sqrt(12))

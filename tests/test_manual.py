@@ -1,0 +1,73 @@
+"""The demos and the manual's examples run, and the manual names every key."""
+
+import re
+import runpy
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, cli
+
+import fe_swr
+from fe_swr.case.load import _SECTIONS
+from fe_swr.cli import _parser
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# What each demo must print.
+DEMOS = {
+    "step": r"jet is at x = 0\.[6-9].*x = -0\.[45].*likely to diverge.*diverged.*2 sweeps",
+    "refinement": r"exact solution.*exact solution.*Richardson",
+    "verification": r"2 of 2 checks pass",
+    "optimization": r"times Taylor's.*tuned: <Result: converged",
+    "paper": r"after 2 sweeps +1\.\d+e-04.*0\.001: a factor of 0\.[34].*0\.01: a factor of 0\.8",
+    "nested": r"coarse +error \S+e-0[12].*nested +error \S+e-0[345].*fine +error \S+e-0[345]",
+    "bay": r"converged.*range at the head.*fields\.pvd",
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("demo", sorted(ROOT.glob("demos/*.py")), ids=lambda file: file.stem)
+def test_demo(demo, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(demo), "--small"])
+    runpy.run_path(str(demo), run_name="__main__")
+    said = capsys.readouterr().out
+    assert re.search(DEMOS[demo.stem], said, re.DOTALL), said
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, capsys):
+    """Cases are saved as example.toml and checked; Python and `console` commands are run in order.
+
+    The commands in `sh` blocks take long or need a launcher, so they are only parsed.
+    """
+    for text in blocks(page, "toml"):
+        Path("example.toml").write_text(text, encoding="utf-8")
+        assert fe_swr.check(fe_swr.load_case("example.toml")).subdomains
+    for text in blocks(page, "python"):
+        Path("example.py").write_text(text, encoding="utf-8")
+        runpy.run_path("example.py")
+    for language in "console", "sh":
+        for line in re.findall(r"fe-swr (.*)", "".join(blocks(page, language))):
+            words = shlex.split(line, comments=True)
+            assert (
+                cli(capsys, *words)[0] == 0
+                if language == "console"
+                else _parser().parse_args(words)
+            )
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_every_key_is_documented():
+    text = (ROOT / "docs/cases.md").read_text(encoding="utf-8")
+    keys = {
+        item.name
+        for section in _SECTIONS.values()
+        if section is not dict
+        for item in fields(section)
+    }
+    assert {key for key in keys if f"`{key}`" not in text} == set()

@@ -1,0 +1,122 @@
+"""`verify`, `refine` and `optimize`."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import FV, case, cli, settings, solve
+
+import fe_swr
+from fe_swr.fe import assembler, forms
+from fe_swr.fv import scheme as volumes
+from fe_swr.simulation.design import Design
+from fe_swr.studies.solution import exact_solution
+
+
+def test_verify_passes(capsys):
+    status, said, _ = cli(capsys, "verify", "--out", "out")
+    assert status == 0, said
+    with open("out/verify.csv") as stream:
+        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 18
+
+
+@pytest.fixture
+def sabotage(monkeypatch):
+    monkeypatch.setattr(assembler, "_SHEETS", {})
+    return monkeypatch
+
+
+def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, sabotage):
+    right = forms.a
+    sabotage.setattr(
+        forms, "a", lambda k, U, V: right(k, U, V) - 2 * k.coriolis * forms.mass(forms.perp(U), V)
+    )
+    status, said, _ = cli(capsys, "verify", "--only", "Fourier modes, fe CG1/DG0")
+    assert (status, "FAIL" in said) == (1, True)
+
+
+def test_verify_catches_a_flipped_coriolis_sign_in_the_volumes(sabotage):
+    sabotage.setattr(volumes, "TURN", -volumes.TURN)
+    assert not fe_swr.verify(only="inertial oscillation, fv").passed
+
+
+def test_verify_catches_the_interior_trace_of_zeta(sabotage):
+    def operator(k, r, U, Ubar, zeta, V, chi, gamma):
+        form = forms.b(k, r, U, Ubar, V, gamma)
+        if r.paper:
+            form -= forms.c_gamma(k, zeta, V, gamma) + forms.inflow(
+                k, -forms.dot(U, k.n) / k.un, chi, gamma
+            )
+        return form
+
+    sabotage.setattr(forms, "robin_operator", operator)
+    sabotage.setattr(forms, "_enters", lambda k: 0 * k.gravity + 1e-300)
+    (row,) = fe_swr.verify(only="undivided, fe, taylor").rows
+    assert row["result"] == "FAIL"
+    assert 1e-6 < row["measured"] < 1e-1  # it converges, to the wrong answer
+
+
+def test_refine_writes_errors_and_orders(capsys):
+    status, said, _ = cli(capsys, "refine", "wave", "--levels", 3, "--out", "out")
+    assert (status, "exact solution" in said, Path("out/refine.png").exists()) == (0, True, True)
+    with open("out/refine.csv") as stream:
+        last = list(csv.DictReader(stream))[-1]
+    assert [float(last[f"order_{name}"]) for name in ("u", "v", "zeta")] == pytest.approx(
+        [2] * 3, abs=0.1
+    )
+    assert cli(capsys, "refine", "wave", "--out", "out")[0] == 2
+
+
+def test_richardson_estimates_the_true_error():
+    true, estimated = (
+        fe_swr.refine(case(name="wave"), against=way) for way in ("exact", "richardson")
+    )
+    assert estimated.errors == pytest.approx(true.errors, rel=0.3)
+
+
+@pytest.mark.parametrize("direction", ["space", "time"])
+def test_refining_one_direction(direction):
+    study = fe_swr.refine(case(name="wave"), direction=direction)
+    assert study.against == "richardson"
+    assert study.orders[-1] == pytest.approx(2, abs=0.15)
+    assert len({row["steps" if direction == "space" else "cells"] for row in study.rows}) == 1
+
+
+def test_a_field_that_stays_zero_has_no_order():
+    study = fe_swr.refine(
+        case({"physics.rossby": "inf"}, name="wave"), "out", levels=3, against="richardson"
+    )
+    assert np.isnan(study.orders[-1]).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"initial.zeta": "x"}, {"initial.zeta": "cos(64 * pi * x)"}, {"forcing.u": 1}]
+)
+def test_no_exact_solution_is_claimed_where_there_is_none(changes):
+    assert exact_solution(Design(case(changes, name="wave"))) is None
+
+
+def test_optimize_finds_a_minimum_of_its_landscape():
+    best = fe_swr.optimize(case(FV, {"mesh.nx": 40, "mesh.nz": 4}), "out", sweeps=4, points=3)
+    with open("out/landscape.csv") as stream:
+        assert best.error <= min(float(row["error"]) for row in csv.DictReader(stream))
+    assert best.error < best.taylor_error
+    assert json.loads(Path("out/optimize.json").read_text())["alpha"] == best.alpha
+
+
+def test_optimize_needs_an_interface(capsys):
+    assert cli(capsys, "optimize", "step", *settings({"schwarz.interfaces": []}))[0] == 2
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, FV | {"physics.rossby": 1e-2, "schwarz.tolerance": 1e-6}], ids=str
+)
+def test_optimized_is_never_worse_than_taylor(changes):
+    small = {"mesh.nx": 40, "mesh.nz": 2}
+    taylor, tuned = (
+        solve(small, changes, {"schwarz.transmission": name}) for name in ("taylor", "optimized")
+    )
+    assert tuned.sweeps <= taylor.sweeps
+    assert tuned.setup_sweeps > 50
