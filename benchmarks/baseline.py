@@ -1,6 +1,6 @@
 """The loop that a Firedrake user would write, for a walled interval or rectangle.
 
-It has the package's forms and nothing else of it: Firedrake's own meshes, interpolation and boundary
+It shares only the forms with the package. It has Firedrake's own meshes, interpolation and boundary
 conditions, and a reused `LinearVariationalSolver` with a constant Jacobian and MUMPS.
 """
 

@@ -22,8 +22,8 @@ _MEND = (
 
 
 def _load(name: str, title: str) -> Any:
-    if name in sys.modules:
-        return sys.modules[name]
+    if module := sys.modules.get(name):
+        return module
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     arguments, sys.argv = sys.argv, sys.argv[:1]  # Firedrake would hand ours to PETSc
     collecting = gc.isenabled()

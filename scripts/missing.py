@@ -17,5 +17,6 @@ wanted = setup["options"]["install_requires"].split()
 if "test" in sys.argv[1:]:
     wanted += setup["options.extras_require"]["test"].split()
 for requirement in wanted:
-    if importlib.util.find_spec(re.split("[<>=]", requirement)[0].replace("-", "_")) is None:
+    module = re.split("[<>=]", requirement)[0].removeprefix("pytest-").replace("-", "_")
+    if importlib.util.find_spec(module) is None:
         print(requirement)

@@ -20,7 +20,7 @@ FV = {"solver.scheme": "fv"}
 SHEAR = {"initial.u": "exp(-x**2) * z**2", "initial.v": "0.3 * cos(pi * z) * sin(pi * x)"}
 BOX = {"mesh.nx": 12, "mesh.y": [0, 1], "mesh.ny": 3, "mesh.nz": 2, "mesh.degree": 2}
 BOX |= {"mesh.zeta_degree": 1, "time.steps": 10, "time.end": 0.5}
-# Taken before MPI starts in this process: afterwards a child would take itself for one of its ranks.
+# Taken before MPI starts in this process: afterwards a child would take itself for a rank.
 ENVIRONMENT = {
     key: value
     for key, value in os.environ.items()

@@ -1,4 +1,4 @@
-"""Each scheme against exact solutions and conservation laws, and the fast path against plain ones."""
+"""The schemes against exact solutions and conservation laws; the fast path against plain ones."""
 
 import math
 
@@ -15,7 +15,8 @@ from fe_swr.studies.known import AUTO, element, least_order
 SCHEMES = [(element(1, 0), 0.9), (element(1, 1), 1.9), (element(2, 1), 1.9), (FV, 0.9)]
 FINER = {"mesh.nx": 32, "time.steps": 32}
 
-# u = sin(πx) p(z) cos t, v = cos(πx) p(z) sin t and ζ = cos(πx - t), with p = 1 + 2(z + 1) - (z + 1)²/2.
+# u = sin(πx) p(z) cos t, v = cos(πx) p(z) sin t and ζ = cos(πx - t),
+# with p = 1 + 2(z + 1) - (z + 1)²/2.
 # So p' = 2p at the bottom (α_b = 2), p' = 1 and p = 5/2 at the top, p'' = -1, and the mean is 11/6.
 P = "(1 + 2 * (z + 1) - (z + 1)**2 / 2)"
 SOLUTION = {
@@ -170,7 +171,7 @@ def test_bad_petsc_options_are_reported(options, error, words):
 
 
 def test_an_unstable_step_is_refused_with_a_count_that_works():
-    with pytest.raises(fe_swr.InputError, match="time.steps") as caught:
+    with pytest.raises(fe_swr.InputError, match=r"time\.steps") as caught:
         solve(FV, {"time.steps": 10, "physics.rossby": 0.1})
     enough = int(str(caught.value).split("; ")[1].split()[0])
     energy = budgets(FV, STEPWISE, CLOSED[0], {"time.steps": enough})[1]

@@ -41,7 +41,9 @@ def test_irregular_quadrilaterals_converge():
     study = fe_swr.refine(
         fe_swr.change_case(square(MESHES / "41-quads.msh", **{"2": "wall"}), changes), levels=3
     )
-    assert study.orders[-1, [0, 2]].min() >= 1.8
+    assert study.orders[-1, 2] >= 1.8
+    # With no viscosity, only a regular mesh lifts u above the order of the gradient of DG1.
+    assert study.orders[-1, 0] >= 1
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,8 @@ def test_files_that_are_no_case(contents, message):
 
 
 def test_paths_are_relative_to_the_case_file():
-    text = '[physics]\n[time]\nend = 1\nsteps = 2\n[mesh]\nfile = \'sub\\é.msh\'\n[boundary]\n"west SIDE" = "Open"'
+    text = "[physics]\n[time]\nend = 1\nsteps = 2\n[mesh]\nfile = 'sub\\é.msh'\n"
+    text += '[boundary]\n"west SIDE" = "Open"'
     loaded = load(text)
     Path("my café/sub").mkdir()
     shutil.copy(MESHES / "41.msh", "my café/sub/é.msh")

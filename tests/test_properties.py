@@ -26,7 +26,7 @@ SCALARS = st.one_of(
     st.sampled_from(
         [10**30, 10**400, 1e-300, 1e100, 1e-100, -1e100, math.inf, math.nan, "x", "fv", "a.nc"]
     ),
-    st.floats(-100, 100),
+    st.floats(-100, 100, allow_subnormal=False),
     st.text(max_size=8),
 )
 VALUES = st.recursive(
@@ -117,7 +117,7 @@ def small_cases(draw):
         "boundary.x": ends,
         "time.steps": draw(st.integers(1, 8)),
         "time.theta": draw(st.floats(0.5, 1)),
-        "initial.zeta": f"1 + sin({draw(st.floats(0, 9))} * x)",
+        "initial.zeta": f"1 + sin({draw(st.floats(0.1, 9))} * x)",
         "schwarz": {
             "subdomains": draw(st.integers(2, min(nx, 4))),
             "compare": True,

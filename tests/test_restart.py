@@ -97,7 +97,7 @@ def test_a_run_that_did_not_converge_goes_on_with_more_sweeps():
         WINDOWED,
         {"schwarz.acceleration": "none", "initial": None, "forcing.wind_u": "t > 0.7"},
     )
-    with pytest.raises(fe_swr.NotConvergedError, match="t = 0.65"):
+    with pytest.raises(fe_swr.NotConvergedError, match=r"t = 0\.65"):
         finished(*changes, {"schwarz.max_sweeps": 2})
     resumed = finished(*changes, resume=True)
     assert (resumed.converged, resumed.fields.attrs["converged"]) == (True, "true")

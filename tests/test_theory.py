@@ -83,7 +83,7 @@ def test_taylors_factor_vanishes_with_the_rossby_number():
     ids=str,
 )
 def test_the_factors_match_the_measured_response_of_the_scheme(changes):
-    """Two sweeps multiply a Laplace mode by the product of the two subdomains' transformed kernels."""
+    """Two sweeps multiply a Laplace mode by the product of the two transformed kernels."""
     fine = {
         "mesh.nx": 320,
         "mesh.x": [-4, 4],

@@ -159,7 +159,7 @@ def test_a_case_in_si_equals_its_dimensionless_twin(scheme):
     for name, unit, size in (
         ("u", "m s-1", speed),
         ("zeta", "m", depth),
-        ("time", "s", time),
+        ("time", "seconds SINCE 2000-01-01", time),
         ("z", "m", depth),
     ):
         assert si[name].units == unit

@@ -10,6 +10,7 @@ from fe_swr.arrays import Array
 from fe_swr.case.values import FileField
 from fe_swr.errors import InputError, nearest
 
+_UNDECLARED_FILL = 1e19  # such as 1e20 or 9.97e36, left in a file without saying so
 _AXES = {
     "x": ("x", "x_cell", "easting", "projection_x_coordinate"),
     "y": ("y", "y_cell", "northing", "projection_y_coordinate"),
@@ -87,6 +88,7 @@ class GriddedField:
                     raise self._error(f"it has no variable '{self.name}'; {hint}")
                 # netCDF4 also masks valid_range and the default fill value, which xarray does not.
                 values = np.ma.filled(raw[str(name)][...].astype(float), np.nan)
+                values = np.where(abs(values) < _UNDECLARED_FILL, values, np.nan)
                 if values.size == 0:
                     raise self._error(f"'{name}' is empty")
                 return dataset[name].copy(data=values).load()

@@ -79,7 +79,7 @@ class _Loader:
         with blaming(self.source):
             tables = self._lower(tables, "")
             for name, value in changes.items():
-                self._change(tables, name.lower(), copy.deepcopy(value))
+                self._change(tables, name.lower(), self._lower(copy.deepcopy(value), name))
             sections = {name: self._section(name, table) for name, table in tables.items()}
             for name in ("mesh", "time"):
                 if name not in sections:

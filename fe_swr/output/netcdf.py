@@ -17,15 +17,25 @@ from fe_swr.grid.plan import Plan
 from fe_swr.libraries import __version__
 
 FORMAT = 1
+_BATCH_VALUES = 100_000  # of one field, copied at once
+# CF wants a time in seconds from some date, though a run has none. UDUNITS ignores letter case, and
+# in capitals xarray leaves the numbers as they are.
+_TIME = {
+    "units": "seconds SINCE 2000-01-01",
+    "standard_name": "time",
+    "calendar": "standard",
+    "units_metadata": "leap_seconds: none",
+    "axis": "T",
+}
 VARIABLES = ("time", "step", "u", "v", "zeta")  # those that grow with time
 
 # By (subdomain, step): U as [component, z, vertex], and the cell means of ζ.
 Frames = dict[tuple[int, int], tuple[Array, Array]]
 
 
-def is_saved(step: int, every: int, steps: int) -> bool:
-    """Whether a step's fields are saved."""
-    return step % every == 0 or step == steps
+def is_saved(step: Any, every: int, steps: int) -> Any:
+    """Whether the fields of a step, or of each in an array, are saved."""
+    return (step % every == 0) | (step == steps)
 
 
 def open_netcdf(file: Path, mode: str = "r") -> Any:
@@ -78,7 +88,7 @@ class FieldLayout:
         dataset = open_netcdf(file, "w")
         dataset.setncatts(
             {
-                "Conventions": "CF-1.8 UGRID-1.0" if self.case.mesh.file else "CF-1.8",
+                "Conventions": "CF-1.11 UGRID-1.0" if self.case.mesh.file else "CF-1.11",
                 "title": "Linear hydrostatic free-surface flow",
                 "source": f"fe_swr {__version__}",
                 "history": "Written by fe_swr; the case is in summary.json",
@@ -111,7 +121,7 @@ class FieldLayout:
             place.createDimension(dimension, len(values))
         of = "cell centres" if name.endswith("cell") else "vertices"
         more = {"standard_name": f"projection_{axis}_coordinate"}
-        more |= {"axis": axis.upper()} if name == dimension else {}
+        more |= {"axis": axis.upper()} if name == dimension and self.case.ocean else {}
         variable = self._variable(place, name, (dimension,), "m", f"{axis} of the {of}", **more)
         variable[:] = values * self.scales.length
 
@@ -119,7 +129,8 @@ class FieldLayout:
         plan, nz = group.plan, group.resolution.nz
         place.createDimension("time", None)
         place.createDimension("z", nz + 1)
-        self._variable(place, "time", ("time",), "s", "time since the start", axis="T")
+        title = "time since the start" + ("" if self.case.ocean else "; dimensionless, not seconds")
+        place.createVariable("time", "f8", ("time",)).setncatts({"long_name": title, **_TIME})
         place.createVariable("step", "i4", ("time",)).long_name = "steps since the start"
         z = self._variable(place, "z", ("z",), "m", "height above the surface at rest", axis="Z")
         z.positive = "up"
@@ -177,16 +188,20 @@ class FieldLayout:
         """Add frames, of whole steps, to an open file."""
         for group in self.groups:
             place, plan = group.within(dataset), group.plan
-            for step in sorted({step for index, step in frames if index in group.members}):
-                velocity = np.empty((2, group.resolution.nz + 1, len(plan.points)))
-                zeta = np.empty(len(plan.cells))
+            steps = sorted({step for index, step in frames if index in group.members})
+            if not steps:
+                continue
+            velocity = np.empty((len(steps), 2, group.resolution.nz + 1, len(plan.points)))
+            zeta = np.empty((len(steps), len(plan.cells)))
+            for row, step in enumerate(steps):
                 for index, (vertices, cells) in group.members.items():
-                    velocity[..., vertices], zeta[cells] = frames[index, step]
-                u, v = self.scales.speed * velocity.reshape(2, *place["u"].shape[1:])
-                # The two triangles of a grid square are saved as one cell.
-                zeta = self.scales.depth * zeta.reshape(*place["zeta"].shape[1:], -1).mean(axis=-1)
-                time = self.case.time.end * step / group.resolution.steps
-                _put(place, (time, step, u, v, zeta))
+                    velocity[row][..., vertices], zeta[row, cells] = frames[index, step]
+            velocity *= self.scales.speed
+            u, v = velocity.reshape(len(steps), 2, *place["u"].shape[1:]).swapaxes(0, 1)
+            # The two triangles of a grid square are saved as one cell.
+            zeta = zeta.reshape(len(steps), *place["zeta"].shape[1:], -1).mean(axis=-1)
+            times = self.case.time.end * np.array(steps) / group.resolution.steps
+            _put(place, (times, steps, u, v, self.scales.depth * zeta))
 
     def copy(self, dataset: Any, sources: Sequence[tuple[Path, float]]) -> None:
         """Fill an open file from others, each up to a fraction of the run, in order of time."""
@@ -194,8 +209,8 @@ class FieldLayout:
             with open_netcdf(file) as source:
                 for group in self.groups:
                     place = group.within(dataset)
-                    for row in self._rows(group, group.within(source), place, until):
-                        _put(place, row)
+                    for columns in self._batches(group, group.within(source), place, until):
+                        _put(place, columns)
 
     def missing(self, dataset: Any, until: float) -> bool:
         """Whether an open file lacks a saved step, up to a fraction of the run."""
@@ -205,17 +220,19 @@ class FieldLayout:
                 return True
         return False
 
-    def _rows(self, group: Group, source: Any, target: Any, until: float) -> Iterator[list[Any]]:
-        steps = group.resolution.steps
+    def _batches(self, group: Group, source: Any, target: Any, until: float) -> Iterator[list[Any]]:
+        steps, found = group.resolution.steps, source["step"][:]
         done = target["step"][-1] if len(target["step"]) else -1
-        for row, step in enumerate(source["step"][:]):
-            if done < step <= round(until * steps) and is_saved(
-                step, self.case.output.every, steps
-            ):
-                yield [source[name][row] for name in VARIABLES]
+        wanted = (done < found) & (found <= round(until * steps))
+        wanted &= is_saved(found, self.case.output.every, steps)
+        size = _BATCH_VALUES // int(np.prod(source["u"].shape[1:])) + 1
+        for first in range(0, len(found), size):
+            rows = slice(first, first + size)
+            if wanted[rows].any():
+                yield [source[name][rows][wanted[rows]] for name in VARIABLES]
 
 
-def _put(place: Any, row: Sequence[Any]) -> None:
+def _put(place: Any, columns: Sequence[Any]) -> None:
     at = len(place.dimensions["time"])
-    for name, values in zip(VARIABLES, row, strict=True):
-        place[name][at] = values
+    for name, values in zip(VARIABLES, columns, strict=True):
+        place[name][at : at + len(values)] = values

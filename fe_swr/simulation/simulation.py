@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.grid.layout import State
+from fe_swr.libraries import petsc
 from fe_swr.output.netcdf import Frames, is_saved
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.krylov import Operator
@@ -33,6 +34,9 @@ class Simulation:
     ) -> None:
         self.design, self.ranks = design, ranks or Ranks()
         self.condition = condition or design.condition()
+        if design.strategy.krylov or len(set(design.resolutions)) > 1:
+            # GMRES will need PETSc. Started later, MPI's daemon would inherit an open file's lock.
+            self.ranks.locally(petsc)
         team = schemes.team_of(design, self.ranks)
         self._build = partial(schemes.build, design, condition=self.condition, team=team)
         mine = self.ranks.share_of(len(design.patches))
