@@ -44,6 +44,9 @@ DEFAULTS = {
     "16 subdomains": {"schwarz.interfaces": None, "schwarz.subdomains": 16},
     "friction 10": FRICTION,
     "unequal grids": UNEQUAL,
+}
+# Where the kernels leave friction out. These take longer, so they get one current.
+APPROXIMATE = {
     "friction 10, span = 40": FRICTION | {"schwarz.span": 40},
     "friction 10, unequal grids": FRICTION | UNEQUAL,
 }
@@ -112,12 +115,17 @@ def main(folder: Path) -> None:
     jobs += [
         (name, AUTO | more, regime) for name, more in DEFAULTS.items() for regime in everywhere
     ]
+    jobs += [
+        (name, AUTO | more, regime)
+        for name, more in APPROXIMATE.items()
+        for regime in itertools.product(ROSSBY, FROUDE, REYNOLDS[::2], [1.0])
+    ]
     make_folder(folder)
     with multiprocessing.get_context("spawn").Pool() as pool:
         rows = pool.map(measure, jobs, chunksize=2)
     write_csv(folder / "regimes.csv", rows)
     _draw(rows, folder / "regimes.png")
-    for names in METHODS, DEFAULTS:
+    for names in METHODS, DEFAULTS | APPROXIMATE:
         print(table([_summary(rows, name) for name in names]), end="\n\n")
 
 

@@ -1,7 +1,7 @@
 # %% [markdown]
 # # A fine region between coarse neighbours
 #
-# A narrow eddy sits in the middle of a long slice, and a broad wave runs through it. Only the eddy
+# A narrow jet drifts in the middle of a long slice, and a broad wave runs through it. Only the jet
 # needs small cells and short steps. Waveform relaxation lets its subdomain have them alone: the
 # neighbours exchange whole time series, projected from one grid to the other.
 
@@ -38,7 +38,7 @@ grids = {
 for name, changes in grids.items():
     result = fe_swr.run(fe_swr.load_case("nested", changes | {"output.every": 10**6}))
     fields = result.fields["subdomain_1"] if name == "nested" else result.fields
-    v = fields.v.isel(time=-1).interp(x=np.linspace(-0.5, 0.5, 10 * size + 1)).values
+    v = fields.v.isel(time=-1).interp(x=np.linspace(-0.5, 0.5, 80 * size + 1)).values
     if name == "reference":
         reference = v
         continue

@@ -21,7 +21,7 @@ DEMOS = {
     "verification": r"2 of 2 checks pass",
     "optimization": r"times Taylor's.*tuned: <Result: converged",
     "paper": r"after 2 sweeps +1\.\d+e-04.*0\.001: a factor of 0\.[34].*0\.01: a factor of 0\.8",
-    "nested": r"coarse +error \S+e-0[12].*nested +error \S+e-0[345].*fine +error \S+e-0[345]",
+    "nested": r"coarse +error \S+e-01.*nested +error \S+e-04.*fine +error \S+e-04",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 

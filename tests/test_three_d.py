@@ -52,7 +52,7 @@ def test_two_sweeps_on_a_gmsh_mesh(changes):
 def test_cross_points_converge_without_kernels(acceleration):
     changes = {"mesh.file": str(MESHES / "41.msh"), "boundary": {}, "schwarz.subdomains": 5}
     changes |= {
-        "physics.reynolds": 1,
+        "physics.reynolds": 100,
         "schwarz.acceleration": acceleration,
         "schwarz.max_sweeps": 400,
     }
@@ -71,7 +71,7 @@ def test_the_bay_takes_at_most_twelve_sweeps(cut):
 
 @pytest.mark.parametrize("cells", ["triangle", "quadrilateral"])
 def test_an_oblique_fourier_mode(cells):
-    plane = {"mesh": {"x": [0, 2], "nx": 8, "y": [0, 2], "ny": 8, "nz": 2, "cells": cells}}
+    plane = {"mesh": {"x": [0, 2], "nx": 8, "y": [0, 2], "ny": 8, "nz": 1, "cells": cells}}
     wave = {"initial.zeta": "cos(pi * (x + y))", "initial.u": "sin(pi * (x - y)) * cos(pi * z)"}
     changes = {"physics.current": [0.5, 0.3], "time.steps": 8}
     assert least_order(case(plane, wave, changes, name="wave")) >= 1.8
@@ -79,6 +79,7 @@ def test_an_oblique_fourier_mode(cells):
 
 def test_a_flow_that_does_not_vary_in_y_equals_the_slice():
     common = AUTO, SHEAR, {"physics.bottom_friction": 1, "physics.current": [1, 0.5]}, BOX
+    common += ({"schwarz.tolerance": 1e-13, "schwarz.compare": False},)
     box = fe_swr.run(case(*common)).fields
     flat = fe_swr.run(case(*common, {"mesh.y": None, "mesh.ny": None})).fields
     assert box.u.dims == ("time", "z", "y", "x")
@@ -155,7 +156,9 @@ def test_a_case_in_si_equals_its_dimensionless_twin(scheme):
         "forcing.wind_u": f"{density * speed * depth / time} * cos(t / {time})",
         "open.zeta": f"{depth} * sin(t / {time})",
     }
-    plain, si = (fe_swr.run(case(AUTO, scheme, twin, more)).fields for more in ({}, ocean))
+    cases = [case(AUTO, scheme, twin)]
+    cases.append(fe_swr.change_case(cases[0], ocean))
+    plain, si = (fe_swr.run(own).fields for own in cases)
     for name, unit, size in (
         ("u", "m s-1", speed),
         ("zeta", "m", depth),

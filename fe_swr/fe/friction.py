@@ -36,6 +36,7 @@ def few_poles(rates: Array, weights: Array, least: float, accuracy: float) -> tu
     def function(rate: Array, weight: Array) -> Array:
         return np.asarray((weight**2 / np.add.outer(line, rate)).sum(axis=1))
 
+    accuracy = max(accuracy, 1e-15 * rates.max() / least)  # The rates are no better known
     exact, space = function(rates, weights), weights[:, None] / np.linalg.norm(weights)
     while space.shape[1] < len(rates):
         few, vectors = linalg.eigh(space.T @ (rates[:, None] * space))

@@ -8,11 +8,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
-from scipy.spatial import KDTree
 
 from fe_swr.arrays import Array
 from fe_swr.grid.lattice import Lattice
-from fe_swr.grid.plan import Plan
+from fe_swr.grid.plan import Plan, neighbour_search
 
 
 def extruded(plan: Plan, labels: Mapping[int, Array], layers: int) -> Any:
@@ -47,7 +46,7 @@ def numbering(space: Any, lattice: Lattice, levels: int = 1) -> Array:
         cells = space.cell_node_map().values
         positions[cells] += positions[cells].mean(axis=1, keepdims=True)
         wanted += wanted.mean(axis=1, keepdims=True)
-    nearest = KDTree(wanted.reshape(-1, plan.dimension)).query(positions)[1]
+    nearest = neighbour_search(wanted.reshape(-1, plan.dimension))(positions, 1)
     level = np.rint(found[:, -1] * (levels - 1)).astype(int)
     return np.asarray(lattice.table.ravel()[nearest] * levels + level)
 

@@ -76,8 +76,12 @@ class Layout:
 
     @cached_property
     def quadrature(self) -> Quadrature:
-        """A rule that is exact for the square of the state, with a point to spare."""
-        core, count = self.patch.core, self.velocity.degree + 2
+        """A rule with a point to spare, for errors against smooth functions."""
+        return self.rule(spare=1)
+
+    def rule(self, spare: int = 0) -> Quadrature:
+        """A rule that is exact for the square of the state."""
+        core, count = self.patch.core, self.velocity.degree + 1 + spare
         reference, weights = shapes.gauss(core.shape, count)
         z, z_weights = depth_quadrature(np.linspace(-1, 0, self.column.layers + 1), count)
         cells = np.repeat(self.patch.cells, len(weights))

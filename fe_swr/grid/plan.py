@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -105,13 +106,11 @@ class Plan:
             lines = self.points[:, 0]
             cells = np.clip(np.searchsorted(lines, positions[:, 0]) - 1, 0, len(self.cells) - 1)
             return cells, (positions - self.points[cells]) / self.sizes[cells, None]
-        from scipy.spatial import KDTree
-
-        tree = KDTree(self.corners.mean(axis=1))
+        nearest = neighbour_search(self.corners.mean(axis=1))
         cells, reference = np.zeros(len(positions), dtype=int), np.zeros_like(positions)
         lost = np.arange(len(positions))
         for rank in range(1, len(self.cells) + 1):
-            cells[lost] = tree.query(positions[lost], k=[rank])[1][:, 0]
+            cells[lost] = nearest(positions[lost], rank)
             reference[lost] = self._reference(cells[lost], positions[lost])
             lost = lost[~(shapes.basis(self.shape, 1, reference[lost]).min(axis=1) > -1e-9)]
             if not len(lost):
@@ -133,3 +132,14 @@ class Plan:
 def planar(positions: Array) -> tuple[Array, Array | float]:
     """The x and the y of some positions; y is 0 on the slice."""
     return positions[..., 0], positions[..., 1] if positions.shape[-1] == 2 else 0.0
+
+
+def neighbour_search(points: Array) -> Callable[[Array, int], Array]:
+    """A function from positions and a rank to the index of each one's nearest, second... point."""
+    from scipy.spatial import KDTree
+
+    # Firedrake's kernels make the processor flush subnormal numbers to zero. SciPy's tree then
+    # recurses without end on ties at a coordinate of 0, so no point is left there.
+    origin = points.min(axis=0) - (np.ptp(points) or 1.0)
+    tree = KDTree(points - origin)
+    return lambda positions, rank: tree.query(positions - origin, k=[rank])[1][:, 0]

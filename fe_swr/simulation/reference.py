@@ -22,7 +22,7 @@ class Reference:
         self.design = design
         self.whole = schemes.build(design, None, design.condition())
         self.states = {0: self.whole.initial_state()}
-        self.rules = {index: own.layout.quadrature for index, own in subdomains.items()}
+        self.rules = {index: own.layout.rule() for index, own in subdomains.items()}
         self.probes = {index: self.whole.layout.probe_for(q) for index, q in self.rules.items()}
 
     def cover(self, first: int, beats: int) -> None:
