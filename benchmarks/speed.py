@@ -1,4 +1,4 @@
-"""Every speed and memory ratio of docs/performance.md, from one run of about ten minutes.
+"""Every speed and memory ratio of docs/performance.md, from one run of about a quarter of an hour.
 
 Usage: scripts/python -m benchmarks.speed [PART ...]. Leave the machine otherwise idle.
 """
@@ -8,13 +8,18 @@ from __future__ import annotations
 import compileall
 import sys
 import time
+import timeit
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import fe_swr
+from benchmarks.job import BASIN
 from benchmarks.processes import Changes, command, gap, loop, median, python
+from fe_swr.simulation.design import Design
+from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.solution import Solution
 from fe_swr.studies.tables import table
 
@@ -163,6 +168,18 @@ def large() -> Iterator[Row]:
     yield row("2 million unknowns: peak memory in GB", run.peak / 1e9, "<= 8", detail)
 
 
+def interface() -> Iterator[Row]:
+    """The work that every rank repeats for every subdomain, which the scaling model needs."""
+    for count in 16, 128:
+        changes = {"mesh.nx": 2 * count, "schwarz.subdomains": count, "schwarz.span": 10}
+        simulation = Simulation(Design(fe_swr.load_case(BASIN, changes)))
+        correct, data = simulation.correction(10), simulation.network.zeros(10) + 1
+        seconds = min(timeit.repeat(partial(correct, data), number=1, repeat=5))
+        detail = f"{data.nbytes / 10 / count:.0f} bytes of data for each"
+        what = f"interface solve, {count} subdomains: microseconds a subdomain-step"
+        yield row(what, 1e6 * seconds / 10 / count, "", detail)
+
+
 def start_up() -> Iterator[Row]:
     """What a user waits for on a small case."""
     command({}, "step")
@@ -175,7 +192,9 @@ def start_up() -> Iterator[Row]:
         yield row(f"{' '.join(words)}: seconds", seconds, "<= 1")
 
 
-PARTS = {f.__name__: f for f in (slice_step, box_step, whole_runs, nesting, large, start_up)}
+PARTS = {
+    f.__name__: f for f in (slice_step, box_step, whole_runs, nesting, large, interface, start_up)
+}
 
 if __name__ == "__main__":
     compileall.compile_dir(fe_swr.__path__[0], quiet=1)  # as an installation would

@@ -103,6 +103,7 @@ def test_optimize_finds_a_minimum_of_its_landscape():
     with open("out/landscape.csv") as stream:
         assert best.error <= min(float(row["error"]) for row in csv.DictReader(stream))
     assert best.error < best.taylor_error
+    assert 0.5 < best.alpha_ratio < 2
     assert json.loads(Path("out/optimize.json").read_text())["alpha"] == best.alpha
 
 

@@ -123,5 +123,5 @@ def test_the_correction_inverts_the_sweep():
         simulation.network, simulation.subdomains, simulation.ranks, [[0, 1, 2]], {}, 0, 1
     )
     residual = sweep.guess("random", 1, 1)
-    correction = simulation._correction(1)(residual)
+    correction = simulation.correction(1)(residual)
     assert np.allclose(correction - sweep(correction, forced=False).data, residual, atol=1e-10)

@@ -64,6 +64,9 @@ class Network:
             for index, (patch, border) in enumerate(zip(patches, borders, strict=True))
             for port, slot in zip(patch.ports, border.slots, strict=True)
         ]
+        self._leaving: list[list[Link]] = [[] for _ in patches]
+        for link in self.links:
+            self._leaving[link.source].append(link)
         self._ends = np.cumsum([r * b.receives.size for r, b in zip(rates, borders, strict=True)])
 
     def zeros(self, beats: int) -> Array:
@@ -79,11 +82,10 @@ class Network:
 
     def deliver(self, source: int, sent: Array, data: Sequence[Array]) -> None:
         """Write what one subdomain sent into its neighbours' parts."""
-        for link in self.links:
-            if link.source == source:
-                steps = len(data[link.target]), len(sent)
-                in_time = None if steps[0] == steps[1] else time_projection(*steps)
-                data[link.target][..., link.received] = link.carry(sent, in_time)
+        for link in self._leaving[source]:
+            steps = len(data[link.target]), len(sent)
+            in_time = None if steps[0] == steps[1] else time_projection(*steps)
+            data[link.target][..., link.received] = link.carry(sent, in_time)
 
     def size(self, vector: Array, beats: int) -> float:
         """The root mean square of (W, ζ) on the subdomain where that is largest."""

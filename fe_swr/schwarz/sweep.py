@@ -67,8 +67,11 @@ class Sweep:
                 swept.at_rest &= not moving
         return swept
 
-    def guess(self, kind: str, seed: int, periods: float) -> Array:
-        """The first data: "initial", "zero", "random" in (-1, 1), or a "sine" in time."""
+    def guess(self, kind: str, seed: int, periods: float, size: float = 1.0) -> Array:
+        """The first data: "initial", "zero", "random" in (-1, 1), or a "sine" in time.
+
+        In the last two the velocity's data are multiplied by `size`.
+        """
         vector = self.network.zeros(self.beats)
         if kind == "zero" or not vector.size:
             return vector
@@ -87,4 +90,6 @@ class Sweep:
                 phase = 2 * np.pi * periods * (np.arange(len(part)) + 0.5) / len(part)
                 part[:, 0] = np.sin(phase)[:, None]
             part *= border.receives
+            if kind != "initial":
+                part[..., border.receives[-1]] *= size
         return vector

@@ -100,14 +100,14 @@ class Transparent:
 
     def _factorise(self, counts: list[int], in_time: list[Array]) -> Any:
         """I - T within one block."""
-        table: list[list[Any]] = [[None] * len(counts) for _ in counts]
+        table = np.full((len(counts),) * 2, None, dtype=object)
         for index, (count, border) in enumerate(zip(counts, self.network.borders, strict=True)):
-            table[index][index] = sparse.eye_array(count * border.receives.size)
+            table[index, index] = sparse.eye_array(count * border.receives.size)
         for link, route, projection in zip(self.network.links, self._routes, in_time, strict=True):
             carried = sparse.kron(-self.weight * projection, route, format="csr")
             part = carried @ self._response(link.source, counts[link.source])
-            old = table[link.target][link.source]
-            table[link.target][link.source] = part if old is None else old + part
+            old = table[link.target, link.source]
+            table[link.target, link.source] = part if old is None else old + part
         return splu(sparse.block_array(table, format="csc"))
 
     def _route(self, link: Link) -> Sparse:

@@ -63,7 +63,8 @@ class Simulation:
         model = self._build(index, frictionless=True) if strategy.krylov else self.subdomains[index]
         return impulse_response(model, strategy.span * self.design.rates[index], strategy.mixing)
 
-    def _correction(self, beats: int) -> Operator:
+    def correction(self, beats: int) -> Operator:
+        """The map from a span's residual to the change in its data."""
         if self._kernels:
             if beats not in self._corrections:
                 self._corrections[beats] = Transparent(self.network, self._kernels, beats)
@@ -92,9 +93,11 @@ class Simulation:
             self.network, self.subdomains, self.ranks, self._stages(), self.states, first, beats
         )
         iteration = Iteration(
-            schwarz.tolerance, schwarz.max_sweeps, design.strategy.krylov, self._correction(beats)
+            schwarz.tolerance, schwarz.max_sweeps, design.strategy.krylov, self.correction(beats)
         )
-        guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods)
+        # As in the paper, g = ΛW has size 1; else a small α would merely shrink the guess.
+        size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
+        guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
         swept, history = iteration.run(sweep, guess, _Observer(self, sweep, frames, report))
         self.states = swept.states
         return history

@@ -120,7 +120,8 @@ def _draw_tuning(curves: dict[str, dict[str, Any]], folder: Path) -> None:
     figure, (axes,) = panels.canvas(1, 1, height=3.8)
     for scheme, own in curves.items():
         for rossby, errors in own["beta"].items():
-            axes.loglog(own["beta_ratios"], errors, "o-", label=f"{scheme}, ε = {rossby}")
+            axes.semilogy(own["beta_ratios"], errors, "o-", label=f"{scheme}, ε = {rossby}")
+    axes.set_xscale("log", base=2)
     axes.set(
         xlabel="β / Taylor's β",
         ylabel=f"error after {TUNING_SWEEPS} sweeps",
