@@ -45,8 +45,9 @@ def ours(case: fe_swr.Case, steps: int) -> tuple[Figures, Array]:
     end = own.solve(
         own.initial_state(), 0, nothing, watch=lambda *_: clock.append(time.perf_counter())
     )
-    factors = [item for item in vars(own.solver).values() if isinstance(item, Factor)]
-    entries = sum(item.ksp.getPC().getFactorMatrix().getInfo()["nz_used"] for item in factors)
+    solvers = [item.solver for item in vars(own.solver).values() if isinstance(item, Factor)]
+    factors = [s.getPC().getFactorMatrix() if hasattr(s, "getPC") else s for s in solvers]
+    entries = sum(matrix.getInfo()["nz_used"] for matrix in factors)
     # Each entry of the factors is read once, and the state is read and written once.
     least = 8 * entries + 2 * end.state.velocity.nbytes
     return _figures(clock) | {"bytes": least}, own.layout.frame(end.state)[0]

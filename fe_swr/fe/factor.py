@@ -18,13 +18,14 @@ from fe_swr.grid.lattice import dissection
 _LOG = logging.getLogger("fe_swr")
 _COUNTER = itertools.count()
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
-_DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": "1e-300"}
+_ZERO_PIVOT = 1e-300
 
 
 class Factor:
-    """Solves with a CSR matrix, or a BSR matrix of 2 x 2 blocks. `options` override PETSc's LU.
+    """Solves with a CSR matrix, or a BSR matrix of 2 x 2 blocks that is in a good order already.
 
-    `ordering` is one of PETSc's, or "metis", which fills in less than its own nested dissection.
+    `options` override PETSc's LU. `ordering` is one of PETSc's, or "metis", which fills in
+    less than its own nested dissection.
     """
 
     def __init__(self, matrix: Sparse, ordering: str, options: Mapping[str, str]) -> None:
@@ -32,45 +33,18 @@ class Factor:
         if ordering == "metis":
             self._order, ordering = dissection(matrix), "natural"
             matrix = matrix.tocsr()[self._order][:, self._order]
-        if options or matrix.format != "bsr":  # Every PETSc solver takes plain rows
-            matrix = matrix.tocsr()
+        blocks = matrix.format == "bsr" and not options  # Every PETSc solver takes plain rows
+        matrix = matrix if blocks else matrix.tocsr()
         matrix.sort_indices()
         csr = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
-        if matrix.format == "bsr":
+        if blocks:
             operator = PETSc.Mat().createBAIJ(matrix.shape, 2, csr=csr, comm=COMM_SELF)
         else:
             operator = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=COMM_SELF)
-        self.ksp = ksp = PETSc.KSP().create(COMM_SELF)
         self._right, self._solution = operator.createVecs()
-        weakref.finalize(self, _destroy, ksp, operator, self._right, self._solution)
-        ksp.setOperators(operator)
-        ksp.setTolerances(rtol=1e-13)
-        ksp.setOptionsPrefix(prefix := f"fe_swr_{next(_COUNTER)}_")
-        database = PETSc.Options(prefix)
-        chosen = {**_DIRECT, "pc_factor_mat_ordering_type": ordering, **options}
-        if "pc_factor_mat_solver_type" in options and "pc_factor_mat_ordering_type" not in options:
-            del chosen["pc_factor_mat_ordering_type"]
-        for name, value in chosen.items():
-            database[name] = value
+        self.solver = _block_factors(operator) if blocks else _ksp(operator, ordering, options)
         self._checked = bool(options)
-        try:
-            ksp.setFromOptions()
-            ksp.setUp()
-            for name in options:
-                if not database.used(name):
-                    _LOG.warning("solver.petsc: PETSc did not use the option %s", name)
-        except PETSc.Error as error:
-            if not options:
-                raise
-            reason = str(error).strip().splitlines()[-1].removeprefix("[0] ")
-            raise InputError(f"solver.petsc: PETSc refused these options: {reason}") from None
-        finally:
-            for name in chosen:
-                del database[name]
-        if ksp.getType() == "preonly" and ksp.getPC().getType() not in ("lu", "svd"):
-            raise InputError(
-                "solver.petsc: this pc_type is not an exact solver; also set ksp_type, as to gmres"
-            )
+        weakref.finalize(self, _destroy, self.solver, operator, self._right, self._solution)
 
     def __call__(self, right: Array, out: Array | None = None) -> Array:
         """The solution, in the shape of the right side. Both arrays must be contiguous."""
@@ -86,14 +60,61 @@ class Factor:
         self._right.placeArray(right)
         self._solution.placeArray(out)
         try:
-            self.ksp.solve(self._right, self._solution)
+            self.solver.solve(self._right, self._solution)
         finally:
             self._right.resetArray()
             self._solution.resetArray()
-        if self._checked and (reason := self.ksp.getConvergedReason()) < 0:
+        if self._checked and (reason := self.solver.getConvergedReason()) < 0:
             raise NotConvergedError(
                 f"a subdomain's linear solver failed (PETSc reason {reason}); change solver.petsc"
             )
+
+
+def _block_factors(operator: PETSc.Mat) -> PETSc.Mat:
+    """Factorise in place, in the given order but for the first two rows.
+
+    For exactly the natural order PETSc picks another kernel for its solves, which takes up to twice
+    as long on these matrices.
+    """
+    rows = np.arange(operator.getSize()[0] // 2, dtype=PETSc.IntType)
+    rows[:2] = rows[1::-1].copy()
+    order = PETSc.IS().createGeneral(rows, comm=COMM_SELF)
+    order.setPermutation()
+    operator.factorLU(order, order, {"fill": 5.0, "zeropivot": _ZERO_PIVOT})
+    return operator
+
+
+def _ksp(operator: PETSc.Mat, ordering: str, options: Mapping[str, str]) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(COMM_SELF)
+    ksp.setOperators(operator)
+    ksp.setTolerances(rtol=1e-13)
+    ksp.setOptionsPrefix(prefix := f"fe_swr_{next(_COUNTER)}_")
+    database = PETSc.Options(prefix)
+    chosen = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": str(_ZERO_PIVOT)}
+    if "pc_factor_mat_solver_type" not in options:  # Another package orders for itself
+        chosen["pc_factor_mat_ordering_type"] = ordering
+    chosen |= options
+    for name, value in chosen.items():
+        database[name] = value
+    try:
+        ksp.setFromOptions()
+        ksp.setUp()
+        for name in options:
+            if not database.used(name):
+                _LOG.warning("solver.petsc: PETSc did not use the option %s", name)
+    except PETSc.Error as error:
+        if not options:
+            raise
+        reason = str(error).strip().splitlines()[-1].removeprefix("[0] ")
+        raise InputError(f"solver.petsc: PETSc refused these options: {reason}") from None
+    finally:
+        for name in chosen:
+            del database[name]
+    if ksp.getType() == "preonly" and ksp.getPC().getType() not in ("lu", "svd"):
+        raise InputError(
+            "solver.petsc: this pc_type is not an exact solver; also set ksp_type, as to gmres"
+        )
+    return ksp
 
 
 def _destroy(*objects: PETSc.Object) -> None:

@@ -94,7 +94,9 @@ def _tuned_condition(design: Design, ranks: Ranks) -> tuple[Condition, int]:
 
     def score(condition: Condition) -> tuple[bool, int, float]:
         history = landscape.history(design, condition)
-        return history.failed, len(history.residuals), history.residuals[-1]
+        if history.failed:  # To diverge sooner is no merit
+            return True, 0, history.residuals[-1] * history.growth ** (1 / len(history.residuals))
+        return False, len(history.residuals), history.residuals[-1]
 
     condition = landscape.condition(best.alpha_ratio, best.beta_ratio)
     if schwarz.tolerance:
