@@ -95,7 +95,7 @@ class Simulation:
         iteration = Iteration(
             schwarz.tolerance, schwarz.max_sweeps, design.strategy.krylov, self.correction(beats)
         )
-        # As in the paper, g = ΛW has size 1; else a small α would merely shrink the guess.
+        # As in the paper it is g = ΛW, and not W, that has size 1.
         size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
         guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
         swept, history = iteration.run(sweep, guess, _Observer(self, sweep, frames, report))

@@ -35,7 +35,9 @@ class Optimum:
 class Landscape:
     """The error after a set number of plain sweeps over the first span, as α and β vary.
 
-    On unequal grids no undivided run is the limit, so the interface residual stands in.
+    On unequal grids no undivided run is the limit, so the interface residual stands in. With zero
+    data the error is taken over the second sweep's: an extreme α makes the response to the guess
+    small without converging at all.
     """
 
     def __init__(self, design: Design, sweeps: int, ranks: Ranks | None = None) -> None:
@@ -60,7 +62,14 @@ class Landscape:
     def __call__(self, alpha_ratio: float, beta_ratio: float = 1.0) -> float:
         """The error."""
         history = self.history(self.design, self.condition(alpha_ratio, beta_ratio))
-        return math.inf if history.failed else (history.errors or history.residuals)[-1]
+        if history.failed:
+            return math.inf
+        errors, problem = history.errors or history.residuals, self.design.problem
+        if len(errors) > 2 and all(
+            source.is_zero for source in (*problem.initial, *problem.drivers)
+        ):
+            return errors[-1] / (errors[1] or 1.0)
+        return errors[-1]
 
     def minimise(self, with_beta: bool = True) -> Optimum:
         """Nelder-Mead on the logarithms, from Taylor's values, which it can only improve on."""

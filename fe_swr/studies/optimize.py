@@ -62,6 +62,7 @@ def optimize(
 ) -> Tuning:
     """The α and β that leave the least error after `sweeps` sweeps.
 
+    Unless `own_data`, the data are zero, and the error is relative to the second sweep's.
     With `out`, also write them and a landscape of `points` by `points` values.
     """
     landscape = landscape_of(case, sweeps, own_data)

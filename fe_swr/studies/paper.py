@@ -113,7 +113,7 @@ def _draw_tuning(curves: dict[str, dict[str, Any]], folder: Path) -> None:
     axes.set(
         xlabel="ε",
         ylabel="optimal α / Taylor's α",
-        title=f"Least error after {TUNING_SWEEPS} sweeps",
+        title=f"Best reduction from sweep 2 to sweep {TUNING_SWEEPS}",
     )
     axes.legend()
     panels.save(figure, folder / "alpha.png")
@@ -124,7 +124,7 @@ def _draw_tuning(curves: dict[str, dict[str, Any]], folder: Path) -> None:
     axes.set_xscale("log", base=2)
     axes.set(
         xlabel="β / Taylor's β",
-        ylabel=f"error after {TUNING_SWEEPS} sweeps",
+        ylabel=f"error after sweep {TUNING_SWEEPS} over sweep 2",
         title="At the optimal α",
     )
     axes.legend()
