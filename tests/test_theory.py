@@ -10,6 +10,7 @@ import fe_swr
 from fe_swr.case.problem import Equations
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
+from fe_swr.studies.check import CRAWL
 from fe_swr.theory import conditions, convergence, symbols
 
 BASE = Equations(10.0, 0.5, 0.8, 2.0, (0.7, 0.3))
@@ -116,12 +117,11 @@ def test_the_factors_match_the_measured_response_of_the_scheme(changes):
     )
 
 
-def test_check_predicts_the_rate_of_a_real_iteration():
+def test_check_bounds_the_rate_of_a_real_iteration():
     changes = {"physics.rossby": 1e-2, "initial": None, "schwarz.guess": "random"}
     errors = solve(changes, {"schwarz.tolerance": 0, "schwarz.max_sweeps": 21}).histories[0].errors
-    assert (errors[20] / errors[10]) ** 0.1 == pytest.approx(
-        fe_swr.check(case(changes)).factor, abs=0.1
-    )
+    # A random guess holds all frequencies, so it does somewhat better than the worst of them.
+    assert CRAWL < (errors[20] / errors[10]) ** 0.1 <= fe_swr.check(case(changes)).factor < 1
 
 
 @pytest.mark.parametrize(
