@@ -33,6 +33,11 @@ OPEN, WALL, FIRST_SEAM, FIRST_PORT = 1, 2, 3, 5  # facet labels
 NITSCHE = 4.0  # times (degree + 1)² over the cell's width; enough on triangles and quadrilaterals
 
 
+def components(nodes: Array) -> Array:
+    """The rows of u and v at each of these nodes in turn."""
+    return np.add.outer(2 * nodes, [0, 1]).ravel()
+
+
 class _Matrix:
     """A form on elements of at most some degree, which is exact on affine cells.
 
@@ -101,7 +106,7 @@ class Assembler:
         def mixed(lattice: Lattice) -> tuple[Any, Array, Sparse]:
             Q = fd.FunctionSpace(mesh, element(mesh, lattice))
             cells = numbering(Q, lattice)
-            places = np.concatenate([np.add.outer(2 * nodes, [0, 1]).ravel(), size + cells])
+            places = np.concatenate([components(nodes), size + cells])
             entries = np.ones(len(places)), places, np.arange(len(places) + 1)
             return V * Q, cells, sparse.csr_array(entries, shape=(len(places), size + lattice.size))
 

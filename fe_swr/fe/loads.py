@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.problem import Problem
+from fe_swr.fe.assembler import components
 from fe_swr.fe.operators import Operators, Pair, by_mode
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.sampling import Sampler
@@ -62,7 +63,7 @@ class Loads:
         if len(facets := layout.patch.plan.open):
             self._coast = Sampler(layout, facets[:, 0])
             self._rows, outside = Rows.reached_by(operators.outside, split, basis)
-            velocity = np.add.outer(2 * self._coast.nodes, [0, 1]).ravel()
+            velocity = components(self._coast.nodes)
             columns = np.concatenate([velocity, split + self._coast.zeta_nodes])
             self._outside = outside.part(slice(None), columns)
             terms.append((self._open, all(source.is_steady for source in problem.outside)))

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import splu
 from fe_swr.arrays import Array, Sparse
 from fe_swr.case.problem import Equations
 from fe_swr.fe import forms
-from fe_swr.fe.assembler import FIRST_SEAM, OPEN, Assembler, port_labels, sheet
+from fe_swr.fe.assembler import FIRST_SEAM, OPEN, Assembler, components, port_labels, sheet
 from fe_swr.grid.lattice import Lattice
 from fe_swr.grid.layout import Layout, State
 from fe_swr.schwarz.protocol import Border
@@ -41,10 +41,6 @@ class Pair(NamedTuple):
     def part(self, rows: Array | slice, columns: Array | slice) -> Pair:
         """Some rows and columns."""
         return Pair(*(sparse.csr_array(matrix[rows][:, columns]) for matrix in self))
-
-
-def _components(nodes: Array) -> Array:
-    return np.add.outer(2 * nodes, [0, 1]).ravel()
 
 
 def keeping(mask: Array) -> Sparse:
@@ -97,7 +93,7 @@ class Operators:
         entries, read, slots = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=bool)], []
         for port in layout.patch.ports:
             start = sum(map(len, entries))
-            entries.append(_components(layout.velocity.on(port.facets, port.flipped)))
+            entries.append(components(layout.velocity.on(port.facets, port.flipped)))
             read.append(np.isin(entries[-1], self.walled, invert=True))
             if (speed := plan.crossing(port.facets, self.equations.current)).any():
                 entries.append(self.split + self.data.on(port.facets, port.flipped))
@@ -207,7 +203,7 @@ class Operators:
         layout, columns = self.layout, [np.zeros(0, dtype=int)]
         for port, slot in zip(layout.patch.ports, self.border.slots, strict=True):
             facets = port.sends if sends else port.facets
-            columns.append(_components(layout.velocity.on(facets, port.flipped)))
+            columns.append(components(layout.velocity.on(facets, port.flipped)))
             if not self.is_velocity[slot].all():
                 columns.append(self.split + layout.zeta.on(facets, port.flipped))
         return _picking(np.concatenate(columns), self.size)

@@ -81,7 +81,6 @@ class FieldLayout:
                 Group(f"subdomain_{i}", patch.core, own, {i: (slice(None), slice(None))})
                 for i, (patch, own) in enumerate(zip(patches, resolutions, strict=True))
             ]
-        self.steps = [own.steps for own in resolutions]
 
     def create(self, file: Path, converged: bool) -> Any:
         """An open file with its grids and no times yet."""

@@ -127,7 +127,7 @@ class Store:
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
         saved.published = saved.beat
-        indices = range(len(self.layout.steps) if saved.beat else 0)
+        indices = [i for group in self.layout.groups for i in group.members] if saved.beat else []
         self.save(saved, [checkpoint.read_packed(self.folder / CHECKPOINT, indices)])
         for file in self._parts().values():
             file.unlink()
