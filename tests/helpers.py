@@ -36,6 +36,34 @@ def solve(*changes, name="step"):
     return Solution(case(*changes, name=name))
 
 
+def write_mesh(file, points, cells, groups=None, curves=None):
+    """A Gmsh 2.2 file. `curves` maps a physical curve to its segments; vertices count from 0."""
+    nodes = [" ".join(map(str, [n, *point, 0][:4])) for n, point in enumerate(points, 1)]
+    listed = [(tag, pair) for tag, pairs in (curves or {}).items() for pair in pairs]
+    listed += zip(groups or [1] * len(cells), cells, strict=True)
+    elements = [
+        f"{n} {len(corners) - 1} 2 {tag} 1 " + " ".join(str(corner + 1) for corner in corners)
+        for n, (tag, corners) in enumerate(listed, 1)
+    ]
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes), *nodes, "$EndNodes"]
+    lines += ["$Elements", len(elements), *elements, "$EndElements", ""]
+    Path(file).write_text("\n".join(map(str, lines)))
+    return str(file)
+
+
+def write_irregular_square(file, size, count, corners):
+    """A square of count² quadrilaterals, or twice as many triangles, with inner points moved."""
+    x, y = np.meshgrid(*[np.linspace(0, size, count + 1)] * 2)
+    points = np.stack([x, y], axis=-1)
+    moves = np.random.default_rng(count).uniform(-0.2, 0.2, (count - 1, count - 1, 2))
+    points[1:-1, 1:-1] += moves * size / count
+    n = np.arange(x.size).reshape(x.shape)
+    cells = np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1).reshape(-1, 4)
+    if corners == 3:
+        cells = cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return write_mesh(file, points.reshape(-1, 2), cells)
+
+
 def settings(*changes):
     merged = {key: value for part in changes for key, value in part.items()}
     return [f"--set={key}={toml(value)}" for key, value in merged.items()]

@@ -1,14 +1,16 @@
-"""Gmsh meshes and NetCDF fields, as other programs save them."""
+"""Gmsh meshes as people save them, and those that are not what they seem."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
 import pytest
-import xarray as xr
-from helpers import MESHES, case
+from helpers import MESHES, case, cli, write_mesh
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import fe_swr
-from fe_swr.case.problem import Problem
+from fe_swr.grid.gmsh import read_gmsh
 from fe_swr.simulation.design import Design
 
 
@@ -42,7 +44,7 @@ def test_irregular_quadrilaterals_converge():
         fe_swr.change_case(square(MESHES / "41-quads.msh", **{"2": "wall"}), changes), levels=3
     )
     assert study.orders[-1, 2] >= 1.8
-    # With no viscosity, only a regular mesh lifts u above the order of the gradient of DG1.
+    # With no viscosity, only a regular mesh lifts a wave's u above the order of ∇ζ in DG1.
     assert study.orders[-1, 0] >= 1
 
 
@@ -72,84 +74,114 @@ def test_an_unknown_boundary_is_named():
         Design(square(MESHES / "22.msh", westside="open"))
 
 
-def linear(x, y, z):
-    return 0.1 + 2e-6 * x - 3e-6 * y + 0.01 * z
+@settings(max_examples=300, suppress_health_check=list(HealthCheck))
+@given(
+    st.sampled_from(sorted(MESHES.glob("[24]*.msh"))), st.integers(0, 5000), st.binary(max_size=3)
+)
+def test_any_damage_gives_a_mesh_or_the_input_error(file, where, noise):
+    data = file.read_bytes()
+    at = where % len(data)
+    Path("a.msh").write_bytes(data[:at] + noise + data[at + 2 :])
+    with contextlib.suppress(fe_swr.InputError):
+        assert len(read_gmsh(Path("a.msh")).cells)
 
 
-def field():
-    axes = {
-        "z": np.linspace(-20, 0, 3),
-        "y": np.linspace(-3e4, 3e4, 5),
-        "x": np.linspace(0, 6e4, 7),
-    }
-    data = xr.Dataset(
-        coords={name: (name, values, {"units": "m"}) for name, values in axes.items()}
-    )
-    data["u"] = linear(data.x, data.y, data.z).transpose("z", "y", "x").assign_attrs(units="m/s")
-    return data
-
-
-def packed(data):
-    data.u.encoding = {
-        "dtype": "int16",
-        "scale_factor": 1e-4,
-        "add_offset": 0.1,
-        "_FillValue": -32768,
-    }
-    return data
-
-
-def from_file(data, given="in.nc"):
-    data.to_netcdf("in.nc")
-    return case({"initial.u": given}, name="bay")
+def renamed(*names):
+    text = f"$PhysicalNames\n{len(names)}\n".encode() + b"".join(n + b"\n" for n in names)
+    data = (MESHES / "41.msh").read_bytes()
+    Path("a.msh").write_bytes(data.replace(b'$PhysicalNames\n1\n1 1 "West Side"\n', text))
+    return "a.msh"
 
 
 @pytest.mark.parametrize(
-    "variant",
+    ("names", "key"),
     [
-        lambda d: d,
-        lambda d: d.isel(y=slice(None, None, -1), z=slice(None, None, -1)),
-        lambda d: d.transpose("x", "z", "y"),
-        packed,
-        lambda d: d.assign(u=(100 * d.u).assign_attrs(units="cm s-1")),
-        lambda d: d.assign_coords(x=("x", d.x.values / 1000, {"units": "km"})),
-        lambda d: d.assign_coords(z=("z", -d.z.values, {"positive": "down"})).rename(
-            z="depth", u="U"
-        ),
-        lambda d: xr.concat([0 * d, d], "time"),
+        ([b'1 1 "sea"', b'2 11 "sea"'], "sea"),
+        (['1 1 "côte"'.encode("cp1252")], "côte"),
+        (['1 1 "Côte"'.encode()], "côte"),
+        ([b'1 1 "Open"', b'1 2 "open"'], "1"),
     ],
 )
-def test_netcdf_variants_give_the_same_field(variant):
-    problem = Problem.of(from_file(variant(field())))
-    point, unit = (12345.0, -4321.0, -7.0), problem.scales
-    found = problem.initial.u(point[0] / unit.length, point[1] / unit.length, point[2] / unit.depth)
-    assert found * unit.speed == pytest.approx(linear(*point), abs=1e-12)
+def test_a_curve_is_found_by_its_name(names, key):
+    plan = Design(square(renamed(*names), **{key: "open"})).whole
+    assert plan.normals(plan.open).tolist() == [[-1, 0]] * 3
+
+
+def test_names_that_differ_only_in_case_are_refused():
+    with pytest.raises(fe_swr.InputError, match=r"'Open' \(1\) and 'open' \(2\); use their num"):
+        Design(square(renamed(b'1 1 "Open"', b'1 2 "open"'), open="open"))
+
+
+def test_a_curve_that_lost_its_elements_is_explained():
+    with pytest.raises(fe_swr.InputError, match=r"no elements.*SaveAll"):
+        Design(square(MESHES / "all-22.msh"))
+
+
+CORNERS = [(0, 0), (4, 0), (4, 4), (0, 4)]
+HALVES = [(0, 1, 2), (0, 2, 3)]
+
+
+def sea(points, cells, *changes, **parts):
+    write_mesh("a.msh", points, cells, **parts)
+    brief = {"mesh": {"file": "a.msh", "nz": 1}, "boundary": None, "time": {"end": 1, "steps": 1}}
+    return case(brief, *changes, name="bay")
 
 
 @pytest.mark.parametrize(
-    ("variant", "message"),
+    ("more", "cells", "message"),
     [
-        (lambda d: d.where(d.x != 2e4), "missing value at x = "),
-        (lambda d: packed(d.where(d.x != 2e4)), "missing value"),
-        (lambda d: d.where(d.x != 2e4, 9.969209968386869e36).assign(w=0), "missing value"),
-        (lambda d: d.isel(x=slice(3)), "covers x from 0 to 20000"),
-        (lambda d: d.assign(u=d.u.assign_attrs(units="kg")), "cannot be converted"),
-        (lambda d: d.rename(x="lon"), "which axis 'lon'"),
-        (lambda d: d.rename(u="uo"), "no variable 'u'; did you mean 'uo'"),
+        ([(4, 0.5), (7, 2), (4, 2)], [*HALVES, (4, 5, 6)], r"touch at \(4, 0.5\)"),
+        ([(4.00001, 0.5), (7, 2), (4.00001, 2)], [*HALVES, (4, 5, 6)], r"touch at \(4.00001, "),
+        ([(4, 0), (7, 2), (4, 4)], [*HALVES, (4, 5, 6)], r"touch at \(4, 0\)"),
+        ([(4, 1), (7, 2)], [*HALVES, (1, 5, 4), (4, 5, 2)], r"touch at \(4, 1\)"),
+        ([(3, 2), (7, 2), (7, 3)], [*HALVES, (4, 5, 6)], r"overlap at \(4, 2"),
+        ([(2, 1), (3, 1), (3, 2)], [*HALVES, (4, 5, 6)], "overlap at"),
+        ([(5, 2)], [(0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)], "folded"),
     ],
+    ids=["on an edge", "rounded", "doubled", "hanging node", "crossing", "on top", "folded"],
 )
-def test_a_bad_netcdf_field_is_named(variant, message):
-    with pytest.raises(fe_swr.InputError, match=f"initial.u: .*{message}"):
-        Design(from_file(variant(field())))
+def test_an_unsound_mesh_is_refused_with_the_place(more, cells, message):
+    with pytest.raises(fe_swr.InputError, match=message):
+        Design(sea([*CORNERS, *more], cells))
 
 
-def test_missing_values_on_land_do_no_harm():
-    data = field().interp(x=np.linspace(0, 6e4, 13)).rename(u="uo")
-    assert Design(from_file(data.where(data.x < 6e4), {"file": "in.nc", "variable": "uo"})).is_split
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_separate_lake_runs_and_keeps_its_level(count):
+    points = 1e3 * np.array([*CORNERS, (4.1, 0.5), (7, 2), (4.1, 2)])
+    changes = {"initial.zeta": "x > 4050", "forcing": None, "schwarz.subdomains": count}
+    last = fe_swr.run(sea(points, [*HALVES, (4, 5, 6)], changes)).fields.isel(time=-1)
+    assert last.zeta.values == pytest.approx([0, 0, 1], abs=1e-12)
 
 
-def test_a_run_starts_from_anothers_fields():
-    first = fe_swr.run(case({"solver.scheme": "fv"}), "first").fields.isel(time=-1)
-    start = {"initial": dict.fromkeys(("u", "v"), "first/fields.nc"), "solver.scheme": "fv"}
-    second = fe_swr.run(case(start)).fields.isel(time=0)
-    assert np.allclose(second.v, first.v, rtol=0, atol=1e-14)
+def test_a_dam_inside_the_mesh_is_refused():
+    with pytest.raises(fe_swr.InputError, match=r"boundary.7: .*inside the mesh, as at \(2, 2\)"):
+        Design(sea(CORNERS, HALVES, {"boundary.7": "wall"}, curves={7: [(0, 1), (0, 2)]}))
+
+
+def test_overlapping_surfaces_are_reported_when_they_cut():
+    twice = sea(1e3 * np.array(CORNERS), 2 * HALVES, groups=[10, 10, 11, 12])
+    assert "overlap: 10 takes cells of 11; 10 takes cells of 12" in Design(twice).warnings[0]
+    assert not Design(fe_swr.change_case(twice, {"schwarz.subdomains": 2})).warnings
+
+
+@pytest.mark.parametrize(
+    ("scale", "depth", "warned"),
+    [(1, 50, True), (0.01, 0.5, True), (1, 0.3, False), (1e3, 50, False)],
+)
+def test_degrees_are_noticed_and_a_tank_is_not(scale, depth, warned):
+    design = Design(sea(scale * np.array(CORNERS) + [3, 53], HALVES, {"ocean.depth": depth}))
+    assert any("looks like degrees" in text for text in design.warnings) == warned
+
+
+def test_a_warning_reaches_the_terminal_and_the_summary(capsys):
+    box = "mesh={x = [3, 5], nx = 1, y = [53, 55], ny = 1, nz = 1}"
+    words = "bay", "--set", box, "--set", "boundary={}", "--set", "schwarz={}"
+    assert "warning: the mesh looks like degrees" in cli(capsys, "check", *words)[1]
+    status, _, said = cli(capsys, "run", *words, "--out", "out")
+    assert (status, "warning: the mesh looks like degrees" in said) == (0, True)
+    assert "degrees" in fe_swr.load_result("out").summary["warnings"][0]
+
+
+def test_depths_in_the_mesh_are_refused_by_name():
+    with pytest.raises(fe_swr.InputError, match="z runs from -4 to 0, and neither bathymetry"):
+        Design(sea([(x, y, -x) for x, y in CORNERS], HALVES))

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.values import MAGNITUDES
 from fe_swr.errors import InputError
 from fe_swr.grid import shapes
-from fe_swr.grid.msh import read_msh
+from fe_swr.grid.msh import Block, Msh, read_msh
 from fe_swr.grid.plan import Plan
-
-_CORNERS = {"line": 2, "triangle": 3, "quad": 4}
+from fe_swr.grid.soundness import anticlockwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,8 @@ class Drawing:
     cells: Array
     surfaces: Array  # each cell's physical surface; 0 for none
     curves: dict[int, Array]  # each physical curve's segments, as pairs of vertices
-    names: dict[str, int]  # of the physical curves, in lower case
+    names: dict[int, str]  # of the physical curves
+    overlaps: tuple[tuple[str, str], ...] = ()  # surfaces that share cells, which the first gets
 
     def refined(self) -> Drawing:
         """Every cell split into four. The coast keeps its corners."""
@@ -46,7 +47,8 @@ class Drawing:
             sides = sides[among(sides[:, ::2], segments)]
             curves[tag] = np.vstack([sides[:, :2], sides[:, 1:]])
         cells = nodes[:, children].reshape(-1, shape)
-        return Drawing(points, cells, np.repeat(self.surfaces, 4), curves, self.names)
+        surfaces = np.repeat(self.surfaces, 4)
+        return replace(self, points=points, cells=cells, surfaces=surfaces, curves=curves)
 
 
 def among(segments: Array, others: Array) -> Array:
@@ -58,54 +60,62 @@ def among(segments: Array, others: Array) -> Array:
 def read_gmsh(file: Path) -> Drawing:
     """Read format 2.2 or 4.1, text or binary. Curved elements are straightened."""
     mesh = read_msh(file)
-    blocks: dict[int, list[tuple[Array, Array]]] = {2: [], 3: [], 4: []}
-    for kind, dimension, elements, tags in mesh.blocks:
-        if dimension == 3:
-            raise InputError("it is a 3D mesh; mesh the sea surface alone (gmsh -2)")
-        if corners := _CORNERS.get(kind.rstrip("0123456789")):
-            blocks[corners].append((elements[:, :corners].astype(int), np.abs(tags)))
-    if blocks[3]:  # Firedrake takes one shape, so the quadrilaterals of a mixed mesh are halved
-        blocks[3] += [(q[:, half], tag) for q, tag in blocks[4] for half in ([0, 1, 2], [0, 2, 3])]
-    if not (faces := blocks[3] or blocks[4]):
+    listed, groups = _faces(mesh)
+    # A cell is listed once for each group that it is in, and goes to the first.
+    _, first, cell = np.unique(np.sort(listed), axis=0, return_index=True, return_inverse=True)
+    shared = np.column_stack([groups[first][cell.ravel()], groups])
+    first = np.sort(first)
+    used, cells = np.unique(listed[first], return_inverse=True)
+    points = _flat(mesh.points[used])
+    number = np.full(len(mesh.points), -1)
+    number[used] = np.arange(len(used))
+    curves: dict[int, list[Array]] = {}
+    for lines, tags in _of_shape(mesh, 2):
+        for tag in np.unique(tags[tags != 0]).tolist():
+            curves.setdefault(tag, []).append(number[lines[tags == tag]])
+    return Drawing(
+        points,
+        anticlockwise(points, cells.reshape(len(first), -1)),
+        groups[first],
+        {tag: np.vstack(parts) for tag, parts in curves.items()},
+        {tag: name for (dimension, tag), name in mesh.names.items() if dimension == 1},
+        tuple(
+            (_surface_name(mesh, kept), _surface_name(mesh, other))
+            for kept, other in np.unique(shared[shared[:, 0] != shared[:, 1]], axis=0).tolist()
+        ),
+    )
+
+
+def _of_shape(mesh: Msh, corners: int) -> list[Block]:
+    return [block for block in mesh.blocks if block.corners.shape[1] == corners]
+
+
+def _faces(mesh: Msh) -> Block:
+    """All cells. Firedrake takes one shape, so the quadrilaterals of a mixed mesh are halved."""
+    triangles, quadrilaterals = _of_shape(mesh, 3), _of_shape(mesh, 4)
+    if triangles:
+        for corners, groups in quadrilaterals:
+            triangles += [Block(corners[:, half], groups) for half in ([0, 1, 2], [0, 2, 3])]
+    if not (faces := triangles or quadrilaterals):
         raise InputError(
             "it has no triangles or quadrilaterals; mesh it with gmsh -2, and put the surface in a "
             "Physical Surface"
         )
-    cells, surfaces = (np.concatenate(part) for part in zip(*faces, strict=True))
-    # A cell is listed once for each group that it is in.
-    first = np.sort(np.unique(np.sort(cells), axis=0, return_index=True)[1])
-    used, cells = np.unique(cells[first], return_inverse=True)
-    if used[0] < 0 or used[-1] >= len(mesh.points):
-        raise InputError("a cell refers to a point that is not in the file; save it again")
-    points = mesh.points[used]
-    if not np.isfinite(points).all() or np.ptp(points[:, 2]) > 1e-9 * np.ptp(points[:, :2]):
-        raise InputError("its points do not lie in a plane z = constant; mesh a flat map")
-    number = np.full(len(mesh.points), -1)
-    number[used] = np.arange(len(used))
-    curves: dict[int, list[Array]] = {}
-    for lines, tags in blocks[2]:
-        for tag in np.unique(tags[tags != 0]).tolist():
-            curves.setdefault(tag, []).append(number[lines[tags == tag]])
-    return Drawing(
-        points[:, :2],
-        _oriented(points[:, :2], cells.reshape(len(first), -1)),
-        surfaces[first],
-        {tag: np.vstack(parts) for tag, parts in curves.items()},
-        {name.strip().lower(): tag for name, tag in mesh.curve_names.items()},
-    )
+    return Block(*(np.concatenate(part) for part in zip(*faces, strict=True)))
 
 
-def _oriented(points: Array, cells: Array) -> Array:
-    cells = np.where(Plan(points, cells).sizes[:, None] < 0, cells[:, ::-1], cells)
-    plan = Plan(points, cells)
-    worst = plan.volume_factors(shapes.CORNERS[plan.shape]).min(axis=1)
-    if len(bad := np.flatnonzero(worst <= 1e-12 * plan.sizes.mean())):
-        x, y = plan.corners[bad[0]].mean(axis=0)
-        raise InputError(f"the cell at ({x:g}, {y:g}) is flat or not convex; mesh it again")
-    if np.bincount(plan.edges.ravel()).max() > 2:
-        raise InputError("three cells share an edge; remove the surfaces that overlap")
-    outer = np.argwhere(np.bincount(plan.edges.ravel())[plan.edges] == 1)
-    middles = points[plan.vertices(outer)].mean(axis=1) / np.ptp(points)
-    if len(np.unique(middles.round(9), axis=0)) < len(middles):
-        raise InputError("surfaces touch without sharing their points; add Coherence to the .geo")
-    return cells
+def _flat(points: Array) -> Array:
+    """The x and y of points that share one z."""
+    if not (abs(points) < MAGNITUDES[1]).all():
+        raise InputError("a point's position is not finite, or too large; mesh it again")
+    z = points[:, 2]
+    if np.ptp(z) > 1e-9 * np.ptp(points[:, :2]):
+        raise InputError(
+            f"its z runs from {z.min():g} to {z.max():g}, and neither bathymetry nor a curved "
+            "surface is supported; mesh a flat map, with z = 0"
+        )
+    return points[:, :2]
+
+
+def _surface_name(mesh: Msh, tag: int) -> str:
+    return f"'{mesh.names[2, tag]}' ({tag})" if (2, tag) in mesh.names else str(tag)

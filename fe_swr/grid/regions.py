@@ -7,11 +7,13 @@ from collections import defaultdict
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError, nearest
 from fe_swr.grid.gmsh import Drawing, among
 from fe_swr.grid.patch import Patch, Port
 from fe_swr.grid.plan import Plan
+from fe_swr.grid.soundness import place
 
 
 def cut_drawing(case: Case, drawing: Drawing, length: float) -> tuple[Plan, list[Patch]]:
@@ -22,7 +24,7 @@ def cut_drawing(case: Case, drawing: Drawing, length: float) -> tuple[Plan, list
     shared = np.flatnonzero(np.diff(bare.edges.ravel()[order]) == 0)
     pairs = np.stack([facets[shared], facets[shared + 1]], axis=1)
     outer = np.delete(facets, np.concatenate([shared, shared + 1]), axis=0)
-    is_open = _open_facets(case, drawing, bare.vertices(outer))
+    is_open = _open_facets(case, drawing, bare.vertices(outer), bare.vertices(pairs[:, 0]))
     whole = Plan(bare.points, bare.cells, outer[is_open], outer[~is_open])
     owner = np.unique(_owners(case, drawing, pairs[..., 0]), return_inverse=True)[1]
     members = [np.flatnonzero(owner == index) for index in range(owner.max() + 1)]
@@ -68,29 +70,62 @@ def _interfaces(pairs: Array, owner: Array) -> dict[tuple[int, int, int], Array]
     return {key: np.array(found) for key, found in pieces.items()}
 
 
-def _open_facets(case: Case, drawing: Drawing, segments: Array) -> Array:
-    """Which boundary segments are open. One that the case does not name is a wall."""
-    known = {str(tag): tag for tag in drawing.curves} | drawing.names
-    kinds = np.full(len(segments), "", dtype=object)
+def _open_facets(case: Case, drawing: Drawing, outer: Array, inner: Array) -> Array:
+    """Which of the outer segments are open. One that the case does not name is a wall."""
+    kinds = np.full(len(outer), "", dtype=object)
     for name, kind in case.boundary.items():
-        if name not in known:
-            hint = nearest(name, known) if known else "add Physical Curves to the .geo file"
-            raise InputError(f"boundary.{name}: the mesh has no such physical curve; {hint}")
-        chosen = among(segments, drawing.curves.get(known[name], segments[:0]))
-        if not chosen.any():
-            raise InputError(f"boundary.{name}: that curve is not on the boundary; remove the key")
-        if set(kinds[chosen]) - {"", kind}:
-            raise InputError(f"boundary.{name}: it shares edges with a curve of another kind")
+        with blaming(f"boundary.{name}"):
+            curve = _curve(drawing, name)
+            chosen, inside = among(outer, curve), inner[among(inner, curve)]
+            if len(inside):
+                raise InputError(
+                    f"{len(inside)} edge(s) of that curve are not on the boundary but inside the "
+                    f"mesh, as at {place(drawing.points[inside[0]].mean(axis=0))}, and water would "
+                    "pass through them; take them out of the curve, or cut a dam out of the mesh "
+                    "as a strip of land"
+                )
+            if not chosen.any():
+                raise InputError("that curve is not on the boundary; remove the key")
+            if set(kinds[chosen]) - {"", kind}:
+                raise InputError("it shares edges with a curve of another kind")
         kinds[chosen] = kind
     return np.asarray(kinds == "open")
 
 
+def _curve(drawing: Drawing, key: str) -> Array:
+    """The segments of the physical curve that has this name, in any letter case, or number."""
+    names = {tag: name.lower() for tag, name in drawing.names.items()}
+    tags = sorted({*drawing.curves, *names})
+    found = [tag for tag in tags if names.get(tag) == key] or [t for t in tags if str(t) == key]
+    if not found:
+        known = [*map(str, tags), *names.values()]
+        hint = nearest(key, known) if known else "add Physical Curves to the .geo file"
+        raise InputError(f"the mesh has no such physical curve; {hint}")
+    if len(found) > 1:
+        both = " and ".join(f"'{drawing.names[tag]}' ({tag})" for tag in found)
+        raise InputError(
+            f"keys ignore letter case, so this is the name of {both}; use their numbers as keys"
+        )
+    if found[0] not in drawing.curves:
+        raise InputError(
+            "that physical curve has no elements, as happens in format 2.2 with Mesh.SaveAll; "
+            "save the mesh as format 4.1, or without SaveAll"
+        )
+    return drawing.curves[found[0]]
+
+
+def cuts_by_surface(case: Case) -> bool:
+    """Whether the mesh file's physical surfaces are the subdomains."""
+    count, cuts = case.schwarz.subdomains, case.schwarz.interfaces
+    return count == "surfaces" or (count is None and cuts is None)
+
+
 def _owners(case: Case, drawing: Drawing, neighbours: Array) -> Array:
     """A region's label for each cell."""
-    count, cuts = case.schwarz.subdomains, case.schwarz.interfaces
+    count, cuts = case.schwarz.subdomains, case.schwarz.interfaces or ()
     if isinstance(count, int):
         return _metis(count, len(drawing.cells), neighbours)
-    if count == "surfaces" or cuts is None:
+    if cuts_by_surface(case):
         return drawing.surfaces
     owner = np.searchsorted(sorted(cuts), drawing.points[drawing.cells, 0].mean(axis=1))
     if len(np.unique(owner)) <= len(cuts):

@@ -2,6 +2,8 @@
 // orientation. Each mesh here is `gmsh -2 square.geo` with the options in its name:
 //   41, 22   -format msh41, msh22      binary  -bin        all     -save_all
 //   second   -order 2                  quads   -setnumber quads 2  mixed  -setnumber quads 1
+//   parametric  Mesh.SaveParametric = 1                sparse  Mesh.FirstNodeTag = 100
+//   view     saved from a view of element data
 // volume.msh is `gmsh -3 square.geo -setnumber solid 1 -save_all`.
 DefineConstant[quads = 0, solid = 0];
 Point(1) = {0, 0, 0, 0.4};

@@ -1,0 +1,90 @@
+"""Checks that triangles or quadrilaterals cover one sheet of water, joined wherever they touch."""
+
+from __future__ import annotations
+
+from typing import NoReturn
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from fe_swr.arrays import Array
+from fe_swr.errors import InputError
+from fe_swr.grid import shapes
+from fe_swr.grid.plan import Plan
+
+TOUCHING = 1e-4  # a gap below this share of the edges beside it is taken for a rounding error
+
+
+def place(point: Array) -> str:
+    """A point, for a message."""
+    return "({:.7g}, {:.7g})".format(*point)
+
+
+def anticlockwise(points: Array, cells: Array) -> Array:
+    """The cells, each turned anticlockwise. Raises `InputError` unless they make a sound mesh."""
+    cells = np.where(Plan(points, cells).sizes[:, None] < 0, cells[:, ::-1], cells)
+    plan = Plan(points, cells)
+    worst = plan.volume_factors(shapes.CORNERS[plan.shape]).min(axis=1)
+    if len(bad := np.flatnonzero(worst <= 1e-12 * plan.sizes.mean())):
+        centre = plan.corners[bad[0]].mean(axis=0)
+        raise InputError(f"the cell at {place(centre)} is flat or not convex; mesh it again")
+    _check_shared_edges(plan)
+    coast = plan.vertices(np.argwhere(np.bincount(plan.edges.ravel())[plan.edges] == 1))
+    _check_touching(points, coast)
+    _check_covering(plan, coast)
+    return cells
+
+
+def _check_shared_edges(plan: Plan) -> None:
+    """Two anticlockwise cells on either side of an edge run along it in opposite directions."""
+    direction = np.sign(np.roll(plan.cells, -1, axis=1) - plan.cells)
+    cells_at_edge = np.bincount(plan.edges.ravel())
+    net_direction = np.bincount(plan.edges.ravel(), direction.ravel())
+    for faulty, message in (
+        (cells_at_edge > 2, "three cells share the edge at {}; remove the surfaces that overlap"),
+        (abs(net_direction) > 1, "it is folded: two cells overlap at {}; mesh it again"),
+    ):
+        if len(facets := np.argwhere(faulty[plan.edges])):
+            middle = plan.points[plan.vertices(facets[:1])[0]].mean(axis=0)
+            raise InputError(message.format(place(middle)))
+
+
+def _check_touching(points: Array, coast: Array) -> None:
+    """Edges of the boundary may meet only at a vertex that both have."""
+    import shapely
+
+    edges = shapely.linestrings(points[coast])
+    tree, vertices = shapely.STRtree(edges), np.unique(coast)
+    shortest = np.full(len(points), np.inf)
+    np.minimum.at(shortest, coast, shapely.length(edges)[:, None])
+    near, edge = tree.query(
+        shapely.points(points[vertices]), "dwithin", distance=TOUCHING * shortest[vertices]
+    )
+    foreign = (coast[edge] != vertices[near, None]).all(axis=1)
+    if foreign.any():
+        _refuse_unjoined("touch", points[vertices[near[foreign][0]]])
+    one, other = tree.query(edges, "crosses")
+    if len(one):
+        crossing = shapely.intersection(edges[one[0]], edges[other[0]])
+        _refuse_unjoined("overlap", shapely.get_coordinates(crossing)[0])
+
+
+def _check_covering(plan: Plan, coast: Array) -> None:
+    """No piece may lie on another: the boundary winds just once round a point of each."""
+    cell_numbers = np.repeat(np.arange(len(plan.cells)), plan.shape)
+    incidence = sparse.csr_array((np.ones(plan.edges.size), (cell_numbers, plan.edges.ravel())))
+    _, piece = connected_components(incidence @ incidence.T, directed=False)
+    ends = plan.points[coast] @ [1, 1j]
+    for cell in np.unique(piece, return_index=True)[1]:
+        centre = plan.corners[cell].mean(axis=0)
+        start, end = (ends - complex(*centre)).T
+        if np.angle(end / start).sum() > 3 * np.pi:
+            _refuse_unjoined("overlap", centre)
+
+
+def _refuse_unjoined(how: str, point: Array) -> NoReturn:
+    raise InputError(
+        f"pieces of it {how} at {place(point)} without sharing their points, which would make a "
+        "hidden wall; join them with Coherence or BooleanFragments in the .geo, or part them"
+    )
