@@ -5,7 +5,8 @@ import ast
 import pytest
 from helpers import ROOT
 
-LAYERS = ["cli", "studies", "simulation", "output", "fe", "fv", "schwarz", "theory", "grid", "case"]
+LAYERS = ["cli", "studies", "simulation", "output", "fe", "fv", "schwarz", "theory", "grid"]
+LAYERS += ["case", "data"]
 
 
 def imported(layer):

@@ -145,6 +145,11 @@ class _Loader:
             return {key: self._value(name, key, model.BOUNDARY_KIND, table[key]) for key in table}
         keys = {item.name: item for item in fields(_SECTIONS[name])}
         for key in table:
+            if (name, key) == ("mesh", "crs"):
+                raise InputError(
+                    f"{self._place(name, key)}: projections are not supported; give the mesh in "
+                    "metres"
+                )
             if key not in keys:
                 hint = _home_of(key) or nearest(key, keys)
                 raise InputError(f"{self._place(name, key)}: unknown key; {hint}")

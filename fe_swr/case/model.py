@@ -41,7 +41,7 @@ class Physics:
 class Ocean:
     """The same physics in SI units."""
 
-    depth: float = key(_POSITIVE)
+    depth: float = key(values.flat_depth)
     coriolis: float | None = key(values.number(), None)
     latitude: float | None = key(values.number(-90, 90), None)
     gravity: float = key(_POSITIVE, 9.81)

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.formula import Formula
-from fe_swr.case.gridded import GriddedField
+from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
 from fe_swr.case.values import FileField
+from fe_swr.data.fields import Field, open_field
 from fe_swr.errors import InputError
 
 EARTH_ROTATION = 7.292115e-5  # rad/s
@@ -94,9 +96,21 @@ class Source:
     """One field of the case, as a dimensionless function of dimensionless x, y, z and t."""
 
     key: str
-    given: Formula | GriddedField
+    given: Formula | Field
     scales: Scales
     unit: float
+    file: Path | None = None
+
+    @property
+    def title(self) -> str:
+        """The key and the file, for a message."""
+        return f"{self.key}: {self.file}" if self.file else self.key
+
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know of the values that have been read."""
+        said = [] if isinstance(self.given, Formula) else self.given.notices
+        return [f"{self.title}: {notice}" for notice in said]
 
     @property
     def is_zero(self) -> bool:
@@ -116,7 +130,8 @@ class Source:
     def __call__(self, x: Any, y: Any = 0.0, z: Any = 0.0, t: Any = 0.0) -> Array:
         """The values, broadcast over only those coordinates that they depend on."""
         point = self.coordinates(x, y, z, t)
-        values = self.given(**point)
+        with blaming(self.title):
+            values = self.given(**point)
         if not np.isfinite(values).all():
             bad, *axes = np.broadcast_arrays(~np.isfinite(values), *point.values())
             at = ", ".join(
@@ -124,7 +139,7 @@ class Source:
                 for name, axis in zip(point, axes, strict=True)
                 if name in self.given.variables
             )
-            raise InputError(f"{self.key}: {self.given.fault(f' at {at}' if at else '')}")
+            raise InputError(f"{self.title}: {self.given.fault(f' at {at}' if at else '')}")
         return values / self.unit
 
 
@@ -159,9 +174,14 @@ class Problem:
             given, key = getattr(getattr(case, section), name), f"{section}.{name}"
             if given is None:
                 return getattr(initial, name)
-            if isinstance(given, FileField):
-                given = GriddedField(given, key, si=case.ocean is not None)
-            return Source(key, given, unit, size)
+            if not isinstance(given, FileField):
+                return Source(key, given, unit, size)
+            units = ("m" if name == "zeta" else "m s-1") if case.ocean else None
+            with blaming(f"{key}: {given.file}"):
+                field = open_field(given.file, given.variable or name, units)
+                if name == "zeta" and "z" in field.variables:
+                    raise InputError(f"'{field.name}' depends on z, so it cannot be the surface")
+            return Source(key, field, unit, size, given.file)
 
         def fields(section: str, per: float = 1.0) -> Fields:
             sizes = {"u": unit.speed, "v": unit.speed, "zeta": unit.depth}

@@ -144,10 +144,23 @@ def path(value: Any) -> Path:
     return Path(str(value).replace("\\", "/"))
 
 
+def _names_a_file(value: Any) -> bool:
+    return isinstance(value, dict) or str(value).strip().lower().endswith((".nc", ".nc4"))
+
+
+def flat_depth(value: Any) -> float:
+    """A depth, which must be one number."""
+    if isinstance(value, dict) or re.search("[a-df-zA-DF-Z]", str(value)):
+        raise InputError(f"must be a number, not {_shown(value)}: bathymetry is not supported")
+    return float(number(0, zero=False)(value))
+
+
 def formula(variables: str) -> Reader:
     """A number, or a formula in the given variables."""
 
     def read(value: Any) -> Formula:
+        if _names_a_file(value):
+            raise InputError("only [initial] fields can come from a file; give a formula")
         result = Formula.parse(value if isinstance(value, str) else repr(number()(value)))
         if stray := sorted(result.variables - set(variables)):
             raise InputError(f"cannot depend on {stray[0]}; use only {', '.join(variables)}")
@@ -160,10 +173,10 @@ def formula_or_file(variables: str) -> Reader:
     """A formula, the name of a NetCDF file, or `{file = ..., variable = ...}`."""
 
     def read(value: Any) -> Formula | FileField:
-        if isinstance(value, str) and value.strip().lower().endswith((".nc", ".nc4")):
-            return FileField(path(value.strip()))
-        if not isinstance(value, dict):
+        if not _names_a_file(value):
             return formula(variables)(value)
+        if isinstance(value, str):
+            return FileField(path(value.strip()))
         given = {str(key).lower(): item for key, item in value.items()}
         if "file" not in given or set(given) - {"file", "variable"}:
             raise InputError('write a field from a file as {file = "a.nc", variable = "name"}')
@@ -177,7 +190,11 @@ def options(value: Any) -> dict[str, str]:
     """A table of PETSc options."""
     if not isinstance(value, dict) or any(isinstance(v, dict | list) for v in value.values()):
         raise InputError('must be a table of single values, such as {ksp_type = "gmres"}')
-    return {
-        str(name).lstrip("-").lower(): str(item).lower() if isinstance(item, bool) else str(item)
-        for name, item in value.items()
-    }
+    return {str(name).lstrip("-").lower(): _option(item) for name, item in value.items()}
+
+
+def _option(value: Any) -> str:
+    """An option's value as text. None sets a flag, as it does in Firedrake."""
+    if value is None:
+        return "true"
+    return str(value).lower() if isinstance(value, bool) else str(value)

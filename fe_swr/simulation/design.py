@@ -16,7 +16,7 @@ from fe_swr.grid.patch import Patch, Resolution
 from fe_swr.grid.plan import Plan
 from fe_swr.grid.regions import cut_drawing
 from fe_swr.grid.strips import cut_box
-from fe_swr.simulation import checks, memory
+from fe_swr.simulation import cautions, checks, limits, memory
 from fe_swr.simulation.strategy import Strategy, choose
 from fe_swr.theory import conditions
 
@@ -30,6 +30,7 @@ class Design:
 
     def __init__(self, case: Case) -> None:
         self.case = case
+        self.warnings: list[str] = []
         with blaming(case.source):
             self.problem = Problem.of(case)
             self.base = self._resolution(Subdomain())
@@ -46,9 +47,15 @@ class Design:
             named = case.schwarz.transmission
             self.transmission = "characteristic" if named == "auto" else named
             checks.check_geometry(self)
-            memory.require(memory.of_run(self))
+            limits.require(memory.of_run(self))
             checks.check_stability(self)
             checks.check_sources(self)
+        rotating = bool(self.problem.equations.coriolis)
+        self.warnings += cautions.about_degrees(
+            case, self.whole.points * self.problem.scales.length
+        )
+        self.warnings += cautions.about_elements(self.whole, self.resolutions, rotating)
+        self.warnings += [notice for source in self.problem.initial for notice in source.notices]
 
     def _resolution(self, own: Subdomain) -> Resolution:
         mesh, scheme = self.case.mesh, own.scheme or self.case.solver.scheme
@@ -61,11 +68,12 @@ class Design:
         mesh, length = self.case.mesh, self.problem.scales.length
         if mesh.file is None:
             columns = max(mesh.nx or 1, sum(own.nx or 0 for own in self.case.subdomain))
-            memory.require(memory.of_cells(columns * (mesh.ny or 1), self.base))
+            limits.require(memory.of_cells(columns * (mesh.ny or 1), self.base))
             return cut_box(self.case, length)
         with blaming(f"mesh.file: {mesh.file}"):
             drawing = read_gmsh(mesh.file)
-        memory.require(memory.of_cells(len(drawing.cells) * 4**mesh.refine, self.base))
+        self.warnings += cautions.about_surfaces(self.case, drawing)
+        limits.require(memory.of_cells(len(drawing.cells) * 4**mesh.refine, self.base))
         for _ in range(mesh.refine):
             drawing = drawing.refined()
         return cut_drawing(self.case, drawing, length)

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fe_swr.errors import InputError
 from fe_swr.grid.patch import Resolution
 from fe_swr.grid.plan import Plan
 from fe_swr.schwarz.krylov import RESTART
@@ -15,36 +12,7 @@ from fe_swr.schwarz.krylov import RESTART
 if TYPE_CHECKING:
     from fe_swr.simulation.design import Design
 
-_LIBRARIES = 3e8
 _STEP_ARRAYS = 10  # copies of a state that are alive at once
-
-
-def available() -> float:
-    """The bytes that this machine, or the container on it, allows."""
-    total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        limit = Path("/sys/fs/cgroup", name)
-        if os.access(limit, os.R_OK) and (text := limit.read_text().strip()).isdigit():
-            total = min(total, float(text))
-    return total
-
-
-def _ranks_apart() -> float:
-    """The share of the ranks that run on this machine, as far as the launcher tells."""
-    total, here = (os.environ.get(f"OMPI_COMM_WORLD_{name}") for name in ("SIZE", "LOCAL_SIZE"))
-    if total and here:
-        return int(here) / int(total)
-    return 1 / int(os.environ.get("SLURM_STEP_NUM_NODES", "1"))
-
-
-def require(needed: float) -> None:
-    """Refuse a run that cannot fit."""
-    needed *= _ranks_apart()
-    if needed > available():
-        raise InputError(
-            f"the run needs about {needed / 1e9:.3g} GB of memory, and this machine has "
-            f"{available() / 1e9:.3g} GB; lower mesh.nx, mesh.ny or mesh.nz, or raise time.windows"
-        )
 
 
 def of_cells(cells: int, own: Resolution) -> float:
@@ -75,8 +43,8 @@ def _subdomain(plan: Plan, own: Resolution, design: Design) -> float:
 
 
 def of_run(design: Design) -> float:
-    """The peak bytes of all subdomains together."""
-    case, span, total = design.case, design.strategy.span, _LIBRARIES
+    """The peak bytes of all subdomains together, beyond the libraries."""
+    case, span, total = design.case, design.strategy.span, 0.0
     strategy = design.strategy
     vectors = 10 + (min(RESTART, case.schwarz.max_sweeps) if strategy.krylov else 0)
     parts = zip(design.patches, design.resolutions, design.rates, strategy.entries, strict=True)

@@ -48,6 +48,8 @@ def run(
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
     design = ranks.locally(lambda: Design(case))
+    for warning in design.warnings if ranks.rank == 0 else ():
+        _LOG.warning("warning: %s", warning)
     with ExitStack() as stack:
         folder = Path(
             out or ranks.on_first(lambda: stack.enter_context(tempfile.TemporaryDirectory()))

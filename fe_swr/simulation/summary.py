@@ -40,6 +40,7 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "residuals": _finite(progress.residuals),
         "errors": _finite(progress.errors),
         "worst_span": [first * beat, (first + beats) * beat],
+        "warnings": design.warnings,
         "seconds": progress.seconds,
         "method": progress.method,
         "ranks": ranks,

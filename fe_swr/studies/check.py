@@ -13,7 +13,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.output.files import make_folder
-from fe_swr.simulation import memory
+from fe_swr.simulation import limits, memory
 from fe_swr.simulation.design import Design
 from fe_swr.studies.tables import table
 from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
@@ -54,7 +54,7 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         "v0": equations.current[1],
         "alpha_b": equations.drag and equations.drag * inverse(equations.vertical_viscosity),
     }
-    notes = [f"memory: about {memory.of_run(design) / 1e9:.2g} GB"]
+    notes = [f"memory: about {(limits.LIBRARIES + memory.of_run(design)) / 1e9:.2g} GB"]
     if case.ocean:
         notes.append(
             f"scales: length {unit.length:g} m, depth {unit.depth:g} m, speed {unit.speed:.4g} m/s"
@@ -63,7 +63,7 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         notes.append(
             f"boundary: {len(design.whole.open)} open edges, {len(design.whole.wall)} walls"
         )
-    factor, warnings = None, _resolution_warnings(design)
+    factor, warnings = None, design.warnings + _resolution_warnings(design)
     if design.is_split:
         frequencies, factors = _factors(design)
         factor = float(max(values.max() for values in factors.values()))

@@ -1,0 +1,1 @@
+"""Fields read from NetCDF files, as functions of position in the units of the case."""
