@@ -169,7 +169,8 @@ def main(words: Sequence[str] | None = None) -> int:
     _LOG.handlers, _LOG.propagate = [logging.StreamHandler(sys.stderr)], False
     _LOG.setLevel(logging.ERROR if ranks.rank else logging.INFO)
     try:
-        return action(arguments)
+        with libraries.petsc_errors():
+            return action(arguments)
     except (FeSwrError, OSError, MemoryError) as error:
         message = "out of memory; use a coarser mesh" if isinstance(error, MemoryError) else error
         if isinstance(error, NotConvergedError) and error.result:

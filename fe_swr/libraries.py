@@ -8,6 +8,8 @@ import os
 import platform
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
@@ -15,6 +17,7 @@ from fe_swr.errors import FeSwrError
 
 __version__ = "0.1.0"
 FIREDRAKE_SERIES = "2026.10"
+OUT_OF_MEMORY = 55  # PETSc's error code
 _MEND = (
     "run ./fe-swr from a checkout, which builds it, or activate an environment that has "
     f"Firedrake {FIREDRAKE_SERIES} (see docs/install.md)"
@@ -44,6 +47,29 @@ def _load(name: str, title: str) -> Any:
 def petsc() -> Any:
     """The module `petsc4py.PETSc`."""
     return _load("petsc4py.PETSc", "PETSc")
+
+
+def reason_of(error: Exception) -> str:
+    """What a PETSc error says, without its stack of calls."""
+    lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()]
+    said = [line for line in lines[1:] if line and "() at " not in line]
+    return ": ".join(said or lines[:1])
+
+
+@contextmanager
+def petsc_errors() -> Iterator[None]:
+    """Turn an error of PETSc's into one of ours, or into a `MemoryError`."""
+    try:
+        yield
+    except RuntimeError as error:
+        api = sys.modules.get("petsc4py.PETSc")
+        if api is None or not isinstance(error, api.Error):
+            raise
+        if error.ierr == OUT_OF_MEMORY:
+            raise MemoryError(reason_of(error)) from None
+        if isinstance(error.__cause__, FeSwrError | MemoryError):  # raised in one of our callbacks
+            raise error.__cause__ from None
+        raise FeSwrError(f"PETSc failed: {reason_of(error)}") from error
 
 
 def load_firedrake() -> None:

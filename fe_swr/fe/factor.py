@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import logging
 import weakref
 from collections.abc import Mapping
 
@@ -12,11 +10,9 @@ from firedrake import COMM_SELF
 from firedrake.petsc import PETSc
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.errors import InputError, NotConvergedError
+from fe_swr.fe.chosen import ChosenSolver
 from fe_swr.grid.lattice import dissection
 
-_LOG = logging.getLogger("fe_swr")
-_COUNTER = itertools.count()
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
 _ZERO_PIVOT = 1e-300
 
@@ -42,8 +38,12 @@ class Factor:
         else:
             operator = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=COMM_SELF)
         self._right, self._solution = operator.createVecs()
-        self.solver = _block_factors(operator) if blocks else _ksp(operator, ordering, options)
-        self._checked = bool(options)
+        self._chosen = None
+        if options:
+            self._chosen = ChosenSolver(matrix, operator, _lu(ordering, options), options)
+            self.solver = self._chosen.ksp
+        else:
+            self.solver = _block_factors(operator) if blocks else _factors(operator, ordering)
         weakref.finalize(self, _destroy, self.solver, operator, self._right, self._solution)
 
     def __call__(self, right: Array, out: Array | None = None) -> Array:
@@ -57,6 +57,9 @@ class Factor:
         return out
 
     def _solve(self, right: Array, out: Array) -> None:
+        if self._chosen:
+            out[:] = self._chosen(right.ravel()).reshape(out.shape)
+            return
         self._right.placeArray(right)
         self._solution.placeArray(out)
         try:
@@ -64,10 +67,6 @@ class Factor:
         finally:
             self._right.resetArray()
             self._solution.resetArray()
-        if self._checked and (reason := self.solver.getConvergedReason()) < 0:
-            raise NotConvergedError(
-                f"a subdomain's linear solver failed (PETSc reason {reason}); change solver.petsc"
-            )
 
 
 def _block_factors(operator: PETSc.Mat) -> PETSc.Mat:
@@ -84,37 +83,25 @@ def _block_factors(operator: PETSc.Mat) -> PETSc.Mat:
     return operator
 
 
-def _ksp(operator: PETSc.Mat, ordering: str, options: Mapping[str, str]) -> PETSc.KSP:
+def _factors(operator: PETSc.Mat, ordering: str) -> PETSc.KSP:
     ksp = PETSc.KSP().create(COMM_SELF)
     ksp.setOperators(operator)
-    ksp.setTolerances(rtol=1e-13)
-    ksp.setOptionsPrefix(prefix := f"fe_swr_{next(_COUNTER)}_")
-    database = PETSc.Options(prefix)
+    ksp.setType("preonly")
+    ksp.getPC().setType("lu")
+    ksp.getPC().setFactorOrdering(ordering)
+    ksp.getPC().setFactorPivot(zeropivot=_ZERO_PIVOT)
+    ksp.setErrorIfNotConverged(True)
+    ksp.setUp()
+    ksp.setErrorIfNotConverged(False)  # A diverged Schwarz iteration reports its own NaN
+    return ksp
+
+
+def _lu(ordering: str, options: Mapping[str, str]) -> dict[str, str]:
+    """The same as options, for the user's to override."""
     chosen = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": str(_ZERO_PIVOT)}
     if "pc_factor_mat_solver_type" not in options:  # Another package orders for itself
         chosen["pc_factor_mat_ordering_type"] = ordering
-    chosen |= options
-    for name, value in chosen.items():
-        database[name] = value
-    try:
-        ksp.setFromOptions()
-        ksp.setUp()
-        for name in options:
-            if not database.used(name):
-                _LOG.warning("solver.petsc: PETSc did not use the option %s", name)
-    except PETSc.Error as error:
-        if not options:
-            raise
-        reason = str(error).strip().splitlines()[-1].removeprefix("[0] ")
-        raise InputError(f"solver.petsc: PETSc refused these options: {reason}") from None
-    finally:
-        for name in chosen:
-            del database[name]
-    if ksp.getType() == "preonly" and ksp.getPC().getType() not in ("lu", "svd"):
-        raise InputError(
-            "solver.petsc: this pc_type is not an exact solver; also set ksp_type, as to gmres"
-        )
-    return ksp
+    return chosen
 
 
 def _destroy(*objects: PETSc.Object) -> None:

@@ -24,6 +24,8 @@ from fe_swr.fe.modal import Step, share
 
 ROUGH, ROUND_OFF = 1e-4, 1e-14  # the relative errors of the two sums
 _MOST_CORRECTIONS = 50
+# Round-off grows with the square of the Courant number. A defect that stalls below this is that.
+_WORST_ROUND_OFF = 1e-8
 
 
 def few_poles(rates: Array, weights: Array, least: float, accuracy: float) -> tuple[Array, Array]:
@@ -106,6 +108,8 @@ class WithFriction:
         """The force on the mean, and ζ. Each correction shrinks the defect by about `ROUGH`."""
         shifted = free
         mean, zeta, force = self._roughly(shifted, right)
+        if not (np.isfinite(free).all() and np.isfinite(right).all()):
+            return force, zeta  # The Schwarz iteration has diverged, and will say so
         before = size = max(abs(free).max(), abs(mean).max())
         for _ in range(_MOST_CORRECTIONS):
             response = self._poles(force @ self._pole_weights) @ self._pole_weights.T
@@ -113,10 +117,11 @@ class WithFriction:
             shifted = shifted + defect
             mean, zeta, force = self._roughly(shifted, right)
             now = abs(defect).max()
-            if (
-                not now > 100 * ROUND_OFF * size
-                or now * max(now / before, ROUGH) <= ROUND_OFF * size
-            ):
+            if not np.isfinite(now):
+                break
+            if now <= 100 * ROUND_OFF * size or now * max(now / before, ROUGH) <= ROUND_OFF * size:
+                return force, zeta
+            if before / 2 < now <= _WORST_ROUND_OFF * size:
                 return force, zeta
             before = now
         raise NotConvergedError(

@@ -118,4 +118,5 @@ class Iteration:
 
         # GMRES minimises another norm than the one tested, hence the margin.
         reduction = 0.5 * self.tolerance / start
-        return gmres(operator, self.correction, residual, reduction, products, monitor)
+        # Whether it converged is for the next full sweep to say.
+        return gmres(operator, self.correction, residual, reduction, products, monitor).solution

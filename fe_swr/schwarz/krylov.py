@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,13 @@ Operator = Callable[[Array], Array]
 # Called after each product with the residual's reduction so far, and a way to get the iterate.
 Monitor = Callable[[float, Callable[[], Array]], None]
 RESTART = 200
+
+
+class Cycle(NamedTuple):
+    """What one cycle of GMRES came to. After a NaN or an infinity the solution is all NaN."""
+
+    solution: Array
+    converged: bool
 
 
 class _Shell:
@@ -41,7 +48,7 @@ def gmres(
     reduction: float,
     products: int,
     monitor: Monitor | None = None,
-) -> Array:
+) -> Cycle:
     """One cycle of right-preconditioned GMRES from zero, with at most `products` products."""
     api = petsc()
     shell = _Shell(lambda vector: operator(preconditioner(vector)))
@@ -69,8 +76,11 @@ def gmres(
 
     ksp.setMonitor(report)
     ksp.solve(vector, solution)
+    reason = ksp.getConvergedReason()
     ksp.destroy()
     matrix.destroy()
     if shell.error:
         raise shell.error
-    return unscaled(solution)
+    if reason == api.KSP.ConvergedReason.DIVERGED_NANORINF:
+        return Cycle(np.full_like(right, np.nan), converged=False)
+    return Cycle(unscaled(solution), converged=reason > 0)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from fe_swr.errors import FeSwrError
+from fe_swr.libraries import petsc_errors
 
 T = TypeVar("T")
 _LAUNCHER_SIGNS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PMIX_RANK")
@@ -24,6 +25,10 @@ class Ranks:
         self.comm: Any = comm if comm is not None and comm.size > 1 else None
         self.size: int = comm.size if self.comm else 1
         self.rank: int = comm.rank if self.comm else 0
+        if self.comm:
+            from mpi4py.util import pkl5
+
+            self._large = pkl5.Intracomm(comm)  # A plain message holds at most 2 GiB
 
     @classmethod
     def world(cls) -> Ranks:
@@ -41,10 +46,11 @@ class Ranks:
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value, on the first rank; an empty list on the others."""
-        return list(self.comm.gather(value) or []) if self.comm else [value]
+        return list(self._large.gather(value) or []) if self.comm else [value]
 
     def each(self, work: Callable[[], T]) -> list[T]:
         """Do the work on every rank, and give all the results to all. If one fails, all raise."""
+        work = petsc_errors()(work)
         if self.comm is None:
             return [work()]
         result: Any
@@ -55,7 +61,7 @@ class Ranks:
         except Exception:  # The others may be waiting anywhere
             traceback.print_exc()
             self.comm.Abort(1)
-        results: list[T] = self.comm.allgather(result)
+        results: list[T] = self._large.allgather(result)
         for result in results:
             if isinstance(result, Exception):
                 raise result

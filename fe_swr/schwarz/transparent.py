@@ -7,6 +7,7 @@ With friction they form one group, in which each mode needs impulses of its own.
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ from fe_swr.schwarz.krylov import RESTART, gmres
 from fe_swr.schwarz.network import Link, Network, time_projection
 from fe_swr.schwarz.protocol import Subdomain
 
+_LOG = logging.getLogger("fe_swr")
 # Data that circulate round a cross point change nothing, so I - T is singular there without this.
 CROSS_POINT_SHIFT = 1e-11
 # A beat is solved whole if the coarsest subdomain takes at most this many steps in it.
@@ -68,6 +70,7 @@ class Transparent:
         self.weight = 1 - CROSS_POINT_SHIFT * network.has_cross_point
         aligned = min(network.rates) <= WHOLE_BEAT
         self.direct = aligned and all(link.vertical is None for link in network.links)
+        self._warned = False
         self._factors: dict[bytes, Any] = {}
         self._responses: dict[tuple[int, int], Sparse] = {}
         self._routes = [self._route(link) for link in network.links]
@@ -77,9 +80,21 @@ class Transparent:
 
     def __call__(self, residual: Array) -> Array:
         """The correction to the data."""
-        if self.direct or not residual.any():
+        if self.direct or not residual.any() or not np.isfinite(residual).all():
             return self._substitute(residual)
-        return gmres(lambda v: v - self._convolve(v), self._substitute, residual, 1e-13, RESTART)
+        found = gmres(self._one_less_t, self._substitute, residual, 1e-13, RESTART)
+        if not found.converged and not self._warned:
+            self._warned = True
+            left = np.linalg.norm(residual - self._one_less_t(found.solution))
+            _LOG.warning(
+                "warning: the interface solve between unequal grids stopped at a relative residual "
+                "of %.1e, so more sweeps may be needed; a shorter schwarz.span helps",
+                left / np.linalg.norm(residual),
+            )
+        return found.solution
+
+    def _one_less_t(self, vector: Array) -> Array:
+        return vector - self._convolve(vector)
 
     def _block(self, index: int, count: int) -> _Block:
         bounds = [
