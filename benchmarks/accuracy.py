@@ -15,12 +15,13 @@ import numpy as np
 import fe_swr
 from fe_swr.output.files import make_folder
 from fe_swr.output.panels import canvas, save
-from fe_swr.studies.known import element
+from fe_swr.studies.known import eddy_errors, element
 from fe_swr.studies.refine import refined
 from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.studies.tables import table
 
 PAIRS = {f"CG{p}/DG{q}": element(p, q) for p, q in ((1, 0), (1, 1), (2, 1))}
+ALL_PAIRS = PAIRS | {"CG2/DG0": element(2, 0)}
 PLANE = {
     "mesh.nx": 16,
     "mesh.y": [0.0, 2.0],
@@ -30,20 +31,7 @@ PLANE = {
     "physics.reynolds": "inf",
     "physics.current": [0.0, 0.0],
 }
-PHASE = "pi * (x + 2 * y)"
-FLOWS = {
-    "wave": {"initial": {"zeta": f"cos({PHASE})"}},
-    # A balanced eddy that is far smaller than the Rossby radius, over several turns.
-    "eddy": {
-        "physics.froude": 0.02,
-        "time.end": 4.0,
-        "initial": {
-            "zeta": f"cos({PHASE}) / 1250",
-            "u": f"2 * pi * sin({PHASE})",
-            "v": f"-pi * sin({PHASE})",
-        },
-    },
-}
+WAVE = {"initial": {"zeta": "cos(pi * (x + 2 * y))"}}
 
 
 def _error(solution: Solution) -> float:
@@ -70,16 +58,16 @@ def against_time(folder: Path) -> None:
 
 
 def elements() -> list[dict[str, Any]]:
-    """Errors on 32 by 32 cells, and orders from 16 by 16, for an oblique wave and a steady eddy."""
+    """An oblique wave on 32 by 32 cells, with its order from 16 by 16, and the 75-day eddy."""
     rows = []
     for cells in "triangle", "quadrilateral":
-        for name, pair in PAIRS.items():
-            found: dict[str, Any] = {"cells": cells, "pair": name}
-            for flow, changes in FLOWS.items():
-                case = fe_swr.load_case("wave", PLANE | pair | changes | {"mesh.cells": cells})
-                coarse, fine = (_error(Solution(refined(case, level))) for level in (0, 1))
-                found |= {f"{flow} error": fine, f"{flow} order": float(np.log2(coarse / fine))}
-            rows.append(found)
+        for name, pair in ALL_PAIRS.items():
+            chosen = pair | {"mesh.cells": cells}
+            wave = fe_swr.load_case("wave", PLANE | WAVE | chosen)
+            coarse, fine = (_error(Solution(refined(wave, level))) for level in (0, 1))
+            found = {"wave error": fine, "wave order": float(np.log2(coarse / fine))}
+            found |= dict(zip(("eddy's U", "eddy's zeta"), eddy_errors(chosen), strict=True))
+            rows.append({"cells": cells, "pair": name, **found})
     return rows
 
 

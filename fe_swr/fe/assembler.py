@@ -16,6 +16,7 @@ from typing import Any
 import firedrake as fd
 import loopy
 import numpy as np
+import ufl
 from firedrake.assemble import TwoFormAssembler
 from scipy import sparse
 
@@ -45,9 +46,11 @@ class _Matrix:
     """
 
     def __init__(self, form: forms.Form, degree: int) -> None:
-        self._assembler = TwoFormAssembler(
-            form, mat_type="aij", form_compiler_parameters={"quadrature_degree": 2 * degree + 1}
-        )
+        usual = {"quadrature_degree": 2 * degree + 1}
+        integrals = [
+            part.reconstruct(metadata=usual | part.metadata()) for part in form.integrals()
+        ]
+        self._assembler = TwoFormAssembler(ufl.Form(integrals), mat_type="aij")
         self._tensor: Any = None
 
     def __call__(self) -> Sparse:
@@ -114,9 +117,9 @@ class Assembler:
         self.data, self._to_data = self.states, self._to_state
         if data.degree != layout.zeta.degree:
             self.data, _, self._to_data = mixed(data)
-        self.penalty = fd.Function(self.states.sub(1).collapse())
-        widths = plan.widths[cells // len(layout.zeta.reference)]
-        self.penalty.dat.data[:] = NITSCHE * (degree + 1) ** 2 / widths
+        self.width = fd.Function(self.states.sub(1).collapse())
+        self.width.dat.data[:] = plan.widths[cells // len(layout.zeta.reference)]
+        self.penalty = NITSCHE * (degree + 1) ** 2 / self.width
         constants = {item.name: fd.Constant(0.0) for item in fields(Equations)}
         self.k = forms.Coefficients(mesh, **constants | {"current": fd.Constant([0.0, 0.0])})
         self._robin = [*(fd.Constant(0.0) for _ in range(4)), fd.Constant(np.zeros((2, 2)))]
@@ -151,6 +154,13 @@ class Assembler:
     def interior(self) -> Sparse:
         """`forms.interior`."""
         return self._square("interior", lambda *arguments: forms.interior(self.k, *arguments))
+
+    def hidden_divergence(self) -> Sparse:
+        """`forms.hidden_divergence`, on the sheet."""
+        return self._square(
+            "hidden divergence",
+            lambda U, zeta, V, chi: forms.hidden_divergence(self.k, self.width, self.degree, U, V),
+        )
 
     def wall(self) -> Sparse:
         """`forms.wall`."""

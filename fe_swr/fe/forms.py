@@ -28,6 +28,7 @@ from ufl import (
     max_value,
     perp,
     sign,
+    sqrt,
 )
 
 Expr: TypeAlias = Any
@@ -128,6 +129,17 @@ def transport(k: Coefficients, U: Expr, zeta: Expr, chi: Expr) -> Form:
 def interior(k: Coefficients, U: Expr, zeta: Expr, V: Expr, chi: Expr) -> Form:
     """All that does not depend on the kind of boundary."""
     return a(k, U, V) - c(k, zeta, V) + transport(k, U, zeta, chi)
+
+
+def hidden_divergence(k: Coefficients, width: Expr, degree: int, Ubar: Expr, Vbar: Expr) -> Form:
+    """γ (∇h·Ū - Π∇h·Ū, ∇h·V̄ - Π∇h·V̄), with γ = width/Fr and Π the projection on ζ's space.
+
+    On quadrilaterals ∇h·Ū has parts that ζ cannot see. Nothing else restores them, so they grow out
+    of any balanced flow. Π interpolates at the degree² Gauss points of a cell, which makes this
+    the difference of two quadrature rules.
+    """
+    product = sqrt(k.gravity) * width * k.div(Ubar) * k.div(Vbar)
+    return product * dx(degree=2 * degree + 1) - product * dx(degree=2 * degree - 1)
 
 
 def inflow(k: Coefficients, zeta_b: Expr, chi: Expr, gamma: Measure) -> Form:

@@ -152,7 +152,13 @@ class Operators:
     def _stiffness(self) -> Pair:
         self.sheet.use(replace(self.equations, drag=0.0))
         local = self.local_terms(self.sheet)
-        pair = self._pair(lambda mean: sum(self.robin_terms(self.sheet, mean), local), self.free)
+        layout, on_mean = self.layout, local
+        if layout.patch.plan.shape == 4 and (layout.velocity.degree, layout.zeta.degree) == (2, 1):
+            on_mean = local + self.sheet.hidden_divergence()
+        pair = self._pair(
+            lambda mean: sum(self.robin_terms(self.sheet, mean), on_mean if mean else local),
+            self.free,
+        )
         return Pair(*(matrix + keeping(~self.free) for matrix in pair))
 
     def _on_ports(

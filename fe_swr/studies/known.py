@@ -11,7 +11,7 @@ from fe_swr.case.load import load_case
 from fe_swr.case.model import Case
 from fe_swr.simulation.run import run
 from fe_swr.studies.refine import refine, refined
-from fe_swr.studies.solution import Solution
+from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.theory import exact
 
 Changes = dict[str, Any]
@@ -113,6 +113,35 @@ def ekman_error(changes: Changes) -> float:
     z = np.linspace(-1, 0, 41)
     known = exact.ekman_spiral(solution.design.problem.equations, 1.0, z)
     return float(abs(solution(np.array([[1.0]]), z)[0][0] @ [1, 1j] - known).max() / abs(known[-1]))
+
+
+def eddy_case(changes: Changes) -> Case:
+    """A steady geostrophic eddy of 160 km in a walled sea of 1000 km, for 75 days."""
+    hump = "exp(-((x - 5e5)**2 + (y - 5e5)**2) / 1.6e5**2)"
+    swirl = f"2 * 9.81 / 1e-4 / 1.6e5**2 * {hump}"
+    eddy = {"zeta": hump, "u": f"(y - 5e5) * {swirl}", "v": f"(5e5 - x) * {swirl}"}
+    inviscid = {"horizontal_viscosity": 0, "vertical_viscosity": 0}
+    tables = {
+        "ocean": {"depth": 1000.0, "coriolis": 1e-4, **inviscid},
+        "mesh": {"x": [0, 1e6], "nx": 20, "y": [0, 1e6], "ny": 20, "nz": 1},
+        "boundary": {"x": "wall", "y": "wall"},
+        "time": {"end": 75 * 86400, "steps": 1800},
+        "initial": eddy,
+        "exact": eddy,
+    }
+    return load_case(tables, changes)
+
+
+def eddy_errors(changes: Changes) -> tuple[float, float]:
+    """The relative L² errors of the eddy's U and ζ at the end."""
+    solution = Solution(eddy_case(changes))
+    errors, sizes = solution.distance(exact_solution(solution.design)), solution.distance()
+    return math.hypot(*errors[:2]) / math.hypot(*sizes[:2]), float(errors[2] / sizes[2])
+
+
+def eddy_error(changes: Changes) -> float:
+    """That of U."""
+    return eddy_errors(changes)[0]
 
 
 def inertia_gravity_case() -> Case:

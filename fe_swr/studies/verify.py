@@ -68,6 +68,10 @@ def _checks(full: bool) -> Iterator[_Check]:
         False,
         1e-3,
     )
+    for cells in "quadrilateral", "triangle":
+        for name, count in ("undivided", 1), ("split", 2):
+            measure = partial(known.eddy_error, {"mesh.cells": cells, "schwarz.subdomains": count})
+            yield _Check(f"steady eddy for 75 days, {cells}s, {name}", measure, False, 0.03)
     yield _Check(
         f"inertia-gravity wave in 3D and SI, 200 to {25 if full else 100} km",
         lambda: known.least_order(known.inertia_gravity_case(), 4 if full else 2),
