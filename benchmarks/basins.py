@@ -1,10 +1,12 @@
 """Sweeps to a residual of 1e-8 in 3D: the defaults, beside GMRES alone and the paper's conditions.
 
-Usage: scripts/python -m benchmarks.basins
+Usage: scripts/python -m benchmarks.basins [MESH ...]
+With mesh files in metres, it counts the defaults' sweeps on those instead.
 """
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import fe_swr
@@ -44,8 +46,25 @@ def measure(name: str, changes: dict[str, Any]) -> str:
     return str(found.sweeps)
 
 
+def on_mesh(file: str, subdomains: int, steps: int) -> int:
+    """The sweeps of a wind-driven run with drag, in steps of 15 minutes."""
+    tables = {
+        "ocean": {"depth": 50.0, "coriolis": 1e-4, "bottom_drag": 1e-3},
+        "mesh": {"file": file, "nz": 2},
+        "time": {"end": 900.0 * steps, "steps": steps},
+        "forcing": {"wind_u": 0.1},
+        "schwarz": {"subdomains": subdomains},
+    }
+    return Solution(fe_swr.load_case(tables)).sweeps
+
+
 if __name__ == "__main__":
     rows = [
+        {"mesh": file, "subdomains": count}
+        | {f"{steps} steps": on_mesh(file, count, steps) for steps in (1, 100)}
+        for file in sys.argv[1:]
+        for count in (2, 16)
+    ] or [
         {"case": title, **{way: measure(name, changes | how) for way, how in METHODS.items()}}
         for title, (name, changes) in CASES.items()
     ]

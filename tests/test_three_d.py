@@ -69,6 +69,14 @@ def test_the_bay_takes_at_most_twelve_sweeps(cut):
     assert solution.split_error < 1e-8
 
 
+@pytest.mark.parametrize(("subdomains", "steps"), [(2, 1), (4, 2), (16, 1)])
+def test_the_defaults_converge_on_a_short_run(subdomains, steps):
+    brief = {"time": {"end": 900 * steps, "steps": steps}, "schwarz.subdomains": subdomains}
+    solution = solve(COMPARE, brief, name="bay")
+    assert solution.sweeps <= 12
+    assert solution.split_error < 1e-7
+
+
 @pytest.mark.parametrize("cells", ["triangle", "quadrilateral"])
 def test_an_oblique_fourier_mode(cells):
     plane = {"mesh": {"x": [0, 2], "nx": 8, "y": [0, 2], "ny": 8, "nz": 1, "cells": cells}}

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fe_swr.simulation import limits
+
 if TYPE_CHECKING:
     from fe_swr.simulation.design import Design
 
@@ -19,7 +21,6 @@ LONGEST_SPAN = 100  # steps; a longer transparent span only makes its set-up dea
 SHORT_SPAN = 10  # steps; a shorter one spends more on exchanging data than it saves on set-up
 SETUP_SHARE = 0.1  # of one sweep of the whole run, aimed at when a window is divided anyway
 KERNEL_BYTES = 1e9  # the span is shortened to keep the impulse responses below this
-DEAREST_SETUP = 60  # sweeps of the whole run; beyond this "auto" prefers plain GMRES
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,15 @@ def choose(design: Design) -> Strategy:
     sizes = 8 * (np.array(entries) + 1.0) ** 2 * levels * design.rates
     mixing = drag and (levels * entries).max() * (asked or 1) <= budget
     mixing = bool(mixing and (sizes * levels).sum() * (asked or 1) <= KERNEL_BYTES / 10)
-    impulses = (levels * entries).max() if mixing else max(entries)
+    impulses = max(*levels * entries, 1) if mixing else max(*entries, 1)
     kernel_bytes = float((sizes * levels if mixing else sizes).sum())
 
     acceleration = schwarz.acceleration
     if acceleration == "auto":
-        cheap = impulses <= DEAREST_SETUP * design.beats and kernel_bytes <= KERNEL_BYTES
-        acceleration = "transparent" if cheap else "gmres"
+        # Plain GMRES can need hundreds of sweeps, so it is only for kernels that do not fit.
+        if kernel_bytes * (2 + 8 * max(design.rates)) > limits.room():
+            return Strategy("gmres", asked or 1, entries, krylov=True)
+        acceleration = "transparent"
     if acceleration != "transparent":
         return Strategy(acceleration, asked or window, entries, krylov=acceleration == "gmres")
     limit = min(budget / impulses, LONGEST_SPAN / max(design.rates), KERNEL_BYTES / kernel_bytes)
