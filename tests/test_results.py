@@ -104,6 +104,28 @@ def test_results_pass_the_cf_checker(name, changes):
     assert passed and not crashed, Path("report.txt").read_text()
 
 
+def test_prisms_are_of_the_kind_that_every_vtk_reads_right_side_out():
+    fe_swr.run(case(BRIEF_BAY, {"output": {"vtk": True, "picture": False}}, name="bay"), "out")
+    mesh = meshio.read("out/vtk/fields_0_000000.vtu")
+    assert mesh.cells[0].type == "VTK_LAGRANGE_WEDGE"
+    corners = mesh.points[mesh.cells[0].data]
+    assert (np.linalg.det(corners[:, 1:4] - corners[:, :1]) > 0).all()
+
+
+def test_what_was_drawn_from_a_replaced_run_goes_with_it():
+    fe_swr.run(case(FV, {"output.every": 20, "output.vtk": True}), "out")
+    Path("out/vtk/notes.txt").write_text("mine")
+    fe_swr.run(case(FV, {"output.picture": False}), "out", overwrite=True)
+    left = {file.name for file in Path("out").rglob("*.*")}
+    assert left == {"summary.json", "fields.nc", "checkpoint.npz", "notes.txt"}
+
+
+def test_a_velocity_without_the_current_does_not_claim_to_be_the_waters():
+    fields = fe_swr.run(case(SI_SLICE, {"ocean.current": [0.5, 0]})).fields
+    assert ("standard_name" in fields.u.attrs, fields.u.uniform_current) == (False, 0.5)
+    assert fields.v.standard_name == "sea_water_y_velocity"
+
+
 def test_an_unstructured_result_is_ugrid():
     fields = fe_swr.run(case(BRIEF_BAY, name="bay")).fields
     assert fields.mesh.cf_role == "mesh_topology"

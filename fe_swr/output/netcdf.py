@@ -23,8 +23,7 @@ _BATCH_VALUES = 100_000  # of one field, copied at once
 _TIME = {
     "units": "seconds SINCE 2000-01-01",
     "standard_name": "time",
-    "calendar": "standard",
-    "units_metadata": "leap_seconds: none",
+    "calendar": "365_day",  # which, unlike the standard one, knows no leap seconds
     "axis": "T",
 }
 VARIABLES = ("time", "step", "u", "v", "zeta")  # those that grow with time
@@ -149,10 +148,19 @@ class FieldLayout:
             self._define_mesh(place, plan)
             on_vertices = {"mesh": "mesh", "location": "node", "coordinates": "x y"}
             on_cells = {"mesh": "mesh", "location": "face", "coordinates": "x_cell y_cell"}
-        for name, axis in ("u", "x"), ("v", "y"):
-            more = {"standard_name": f"sea_water_{axis}_velocity", **on_vertices}
-            title = f"velocity along {axis}, less the uniform current"
-            self._variable(place, name, ("time", "z", *vertices), "m s-1", title, **more)
+        physics = self.case.ocean or self.case.physics
+        assert physics is not None
+        for name, axis, current in zip("uv", "xy", physics.current, strict=True):
+            title, more = f"velocity along {axis}", dict(on_vertices)
+            if current:  # CF's name is for the water's whole velocity
+                title += ", less the uniform current"
+                more["comment"] = "add the attribute uniform_current for the water's velocity"
+            else:
+                more["standard_name"] = f"sea_water_{axis}_velocity"
+            dimensions = ("time", "z", *vertices)
+            self._variable(
+                place, name, dimensions, "m s-1", title, **more
+            ).uniform_current = current
         more = {"standard_name": "sea_surface_height_above_geoid", "cell_methods": "area: mean"}
         self._variable(place, "zeta", ("time", *cells), "m", "surface height", **more, **on_cells)
 

@@ -19,6 +19,7 @@ from fe_swr.errors import InputError
 from fe_swr.grid.layout import Layout, State
 from fe_swr.output import checkpoint, files
 from fe_swr.output.checkpoint import Progress
+from fe_swr.output.derived import remove_derived
 from fe_swr.output.netcdf import FieldLayout, Frames
 from fe_swr.output.result import FIELDS, SUMMARY
 
@@ -124,6 +125,8 @@ class Store:
                     f"saved times are missing from {self.folder}; start afresh with --overwrite"
                 )
             (self.folder / SUMMARY).unlink(missing_ok=True)
+            if self._parts():
+                remove_derived(self.folder)
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
         saved.published = saved.beat

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 
+from fe_swr.output.derived import remove_vtk
 from fe_swr.output.files import atomically, make_folder
 from fe_swr.output.saved import SavedGrid, saved_grids
 
@@ -19,12 +20,14 @@ def _extruded(grid: SavedGrid) -> meshio.Mesh:
     lower = plan.cells + count * np.arange(len(grid.z) - 1)[:, None, None]
     upper = (lower[..., ::-1] if plan.shape == 2 else lower) + count
     cells = np.concatenate([lower, upper], axis=-1).reshape(-1, 2 * plan.shape)
-    kind = {2: "quad", 3: "wedge", 4: "hexahedron"}[plan.shape]
+    # Releases of VTK disagree on the order of a plain wedge's points, but not of this kind's.
+    kind = {2: "quad", 3: "VTK_LAGRANGE_WEDGE", 4: "hexahedron"}[plan.shape]
     return meshio.Mesh(points.reshape(-1, 3), [(kind, cells)])
 
 
 def write_vtk(folder: Path, out: Path) -> Path:
     """Convert the results in `folder`, and give the name of the `.pvd` file in `out`."""
+    remove_vtk(out)
     make_folder(out / "vtk")
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")

@@ -1,0 +1,24 @@
+"""Removes the files that were drawn from a run's fields, when those fields are replaced."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+
+PICTURES = ("overview.png", "surface.png", "maps.png", "sections.png", "animation.gif")
+
+
+def remove_vtk(folder: Path) -> None:
+    """Remove a time series for ParaView, and nothing of the user's that lies beside it."""
+    (folder / "fields.pvd").unlink(missing_ok=True)
+    for file in folder.glob("vtk/fields_[0-9]*_[0-9]*.vtu"):
+        file.unlink()
+    with contextlib.suppress(OSError):
+        (folder / "vtk").rmdir()
+
+
+def remove_derived(folder: Path) -> None:
+    """Remove the pictures and the VTK files. `plot` draws them again."""
+    for name in PICTURES:
+        (folder / name).unlink(missing_ok=True)
+    remove_vtk(folder)
