@@ -67,6 +67,11 @@ def test_the_launcher_runs_its_own_checkout_in_an_active_environment():
     assert not Path(".cache/fe-swr").exists()
 
 
+def test_the_launcher_ignores_another_petsc():
+    stale = {"PETSC_DIR": "/opt/old", "PETSC_ARCH": "old", "VIRTUAL_ENV": sys.prefix}
+    assert "petsc 3." in succeeds(ROOT / "fe-swr", "--version", env=ENVIRONMENT | stale)
+
+
 def test_the_version_is_the_same_in_the_citation():
     assert f"\nversion: {fe_swr.__version__}\n" in (ROOT / "CITATION.cff").read_text(
         encoding="utf-8"
