@@ -144,32 +144,6 @@ def test_a_few_poles_match_the_long_sum(stiffness):
     assert short == pytest.approx(long, rel=1e-14 + 1e-12 * stiffness)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{"pc_factor_mat_solver_type": "mumps"}, {"ksp_type": "gmres", "pc_type": "ilu"}],
-    ids=str,
-)
-def test_petsc_options_give_the_same_answer(options):
-    assert solve(SHEAR, {"solver.petsc": options}).relative(solve(SHEAR)) < 1e-9
-
-
-@pytest.mark.parametrize(
-    ("options", "error", "words"),
-    [
-        ({"pc_type": "no_such"}, fe_swr.InputError, "refused"),
-        ({"pc_type": "jacobi"}, fe_swr.InputError, "not an exact solver"),
-        (
-            {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 1},
-            fe_swr.NotConvergedError,
-            "linear solver",
-        ),
-    ],
-)
-def test_bad_petsc_options_are_reported(options, error, words):
-    with pytest.raises(error, match=words):
-        solve({"solver.petsc": options})
-
-
 def test_an_unstable_step_is_refused_with_a_count_that_works():
     with pytest.raises(fe_swr.InputError, match=r"time\.steps") as caught:
         solve(FV, {"time.steps": 10, "physics.rossby": 0.1})

@@ -134,11 +134,14 @@ def test_an_unstructured_result_is_ugrid():
     assert (fields.u.location, fields.zeta.location) == ("node", "face")
 
 
-def test_stored_results_of_format_1_open_and_resume():
-    shutil.copytree(ROOT / "tests/stored/format-1", "out")
+@pytest.mark.parametrize("name", ["format-1", "format-1-box", "format-1-mesh"])
+def test_stored_results_open_and_resume(name):
+    shutil.copytree(ROOT / "tests/stored" / name, "out")
+    shutil.copy(ROOT / "tests/meshes/41.msh", ".")
     stored = fe_swr.load_result("out", in_memory=True)
-    assert stored.fields.sizes["time"] == 5
-    longer = fe_swr.load_case(stored.summary["case"], {"time.end": 0.5, "time.steps": 8})
+    tables = stored.summary["case"]
+    assert gap(stored.fields, fe_swr.run(fe_swr.load_case(tables)).fields) < 1e-9
+    longer = fe_swr.load_case(tables, {"time.end": 2 * tables["time"]["end"], "time.steps": 8})
     assert gap(fe_swr.run(longer, "out", resume=True).fields, fe_swr.run(longer).fields) < 1e-11
 
 
