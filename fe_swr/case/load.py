@@ -81,9 +81,9 @@ class _Loader:
             for name, value in changes.items():
                 self._change(tables, name.lower(), self._lower(copy.deepcopy(value), name))
             sections = {name: self._section(name, table) for name, table in tables.items()}
-            for name in ("mesh", "time"):
-                if name not in sections:
-                    raise InputError(f"the section [{name}] is missing; add it")
+            sections.setdefault("mesh", model.Mesh())  # A run may be given one
+            if "time" not in sections:
+                raise InputError("the section [time] is missing; add it")
             case = Case(**sections, source=self.source)
             check_rules(case)
         return case

@@ -11,6 +11,7 @@ from fe_swr.case import values
 from fe_swr.case.formula import Formula
 from fe_swr.case.values import FileField
 
+MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
 _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
 _POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
@@ -64,8 +65,8 @@ class Mesh:
     refine: int = key(values.count(0, 12), 0)
     cells: str = key(values.choice("quadrilateral", "triangle"), "quadrilateral")
     nz: int = key(values.count(1, 2000), 10)
-    degree: int | None = key(values.count(1, 2), None)
-    zeta_degree: int | None = key(values.count(0, 1), None)
+    degree: int | None = key(values.count(1, MOST_DEGREE), None)
+    zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
 
     @property
     def is_slice(self) -> bool:
@@ -160,8 +161,8 @@ class Subdomain:
     nx: int | None = key(values.count(), None)
     nz: int | None = key(values.count(1, 2000), None)
     steps: int | None = key(values.count(), None)
-    degree: int | None = key(values.count(1, 2), None)
-    zeta_degree: int | None = key(values.count(0, 1), None)
+    degree: int | None = key(values.count(1, MOST_DEGREE), None)
+    zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
     scheme: str | None = key(_SCHEME, None)
 
 

@@ -85,6 +85,17 @@ class Equations:
             ocean.bottom_drag * unit.time / unit.depth,
         )
 
+    def in_units(self, unit: Scales) -> Equations:
+        """The same coefficients in the units of the case."""
+        return Equations(
+            self.coriolis / unit.time,
+            self.viscosity * unit.length**2 / unit.time,
+            self.vertical_viscosity * unit.depth**2 / unit.time,
+            self.gravity * unit.speed**2 / unit.depth,
+            (self.current[0] * unit.speed, self.current[1] * unit.speed),
+            self.drag * unit.depth / unit.time,
+        )
+
     @property
     def wave_speed(self) -> float:
         """1/Fr."""

@@ -44,12 +44,29 @@ def _mesh(case: Case) -> None:
         )
         return
     _refuse(mesh.refine, "mesh.refine needs mesh.file; raise mesh.nx instead")
+    if any((mesh.x, mesh.nx, mesh.y, mesh.ny)):
+        _box(case, markers_allowed=True)
+
+
+def check_own_mesh(case: Case) -> None:
+    """The rules that hold unless a mesh is given in place of the case's."""
+    if case.mesh.file is None:
+        _box(case, markers_allowed=False)
+        _refuse(
+            case.schwarz.subdomains == "surfaces",
+            'schwarz.subdomains: "surfaces" needs mesh.file; give a count instead',
+        )
+
+
+def _box(case: Case, markers_allowed: bool) -> None:
+    mesh = case.mesh
     for name in ("x", "nx", *(("y", "ny") if mesh.y or mesh.ny else ())):
         _refuse(getattr(mesh, name) is None, f"mesh.{name} is missing; add it")
     axes = "x" if mesh.is_slice else "xy"
     for name, kind in case.boundary.items():
+        is_known = name in tuple(axes) or (name, kind) == ("y", "periodic")
         _refuse(
-            name not in tuple(axes) and (name, kind) != ("y", "periodic"),
+            not is_known and not (markers_allowed and name.isdigit()),
             f"boundary.{name}: this mesh has no such boundary; {nearest(name, axes)}",
         )
 
@@ -59,10 +76,6 @@ def _schwarz(case: Case) -> None:
     _refuse(
         schwarz.interfaces and schwarz.subdomains is not None,
         "schwarz.interfaces cannot go with schwarz.subdomains; remove one",
-    )
-    _refuse(
-        schwarz.subdomains == "surfaces" and not case.mesh.file,
-        'schwarz.subdomains: "surfaces" needs mesh.file; give a count instead',
     )
     if schwarz.transmission == "dirichlet":
         _refuse(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,7 +24,7 @@ from fe_swr.theory.conditions import Condition, characteristic
 class FiniteVolumes:
     """A `schwarz.protocol.Subdomain`.
 
-    `in_step` says for each port whether the neighbour has this scheme and this time step.
+    `in_step` says for each interface whether the neighbour has this scheme and this time step.
     """
 
     def __init__(
@@ -34,32 +35,35 @@ class FiniteVolumes:
         condition: Condition,
         in_step: Sequence[bool] = (),
     ) -> None:
-        self.problem, self.dt, plan = problem, problem.end / resolution.steps, patch.plan
+        self.problem, self.dt, base = problem, problem.end / resolution.steps, patch.mesh
+        self._arguments = patch, resolution, condition, in_step
         self.layout = Layout(patch, 1, 0, column := scheme.column(resolution.nz))
         self._sampler = Sampler(self.layout)
         self.volumes = volumes = scheme.Volumes(
-            self.layout.velocity.table, float(plan.sizes.mean()), resolution.nz, problem.equations
+            self.layout.velocity.table, float(base.sizes.mean()), resolution.nz, problem.equations
         )
         self._overlaps = condition.kind == "dirichlet"
-        self._ports = ports = [
-            ends.dirichlet(volumes, volumes.end(port.facets[0]), volumes.end(port.sends[0]))
+        self._interfaces = interfaces = [
+            ends.dirichlet(
+                volumes, volumes.end(interface.facets[0]), volumes.end(interface.sends[0])
+            )
             if self._overlaps
-            else ends.robin(volumes, volumes.end(port.facets[0]), condition, same)
-            for port, same in zip(patch.ports, in_step, strict=True)
+            else ends.robin(volumes, volumes.end(interface.facets[0]), condition, same)
+            for interface, same in zip(patch.interfaces, in_step, strict=True)
         ]
         self._impedance = np.eye(volumes.block) if self._overlaps else volumes.impedance(condition)
         outer = characteristic(problem.equations)
-        opens = [(end := volumes.end(f), ends.robin(volumes, end, outer, True)) for f in plan.open]
+        opens = [(end := volumes.end(f), ends.robin(volumes, end, outer, True)) for f in base.open]
         nothing = sparse.csr_array((volumes.size, volumes.size))
         self._outside = sum((self._from_outside(*pair) for pair in opens), nothing)
 
         self._walled = np.concatenate(
-            [[], *(volumes.end(f).velocity.indices[::2] for f in plan.wall)]
+            [[], *(volumes.end(f).velocity.indices[::2] for f in base.wall)]
         )
         self._free = np.isin(np.arange(volumes.size), self._walled, invert=True)
-        for port in patch.ports if self._overlaps else ():
-            self._free[volumes.end(port.facets[0]).velocity.indices] = False
-        closures = [*ports, *(closure for _, closure in opens)]
+        for interface in patch.interfaces if self._overlaps else ():
+            self._free[volumes.end(interface.facets[0]).velocity.indices] = False
+        closures = [*interfaces, *(closure for _, closure in opens)]
         free, storage = sparse.diags_array(1.0 * self._free), volumes.volumes / self.dt
         centred = free @ sum((c.centred for c in closures), volumes.centred)
         centred = centred + sparse.diags_array(1.0 * ~self._free)
@@ -70,17 +74,22 @@ class FiniteVolumes:
 
         u0 = problem.equations.current[0]
         self._width = width = 3 if u0 else 2
-        receives = np.ones((column.size, len(ports), width), dtype=bool)
+        receives = np.ones((column.size, len(interfaces), width), dtype=bool)
         receives[..., 2:] = False
         receives[0, :, 2:] = np.reshape(
-            [plan.crossing(p.facets, (u0, 0)) < 0 for p in patch.ports], (-1, 1)
+            [base.crossing(p.facets, (u0, 0)) < 0 for p in patch.interfaces], (-1, 1)
         )
-        slots = tuple(slice(width * i, width * (i + 1)) for i in range(len(ports)))
+        slots = tuple(slice(width * i, width * (i + 1)) for i in range(len(interfaces)))
         self.border = Border(column, slots, receives.reshape(column.size, -1))
-        self._incoming = sparse.hstack([nothing[:, :0], *(p.incoming for p in ports)], format="csr")
+        self._incoming = sparse.hstack(
+            [nothing[:, :0], *(p.incoming for p in interfaces)], format="csr"
+        )
         self._sent = [
             sparse.vstack([nothing[:0], *matrices], format="csr")
-            for matrices in ([p.sent_centred for p in ports], [p.sent_lagged for p in ports])
+            for matrices in (
+                [p.sent_centred for p in interfaces],
+                [p.sent_lagged for p in interfaces],
+            )
         ]
         self._steady = self._load(0.0) if all(s.is_steady for s in problem.drivers) else None
 
@@ -110,23 +119,28 @@ class FiniteVolumes:
         )
 
     def _to_levels(self, data: Array) -> Array:
-        """From [step, mode, entry] to each port's W at the levels, and Z."""
-        steps, ports = len(data), len(self._ports)
-        data = data.reshape(*data.shape[:2], ports, self._width).swapaxes(1, 2)
+        """From [step, mode, entry] to each interface's W at the levels, and Z."""
+        steps, interfaces = len(data), len(self._interfaces)
+        data = data.reshape(*data.shape[:2], interfaces, self._width).swapaxes(1, 2)
         levels = (self.layout.column.modes @ data[..., :2]).reshape(
-            steps, ports, self.volumes.block
+            steps, interfaces, self.volumes.block
         )
         zeta = data[:, :, 0, 2:].sum(axis=-1, keepdims=True)
         return np.concatenate([levels, zeta], axis=-1).reshape(steps, -1)
 
     def _to_modes(self, values: Array) -> Array:
         """The reverse of `_to_levels`."""
-        column, shape = self.layout.column, (len(values), len(self._ports))
+        column, shape = self.layout.column, (len(values), len(self._interfaces))
         values = values.reshape(*shape, self.volumes.block + 1)
         data = np.zeros((*shape, column.size, self._width))
         data[..., :2] = column.weights.T @ values[..., :-1].reshape(*shape, column.size, 2)
         data[:, :, 0, 2:] = values[..., -1:]
         return data.swapaxes(1, 2).reshape(len(values), column.size, -1)
+
+    def unmixed(self) -> FiniteVolumes:
+        """See `Subdomain`. This is the scheme without friction."""
+        equations = replace(self.problem.equations, drag=0.0)
+        return FiniteVolumes(replace(self.problem, equations=equations), *self._arguments)
 
     def initial_state(self) -> State:
         """See `Subdomain`."""
@@ -137,7 +151,9 @@ class FiniteVolumes:
     def held_data(self, state: State) -> Array:
         """See `Subdomain`."""
         inverse = linalg.block_diag(np.linalg.inv(self._impedance), 1.0)
-        values = [inverse @ (port.held @ self._vector(state)) for port in self._ports]
+        values = [
+            inverse @ (interface.held @ self._vector(state)) for interface in self._interfaces
+        ]
         return np.asarray(self._to_modes(np.reshape(values, (1, -1)))[0])
 
     def solve(

@@ -1,4 +1,4 @@
-"""Plans of intervals and rectangles."""
+"""Base meshes of intervals and rectangles."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.grid.plan import Plan, no_facets
+from fe_swr.grid.base import BaseMesh, no_facets
 
 # For each shape: which of a grid square's cells, and which side of it, faces each way.
 _FACING = {
@@ -43,8 +43,8 @@ class Box:
         cells = numbers[:, index] if facing in ("west", "east") else numbers[index]
         return np.column_stack([cells, np.full_like(cells, side)])
 
-    def plan(self, kinds: dict[str, str], periods: dict[int, tuple[float, float]]) -> Plan:
-        """The plan, given the kind of each outer side. A side left out is an interface."""
+    def base_mesh(self, kinds: dict[str, str], periods: dict[int, tuple[float, float]]) -> BaseMesh:
+        """The base mesh, given the kind of each outer side. A side left out is an interface."""
         points = np.column_stack([axis.ravel() for axis in np.meshgrid(*self.axes)])
         n = self.vertex_numbers
         if self.shape == 2:
@@ -57,10 +57,12 @@ class Box:
         def of_kind(kind: str) -> Array:
             return np.vstack([no_facets(), *(sides[way] for way in kinds if kinds[way] == kind)])
 
-        seams = tuple(
+        periodic = tuple(
             (sides[one], sides[other])
             for one, other in (("west", "east"), ("south", "north"))
             if kinds.get(one) == "periodic"
         )
         cells = np.stack(corners, axis=-1).reshape(-1, self.shape)
-        return Plan(points, cells, of_kind("open"), of_kind("wall"), seams, periods, self.axes)
+        return BaseMesh(
+            points, cells, of_kind("open"), of_kind("wall"), periodic, periods, self.axes, True
+        )

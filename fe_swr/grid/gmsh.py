@@ -11,8 +11,8 @@ from fe_swr.arrays import Array
 from fe_swr.case.values import MAGNITUDES
 from fe_swr.errors import InputError
 from fe_swr.grid import shapes
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.msh import Block, Msh, read_msh
-from fe_swr.grid.plan import Plan
 from fe_swr.grid.soundness import anticlockwise
 
 
@@ -29,14 +29,14 @@ class Drawing:
 
     def refined(self) -> Drawing:
         """Every cell split into four. The coast keeps its corners."""
-        plan, shape = Plan(self.points, self.cells), self.cells.shape[1]
-        old, edges = len(self.points), int(plan.edges.max()) + 1
-        table = [self.cells, old + plan.edges]
+        base, shape = BaseMesh(self.points, self.cells), self.cells.shape[1]
+        old, edges = len(self.points), int(base.edges.max()) + 1
+        table = [self.cells, old + base.edges]
         if shape == 4:
             table.append(old + edges + np.arange(len(self.cells))[:, None])
         nodes = np.hstack(table)
         points = np.zeros((nodes.max() + 1, 2))
-        points[nodes] = plan.positions(shapes.nodes(shape, 2))
+        points[nodes] = base.positions(shapes.nodes(shape, 2))
         children = {
             3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
             4: [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]],

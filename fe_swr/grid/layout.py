@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.grid import shapes
 from fe_swr.grid.column import Column, depth_quadrature, in_depth
-from fe_swr.grid.lattice import Lattice
+from fe_swr.grid.nodes import Nodes
 from fe_swr.grid.patch import Patch
 
+# From positions to the cell that holds each, and the reference point in it.
+Locator = Callable[[Array], tuple[Array, Array]]
 
-class State(NamedTuple):
-    """U and ζ at one time."""
+
+@dataclass(frozen=True)
+class State:
+    """U and ζ at one time. It unpacks to those two."""
 
     velocity: Array  # [node, vertical mode, component]
     zeta: Array  # [node]
+    previous: State | None = None  # a step earlier, where explicit terms need that
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.velocity, self.zeta))
+
+    def towards(self, other: State, share: float) -> State:
+        """The state this share of the way to another; a negative share extrapolates."""
+        velocity, zeta = (own + share * (far - own) for own, far in zip(self, other, strict=True))
+        return State(velocity, zeta)
 
 
 @dataclass(frozen=True)
@@ -55,10 +68,18 @@ class Quadrature:
 class Layout:
     """Where the numbers of a state sit on a patch."""
 
-    def __init__(self, patch: Patch, degree: int, zeta_degree: int, column: Column) -> None:
+    def __init__(
+        self,
+        patch: Patch,
+        degree: int,
+        zeta_degree: int,
+        column: Column,
+        locate: Locator | None = None,
+    ) -> None:
         self.patch, self.column = patch, column
-        self.velocity = Lattice(patch.plan, degree, continuous=True)
-        self.zeta = Lattice(patch.plan, zeta_degree, continuous=False)
+        self.locate = locate or patch.mesh.locate_on_slice
+        self.velocity = Nodes(patch.mesh, degree, continuous=True)
+        self.zeta = Nodes(patch.mesh, zeta_degree, continuous=False)
 
     def zero(self) -> State:
         """The state of rest."""
@@ -66,13 +87,13 @@ class Layout:
 
     def probe(self, cells: Array, reference: Array, z: Array) -> Probe:
         """A probe at one reference point in each given cell."""
-        lattices = self.velocity, self.zeta
-        velocity, zeta = (lattice.sampling(cells, reference) for lattice in lattices)
+        spaces = self.velocity, self.zeta
+        velocity, zeta = (nodes.sampling(cells, reference) for nodes in spaces)
         return Probe(velocity, zeta, self.column.at(z))
 
     def probe_for(self, points: Quadrature) -> Probe:
         """A probe at the points of another layout's quadrature, which must lie in this patch."""
-        return self.probe(*self.patch.plan.locate(points.positions), points.z)
+        return self.probe(*self.locate(points.positions), points.z)
 
     @cached_property
     def quadrature(self) -> Quadrature:
@@ -95,12 +116,12 @@ class Layout:
 
     @cached_property
     def _frame_tables(self) -> tuple[Array, Array]:
-        plan = self.patch.plan
-        nodes = np.zeros(len(plan.points), dtype=int)
-        nodes[plan.cells] = self.velocity.table[:, : plan.shape]
-        reference, weights = shapes.gauss(plan.shape, 2)
-        basis = shapes.basis(plan.shape, self.zeta.degree, reference)
-        means = (plan.volume_factors(reference) * weights) @ basis / plan.sizes[:, None]
+        base = self.patch.mesh
+        nodes = np.zeros(len(base.points), dtype=int)
+        nodes[base.cells] = self.velocity.table[:, : base.shape]
+        reference, weights = shapes.gauss(base.shape, self.zeta.degree + 1)
+        basis = shapes.basis(base.shape, self.zeta.degree, reference)
+        means = (base.volume_factors(reference) * weights) @ basis / base.sizes[:, None]
         return nodes[self.patch.vertices], means
 
     def cell_means(self, state: State) -> Array:

@@ -1,4 +1,4 @@
-"""What a cut produces: patches of the plan, joined at ports, each with its resolution."""
+"""What a cut produces: patches of the base mesh, joined at interfaces, each with its resolution."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.grid.plan import Plan
+from fe_swr.grid.base import BaseMesh
 
 
 @dataclass(frozen=True, eq=False)
-class Port:
+class Interface:
     """One side of one interface. Both sides list their facets in the same order.
 
-    No cell has two facets in one port.
+    No cell has two facets in one interface.
     """
 
     neighbour: int
-    partner: int  # the neighbour's port
+    partner: int  # the neighbour's interface
     facets: Array  # where data arrive
     sends: Array  # where the neighbour's data are read: the same facets, unless patches overlap
     flipped: bool  # the two sides run along a facet in opposite directions; one is read backwards
@@ -26,32 +26,42 @@ class Port:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The plan of one subdomain, and its place in the whole."""
+    """The base mesh of one subdomain, and its place in the whole."""
 
-    plan: Plan
-    ports: tuple[Port, ...]
-    core: Plan  # the plan without any overlap
-    cells: Array  # the core's cells, in `plan`
-    vertices: Array  # the core's vertices, in `plan`
-    whole_cells: Array  # the same two in the whole plan, where the patch is on its grid
+    mesh: BaseMesh
+    interfaces: tuple[Interface, ...]
+    core: BaseMesh  # the base mesh without any overlap
+    cells: Array  # the core's cells, in `mesh`
+    vertices: Array  # the core's vertices, in `mesh`
+    whole_cells: Array  # the same two in the whole base mesh, where the patch is on its grid
     whole_vertices: Array
 
     @classmethod
-    def undivided(cls, plan: Plan) -> Patch:
-        """The whole plan as one patch."""
-        cells, vertices = np.arange(len(plan.cells)), np.arange(len(plan.points))
-        return cls(plan, (), plan, cells, vertices, cells, vertices)
+    def undivided(cls, base: BaseMesh) -> Patch:
+        """The whole base mesh as one patch."""
+        cells, vertices = np.arange(len(base.cells)), np.arange(len(base.points))
+        return cls(base, (), base, cells, vertices, cells, vertices)
+
+    @property
+    def plan(self) -> BaseMesh:
+        """`mesh`, under its name in version 0.1."""
+        return self.mesh
+
+    @property
+    def ports(self) -> tuple[Interface, ...]:
+        """`interfaces`, under its name in version 0.1."""
+        return self.interfaces
 
     @property
     def has_cross_point(self) -> bool:
-        """Whether two ports meet at a vertex."""
-        found = [np.unique(self.plan.vertices(port.facets)) for port in self.ports]
+        """Whether two interfaces meet at a vertex."""
+        found = [np.unique(self.mesh.vertices(interface.facets)) for interface in self.interfaces]
         return bool(found) and np.bincount(np.concatenate(found)).max() > 1
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """How one patch is discretised, beyond its plan."""
+    """How one patch is discretised, beyond its base mesh."""
 
     scheme: str
     nz: int

@@ -10,22 +10,30 @@ from fe_swr.arrays import Array
 from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError, nearest
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.gmsh import Drawing, among
-from fe_swr.grid.patch import Patch, Port
-from fe_swr.grid.plan import Plan
+from fe_swr.grid.patch import Interface, Patch
 from fe_swr.grid.soundness import place
 
 
-def cut_drawing(case: Case, drawing: Drawing, length: float) -> tuple[Plan, list[Patch]]:
-    """The whole plan and its regions, in units of `length`."""
-    bare = Plan(drawing.points / length, drawing.cells)
+def cut_drawing(
+    case: Case, drawing: Drawing, length: float, prefer_axes: bool = False
+) -> tuple[BaseMesh, list[Patch]]:
+    """The whole base mesh and its regions, in units of `length`.
+
+    With `prefer_axes`, walls that all run along x or y are imposed as on a box.
+    """
+    bare = BaseMesh(drawing.points / length, drawing.cells)
     order = np.argsort(bare.edges.ravel(), kind="stable")
     facets = np.column_stack(np.divmod(order, bare.shape))
     shared = np.flatnonzero(np.diff(bare.edges.ravel()[order]) == 0)
     pairs = np.stack([facets[shared], facets[shared + 1]], axis=1)
     outer = np.delete(facets, np.concatenate([shared, shared + 1]), axis=0)
     is_open = _open_facets(case, drawing, bare.vertices(outer), bare.vertices(pairs[:, 0]))
-    whole = Plan(bare.points, bare.cells, outer[is_open], outer[~is_open])
+    on_axes = prefer_axes and bool((abs(bare.normals(outer[~is_open])).min(axis=1) < 1e-12).all())
+    whole = BaseMesh(
+        bare.points, bare.cells, outer[is_open], outer[~is_open], walls_on_axes=on_axes
+    )
     owner = np.unique(_owners(case, drawing, pairs[..., 0]), return_inverse=True)[1]
     members = [np.flatnonzero(owner == index) for index in range(owner.max() + 1)]
     local = np.zeros(len(owner), dtype=int)
@@ -36,22 +44,23 @@ def cut_drawing(case: Case, drawing: Drawing, length: float) -> tuple[Plan, list
         some = some[owner[some[:, 0]] == index]
         return np.column_stack([local[some[:, 0]], some[:, 1]])
 
-    ports: list[list[Port]] = [[] for _ in members]
+    interfaces: list[list[Interface]] = [[] for _ in members]
     for (one, other, _), joined in sorted(_interfaces(pairs, owner).items()):
         near, far = within(one, joined[:, 0]), within(other, joined[:, 1])
-        ports[one].append(Port(other, len(ports[other]), near, near, flipped=False))
-        ports[other].append(Port(one, len(ports[one]) - 1, far, far, flipped=True))
+        interfaces[one].append(Interface(other, len(interfaces[other]), near, near, flipped=False))
+        interfaces[other].append(Interface(one, len(interfaces[one]) - 1, far, far, flipped=True))
     patches = []
     for index, cells in enumerate(members):
         vertices, table = np.unique(whole.cells[cells], return_inverse=True)
-        plan = Plan(
+        base = BaseMesh(
             whole.points[vertices],
             table.reshape(len(cells), -1),
             within(index, whole.open),
             within(index, whole.wall),
+            walls_on_axes=on_axes,
         )
         own = np.arange(len(cells)), np.arange(len(vertices))
-        patches.append(Patch(plan, tuple(ports[index]), plan, *own, cells, vertices))
+        patches.append(Patch(base, tuple(interfaces[index]), base, *own, cells, vertices))
     return whole, patches
 
 
@@ -98,9 +107,9 @@ def _curve(drawing: Drawing, key: str) -> Array:
     tags = sorted({*drawing.curves, *names})
     found = [tag for tag in tags if names.get(tag) == key] or [t for t in tags if str(t) == key]
     if not found:
-        known = [*map(str, tags), *names.values()]
+        known = [*(str(tag) for tag in tags if tag > 0), *names.values()]
         hint = nearest(key, known) if known else "add Physical Curves to the .geo file"
-        raise InputError(f"the mesh has no such physical curve; {hint}")
+        raise InputError(f"the mesh has no such physical curve or marker; {hint}")
     if len(found) > 1:
         both = " and ".join(f"'{drawing.names[tag]}' ({tag})" for tag in found)
         raise InputError(

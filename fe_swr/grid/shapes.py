@@ -1,4 +1,4 @@
-"""The reference interval, triangle and square: nodes, Lagrange polynomials and quadrature.
+"""FIAT's Lagrange elements on the interval, the triangle and the square, in our order of nodes.
 
 A shape is named by its count of corners. Corners run anticlockwise, and side s of a polygon goes
 from corner s to corner s + 1. Side s of the interval is its corner s.
@@ -6,14 +6,15 @@ from corner s to corner s + 1. Side s of the interval is its corner s.
 
 from __future__ import annotations
 
-import itertools
 from functools import cache
+from typing import Any
 
+import FIAT
 import numpy as np
+from FIAT.tensor_product import FlattenedDimensions
 
 from fe_swr.arrays import Array
 
-DATA_POINTS = 4  # Gauss points along each axis with which a case's fields are projected
 CORNERS = {
     2: np.array([[0.0], [1.0]]),
     3: np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]]),
@@ -21,16 +22,43 @@ CORNERS = {
 }
 
 
+def data_points(degree: int) -> int:
+    """The Gauss points along each axis with which a field is projected on this degree."""
+    return max(4, degree + 2)
+
+
+@cache
+def _element(shape: int, degree: int) -> Any:
+    if shape == 4:
+        line = _element(2, degree)
+        return FlattenedDimensions(FIAT.TensorProductElement(line, line))
+    return FIAT.DiscontinuousLagrange(FIAT.ufc_simplex(shape - 1), degree, variant="equispaced")
+
+
+@cache
+def _fiat_nodes(shape: int, degree: int) -> Array:
+    duals = _element(shape, degree).dual_basis()
+    return np.array([next(iter(dual.get_point_dict())) for dual in duals], dtype=float)
+
+
+@cache
+def _order(shape: int, degree: int) -> Array:
+    """FIAT's number for each node: the corners, those along each side in turn, and the rest."""
+    if degree == 0:
+        return np.zeros(1, dtype=int)
+    first = CORNERS[shape]
+    if shape > 2:
+        fractions = np.arange(1, degree)[:, None] / degree
+        sides = first[:, None] + fractions * (np.roll(first, -1, axis=0) - first)[:, None]
+        first = np.vstack([first, *sides])
+    points = _fiat_nodes(shape, degree)
+    found = np.linalg.norm(first[:, None] - points, axis=-1).argmin(axis=1)
+    return np.concatenate([found, np.setdiff1d(np.arange(len(points)), found)])
+
+
 def nodes(shape: int, degree: int) -> Array:
-    """The centre for degree 0; else the corners, then for degree 2 mid-sides and the centre."""
-    corners = CORNERS[shape]
-    centre = corners.mean(axis=0, keepdims=True)
-    if degree < 2:
-        return corners if degree else centre
-    middles = (corners + np.roll(corners, -1, axis=0)) / 2
-    return np.vstack(
-        {2: [corners, centre], 3: [corners, middles], 4: [corners, middles, centre]}[shape]
-    )
+    """The equally spaced nodes; for degree 0, the centre."""
+    return _fiat_nodes(shape, degree)[_order(shape, degree)]
 
 
 def side_nodes(shape: int, degree: int) -> Array:
@@ -40,32 +68,27 @@ def side_nodes(shape: int, degree: int) -> Array:
         return np.zeros((shape, 1), dtype=int)
     if shape == 2:
         return side[:, None]
-    return np.column_stack([side, *([shape + side] if degree == 2 else []), (side + 1) % shape])
+    between = shape + np.arange(shape * (degree - 1)).reshape(shape, degree - 1)
+    return np.column_stack([side, between, (side + 1) % shape])
 
 
-def _monomials(shape: int, degree: int, points: Array) -> Array:
-    powers = itertools.product(range(degree + 1), repeat=points.shape[-1])
-    kept = [power for power in powers if shape != 3 or sum(power) <= degree]
-    return np.stack([np.prod(points ** np.array(power), axis=-1) for power in kept], axis=-1)
-
-
-@cache
-def _coefficients(shape: int, degree: int) -> Array:
-    return np.linalg.inv(_monomials(shape, degree, nodes(shape, degree)))
+def _tabulated(shape: int, degree: int, points: Array, derivatives: int) -> dict[Any, Array]:
+    tables = _element(shape, degree).tabulate(derivatives, points)
+    return {key: table[_order(shape, degree)].T for key, table in tables.items()}
 
 
 def basis(shape: int, degree: int, points: Array) -> Array:
     """The Lagrange polynomials at reference points, indexed [point, node]."""
-    return np.asarray(_monomials(shape, degree, points) @ _coefficients(shape, degree))
+    values = _tabulated(shape, degree, points, 0)[(0,) * points.shape[1]]
+    return np.where(abs(values) < 1e-14, 0.0, np.where(abs(values - 1) < 1e-14, 1.0, values))
 
 
 def jacobians(corners: Array, points: Array) -> Array:
-    """∂x/∂ξ of cells [..., corner, axis] at reference points [..., axis]."""
-    shape, dimension = corners.shape[-2:]
-    # The map is linear along each reference axis, so a unit difference is its exact slope.
-    here = basis(shape, 1, points)
-    slopes = np.stack([basis(shape, 1, points + step) - here for step in np.eye(dimension)], -1)
-    return np.asarray(np.swapaxes(corners, -1, -2) @ slopes)
+    """∂x/∂ξ of cells [cell, corner, axis], indexed [cell, reference point, axis, ξ's axis]."""
+    _, shape, dimension = corners.shape
+    tables = _tabulated(shape, 1, points, 1)
+    slopes = np.stack([tables[tuple(axis)] for axis in np.eye(dimension, dtype=int)], axis=-1)
+    return np.asarray((corners - corners[:, :1]).swapaxes(1, 2)[:, None] @ slopes)
 
 
 def gauss(shape: int, count: int) -> tuple[Array, Array]:

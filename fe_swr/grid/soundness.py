@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 from fe_swr.grid import shapes
-from fe_swr.grid.plan import Plan
+from fe_swr.grid.base import BaseMesh
 
 TOUCHING = 1e-4  # a gap below this share of the edges beside it is taken for a rounding error
 
@@ -23,30 +23,30 @@ def place(point: Array) -> str:
 
 def anticlockwise(points: Array, cells: Array) -> Array:
     """The cells, each turned anticlockwise. Raises `InputError` unless they make a sound mesh."""
-    cells = np.where(Plan(points, cells).sizes[:, None] < 0, cells[:, ::-1], cells)
-    plan = Plan(points, cells)
-    worst = plan.volume_factors(shapes.CORNERS[plan.shape]).min(axis=1)
-    if len(bad := np.flatnonzero(worst <= 1e-12 * plan.sizes.mean())):
-        centre = plan.corners[bad[0]].mean(axis=0)
+    cells = np.where(BaseMesh(points, cells).sizes[:, None] < 0, cells[:, ::-1], cells)
+    base = BaseMesh(points, cells)
+    worst = base.volume_factors(shapes.CORNERS[base.shape]).min(axis=1)
+    if len(bad := np.flatnonzero(worst <= 1e-12 * base.sizes.mean())):
+        centre = base.corners[bad[0]].mean(axis=0)
         raise InputError(f"the cell at {place(centre)} is flat or not convex; mesh it again")
-    _check_shared_edges(plan)
-    coast = plan.vertices(np.argwhere(np.bincount(plan.edges.ravel())[plan.edges] == 1))
+    _check_shared_edges(base)
+    coast = base.vertices(np.argwhere(np.bincount(base.edges.ravel())[base.edges] == 1))
     _check_touching(points, coast)
-    _check_covering(plan, coast)
+    _check_covering(base, coast)
     return cells
 
 
-def _check_shared_edges(plan: Plan) -> None:
+def _check_shared_edges(base: BaseMesh) -> None:
     """Two anticlockwise cells on either side of an edge run along it in opposite directions."""
-    direction = np.sign(np.roll(plan.cells, -1, axis=1) - plan.cells)
-    cells_at_edge = np.bincount(plan.edges.ravel())
-    net_direction = np.bincount(plan.edges.ravel(), direction.ravel())
+    direction = np.sign(np.roll(base.cells, -1, axis=1) - base.cells)
+    cells_at_edge = np.bincount(base.edges.ravel())
+    net_direction = np.bincount(base.edges.ravel(), direction.ravel())
     for faulty, message in (
         (cells_at_edge > 2, "three cells share the edge at {}; remove the surfaces that overlap"),
         (abs(net_direction) > 1, "it is folded: two cells overlap at {}; mesh it again"),
     ):
-        if len(facets := np.argwhere(faulty[plan.edges])):
-            middle = plan.points[plan.vertices(facets[:1])[0]].mean(axis=0)
+        if len(facets := np.argwhere(faulty[base.edges])):
+            middle = base.points[base.vertices(facets[:1])[0]].mean(axis=0)
             raise InputError(message.format(place(middle)))
 
 
@@ -70,14 +70,14 @@ def _check_touching(points: Array, coast: Array) -> None:
         _refuse_unjoined("overlap", shapely.get_coordinates(crossing)[0])
 
 
-def _check_covering(plan: Plan, coast: Array) -> None:
+def _check_covering(base: BaseMesh, coast: Array) -> None:
     """No piece may lie on another: the boundary winds just once round a point of each."""
-    cell_numbers = np.repeat(np.arange(len(plan.cells)), plan.shape)
-    incidence = sparse.csr_array((np.ones(plan.edges.size), (cell_numbers, plan.edges.ravel())))
+    cell_numbers = np.repeat(np.arange(len(base.cells)), base.shape)
+    incidence = sparse.csr_array((np.ones(base.edges.size), (cell_numbers, base.edges.ravel())))
     _, piece = connected_components(incidence @ incidence.T, directed=False)
-    ends = plan.points[coast] @ [1, 1j]
+    ends = base.points[coast] @ [1, 1j]
     for cell in np.unique(piece, return_index=True)[1]:
-        centre = plan.corners[cell].mean(axis=0)
+        centre = base.corners[cell].mean(axis=0)
         start, end = (ends - complex(*centre)).T
         if np.angle(end / start).sum() > 3 * np.pi:
             _refuse_unjoined("overlap", centre)

@@ -6,28 +6,38 @@ import itertools
 
 import numpy as np
 
+from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.boxes import Box
-from fe_swr.grid.patch import Patch, Port
-from fe_swr.grid.plan import Plan
+from fe_swr.grid.patch import Interface, Patch
 
 
-def cut_box(case: Case, length: float) -> tuple[Plan, list[Patch]]:
-    """The whole plan and its strips from west to east, in units of `length`."""
+def cut_box(
+    case: Case, length: float, given: Array | None = None, ends: tuple[str, ...] | None = None
+) -> tuple[BaseMesh, list[Patch]]:
+    """The whole base mesh and its strips from west to east, in units of `length`.
+
+    A slice's vertices and the kinds of its ends may be `given`, in place of the case's.
+    """
     mesh = case.mesh
     spans = [(mesh.x, mesh.nx), (mesh.y, mesh.ny)]
-    axes = tuple(np.linspace(*ends, count + 1) / length for ends, count in spans if ends and count)
+    own = [np.linspace(*span, count + 1) for span, count in spans if span and count]
+    positions = own if given is None else [given]
+    axes = tuple(axis / length for axis in positions)
     for name, axis in zip("xy", axes, strict=False):
         if np.diff(axis).min() <= 1e-10 * abs(axis).max():
             raise InputError(f"mesh.{name}: the cells are too small for their distance from 0")
-    whole = Box(axes, 2 if mesh.is_slice else 3 if mesh.cells == "triangle" else 4)
-    along = [case.boundary.get("x", "open"), case.boundary.get("y", "periodic")][: len(axes)]
-    kinds = dict(
-        zip(("west", "east", "south", "north"), np.repeat(along, 2).tolist(), strict=False)
-    )
-    periods = {i: (axes[i][0], axes[i][-1]) for i, kind in enumerate(along) if kind == "periodic"}
-    lines = _cut_lines(case)
+    whole = Box(axes, 2 if len(axes) == 1 else 3 if mesh.cells == "triangle" else 4)
+    sides = [
+        ends or (case.boundary.get("x", "open"),) * 2,
+        (case.boundary.get("y", "periodic"),) * 2,
+    ]
+    sides = sides[: len(axes)]
+    kinds = dict(zip(("west", "east", "south", "north"), itertools.chain(*sides), strict=False))
+    periods = {i: (axes[i][0], axes[i][-1]) for i, pair in enumerate(sides) if "periodic" in pair}
+    lines = _cut_lines(case, positions[0])
     count, ring = len(lines) - 1, 0 in periods and len(lines) > 2
     overlap = case.schwarz.overlap or 0
     if count > 1 and overlap >= np.diff(lines).min():
@@ -47,44 +57,47 @@ def cut_box(case: Case, length: float) -> tuple[Plan, list[Patch]]:
             [x[0] - reach[::-1] if west else [], x, x[-1] + reach if east else []]
         )
         box, start = Box((wider, *axes[1:]), whole.shape), overlap * west
-        ports = []
+        interfaces = []
         if west:
             neighbour = (index - 1) % count
-            sides = box.facets("west", 0), box.facets("west", 2 * overlap)
-            ports.append(Port(neighbour, int(ring or neighbour > 0), *sides, flipped=True))
+            facets = box.facets("west", 0), box.facets("west", 2 * overlap)
+            interfaces.append(
+                Interface(neighbour, int(ring or neighbour > 0), *facets, flipped=True)
+            )
         if east:
-            sides = box.facets("east", -1), box.facets("east", -1 - 2 * overlap)
-            ports.append(Port((index + 1) % count, 0, *sides, flipped=False))
+            facets = box.facets("east", -1), box.facets("east", -1 - 2 * overlap)
+            interfaces.append(Interface((index + 1) % count, 0, *facets, flipped=False))
         inner = {"west": west, "east": east}
         patches.append(
             Patch(
-                box.plan({way: kind for way, kind in kinds.items() if not inner.get(way)}, periods),
-                tuple(ports),
-                Box((x, *axes[1:]), whole.shape).plan({}, periods),
+                box.base_mesh(
+                    {way: kind for way, kind in kinds.items() if not inner.get(way)}, periods
+                ),
+                tuple(interfaces),
+                Box((x, *axes[1:]), whole.shape).base_mesh({}, periods),
                 box.cell_numbers[:, start : start + nx].ravel(),
                 box.vertex_numbers[:, start : start + nx + 1].ravel(),
                 whole.cell_numbers[:, first:last].ravel(),
                 whole.vertex_numbers[:, first : last + 1].ravel(),
             )
         )
-    return whole.plan(kinds, periods), patches
+    return whole.base_mesh(kinds, periods), patches
 
 
-def _cut_lines(case: Case) -> list[int]:
+def _cut_lines(case: Case, x: Array) -> list[int]:
     """The grid lines at which the strips begin and end."""
-    assert case.mesh.x and case.mesh.nx
-    (low, high), nx = case.mesh.x, case.mesh.nx
+    low, high, nx = x[0], x[-1], len(x) - 1
     if isinstance(count := case.schwarz.subdomains, int):
         if count > nx:
             raise InputError(f"schwarz.subdomains: {nx} cells in x allow at most {nx} subdomains")
         return [nx * index // count for index in range(count + 1)]
-    lines, spacing = [0, nx], (high - low) / nx
+    lines, spacing = [0, nx], np.diff(x).min()
     for position in case.schwarz.interfaces or ():
-        line = round((position - low) / spacing) if low < position < high else 0
-        if low < position < high and abs(position - low - line * spacing) > 1e-6 * spacing:
+        line = int(abs(x - position).argmin())
+        if low < position < high and abs(position - x[line]) > 1e-6 * spacing:
             raise InputError(
                 f"schwarz.interfaces: {position:g} is not on the grid; the nearest grid line is "
-                f"{low + line * spacing:.12g}"
+                f"{x[line]:.12g}"
             )
         if line in (0, nx):
             raise InputError(

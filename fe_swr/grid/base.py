@@ -1,8 +1,7 @@
-"""The plan: the horizontal mesh that is extruded downwards."""
+"""The base mesh: the horizontal mesh that is extruded downwards."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,19 +17,20 @@ def no_facets() -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class BaseMesh:
     """Intervals, triangles or quadrilaterals. A facet is a row (cell, side).
 
-    Points are never merged across a periodic boundary: a seam pairs the facets on its two sides.
+    Points are never merged across a periodic boundary: `periodic` pairs the facets on its sides.
     """
 
     points: Array
     cells: Array
     open: Array = field(default_factory=no_facets)
     wall: Array = field(default_factory=no_facets)
-    seams: tuple[tuple[Array, Array], ...] = ()
+    periodic: tuple[tuple[Array, Array], ...] = ()
     periods: dict[int, tuple[float, float]] = field(default_factory=dict)  # ends, by axis
     axes: tuple[Array, ...] = ()  # the grid lines of an interval or a rectangle
+    walls_on_axes: bool = False  # every wall runs along x or y, and U·n is to be set to 0 outright
 
     @property
     def shape(self) -> int:
@@ -70,7 +70,7 @@ class Plan:
 
     def volume_factors(self, reference: Array) -> Array:
         """det ∂x/∂ξ, indexed [cell, reference point]."""
-        return np.asarray(np.linalg.det(shapes.jacobians(self.corners[:, None], reference[None])))
+        return np.asarray(np.linalg.det(shapes.jacobians(self.corners, reference)))
 
     def positions(self, reference: Array) -> Array:
         """Where the reference points lie, indexed [cell, point, axis]."""
@@ -100,46 +100,13 @@ class Plan:
             result[..., axis] -= turns * (high - low)
         return result
 
-    def locate(self, positions: Array) -> tuple[Array, Array]:
-        """The cell that holds each position, and the reference point in it."""
-        if self.dimension == 1:
-            lines = self.points[:, 0]
-            cells = np.clip(np.searchsorted(lines, positions[:, 0]) - 1, 0, len(self.cells) - 1)
-            return cells, (positions - self.points[cells]) / self.sizes[cells, None]
-        nearest = neighbour_search(self.corners.mean(axis=1))
-        cells, reference = np.zeros(len(positions), dtype=int), np.zeros_like(positions)
-        lost = np.arange(len(positions))
-        for rank in range(1, len(self.cells) + 1):
-            cells[lost] = nearest(positions[lost], rank)
-            reference[lost] = self._reference(cells[lost], positions[lost])
-            lost = lost[~(shapes.basis(self.shape, 1, reference[lost]).min(axis=1) > -1e-9)]
-            if not len(lost):
-                return cells, reference
-        raise ValueError(f"{len(lost)} points lie outside the mesh")
-
-    def _reference(self, cells: Array, positions: Array) -> Array:
-        """Invert the cells' maps by Newton's method, which for triangles takes one step."""
-        corners, reference = self.corners[cells], np.full_like(positions, 0.5)
-        for _ in range(8 if self.shape == 4 and not self.axes else 1):
-            miss = positions - np.einsum(
-                "pc,pca->pa", shapes.basis(self.shape, 1, reference), corners
-            )
-            slopes = shapes.jacobians(corners, np.clip(reference, 0, 1))
-            reference = reference + np.linalg.solve(slopes, miss[..., None])[..., 0]
-        return reference
+    def locate_on_slice(self, positions: Array) -> tuple[Array, Array]:
+        """The interval that holds each position, and the reference point in it."""
+        lines = self.points[:, 0]
+        cells = np.clip(np.searchsorted(lines, positions[:, 0]) - 1, 0, len(self.cells) - 1)
+        return cells, (positions - self.points[cells]) / self.sizes[cells, None]
 
 
 def planar(positions: Array) -> tuple[Array, Array | float]:
     """The x and the y of some positions; y is 0 on the slice."""
     return positions[..., 0], positions[..., 1] if positions.shape[-1] == 2 else 0.0
-
-
-def neighbour_search(points: Array) -> Callable[[Array, int], Array]:
-    """A function from positions and a rank to the index of each one's nearest, second... point."""
-    from scipy.spatial import KDTree
-
-    # Firedrake's kernels make the processor flush subnormal numbers to zero. SciPy's tree then
-    # recurses without end on ties at a coordinate of 0, so no point is left there.
-    origin = points.min(axis=0) - (np.ptp(points) or 1.0)
-    tree = KDTree(points - origin)
-    return lambda positions, rank: tree.query(positions - origin, k=[rank])[1][:, 0]
