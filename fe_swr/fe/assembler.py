@@ -1,15 +1,9 @@
-"""Assembles the forms on one extruded patch, into SciPy matrices in the lattices' numbering.
-
-With no `layers` the mesh is a *sheet*: one layer, on which U is constant in z. Its matrices are
-the horizontal factors of the full ones, at a small part of the cost.
-
-Rows and columns hold u and v at each node (and level) in turn, and then ζ.
-"""
+"""Assembles integrals into dimensionless SciPy matrices and NumPy vectors, in a layout's order."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import fields
+import itertools
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -17,202 +11,221 @@ import firedrake as fd
 import loopy
 import numpy as np
 import ufl
-from firedrake.assemble import TwoFormAssembler
+from firedrake.assemble import get_assembler
 from scipy import sparse
+from ufl.algorithms import extract_coefficients
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.case.problem import Equations
-from fe_swr.fe import forms
-from fe_swr.fe.meshes import element, extruded, numbering
-from fe_swr.grid.column import Column
-from fe_swr.grid.lattice import Lattice
-from fe_swr.grid.layout import Layout
-from fe_swr.grid.patch import Patch
-from fe_swr.theory.conditions import Condition
+from fe_swr.fe.separated import Separated, added, padded, picking
+from fe_swr.fe.spaces import Space
+from fe_swr.fe.symbols import BOTTOM, TOP, Integral, Symbols, label_of, replaced, zeros
+from fe_swr.fe.variables import Fields
+from fe_swr.grid.column import Column, in_depth
+from fe_swr.grid.layout import State
 
-OPEN, WALL, FIRST_SEAM, FIRST_PORT = 1, 2, 3, 5  # facet labels
-NITSCHE = 4.0  # times (degree + 1)² over the cell's width; enough on triangles and quadrilaterals
+U, UBAR, ZETA = range(3)  # the parts of `Fields`
 
 
-def components(nodes: Array) -> Array:
-    """The rows of u and v at each of these nodes in turn."""
-    return np.add.outer(2 * nodes, [0, 1]).ravel()
-
-
-class _Matrix:
-    """A form on elements of at most some degree, which is exact on affine cells.
-
-    Calling it assembles the form with its constants' present values.
-    """
-
-    def __init__(self, form: forms.Form, degree: int) -> None:
-        usual = {"quadrature_degree": 2 * degree + 1}
-        integrals = [
-            part.reconstruct(metadata=usual | part.metadata()) for part in form.integrals()
-        ]
-        self._assembler = TwoFormAssembler(ufl.Form(integrals), mat_type="aij")
-        self._tensor: Any = None
-
-    def __call__(self) -> Sparse:
-        with loopy.CacheMode(False):  # Firedrake keeps its kernels; a second cache only costs time
-            self._tensor = self._assembler.assemble(tensor=self._tensor)
-        matrix = self._tensor.petscmat
-        result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
-        result.eliminate_zeros()
-        return result
+def _csr(form: ufl.Form, blocks: bool = False) -> Sparse:
+    with loopy.CacheMode(False):  # Firedrake keeps its kernels; a second cache only costs time
+        matrix = fd.assemble(form, mat_type="baij" if blocks else "aij").petscmat
+    result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
+    matrix.destroy()
+    result.eliminate_zeros()
+    return result
 
 
 @cache
 def vertical(layers: int, degree: int) -> tuple[Column, Array]:
     """The vertical modes, and the matrix of (U, V) on the bottom in those modes."""
     mesh = fd.IntervalMesh(layers, 1.0, comm=fd.COMM_SELF)
-    space = fd.FunctionSpace(mesh, "CG", degree)
-    U, V = fd.TrialFunction(space), fd.TestFunction(space)
+    space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
     order = np.argsort(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
-    mass, shear, bottom = (
-        _Matrix(form, degree)().toarray()[np.ix_(order, order)]
-        for form in (forms.mass(U, V), forms.shear(U, V), forms.mass(U, V, fd.ds(1)))
+    mass, shear = (
+        _csr(form).toarray()[np.ix_(order, order)]
+        for form in (u * v * fd.dx, u.dx(0) * v.dx(0) * fd.dx)
     )
     column = Column.of(mass, shear, degree)
-    return column, column.modes.T @ bottom @ column.modes
-
-
-def port_labels(patch: Patch) -> list[int]:
-    """A label for each port. Ports that share no vertex and no cell are assembled together."""
-    touched: list[set[int]] = []
-    labels = []
-    for port in patch.ports:
-        mine = {*patch.plan.vertices(port.facets).ravel().tolist(), *(~port.facets[:, 0]).tolist()}
-        colour = next((i for i, seen in enumerate(touched) if not seen & mine), len(touched))
-        touched[colour : colour + 1] = [mine.union(*touched[colour : colour + 1])]
-        labels.append(FIRST_PORT + colour)
-    return labels
+    return column, np.outer(column.modes[0], column.modes[0])
 
 
 class Assembler:
-    """The forms of one patch. Their constants can be changed without building them again."""
+    """The matrices of some integrals with respect to any of the fields that they are linear in.
 
-    def __init__(self, layout: Layout, data: Lattice, layers: int | None = None) -> None:
-        patch, plan = layout.patch, layout.patch.plan
-        labels = {OPEN: plan.open, WALL: plan.wall}
-        labels |= {FIRST_SEAM + i: np.vstack(seam) for i, seam in enumerate(plan.seams)}
-        for label, port in zip(port_labels(patch), patch.ports, strict=True):
-            labels[label] = np.vstack([labels.get(label, port.facets[:0]), port.facets])
-        self.mesh = mesh = extruded(plan, labels, layers or 1)
-        self.degree = degree = layout.velocity.degree
-        levels = layers * degree + 1 if layers else 1
-        velocity = element(mesh, layout.velocity, degree if layers else 0)
-        V = fd.VectorFunctionSpace(mesh, velocity, dim=2)
-        nodes = numbering(V, layout.velocity, levels)
-        size = 2 * levels * layout.velocity.size
+    `level` says that nothing in them depends on z, so that one layer needs one quadrature point.
+    """
 
-        def mixed(lattice: Lattice) -> tuple[Any, Array, Sparse]:
-            Q = fd.FunctionSpace(mesh, element(mesh, lattice))
-            cells = numbering(Q, lattice)
-            places = np.concatenate([components(nodes), size + cells])
-            entries = np.ones(len(places)), places, np.arange(len(places) + 1)
-            return V * Q, cells, sparse.csr_array(entries, shape=(len(places), size + lattice.size))
+    def __init__(self, symbols: Symbols, integrals: Iterable[Integral], level: bool = True) -> None:
+        self.symbols, self.spaces = symbols, symbols.spaces
+        self._flat = level and self.spaces.one_layer
+        self._integrals = [
+            (self._with_degree(integral), set(extract_coefficients(integral.integrand())))
+            for integral in integrals
+            if label_of(integral) in (None, *self.spaces.labels)
+        ]
 
-        self.states, cells, self._to_state = mixed(layout.zeta)
-        self.data, self._to_data = self.states, self._to_state
-        if data.degree != layout.zeta.degree:
-            self.data, _, self._to_data = mixed(data)
-        self.width = fd.Function(self.states.sub(1).collapse())
-        self.width.dat.data[:] = plan.widths[cells // len(layout.zeta.reference)]
-        self.penalty = NITSCHE * (degree + 1) ** 2 / self.width
-        constants = {item.name: fd.Constant(0.0) for item in fields(Equations)}
-        self.k = forms.Coefficients(mesh, **constants | {"current": fd.Constant([0.0, 0.0])})
-        self._robin = [*(fd.Constant(0.0) for _ in range(4)), fd.Constant(np.zeros((2, 2)))]
-        self._mean = fd.Constant(0.0)
-        self._forms: dict[Any, _Matrix] = {}
+    def _with_degree(self, integral: Integral) -> Integral:
+        """By default the rule is exact for a mass matrix on any cell."""
+        usual = 2 * self.spaces.layout.velocity.degree + 1
+        degree = integral.metadata().get("quadrature_degree", usual)
+        if self._flat and isinstance(degree, int):
+            degree = (degree, 1)
+        return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": degree})
 
-    def _matrix(
-        self, key: Any, build: Callable[..., forms.Form], rows: Any, columns: Any
+    def separated(
+        self,
+        inputs: Fields,
+        label: int | None = None,
+        rows: Space | None = None,
+        columns: Space | None = None,
+    ) -> Separated:
+        """The operator on `inputs`, from the mesh of one layer; with a `label`, on those facets.
+
+        `rows` and `columns` may give χ and the input's ζ another space than the state's.
+        """
+        velocity, surface = self.spaces.velocity, self.spaces.surface
+        tests, trials = (
+            (velocity, velocity, rows or surface),
+            (velocity, velocity, columns or surface),
+        )
+
+        def block(row: int, column: int, shear: bool = False, kind: str | None = None) -> Sparse:
+            chosen = [
+                (integral, fields)
+                for integral, fields in self._integrals
+                if label in (None, label_of(integral)) and kind in (None, _kind(integral))
+            ]
+            pair = self.symbols.test[row], inputs[column]
+            return self._block(chosen, *pair, tests[row], trials[column], shear)
+
+        # On one layer U is its own mean, so every block but that of (V, U) is one of the mean's.
+        on_mean = [
+            [
+                added(block(UBAR, UBAR), block(UBAR, U), block(U, UBAR)),
+                added(block(U, ZETA), block(UBAR, ZETA)),
+            ],
+            [added(block(ZETA, U), block(ZETA, UBAR)), block(ZETA, ZETA)],
+        ]
+        return Separated(
+            each=block(U, U, kind="column"),
+            shear=block(U, U, shear=True, kind="column"),
+            bottom=block(U, U, kind=BOTTOM),
+            top=block(U, U, kind=TOP),
+            mean=sparse.block_array(on_mean, format="csr"),
+        )
+
+    def extruded(self, inputs: Fields, label: int | None = None) -> Sparse:
+        """The matrix on `inputs` from the whole mesh, for U at every level and then ζ."""
+        spaces, column = self.spaces.of_fields, self.spaces.layout.column
+        chosen = [item for item in self._integrals if label in (None, label_of(item[0]))]
+        size, nodes = spaces[U].size + spaces[ZETA].size, self.spaces.layout.velocity.size
+        averaging = sparse.kron(
+            sparse.eye_array(nodes), np.kron(column.weights[:, :1].T, np.eye(2))
+        )
+        parts = (
+            sparse.eye_array(spaces[U].size, size, format="csr"),
+            padded(averaging, (spaces[UBAR].size, size)),
+            sparse.eye_array(spaces[ZETA].size, size, k=spaces[U].size, format="csr"),
+        )
+        total = sparse.csr_array((size, size))
+        for i, j in itertools.product(range(3), repeat=2):
+            block = self._block(chosen, self.symbols.test[i], inputs[j], spaces[i], spaces[j])
+            if block.nnz:
+                total = total + parts[i].T @ block @ parts[j]
+        return total
+
+    def _block(
+        self,
+        integrals: Sequence[tuple[Integral, set[Any]]],
+        test: Any,
+        field: Any,
+        rows: Space,
+        columns: Space,
+        shear: bool = False,
     ) -> Sparse:
-        if key not in self._forms:
-            form = build(*fd.TrialFunctions(columns), *fd.TestFunctions(rows))
-            self._forms[key] = _Matrix(form, self.degree)
-        left, right = (
-            self._to_state if s is self.states else self._to_data for s in (rows, columns)
-        )
-        return sparse.csr_array(left.T @ self._forms[key]() @ right)
+        """The matrix between two placeholders. With `shear`, the factor of (∂σ·, ∂σ·) in it."""
+        symbols, total = self.symbols, sparse.csr_array((rows.size, columns.size))
+        present = [integral for integral, fields in integrals if {test, field} <= fields]
+        if not present:
+            return total
+        mapping = zeros(symbols.units)
+        arguments = {
+            test: fd.TestFunction(rows.functions),
+            field: fd.TrialFunction(columns.functions),
+        }
+        if shear:  # The fields are those that vanish here, and grow by one for each unit of σ
+            for placeholder, argument in arguments.items():
+                slopes = [[part * rise for rise in symbols.sigma_gradient] for part in argument]
+                mapping[ufl.grad(placeholder)] = ufl.as_matrix(slopes)
+        else:
+            mapping |= arguments
+        by_label: dict[int | None, list[Integral]] = {}
+        for integral in replaced(present, mapping):
+            by_label.setdefault(label_of(integral), []).append(integral)
+        for group in by_label.values():  # One by one, so that few forms serve every patch
+            if replaced(group, symbols.vanishing):
+                is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
+                found = _csr(ufl.Form(group), blocks=is_square)
+                found.data *= symbols.units[test] * symbols.units[field]
+                total = added(total, _renumbered(found, rows, columns))
+        return total
 
-    def _square(self, key: Any, build: Callable[..., forms.Form]) -> Sparse:
-        return self._matrix(key, build, self.states, self.states)
-
-    def use(self, equations: Equations) -> None:
-        """Set the coefficients for the matrices that follow."""
-        for name, value in vars(equations).items():
-            getattr(self.k, name).assign(value)
-
-    def mass(self) -> Sparse:
-        """(U, V) + (ζ, χ)."""
-        return self._square(
-            "mass", lambda U, zeta, V, chi: forms.mass(U, V) + forms.mass(zeta, chi)
-        )
-
-    def interior(self) -> Sparse:
-        """`forms.interior`."""
-        return self._square("interior", lambda *arguments: forms.interior(self.k, *arguments))
-
-    def hidden_divergence(self) -> Sparse:
-        """`forms.hidden_divergence`, on the sheet."""
-        return self._square(
-            "hidden divergence",
-            lambda U, zeta, V, chi: forms.hidden_divergence(self.k, self.width, self.degree, U, V),
-        )
-
-    def wall(self) -> Sparse:
-        """`forms.wall`."""
-        return self._square(
-            "wall",
-            lambda U, zeta, V, chi: forms.wall(
-                self.k, self.penalty, U, zeta, V, chi, fd.ds_v(WALL)
-            ),
-        )
-
-    def inflow(self, label: int) -> Sparse:
-        """`forms.inflow` on the facets with this label."""
-        return self._square(
-            ("inflow", label),
-            lambda U, zeta, V, chi: forms.inflow(self.k, zeta, chi, fd.ds_v(label)),
-        )
-
-    def robin(
-        self, form: Callable[..., forms.Form], label: int, condition: Condition, barotropic: bool
-    ) -> Sparse:
-        """One of the forms on Γ, with Ū = U for the barotropic mode and Ū = 0 for the others."""
-        values = condition.damping, condition.turning, condition.wave, condition.upwinding
-        for constant, value in zip(self._robin, (*values, condition.barotropic()), strict=True):
-            constant.assign(value)
-        self._mean.assign(float(barotropic))
-        robin = forms.Robin(condition.kind == "paper", *self._robin)
-        return self._matrix(
-            (form, label, robin.paper),
-            lambda U, *rest: form(self.k, robin, U, self._mean * U, *rest, fd.ds_v(label)),
-            self.data if form in (forms.outgoing, forms.pairing) else self.states,
-            self.data if form in (forms.incoming, forms.pairing) else self.states,
-        )
+    def residual(self) -> Residual:
+        """The integrals as they stand, for any state and time."""
+        return Residual(self.symbols, [integral for integral, _ in self._integrals])
 
 
-_SHEETS: dict[Any, Assembler] = {}
-_KEPT_SHEETS, _KEPT_CELLS = 16, 5000
-
-
-def sheet(layout: Layout, data: Lattice) -> Assembler:
-    """The sheet of a patch. Small ones are kept: equal strips and reruns share them."""
-    patch, plan = layout.patch, layout.patch.plan
-    if len(plan.cells) > _KEPT_CELLS:
-        return Assembler(layout, data)
-    extent = np.ptp(plan.points, axis=0)
-    facets = [plan.open, plan.wall, *(s[0] for s in plan.seams), *(p.facets for p in patch.ports)]
-    key = (
-        tuple(f"{size:.13e}" for size in extent),
-        ((plan.points - plan.points.min(axis=0)) / extent).round(13).tobytes(),
-        tuple(array.tobytes() for array in (plan.cells, *facets)),
-        (len(plan.seams), layout.velocity.degree, layout.zeta.degree, data.degree),
+def _renumbered(matrix: Sparse, rows: Space, columns: Space) -> Sparse:
+    """From Firedrake's order to the layout's, in which a periodic boundary's nodes are joined."""
+    entries = (
+        matrix.data,
+        columns.places[matrix.indices].astype(matrix.indices.dtype),
+        matrix.indptr,
     )
-    _SHEETS[key] = _SHEETS.pop(key) if key in _SHEETS else Assembler(layout, data)
-    if len(_SHEETS) > _KEPT_SHEETS:
-        del _SHEETS[next(iter(_SHEETS))]
-    return _SHEETS[key]
+    result = sparse.csr_array(entries, shape=(len(rows.places), columns.size))
+    if len(rows.places) > rows.size:
+        result = picking(rows.places, rows.size).T.tocsr() @ result
+    else:
+        result = result[np.argsort(rows.places)]
+    result.sum_duplicates()
+    return result
+
+
+def _kind(integral: Integral) -> str:
+    kind = integral.integral_type()
+    return kind if kind in (TOP, BOTTOM) else "column"
+
+
+class Residual:
+    """Assembles integrals on the whole mesh, with a state's values in its Functions."""
+
+    def __init__(self, symbols: Symbols, integrals: Sequence[Integral]) -> None:
+        self.symbols, self._parts = symbols, {}
+        for part, (test, space) in enumerate(
+            zip(symbols.test, symbols.spaces.of_fields, strict=True)
+        ):
+            mapping = zeros(symbols.test) | {test: fd.TestFunction(space.functions)}
+            if tested := replaced(integrals, mapping):
+                vector = fd.Cofunction(space.functions.dual())
+                self._parts[part] = get_assembler(ufl.Form(tested)), vector
+
+    def __call__(self, state: State, t: float) -> State:
+        """The residual against each vertical mode and each χ."""
+        symbols, spaces = self.symbols, self.symbols.spaces
+        modes = spaces.layout.column.modes
+        values = in_depth(modes, state.velocity), state.velocity[:, 0], state.zeta
+        for space, function, array in zip(spaces.of_fields, symbols.state, values, strict=True):
+            space.fill(function, symbols.units[function] * array)
+        symbols.s.t.assign(t * spaces.scales.time)
+        result = spaces.layout.zero()
+        for part, (assembler, vector) in self._parts.items():
+            found = spaces.of_fields[part].summed(assembler.assemble(tensor=vector))
+            found *= symbols.units[symbols.test[part]]
+            if part == U:
+                result.velocity[:] += in_depth(modes.T, found.reshape(result.velocity.shape))
+            elif part == UBAR:
+                result.velocity[:, 0] += found.reshape(-1, 2)
+            else:
+                result.zeta[:] = found
+        return result

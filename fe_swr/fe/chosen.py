@@ -1,27 +1,27 @@
-"""A linear solver of the user's choice, whose answers are checked against the matrix."""
+"""A KSP that is set up from options. Where a user chose them, its answers are checked."""
 
 from __future__ import annotations
 
 import logging
 import re
-import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import petsctools
-from firedrake import COMM_SELF
 from firedrake.petsc import PETSc
+from scipy import sparse
 
-from fe_swr.arrays import Array, Sparse
+from fe_swr.arrays import Array
 from fe_swr.errors import InputError, NotConvergedError
 from fe_swr.libraries import OUT_OF_MEMORY, reason_of
 
-PREFIX = "fe_swr_subdomain_"
 RESIDUAL = 1e-10  # the largest true residual that is accepted, relative to the right side
 _ROUND_OFF = 1e-14  # of |A||x|, which even an exact solver leaves
 _MOST_REFINEMENTS = 12
 _NOT_CONVERGED = 91  # PETSc's error code
+_EXACT = ("lu", "svd", "python")  # the last is the vertical modes
 _VIEWER = re.compile("monitor|view|converged_r")  # options whose value says where to print
 _LOG = logging.getLogger("fe_swr")
 
@@ -35,56 +35,65 @@ def _parameters(options: Mapping[str, str]) -> dict[str, str | None]:
     }
 
 
-@contextmanager
-def _one_message() -> Iterator[None]:
-    try:
-        yield
-    except PETSc.Error as error:
-        if error.ierr == OUT_OF_MEMORY:
-            raise
-        if error.ierr == _NOT_CONVERGED:
-            raise _failure(reason_of(error)) from None
-        raise InputError(f"solver.petsc: PETSc refused these options: {reason_of(error)}") from None
-
-
-def _failure(reason: str) -> NotConvergedError:
-    return NotConvergedError(f"a subdomain's linear solver failed ({reason}); change solver.petsc")
+def has_options(prefix: str) -> bool:
+    """Whether the command line or PETSC_OPTIONS sets an option with this prefix."""
+    return any(name.startswith(prefix) for name in PETSc.Options().getAll())
 
 
 class ChosenSolver:
-    """A KSP with the user's options on top of the defaults."""
+    """The defaults give way to the case's `options`, and those to PETSc's own, with the prefix.
+
+    If a `matrix` is given, each solution's true residual is checked with it.
+    """
 
     def __init__(
         self,
-        matrix: Sparse,
-        operator: PETSc.Mat,
+        ksp: PETSc.KSP,
+        prefix: str,
         defaults: Mapping[str, str],
         options: Mapping[str, str],
+        matrix: Any = None,
     ) -> None:
-        self._matrix, own = matrix, _parameters(options)
-        self._right, self._solution = operator.createVecs()
-        self.ksp = ksp = PETSc.KSP().create(COMM_SELF)
-        weakref.finalize(self, ksp.destroy)
-        ksp.setOperators(operator)
-        ksp.setTolerances(rtol=1e-13)
-        self._options = petsctools.OptionsManager({**defaults, **own}, options_prefix=PREFIX)
-        ksp.setOptionsPrefix(PREFIX)
-        with _one_message(), self._options.inserted_options():
+        self.ksp, self._matrix, own = ksp, matrix, _parameters(options)
+        self._where = "solver.petsc" if options else f"the options -{prefix}*"
+        self._right, self._solution = ksp.getOperators()[0].createVecs()
+        self._options = petsctools.OptionsManager({**defaults, **own}, options_prefix=prefix)
+        ksp.setOptionsPrefix(prefix)
+        with self._one_message(), self._options.inserted_options():
             ksp.setFromOptions()
             ksp.setUp()
             ksp.setUpOnBlocks()
             for name in own:
-                if not PETSc.Options().used(PREFIX + name):
+                if not PETSc.Options().used(prefix + name):
                     _LOG.warning("solver.petsc: PETSc did not use the option %s", name)
-        if ksp.getType() in ("preonly", "none") and ksp.getPC().getType() not in ("lu", "svd"):
+        if ksp.getType() in ("preonly", "none") and ksp.getPC().getType() not in _EXACT:
             raise InputError(
-                "solver.petsc: this pc_type is not an exact solver; also set ksp_type, as to gmres"
+                f"{self._where}: this pc_type is not an exact solver; set ksp_type too"
             )
+
+    @contextmanager
+    def _one_message(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            if error.ierr == OUT_OF_MEMORY:
+                raise
+            reason = reason_of(error)
+            if error.ierr == _NOT_CONVERGED:
+                raise self._failure(reason) from None
+            raise InputError(f"{self._where}: PETSc refused these options: {reason}") from None
+
+    def _failure(self, reason: str) -> NotConvergedError:
+        return NotConvergedError(
+            f"a subdomain's linear solver failed ({reason}); change {self._where}"
+        )
 
     def __call__(self, right: Array) -> Array:
         """The solution, refined while a solver that met its own tolerance has not met ours."""
         if not np.isfinite(right).all():  # The Schwarz iteration has diverged, and will say so
             return np.full_like(right, np.nan)
+        if self._matrix is None:
+            return self._solve(right)
         solution, residual = np.zeros_like(right), right
         size = before = float(np.linalg.norm(right))
         for _ in range(_MOST_REFINEMENTS):
@@ -97,16 +106,20 @@ class ChosenSolver:
             if only_counted or not now < before / 2:
                 break
             before = now
-        raise _failure(f"it stopped at a true residual of {now / size:.1e}, above {RESIDUAL:g}")
+        raise self._failure(
+            f"it stopped at a true residual of {now / size:.1e}, above {RESIDUAL:g}"
+        )
 
     def _round_off(self, solution: Array) -> float:
+        if not sparse.issparse(self._matrix):
+            return 0.0
         return _ROUND_OFF * float(np.linalg.norm(abs(self._matrix) @ abs(solution)))
 
     def _solve(self, right: Array) -> Array:
         self._right.array[:] = right
         self._solution.zeroEntries()
-        with _one_message(), self._options.inserted_options():
+        with self._one_message(), self._options.inserted_options():
             self.ksp.solve(self._right, self._solution)
         if (reason := self.ksp.getConvergedReason()) < 0:
-            raise _failure(f"PETSc's reason is {reason}")
+            raise self._failure(f"PETSc's reason is {reason}")
         return self._solution.array_r

@@ -8,11 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 from firedrake import COMM_SELF
 from firedrake.petsc import PETSc
+from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.chosen import ChosenSolver
-from fe_swr.grid.lattice import dissection
+from fe_swr.fe.chosen import ChosenSolver, has_options
+from fe_swr.grid.nodes import dissection
 
+PREFIX = "fe_swr_horizontal_"
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
 _ZERO_PIVOT = 1e-300
 
@@ -27,9 +29,10 @@ class Factor:
     def __init__(self, matrix: Sparse, ordering: str, options: Mapping[str, str]) -> None:
         self._order = None
         if ordering == "metis":
-            self._order, ordering = dissection(matrix), "natural"
-            matrix = matrix.tocsr()[self._order][:, self._order]
-        blocks = matrix.format == "bsr" and not options  # Every PETSc solver takes plain rows
+            self._order = dissection(matrix)
+            matrix, ordering = matrix.tocsr()[self._order][:, self._order], "natural"
+        is_chosen = bool(options) or has_options(PREFIX)
+        blocks = matrix.format == "bsr" and not is_chosen  # Every PETSc solver takes plain rows
         matrix = matrix if blocks else matrix.tocsr()
         matrix.sort_indices()
         csr = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
@@ -39,12 +42,15 @@ class Factor:
             operator = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=COMM_SELF)
         self._right, self._solution = operator.createVecs()
         self._chosen = None
-        if options:
-            self._chosen = ChosenSolver(matrix, operator, _lu(ordering, options), options)
-            self.solver = self._chosen.ksp
+        if is_chosen:
+            self.solver = PETSc.KSP().create(COMM_SELF)
+            self.solver.setOperators(operator)
+            self._chosen = ChosenSolver(
+                self.solver, PREFIX, _lu(ordering, options), options, matrix
+            )
         else:
             self.solver = _block_factors(operator) if blocks else _factors(operator, ordering)
-        weakref.finalize(self, _destroy, self.solver, operator, self._right, self._solution)
+        destroy_with(self, self.solver, operator, self._right, self._solution)
 
     def __call__(self, right: Array, out: Array | None = None) -> Array:
         """The solution, in the shape of the right side. Both arrays must be contiguous."""
@@ -67,6 +73,34 @@ class Factor:
         finally:
             self._right.resetArray()
             self._solution.resetArray()
+
+
+class Condensed:
+    """Solves for one or more velocities in turn and then ζ, where ζ couples no cell to another.
+
+    ζ is eliminated cell by cell. The rest has blocks of 2 x 2, in the nodes' own order.
+    """
+
+    def __init__(self, matrix: Sparse, nodes: int, heights: int, per_cell: int) -> None:
+        self._first = first = matrix.shape[0] - heights
+        self._by_node: Array | slice = slice(first)
+        if first > 2 * nodes:
+            self._by_node = np.arange(first).reshape(-1, nodes, 2).swapaxes(0, 1).ravel()
+        momentum, surface = matrix[self._by_node], matrix[first:]
+        cells = surface[:, first:].tobsr((per_cell, per_cell))
+        inverse = sparse.bsr_array((np.linalg.inv(cells.data), cells.indices, cells.indptr))
+        self._inverse, self._pressure = inverse.tocsr(), momentum[:, first:]
+        self._divergence = surface[:, self._by_node]
+        schur = momentum[:, self._by_node] - self._pressure @ (self._inverse @ self._divergence)
+        self.factor = Factor(schur.tobsr((2, 2)), "natural", {})
+
+    def __call__(self, right: Array) -> Array:
+        """The solution."""
+        source, found = right[self._first :], np.empty_like(right)
+        velocity = self.factor(right[self._by_node] - self._pressure @ (self._inverse @ source))
+        found[self._by_node] = velocity
+        found[self._first :] = self._inverse @ (source - self._divergence @ velocity)
+        return found
 
 
 def _block_factors(operator: PETSc.Mat) -> PETSc.Mat:
@@ -99,11 +133,13 @@ def _factors(operator: PETSc.Mat, ordering: str) -> PETSc.KSP:
 def _lu(ordering: str, options: Mapping[str, str]) -> dict[str, str]:
     """The same as options, for the user's to override."""
     chosen = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": str(_ZERO_PIVOT)}
-    if "pc_factor_mat_solver_type" not in options:  # Another package orders for itself
+    chosen["ksp_rtol"] = "1e-13"
+    package = "pc_factor_mat_solver_type"
+    if package not in options and not has_options(PREFIX + package):  # It would order for itself
         chosen["pc_factor_mat_ordering_type"] = ordering
     return chosen
 
 
-def _destroy(*objects: PETSc.Object) -> None:
-    for item in objects:
-        item.destroy()
+def destroy_with(owner: object, *objects: PETSc.Object) -> None:
+    """Free some of PETSc's objects as soon as their owner goes."""
+    weakref.finalize(owner, lambda: [item.destroy() for item in objects])

@@ -8,8 +8,9 @@ On each subdomain, for all test functions V and χ,
 The paper writes ± for the side x ≷ 0. Here n is the outward normal and `un` is U0·n, so each form
 holds for either side, either sign of u0, and any direction of a characteristic interface.
 
-ζ and χ are constant in z and the depth is 1, so integrating against them takes the depth mean. A
-product of two means is not local, so the forms that need one take Ū as an argument.
+The paper's depth H is 1. Here it may be in metres, and χ stands for the test function over H. As ζ
+and χ are constant in z, integrating against χ takes the depth mean. A product of two means is not
+local, so the forms that need one take Ū as an argument. `terms.py` puts the forms together.
 """
 
 from __future__ import annotations
@@ -46,10 +47,11 @@ class Coefficients:
     coriolis: Expr  # 1/ε
     gravity: Expr  # 1/Fr²
     current: Expr  # U0
+    depth: Expr = 1  # H
 
     @property
     def horizontal(self) -> range:
-        """The axes of the plan: x, or x and y."""
+        """The axes of the base mesh: x, or x and y."""
         return range(self.mesh.geometric_dimension - 1)
 
     @property
@@ -62,6 +64,11 @@ class Coefficients:
     def un(self) -> Expr:
         """U0·n."""
         return dot(self.current, self.n)
+
+    @property
+    def leaving(self) -> Expr:
+        """U0·n where the current leaves, and 0 where it enters."""
+        return (self.un + abs(self.un)) / 2
 
     def along(self, direction: Expr, f: Expr) -> Expr:
         """direction·∇h f."""
@@ -113,21 +120,21 @@ def a(k: Coefficients, U: Expr, V: Expr) -> Form:
 
 def c(k: Coefficients, zeta: Expr, V: Expr) -> Form:
     """c± without its term on γ: (ζ, ∇h·V̄)/Fr²."""
-    return k.gravity * zeta * k.div(V) * dx
+    return k.gravity * zeta * k.div(k.depth * V) / k.depth * dx
 
 
 def transport(k: Coefficients, U: Expr, zeta: Expr, chi: Expr) -> Form:
     """U0·∇h ζ + ∇h·Ū, with upwind fluxes between cells and out of the subdomain."""
-    flux = max_value(k.un, 0) * zeta
+    flux = k.leaving * zeta
     return (
-        (k.div(U) * chi - zeta * k.along(k.current, chi)) * dx
+        (k.div(k.depth * U) * chi - zeta * k.along(k.current, chi)) * dx
         + jump(flux) * jump(chi) * dS_v
         + flux * chi * ds_v
     )
 
 
 def interior(k: Coefficients, U: Expr, zeta: Expr, V: Expr, chi: Expr) -> Form:
-    """All that does not depend on the kind of boundary."""
+    """The sum of those three, for a plain Firedrake loop between walls."""
     return a(k, U, V) - c(k, zeta, V) + transport(k, U, zeta, chi)
 
 
@@ -138,7 +145,7 @@ def hidden_divergence(k: Coefficients, width: Expr, degree: int, Ubar: Expr, Vba
     of any balanced flow. Π interpolates at the degree² Gauss points of a cell, which makes this
     the difference of two quadrature rules.
     """
-    product = sqrt(k.gravity) * width * k.div(Ubar) * k.div(Vbar)
+    product = sqrt(k.gravity * k.depth) * width * k.div(Ubar) * k.div(Vbar)
     return product * dx(degree=2 * degree + 1) - product * dx(degree=2 * degree - 1)
 
 
@@ -171,6 +178,11 @@ def _enters(k: Coefficients) -> Expr:
     return (1 - sign(k.un)) / 2
 
 
+def _carried(k: Coefficients, U: Expr) -> Expr:
+    """Hu/u0: the height that the current would need to carry as much water as U does."""
+    return k.depth * dot(U, k.n) / k.un
+
+
 def robin_operator(
     k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
 ) -> Form:
@@ -179,8 +191,8 @@ def robin_operator(
     if r.paper:
         # Upstream the upwind ζ is the subdomain's own. Downstream it is ζ_b = (B^ζ - ū)/u0, whose
         # part in ū is here; `incoming` has the rest.
-        upwind = (1 - _enters(k)) * zeta - _enters(k) * dot(Ubar, k.n) / k.un
-        form -= c_gamma(k, upwind, V, gamma) + inflow(k, -dot(U, k.n) / k.un, chi, gamma)
+        upwind = (1 - _enters(k)) * zeta - _enters(k) * _carried(k, Ubar)
+        form -= c_gamma(k, upwind, V, gamma) + inflow(k, -_carried(k, U), chi, gamma)
     return form
 
 
@@ -196,7 +208,7 @@ def outgoing(
     k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
 ) -> Form:
     """The update B∓ = -B± + 2ΛU, without its term -B±, and the neighbour's data for ζ."""
-    Z = zeta + dot(U, k.n) / k.un if r.paper else zeta
+    Z = zeta + _carried(k, U) if r.paper else zeta
     return inner(2 * impedance(k, r, U, Ubar), V) * gamma + Z * chi * gamma
 
 
@@ -229,4 +241,4 @@ def wall(
     Un, Vn = dot(U, k.n), dot(V, k.n)
     dUn, dVn = dot(k.along(k.n, U), k.n), dot(k.along(k.n, V), k.n)
     nitsche = k.viscosity * (penalty * Un * Vn - dUn * Vn - Un * dVn)
-    return (nitsche - Un * chi) * coast - c_gamma(k, zeta, V, coast)
+    return (nitsche - k.depth * Un * chi) * coast - c_gamma(k, zeta, V, coast)

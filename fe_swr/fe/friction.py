@@ -1,4 +1,4 @@
-"""One implicit step with bottom friction, still by horizontal problems.
+"""One implicit step with uniform bottom friction, still by horizontal problems.
 
 In the eigenmodes of vertical viscosity *and* friction, with rates λn, the modes meet only through
 ζ and the depth mean Ū = Σ mn Un. Eliminating them leaves Σ mn² (K + λn M)⁻¹, a rational function
@@ -18,9 +18,8 @@ from scipy import linalg, sparse
 
 from fe_swr.arrays import Array
 from fe_swr.errors import NotConvergedError
-from fe_swr.fe.assembler import vertical
-from fe_swr.fe.factor import Factor
 from fe_swr.fe.modal import Step, share
+from fe_swr.fe.separated import ratio
 
 ROUGH, ROUND_OFF = 1e-4, 1e-14  # the relative errors of the two sums
 _MOST_CORRECTIONS = 50
@@ -53,48 +52,57 @@ def few_poles(rates: Array, weights: Array, least: float, accuracy: float) -> tu
     return rates, weights
 
 
-class WithFriction:
-    """A `StepSolver` that is exact to round-off."""
+def uniform_rates(step: Step) -> tuple[float, float] | None:
+    """θΔt times the vertical viscosity and the drag, if there is drag and both are uniform."""
+    matrix = step.matrix
+    if matrix.top.nnz or not matrix.bottom.nnz:
+        return None
+    viscosity, drag = (ratio(part, step.inertia) for part in (matrix.shear, matrix.bottom))
+    if viscosity is None or drag is None or viscosity < 0 or drag < 0:
+        return None
+    return viscosity, drag
 
-    def __init__(self, step: Step, team: Any) -> None:
-        operators, self.team = step.operators, team
-        layout, equations, split = operators.layout, operators.equations, operators.split
-        column, bottom = vertical(layout.column.layers, layout.column.degree)
-        viscous = np.diag(equations.vertical_viscosity * column.eigenvalues)
-        rates, modes = linalg.eigh(viscous + equations.drag * bottom)
+
+class WithFriction:
+    """A `DirectSolver` that is exact to round-off. Its rates are in units of 1/(θΔt)."""
+
+    def __init__(self, step: Step, viscosity: float, drag: float, team: Any) -> None:
+        self._team, layout, split = team, step.layout, step.split
+        column, on_bottom = layout.column, layout.column.modes[0]
+        in_depth = np.diag(viscosity * column.eigenvalues) + drag * np.outer(on_bottom, on_bottom)
+        rates, modes = linalg.eigh(in_depth)
         mine = share(column.size, team)
         self.basis = modes[:, mine]
-        self._modes = step.uncoupled(rates[mine])
-        least = 1 / (step.theta * step.dt)
-        poles, weights = few_poles(rates, modes[0], least, ROUGH)
-        exact, exact_weights = few_poles(rates, modes[0], least, ROUND_OFF)
-        self._poles = step.uncoupled(exact)
+        self._modes = step.uncoupled([(step.inertia, rates[mine])])
+        poles, weights = few_poles(rates, modes[0], 1.0, ROUGH)
+        exact, exact_weights = few_poles(rates, modes[0], 1.0, ROUND_OFF)
+        self._poles = step.uncoupled([(step.inertia, exact)])
         self._weights, self._pole_weights = (
             np.kron(w, np.eye(2)) for w in (modes[0, mine], exact_weights)
         )
 
-        # What the barotropic matrix has beyond a baroclinic one acts on (Ū, ζ).
-        extra = step.theta * (operators.stiffness.barotropic - operators.stiffness.baroclinic)
+        # The rough poles and ζ in one matrix. They meet through the terms that act on (Ū, ζ).
+        extra = step.matrix.mean
         self._extra, self._on_velocity = extra[:, :split], extra[:split]
         mean = sparse.kron(weights[None], sparse.eye_array(split))
         self._reduce = sparse.block_diag([mean, sparse.eye_array(layout.zeta.size)], format="csr")
         self._expand = self._reduce.T.tocsr()
-        alone = [*(step.baroclinic(pole) for pole in poles), step.mass[split:, split:] / step.dt]
-        matrix = sparse.block_diag(alone) + self._expand @ extra @ self._reduce
-        self._reduced = Factor(matrix.tocsr(), step.ordering, step.options)
-        self._free, self._forced = np.zeros((2, layout.velocity.size, len(mine), 2))
+        alone = [step.matrix.each + pole * step.inertia for pole in poles]
+        matrix = sparse.block_diag([*alone, sparse.csr_array((layout.zeta.size,) * 2)])
+        self._reduced = step.with_surface((matrix + self._expand @ extra @ self._reduce).tocsr())
+        self._pushed, self._forced = np.zeros((2, layout.velocity.size, len(mine), 2))
 
-    def __call__(self, velocity: Array, zeta: Array) -> tuple[Array, Array]:
-        """See `StepSolver`."""
-        free = self._modes(velocity, self._free)
+    def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
+        """See `DirectSolver`."""
+        free = self._modes(velocity, out)
         mean = (free.reshape(len(free), -1) @ self._weights.T).ravel()
-        if self.team is not None:
+        if self._team is not None:
             partial, mean = mean, np.empty_like(mean)
-            self.team.Allreduce(partial, mean)
+            self._team.Allreduce(partial, mean)
         force, zeta = self._force(mean, zeta)
-        np.matmul(force, self._weights, out=velocity.reshape(len(free), -1))
-        free -= self._modes(velocity, self._forced)
-        return free, zeta
+        np.matmul(force, self._weights, out=self._pushed.reshape(len(free), -1))
+        free -= self._modes(self._pushed, self._forced)
+        return zeta
 
     def _roughly(self, mean: Array, zeta: Array) -> tuple[Array, Array, Array]:
         """Ū, ζ and the force by the rough sum, given the mean that there would be with no force."""

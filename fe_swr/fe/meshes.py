@@ -1,54 +1,90 @@
-"""Firedrake meshes from plans, and the map from Firedrake's numbering to the lattices'."""
+"""Firedrake meshes from base meshes, with their facets labelled. Each lives on one rank alone."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import firedrake as fd
 import numpy as np
-from firedrake.mesh import plex_from_cell_list
+from firedrake.petsc import PETSc
 
 from fe_swr.arrays import Array
-from fe_swr.grid.lattice import Lattice
-from fe_swr.grid.plan import Plan, neighbour_search
+from fe_swr.grid import shapes
+from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.layout import Locator
+from fe_swr.grid.patch import Patch
+
+OPEN, WALL, FIRST_PERIODIC, FIRST_INTERFACE = 1, 2, 3, 5  # facet labels
 
 
-def extruded(plan: Plan, labels: Mapping[int, Array], layers: int) -> Any:
-    """The plan, with its facets labelled, extruded to depth 1. It lives on this rank alone."""
-    plex = plex_from_cell_list(plan.dimension, plan.cells, plan.points, fd.COMM_SELF)
+def interface_labels(patch: Patch) -> list[int]:
+    """A label for each interface. Those that share no vertex and no cell are assembled together."""
+    groups: list[tuple[set[int], set[int]]] = []
+    labels = []
+    for interface in patch.interfaces:
+        vertices = set(patch.mesh.vertices(interface.facets).ravel().tolist())
+        cells = set(interface.facets[:, 0].tolist())
+        apart = [not (vertices & theirs or cells & own) for theirs, own in groups]
+        if not any(apart):
+            groups.append((set(), set()))
+        group = [*apart, True].index(True)
+        groups[group][0].update(vertices)
+        groups[group][1].update(cells)
+        labels.append(FIRST_INTERFACE + group)
+    return labels
+
+
+def facet_labels(patch: Patch) -> dict[int, Array]:
+    """The facets of each label that the patch has."""
+    base = patch.mesh
+    labels = {OPEN: base.open, WALL: base.wall}
+    labels |= {FIRST_PERIODIC + i: np.vstack(sides) for i, sides in enumerate(base.periodic)}
+    for label, interface in zip(interface_labels(patch), patch.interfaces, strict=True):
+        labels[label] = np.vstack([labels.get(label, interface.facets[:0]), interface.facets])
+    return {label: facets for label, facets in labels.items() if len(facets)}
+
+
+def horizontal(
+    base: BaseMesh, length: float = 1.0, labels: Mapping[int, Array] | None = None
+) -> Any:
+    """The base mesh, with its cells in the same order and its positions times `length`."""
+    cells = base.cells.astype(PETSc.IntType)
+    plex = PETSc.DMPlex().createFromCellList(
+        base.dimension, cells, length * base.points, comm=fd.COMM_SELF
+    )
     plex.createLabel("Face Sets")
-    for label, facets in labels.items():
-        for vertices in (plan.vertices(facets) + len(plan.cells)).tolist():
-            point = vertices[0] if plan.dimension == 1 else plex.getJoin(vertices)[0]
+    for label, facets in (labels or {}).items():
+        for vertices in (base.vertices(facets) + len(cells)).tolist():
+            point = vertices[0] if base.dimension == 1 else plex.getJoin(vertices)[0]
             plex.setLabelValue("Face Sets", point, label)
-    base = fd.Mesh(plex, reorder=False, comm=fd.COMM_SELF)
-    return fd.ExtrudedMesh(base, layers, layer_height=1 / layers)
+    return fd.Mesh(plex, reorder=False, comm=fd.COMM_SELF)
 
 
-def element(mesh: Any, lattice: Lattice, vertical_degree: int = 0) -> Any:
-    """The lattice's element, times R or a continuous element in z."""
-    cell, interval = mesh.ufl_cell().sub_cells
-    family = "CG" if lattice.continuous else "DQ" if lattice.plan.shape == 4 else "DG"
-    horizontal = fd.FiniteElement(family, cell, lattice.degree, variant="equispaced")
-    vertical = fd.FiniteElement("CG" if vertical_degree else "R", interval, vertical_degree)
-    return fd.TensorProductElement(horizontal, vertical)
+def matching(theirs: Array, ours: Array) -> Array:
+    """For points [cell, point, axis] in Firedrake's order within each cell, their index in ours."""
+    offsets = theirs[:, :, None] - ours[:, None]
+    return np.einsum("cijx,cijx->cij", offsets, offsets).argmin(axis=-1)
 
 
-def numbering(space: Any, lattice: Lattice, levels: int = 1) -> Array:
-    """For each of the space's nodes, the number `lattice node * levels + level`."""
-    mesh, plan = space.mesh(), lattice.plan
-    scalar = space.ufl_element().sub_elements[0] if space.value_shape else space.ufl_element()
-    coordinates = fd.Function(fd.VectorFunctionSpace(mesh, scalar))
-    found = coordinates.interpolate(fd.SpatialCoordinate(mesh)).dat.data_ro
-    positions, wanted = found[:, :-1].copy(), plan.positions(lattice.reference)
-    if not lattice.continuous:  # Cells share positions, so move each node towards its own cell
-        cells = space.cell_node_map().values
-        positions[cells] += positions[cells].mean(axis=1, keepdims=True)
-        wanted += wanted.mean(axis=1, keepdims=True)
-    nearest = neighbour_search(wanted.reshape(-1, plan.dimension))(positions, 1)
-    level = np.rint(found[:, -1] * (levels - 1)).astype(int)
-    return np.asarray(lattice.table.ravel()[nearest] * levels + level)
+def locator(base: BaseMesh) -> Locator:
+    """The function that finds positions in a base mesh."""
+    return base.locate_on_slice if base.dimension == 1 else partial(_locate, base)
+
+
+def _locate(base: BaseMesh, positions: Array) -> tuple[Array, Array]:
+    mesh = horizontal(base)
+    cells, reference, _ = mesh.locate_cells_ref_coords_and_dists(positions)
+    if (cells < 0).any():
+        raise ValueError(f"{(cells < 0).sum()} points lie outside the mesh")
+    # Firedrake turns each cell its own way, but a point's weights on the corners stay the same.
+    space = mesh.coordinates.function_space()
+    corners = mesh.coordinates.dat.data_ro[space.cell_node_map().values]
+    ours = shapes.CORNERS[base.shape][matching(corners, base.corners)]
+    element = fd.FunctionSpace(mesh, "CG", 1).finat_element.fiat_equivalent
+    weights = element.tabulate(0, reference)[0, 0]
+    return cells, np.einsum("cp,pca->pa", weights, ours[cells])
 
 
 def team_communicator(comm: Any, size: int) -> Any:

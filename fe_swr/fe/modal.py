@@ -6,112 +6,153 @@ in the frictionless modes. A team of ranks shares out those columns.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.factor import Factor
-from fe_swr.fe.operators import Operators, keeping
+from fe_swr.fe.factor import Condensed, Factor
+from fe_swr.fe.separated import Separated, padded
+from fe_swr.grid.layout import Layout
 
 
-class StepSolver(Protocol):
+class DirectSolver(Protocol):
     """Solves for U as [node, column of the basis, component] and for ζ."""
 
     basis: Array
-    team: Any  # the communicator over which the basis is shared out, or None
 
-    def __call__(self, velocity: Array, zeta: Array) -> tuple[Array, Array]:
-        """The solution for these right sides. The next call may overwrite it."""
+    def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
+        """Write the U for these right sides into `out`, and give ζ."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """What defines the matrix of a step."""
+    """The matrix of a step, and how to factorise its horizontal problems."""
 
-    operators: Operators
-    dt: float
-    theta: float
+    layout: Layout
+    matrix: Separated  # M/Δt + θA
+    inertia: Sparse  # U's part of M/Δt
     options: Mapping[str, str]
 
-    @cached_property
-    def mass(self) -> Sparse:
-        """M, with no rows where U is prescribed."""
-        return keeping(self.operators.free) @ self.operators.mass
-
     @property
-    def ordering(self) -> str:
-        """The order of elimination: a band on the slice, else nested dissection."""
-        return "rcm" if self.operators.layout.patch.plan.dimension == 1 else "metis"
+    def split(self) -> int:
+        """The first row of ζ."""
+        return int(self.inertia.shape[0])
 
-    def baroclinic(self, decay: float = 0.0) -> Sparse:
-        """The matrix of one mode that decays at this rate and does not meet ζ."""
-        split = self.operators.split
-        stiffness = self.operators.stiffness.baroclinic + decay * self.mass
-        return (self.mass / self.dt + self.theta * stiffness)[:split, :split]
-
-    def uncoupled(self, decays: Array, skip_first: bool = False) -> Factor:
-        """The factors of many such modes, interleaved so that neighbours in memory are independent.
-
-        With `skip_first`, the first mode holds a place but is not solved for.
-        """
-        split, count = self.operators.split, len(decays)
-        base, mass = self.baroclinic(), self.theta * self.mass[:split, :split]
-        both = (base + 1j * mass).tobsr((2, 2))  # One pattern for the two
-        slots = sparse.csr_array((np.arange(len(both.indices)) + 1, both.indices, both.indptr))
-        solved = np.arange(count) >= skip_first
-        table = sparse.kron(slots, sparse.diags_array(solved.astype(int), dtype=int), format="csr")
-        if skip_first:
-            own = sparse.diags_array(slots.diagonal(), dtype=int)
-            table += sparse.kron(
-                own, sparse.diags_array((~solved).astype(int), dtype=int), format="csr"
+    def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
+        """The solver of a matrix for one or more velocities in turn, and then ζ."""
+        layout, first = self.layout, matrix.shape[0] - self.layout.zeta.size
+        row, column = matrix[first:, first:].nonzero()
+        per_cell = len(layout.zeta.reference)
+        if self.options or (row // per_cell != column // per_cell).any():  # as under a current
+            return Factor(
+                matrix, "rcm" if layout.patch.mesh.dimension == 1 else "metis", self.options
             )
-        table.eliminate_zeros()
-        table.sort_indices()
-        blocks = both.data.imag[table.data - 1]
-        blocks *= decays[table.indices % count, None, None]
-        blocks += both.data.real[table.data - 1]
-        matrix = sparse.bsr_array((blocks, table.indices, table.indptr), shape=(split * count,) * 2)
+        return Condensed(matrix, layout.velocity.size, layout.zeta.size, per_cell)
+
+    def uncoupled(self, parts: Sequence[tuple[Sparse, Array]], skip_first: bool = False) -> Factor:
+        """The factors of many modes that do not meet ζ.
+
+        Mode m has the matrix `each` plus, for each part, its matrix times its factor m. With
+        `skip_first`, the first mode holds a place but is not solved for.
+        """
+        count = len(parts[0][1])
+        solved = np.arange(count) >= skip_first
+        matrix = _interleaved([(self.matrix.each, np.ones(count)), *parts], solved)
         return Factor(matrix, "natural", self.options)
+
+
+def _interleaved(parts: Sequence[tuple[Sparse, Array]], solved: Array) -> Sparse:
+    """One matrix of 2 x 2 blocks for all modes, whose rows run over the modes within each node.
+
+    Neighbours in memory are then independent of one another, which makes the solves quicker. A mode
+    that is not `solved` keeps only its diagonal blocks.
+    """
+    parts = [(matrix, factors) for matrix, factors in parts if matrix.nnz]
+    reach: Sparse = sum(abs(matrix) for matrix, _ in parts)
+    pattern = reach.tobsr((2, 2))
+    pattern.sort_indices()
+
+    # Number the horizontal blocks from 1, and let a Kronecker product place those numbers.
+    numbers = np.arange(len(pattern.indices)) + 1
+    horizontal = sparse.csr_array((numbers, pattern.indices, pattern.indptr))
+    diagonal = sparse.diags_array(horizontal.diagonal(), dtype=int)
+    table = sum(
+        sparse.kron(blocks, sparse.diags_array(modes.astype(int), dtype=int), format="csr")
+        for blocks, modes in ((horizontal, solved), (diagonal, ~solved))
+    )
+    table.eliminate_zeros()
+    table.sort_indices()
+
+    # With the pattern as its imaginary part, a matrix has a block wherever the pattern has one.
+    aligned = [
+        (matrix + 1j * reach).tobsr((2, 2)).sorted_indices().data.real for matrix, _ in parts
+    ]
+    block, mode = table.data.astype(int) - 1, table.indices % len(solved)
+    data = aligned[0][block]
+    for blocks, (_, factors) in zip(aligned[1:], parts[1:], strict=True):
+        term = blocks[block]
+        term *= factors[mode, None, None]
+        data += term
+    size = reach.shape[0] * len(solved)
+    return sparse.bsr_array((data, table.indices, table.indptr), shape=(size, size))
 
 
 def share(count: int, team: Any) -> Array:
     """The modes that this rank solves."""
-    return (
-        np.arange(count) if team is None else np.array_split(np.arange(count), team.size)[team.rank]
-    )
+    if team is None:
+        return np.arange(count)
+    return np.array_split(np.arange(count), team.size)[team.rank]
 
 
-class Frictionless:
-    """The barotropic mode is solved with ζ, and each of the others alone."""
+class Modes:
+    """A `DirectSolver`: the barotropic mode is solved with ζ, and each of the others alone.
+
+    It is exact unless a term on the bottom or the top mixes the modes. Of such a term each mode
+    keeps its effect on itself.
+    """
 
     def __init__(self, step: Step, team: Any) -> None:
-        operators, self.step, self.team = step.operators, step, team
-        column = operators.layout.column
+        self._step, matrix, column = step, step.matrix, step.layout.column
         mine = share(column.size, team)
         self.basis = np.eye(column.size)[:, mine]
-        self._decays = operators.equations.vertical_viscosity * column.eigenvalues[mine]
-        self._barotropic: Factor | None = None
+        self._parts = [
+            (matrix.shear, column.eigenvalues[mine]),
+            (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[mine]),
+            (matrix.top, self._screened(matrix.top, column.modes[-1])[mine]),
+        ]
+        self._barotropic: Callable[[Array], Array] | None = None
         self._baroclinic: Factor | None = None
         if mine[0] == 0:
-            matrix = step.mass / step.dt + step.theta * operators.stiffness.barotropic
-            self._barotropic = Factor(matrix, step.ordering, step.options)
-        self._solution = np.zeros((operators.layout.velocity.size, len(mine), 2))
+            stresses = [factors[0] * part for part, factors in self._parts[1:] if part.nnz]
+            own = sum(stresses, matrix.each)
+            self._barotropic = step.with_surface(padded(own, matrix.mean.shape) + matrix.mean)
 
-    def __call__(self, velocity: Array, zeta: Array) -> tuple[Array, Array]:
-        """See `StepSolver`."""
+    def _screened(self, part: Sparse, level: Array) -> Array:
+        """Each mode's share of a stress at one level, where the other modes yield to it.
+
+        This is exact for a sea that is the same everywhere.
+        """
+        step, inertia = self._step, self._step.inertia.sum() or 1.0
+        stress, shear = abs(part.sum()) / inertia, abs(step.matrix.shear.sum()) / inertia
+        yielding = level**2 / (1 + shear * step.layout.column.eigenvalues)
+        return level**2 / (1 + stress * (yielding.sum() - yielding))
+
+    def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
+        """See `DirectSolver`."""
         first = int(self._barotropic is not None)
         # A flow without shear never needs these factors, which are most of the memory.
         if self._baroclinic is None and velocity[:, first:].any():
-            self._baroclinic = self.step.uncoupled(self._decays, skip_first=bool(first))
+            self._baroclinic = self._step.uncoupled(self._parts, skip_first=bool(first))
         if self._baroclinic:
-            self._baroclinic(velocity, self._solution)
+            self._baroclinic(velocity, out)
+        else:
+            out.fill(0.0)
         if self._barotropic is None:
-            return self._solution, np.zeros_like(zeta)
+            return np.zeros_like(zeta)
         found = self._barotropic(np.concatenate([velocity[:, 0].ravel(), zeta]))
-        self._solution[:, 0] = found[: -len(zeta)].reshape(-1, 2)
-        return self._solution, found[-len(zeta) :]
+        out[:, 0] = found[: -len(zeta)].reshape(-1, 2)
+        return found[-len(zeta) :]

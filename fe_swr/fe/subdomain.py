@@ -1,11 +1,13 @@
-"""The finite-element subdomain: the θ scheme, written for X at t(k+θ).
+"""The finite-element subdomain: the θ scheme, written for X at t(k+θ). It knows no term by name.
 
 With Y = X(k+θ)/θ a step is (M/Δt + θA) Y = M X(k)/(θΔt) + loads, and X(k+1) = Y - (1/θ - 1) X(k).
-So the only product in a step is with the horizontal mass matrix, which all modes share.
+So the only product in a step is with the horizontal mass matrix, which all modes share. Explicit
+terms are among the loads, with X(k+θ) extrapolated from the last two states.
 """
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
@@ -14,18 +16,25 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.problem import Problem
-from fe_swr.fe.assembled import Assembled
 from fe_swr.fe.assembler import vertical
-from fe_swr.fe.friction import WithFriction
 from fe_swr.fe.loads import Loads, Rows
-from fe_swr.fe.modal import Frictionless, Step, StepSolver
-from fe_swr.fe.operators import Operators, Pair, by_mode
+from fe_swr.fe.meshes import locator
+from fe_swr.fe.operators import Operators
+from fe_swr.fe.own_terms import OwnTerms
+from fe_swr.fe.separated import ForEachMode, Pair, by_mode
+from fe_swr.fe.solver import StepSolver
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.layout import Layout, State
 from fe_swr.grid.patch import Patch, Resolution
 from fe_swr.grid.sampling import Sampler
 from fe_swr.schwarz.protocol import Outcome, Watch
 from fe_swr.theory.conditions import Condition
+
+
+def layout_of(patch: Patch, resolution: Resolution) -> Layout:
+    """Where the elements' numbers sit on a patch."""
+    column = vertical(resolution.nz, resolution.degree)[0]
+    return Layout(patch, resolution.degree, resolution.zeta_degree, column, locator(patch.mesh))
 
 
 class FiniteElements:
@@ -40,30 +49,39 @@ class FiniteElements:
         path: str = "modal",
         options: Mapping[str, str] | None = None,
         team: Any = None,
+        terms: OwnTerms | None = None,
     ) -> None:
         self.problem, self.dt = problem, problem.end / resolution.steps
-        column = vertical(resolution.nz, resolution.degree)[0]
-        self.layout = Layout(patch, resolution.degree, resolution.zeta_degree, column)
-        self.operators = operators = Operators(self.layout, problem.equations, condition)
-        self.border = operators.border
-        step, split = Step(operators, self.dt, problem.theta, options or {}), operators.split
-        team = team if team is not None and 1 < team.size <= column.size else None
-        self.solver: StepSolver
-        if path == "assembled":
-            self.solver = Assembled(step)
-        else:
-            self.solver = (WithFriction if problem.equations.drag else Frictionless)(step, team)
-        basis = self.solver.basis
-        self._rotated = not np.array_equal(basis, np.eye(column.size))
-        self._loads = Loads(problem, operators, basis)
-        mass = operators.mass / (problem.theta * self.dt)
-        self._mass = mass[:split:2, :split:2], mass[split:, split:]
-        self._pinned = Rows(operators.pinned, split, basis).velocity
-        self._pushed, self._incoming = Rows.reached_by(operators.incoming, split, basis)
-        traced = np.unique(operators.outgoing.barotropic.indices)
-        self._traced = Rows(traced, split, basis)
-        self._outgoing = operators.outgoing.part(slice(None), traced)
-        self._echo = operators.is_velocity * float(condition.kind != "dirichlet")
+        self.layout = layout_of(patch, resolution)
+        self.operators = operators = Operators(self.layout, problem, condition, terms)
+        self.border = operators.data.border
+        self._new_solver = partial(
+            StepSolver, operators, self.dt, problem.theta, path, options or {}, team
+        )
+        split, mass = operators.split, (1 / (problem.theta * self.dt)) * operators.mass
+        self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]
+        self._incoming = operators.data.incoming(operators.free)
+        self._outgoing = operators.data.outgoing()
+        self._echo = operators.data.is_velocity * float(condition.kind != "dirichlet")
+        self._use(self._new_solver())
+        self._loads = Loads(problem, operators, self.solver.basis)
+
+    def _use(self, solver: StepSolver) -> None:
+        """Take a solver, and find the interfaces' rows in its basis."""
+        self.solver, basis, split = solver, solver.basis, self.operators.split
+        self._rotated = not np.array_equal(basis, np.eye(len(basis)))
+        self._pushed, self._pushing = Rows.reached_by(self._incoming, split, basis)
+        traced = np.union1d(*(matrix.indices for matrix in self._outgoing))
+        self._traced, self._tracing = (
+            Rows(traced, split, basis),
+            self._outgoing.part(slice(None), traced),
+        )
+
+    def unmixed(self) -> FiniteElements:
+        """The nearest subdomain whose vertical modes do not mix, for unforced solves alone."""
+        twin = copy.copy(self)
+        twin._use(self._new_solver(unmixed=True))
+        return twin
 
     def initial_state(self) -> State:
         """See `Subdomain`."""
@@ -74,7 +92,7 @@ class FiniteElements:
 
     @cached_property
     def _held(self) -> Pair:
-        return self.operators.held()
+        return self.operators.data.held()
 
     def held_data(self, state: State) -> Array:
         """See `Subdomain`."""
@@ -84,36 +102,49 @@ class FiniteElements:
         self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
     ) -> Outcome:
         """See `Subdomain`."""
-        theta, pushed, traced = self.problem.theta, self._pushed, self._traced
-        velocity = (
-            in_depth(self.solver.basis.T, state.velocity)
-            if self._rotated
-            else state.velocity.copy()
+        theta, pushed, traced, split = (
+            self.problem.theta,
+            self._pushed,
+            self._traced,
+            self.solver.split,
         )
-        zeta, driven, lag = state.zeta.copy(), False, 1 / theta - 1
-        push, push_zeta = pushed.from_modes(self._incoming(data))
+        velocity = (
+            in_depth(self.solver.basis.T, state.velocity) if self._rotated else state.velocity
+        )
+        now = np.concatenate([velocity.ravel(), state.zeta])
+        right, found = np.empty_like(now), np.empty_like(now)
+        push, push_zeta = pushed.from_modes(self._pushing(data))
         trace = np.empty((len(data), *traced.velocity.shape))
         trace_zeta = np.empty((len(data), len(traced.zeta)))
+        explicit = forced and self._loads.need_state
+        previous, driven, lag = state.previous, False, 1 / theta - 1
         for k in range(len(data)):
-            right = (self._mass[0] @ velocity.reshape(len(velocity), -1)).reshape(-1)
-            right_zeta = self._mass[1] @ zeta
-            right[self._pinned] = 0.0
+            self._apply_mass(now, right)
             right[pushed.velocity] += push[k]
-            right_zeta[pushed.zeta] += push_zeta[k]
+            right[split + pushed.zeta] += push_zeta[k]
+            estimate = None
+            if explicit:
+                latest = self._state(now)
+                estimate, previous = latest.towards(previous or latest, -theta), latest
             if forced:
-                driven |= self._loads.add((first + k + theta) * self.dt, right, right_zeta)
-            found, found_zeta = self.solver(right.reshape(velocity.shape), right_zeta)
-            trace[k], trace_zeta[k] = found.reshape(-1)[traced.velocity], found_zeta[traced.zeta]
+                t = (first + k + theta) * self.dt
+                driven |= self._loads.add(t, right[:split], right[split:], estimate)
+            self.solver(right, found)
+            trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
             if lag != 1:
-                velocity *= lag
-            np.subtract(found, velocity, out=velocity)
-            zeta = found_zeta - lag * zeta
+                now *= lag
+            np.subtract(found, now, out=now)
             if watch:
-                watch(first + k + 1, partial(self._state, velocity, zeta, copy=True))
+                watch(first + k + 1, partial(self._state, now, previous))
         traces = self._summed(traced.to_modes(trace, trace_zeta * self._owns_zeta))
-        sent = theta * self._outgoing(traces) - self._echo * data
+        sent = theta * self._tracing(traces) - self._echo * data
         driven = bool(self._summed(np.array([float(driven)]))[0])
-        return Outcome(self._state(velocity, zeta, copy=False), sent, driven)
+        return Outcome(self._state(now, previous), sent, driven)
+
+    def _apply_mass(self, flat: Array, out: Array) -> None:
+        split, nodes = self.solver.split, self.layout.velocity.size
+        out[:split].reshape(nodes, -1, 2)[:] = self._mass(flat[:split].reshape(nodes, -1, 2))
+        out[split:] = self._mass_of_zeta @ flat[split:]
 
     @property
     def _owns_zeta(self) -> bool:
@@ -126,9 +157,11 @@ class FiniteElements:
         self.solver.team.Allreduce(np.ascontiguousarray(share), total)
         return total
 
-    def _state(self, velocity: Array, zeta: Array, copy: bool) -> State:
+    def _state(self, flat: Array, previous: State | None = None) -> State:
+        """A copy of the solver's vector, in the frictionless modes."""
+        velocity = flat[: self.solver.split].reshape(self.layout.velocity.size, -1, 2)
         if self._rotated:
             velocity = self._summed(in_depth(self.solver.basis, velocity))
-        elif copy:
+        else:
             velocity = velocity.copy()
-        return State(velocity, self._summed(zeta * self._owns_zeta))
+        return State(velocity, self._summed(flat[self.solver.split :] * self._owns_zeta), previous)

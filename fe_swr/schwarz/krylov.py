@@ -14,6 +14,13 @@ Operator = Callable[[Array], Array]
 # Called after each product with the residual's reduction so far, and a way to get the iterate.
 Monitor = Callable[[float, Callable[[], Array]], None]
 RESTART = 200
+PREFIX = "fe_swr_gmres_"
+_DEFAULTS = {
+    "ksp_type": "gmres",
+    "pc_type": "none",
+    "ksp_gmres_restart": RESTART,
+    "ksp_orthogonalization_cgs_refinement_type": "refine_always",
+}
 
 
 class Cycle(NamedTuple):
@@ -23,22 +30,43 @@ class Cycle(NamedTuple):
     converged: bool
 
 
-class _Shell:
-    """An operator as PETSc calls it. An error is kept, so that it reaches the caller unwrapped."""
+class Shell:
+    """A matrix and a preconditioner as PETSc calls them.
 
-    def __init__(self, operator: Operator) -> None:
-        self.operator = operator
-        self.error: BaseException | None = None
+    An error is kept for `raise_error`, so that it reaches the caller unwrapped.
+    """
+
+    def __init__(
+        self, operator: Operator, precondition: Callable[[Array, Array], None] | None = None
+    ) -> None:
+        self._operator, self._precondition = operator, precondition
+        self._error: BaseException | None = None
 
     def guarded(self, work: Callable[[], Any]) -> Any:
+        """The result of the work, or NaN once anything has failed."""
         try:
-            return np.nan if self.error else work()
+            return np.nan if self._error else work()
         except BaseException as error:
-            self.error = error
+            self._error = error
             return np.nan
 
+    def raise_error(self) -> None:
+        """Raise what was kept."""
+        if error := self._error:
+            self._error = None
+            raise error
+
     def mult(self, _: Any, x: Any, y: Any) -> None:
-        y.array[:] = self.guarded(lambda: self.operator(x.array_r.copy()))
+        """y = A x."""
+        y.array[:] = self.guarded(lambda: self._operator(x.array_r.copy()))
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        """y = P⁻¹ x."""
+        precondition = self._precondition
+        assert precondition is not None
+        self.guarded(lambda: precondition(x.array_r, y.array))
+        if self._error:
+            y.set(np.nan)
 
 
 def gmres(
@@ -51,7 +79,9 @@ def gmres(
 ) -> Cycle:
     """One cycle of right-preconditioned GMRES from zero, with at most `products` products."""
     api = petsc()
-    shell = _Shell(lambda vector: operator(preconditioner(vector)))
+    import petsctools
+
+    shell = Shell(lambda vector: operator(preconditioner(vector)))
     matrix = api.Mat().createPython((len(right),) * 2, shell, comm=api.COMM_SELF)
     matrix.setUp()
     solution, vector = matrix.createVecs()
@@ -59,12 +89,8 @@ def gmres(
     vector.array[:] = right / size
     ksp = api.KSP().create(api.COMM_SELF)
     ksp.setOperators(matrix)
-    ksp.setType("gmres")
-    ksp.getPC().setType("none")
-    ksp.setOptionsPrefix("fe_swr_gmres_")
-    api.Options("fe_swr_gmres_")["ksp_orthogonalization_cgs_refinement_type"] = "refine_always"
-    ksp.setGMRESRestart(RESTART)
-    ksp.setFromOptions()
+    options = petsctools.OptionsManager(_DEFAULTS, options_prefix=PREFIX)
+    options.set_from_options(ksp)
     ksp.setTolerances(rtol=max(reduction, 1e-15), atol=0.0, max_it=min(products, RESTART))
 
     def report(_: Any, count: int, norm: float) -> None:
@@ -79,8 +105,7 @@ def gmres(
     reason = ksp.getConvergedReason()
     ksp.destroy()
     matrix.destroy()
-    if shell.error:
-        raise shell.error
+    shell.raise_error()
     if reason == api.KSP.ConvergedReason.DIVERGED_NANORINF:
         return Cycle(np.full_like(right, np.nan), converged=False)
     return Cycle(unscaled(solution), converged=reason > 0)

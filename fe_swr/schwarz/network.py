@@ -24,7 +24,7 @@ def time_projection(target: int, source: int) -> Sparse:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """The flow of data into one port."""
+    """The flow of data into one interface."""
 
     source: int
     target: int
@@ -54,15 +54,15 @@ class Network:
         self.has_cross_point = any(patch.has_cross_point for patch in patches)
         self.links = [
             Link(
-                port.neighbour,
+                interface.neighbour,
                 index,
-                borders[port.neighbour].slots[port.partner],
+                borders[interface.neighbour].slots[interface.partner],
                 slot,
-                border.column.projection(borders[port.neighbour].column),
+                border.column.projection(borders[interface.neighbour].column),
                 border.receives[:, slot],
             )
             for index, (patch, border) in enumerate(zip(patches, borders, strict=True))
-            for port, slot in zip(patch.ports, border.slots, strict=True)
+            for interface, slot in zip(patch.interfaces, border.slots, strict=True)
         ]
         self._leaving: list[list[Link]] = [[] for _ in patches]
         for link in self.links:

@@ -1,8 +1,8 @@
 """What the iteration asks of a scheme.
 
 A subdomain's interface data are one array [step, vertical mode, entry], at the times t(k+θ). Each
-port owns a run of entries: u and v at each of its nodes in turn, and then, if the current crosses
-it, the values for ζ. Those are in mode 0 alone.
+interface owns a run of entries: u and v at each of its nodes in turn, and then, if the current
+crosses it, the values for ζ. Those are in mode 0 alone.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class Border:
     """The shape of a subdomain's interface data."""
 
     column: Column
-    slots: tuple[slice, ...]  # each port's entries
+    slots: tuple[slice, ...]  # each interface's entries
     receives: Array  # [mode, entry]: which data the subdomain reads
 
 
@@ -44,6 +44,9 @@ class Subdomain(Protocol):
 
     def initial_state(self) -> State:
         """The state at t = 0."""
+
+    def unmixed(self) -> Subdomain:
+        """The nearest scheme in which the vertical modes do not mix, for unforced solves."""
 
     def held_data(self, state: State) -> Array:
         """The interface data [mode, entry] that this state satisfies."""

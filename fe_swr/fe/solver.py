@@ -1,0 +1,128 @@
+"""The linear solve of one step: a PETSc KSP, whose preconditioner is the vertical modes.
+
+Where every term separates the preconditioner is the inverse, and the KSP applies it once.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from firedrake import COMM_SELF
+from firedrake.petsc import PETSc
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.fe import friction
+from fe_swr.fe.assembled import Assembled
+from fe_swr.fe.chosen import ChosenSolver, has_options
+from fe_swr.fe.factor import destroy_with
+from fe_swr.fe.modal import DirectSolver, Modes, Step
+from fe_swr.fe.operators import Operators
+from fe_swr.fe.separated import Separated
+from fe_swr.grid.column import in_depth
+from fe_swr.grid.layout import State
+from fe_swr.schwarz.krylov import Shell
+
+PREFIX = "fe_swr_step_"
+_ITERATIVE = {
+    "ksp_type": "fgmres",
+    "ksp_rtol": "1e-13",
+    "ksp_max_it": "500",
+    "ksp_gmres_restart": "50",
+}
+
+
+class StepSolver:
+    """Solves (M/Δt + θA) Y = R for flat vectors: U in the columns of `basis`, and then ζ.
+
+    With `unmixed` it solves the nearest problem in which the vertical modes do not mix.
+    """
+
+    def __init__(
+        self,
+        operators: Operators,
+        dt: float,
+        theta: float,
+        path: str,
+        options: Mapping[str, str],
+        team: Any = None,
+        unmixed: bool = False,
+    ) -> None:
+        self._operators, self._dt, self._theta = operators, dt, theta
+        layout, is_chosen = operators.layout, has_options(PREFIX) and not unmixed
+        self.direct: DirectSolver
+        if path == "assembled" and not unmixed:
+            self.direct, self.team, exact = Assembled(operators, dt, theta, options), None, True
+        else:
+            matrix = self._step_matrix(operators.nearest_separable())
+            step = Step(layout, matrix, operators.mass.each / dt, options)
+            rates = None if unmixed else friction.uniform_rates(step)
+            exact = unmixed or (operators.separates and (bool(rates) or not matrix.mixes_modes))
+            # Krylov's method and a term's Functions both need all the modes on one rank.
+            shares = exact and not (is_chosen or operators.has_residual)
+            self.team = team if shares and team and 1 < team.size <= layout.column.size else None
+            self.direct = (
+                friction.WithFriction(step, *rates, self.team) if rates else Modes(step, self.team)
+            )
+        self.basis = self.direct.basis
+        self._shape = layout.velocity.size, self.basis.shape[1], 2
+        self.split = int(np.prod(self._shape))
+        self.size = self.split + layout.zeta.size
+        self._set_up(exact, is_chosen)
+
+    def _step_matrix(self, stiffness: Separated) -> Separated:
+        return (1 / self._dt) * self._operators.mass + self._theta * stiffness
+
+    def _set_up(self, exact: bool, is_chosen: bool) -> None:
+        me = weakref.proxy(self)  # PETSc holds the shell, which must not keep this alive
+        self._shell = Shell(lambda x: me @ x, lambda x, y: me._precondition(x, y))
+        operator = PETSc.Mat().createPython((self.size,) * 2, self._shell, comm=COMM_SELF)
+        operator.setUp()
+        self._right, self._solution = operator.createVecs()
+        self.ksp = ksp = PETSc.KSP().create(COMM_SELF)
+        ksp.setOperators(operator)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(self._shell)
+        defaults = {"ksp_type": "preonly"} if exact else _ITERATIVE
+        self._chosen = ChosenSolver(ksp, PREFIX, defaults, {}, me if is_chosen else None)
+        self._plain = exact and not is_chosen
+        destroy_with(self, ksp, operator, self._right, self._solution)
+
+    def _precondition(self, right: Array, out: Array) -> None:
+        velocity, found = (flat[: self.split].reshape(self._shape) for flat in (right, out))
+        out[self.split :] = self.direct(velocity, right[self.split :], found)
+
+    @cached_property
+    def _matrices(self) -> tuple[Separated, Sparse | None]:
+        operators = self._operators
+        rest = None if operators.separates else self._theta * operators.inseparable_matrix()
+        return self._step_matrix(operators.stiffness), rest
+
+    def __matmul__(self, flat: Array) -> Array:
+        """The product with the step's matrix."""
+        separable, rest = self._matrices
+        column, zeta = self._operators.layout.column, flat[self.split :]
+        velocity = in_depth(self.basis, flat[: self.split].reshape(self._shape))
+        product, product_zeta = separable.apply(column, State(velocity, zeta))
+        if rest is not None:
+            found = rest @ np.concatenate([in_depth(column.modes, velocity).ravel(), zeta])
+            product += in_depth(column.modes.T, found[: self.split].reshape(self._shape))
+            product_zeta += found[self.split :]
+        return np.concatenate([in_depth(self.basis.T, product).ravel(), product_zeta])
+
+    def __call__(self, right: Array, out: Array) -> None:
+        """Write the solution into `out`."""
+        try:
+            if not self._plain:
+                out[:] = self._chosen(right)
+                return
+            self._right.placeArray(right)
+            self._solution.placeArray(out)
+            self.ksp.solve(self._right, self._solution)
+            self._right.resetArray()
+            self._solution.resetArray()
+        finally:
+            self._shell.raise_error()

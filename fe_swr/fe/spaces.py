@@ -1,0 +1,106 @@
+"""A patch's extruded mesh in the units of the case, its function spaces, and their Functions."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.problem import Problem
+from fe_swr.fe.meshes import facet_labels, horizontal, matching
+from fe_swr.grid.column import in_depth
+from fe_swr.grid.layout import Layout, State
+from fe_swr.grid.nodes import Nodes
+
+
+class Space:
+    """A Firedrake function space, with the place of each of its unknowns in a layout's arrays.
+
+    Those arrays are indexed [node, level, component], without the axes that the space lacks.
+    """
+
+    def __init__(
+        self, spaces: Spaces, nodes: Nodes, vertical_degree: int = 0, shape: tuple[int, ...] = ()
+    ) -> None:
+        self._spaces, self.nodes, self._vertical_degree = spaces, nodes, vertical_degree
+        cell, interval = spaces.mesh.ufl_cell().sub_cells
+        family = "CG" if nodes.continuous else "DQ" if nodes.mesh.shape == 4 else "DG"
+        across = fd.FiniteElement(family, cell, nodes.degree, variant="equispaced")
+        upwards = fd.FiniteElement("R", interval, 0)
+        if vertical_degree:
+            upwards = fd.FiniteElement("CG", interval, vertical_degree, variant="equispaced")
+        element = self._scalar = fd.TensorProductElement(across, upwards)
+        if shape:
+            element = fd.VectorElement(element, dim=shape[0])
+        self.functions = fd.FunctionSpace(spaces.mesh, element)
+        self._levels, self._width = spaces.layers * vertical_degree + 1, int(np.prod(shape))
+        self.size = nodes.size * self._levels * self._width
+
+    @cached_property
+    def places(self) -> Array:
+        """For each of Firedrake's unknowns, its index in the flat array."""
+        spaces, nodes = self._spaces, self.nodes
+        positions = fd.Function(fd.VectorFunctionSpace(spaces.mesh, self._scalar))
+        positions = positions.interpolate(fd.SpatialCoordinate(spaces.mesh)).dat.data_ro
+        cell_map = self.functions.cell_node_map()
+        lowest = cell_map.values  # the nodes of the cells on the bottom
+        ours = spaces.scales.length * nodes.mesh.positions(nodes.reference)
+        node = np.take_along_axis(nodes.table, matching(positions[lowest, :-1], ours), axis=1)
+        z = positions[lowest[0], -1]  # Levels are equally spaced, and alike in every cell
+        level = np.rint(self._vertical_degree * (z - z.min()) / (np.ptp(z) or 1.0)).astype(int)
+        place = np.zeros(len(positions), dtype=int)
+        for layer in range(spaces.layers if self._vertical_degree else 1):
+            levels = level + layer * self._vertical_degree
+            place[lowest + layer * cell_map.offset] = node * self._levels + levels
+        return np.add.outer(place * self._width, np.arange(self._width)).ravel()
+
+    def fill(self, function: Any, values: Array) -> Any:
+        """Give a Function of this space the values of an array."""
+        function.dat.data_wo.reshape(-1)[:] = values.reshape(-1)[self.places]
+        return function
+
+    def function(self, values: Array, name: str | None = None) -> Any:
+        """A new Function with the values of an array."""
+        return self.fill(fd.Function(self.functions, name=name), values)
+
+    def summed(self, cofunction: Any) -> Array:
+        """An assembled vector as a flat array."""
+        return np.bincount(self.places, cofunction.dat.data_ro.ravel(), self.size)
+
+
+class Spaces:
+    """The mesh with all its layers; or, if `one_layer`, with one on which U is constant in z."""
+
+    def __init__(self, layout: Layout, problem: Problem, one_layer: bool = False) -> None:
+        self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
+        self.layers = 1 if one_layer else layout.column.layers
+        self.labels = facet_labels(layout.patch)
+        base = horizontal(layout.patch.mesh, self.scales.length, self.labels)
+        self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
+        z = self.mesh.coordinates.dat.data[:, -1]
+        z[:] = (z - 1) * self.scales.depth
+        self.mean = Space(self, layout.velocity, shape=(2,))
+        self.velocity = self.mean
+        if not one_layer:
+            self.velocity = Space(self, layout.velocity, layout.column.degree, (2,))
+        self.surface = Space(self, layout.zeta)
+        self.of_fields = self.velocity, self.mean, self.surface  # those of U, Ū and ζ
+
+    def discontinuous(self, degree: int, shape: tuple[int, ...] = ()) -> Space:
+        """A space that is constant in z."""
+        return Space(self, Nodes(self.layout.patch.mesh, degree, continuous=False), shape=shape)
+
+    def cellwise(self, values: Array) -> Any:
+        """A Function with one value in each column of cells."""
+        return self.surface.function(np.repeat(values, len(self.layout.zeta.reference)))
+
+    def functions(self, state: State) -> dict[str, Any]:
+        """A state as new Functions."""
+        nodal = in_depth(self.layout.column.modes, state.velocity)
+        return {
+            "U": self.velocity.function(self.scales.speed * nodal, "U"),
+            "zeta": self.surface.function(self.scales.depth * state.zeta, "zeta"),
+        }
