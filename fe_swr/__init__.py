@@ -19,6 +19,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
 if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
+    from fe_swr.fe.terms import Term
     from fe_swr.output.pictures import plot
     from fe_swr.output.result import Result, load_result
     from fe_swr.simulation.run import run
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Case": "case.model",
     "Result": "output.result",
+    "Term": "fe.terms",
     "change_case": "case.load",
     "check": "studies.check",
     "load_case": "case.load",
@@ -48,6 +50,7 @@ __all__ = [
     "InputError",
     "NotConvergedError",
     "Result",
+    "Term",
     "__version__",
     "change_case",
     "check",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -107,7 +109,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fe-swr",
         description="Schwarz waveform relaxation for the linear primitive equations of the ocean.",
-        epilog="Exit status: 0 done, 1 failed, 2 bad input, 3 not converged. Try: fe-swr run step",
+        epilog="PETSc's options, such as -log_view, go last. "
+        "Exit status: 0 done, 1 failed, 2 bad input, 3 not converged. Try: fe-swr run step",
     )
     parser.add_argument("--version", action="store_true", help="show the libraries in use")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
@@ -154,10 +157,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _without_petsc_options(words: Sequence[str]) -> list[str]:
+    """Hand PETSc the options of its own style, such as -log_view, each with its value."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    takes_value = False
+    for word in words:
+        is_option = bool(re.fullmatch(r"-[a-z]\w*_\w+", word))
+        is_value = takes_value and not is_option and not word.startswith("--")
+        (theirs if is_option or is_value else ours).append(word)
+        takes_value = is_option
+    if theirs:
+        os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *theirs])
+    return ours
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     parser = _parser()
-    arguments = parser.parse_args(words)
+    arguments = parser.parse_args(_without_petsc_options(sys.argv[1:] if words is None else words))
     action = _version if arguments.version else getattr(arguments, "action", None)
     if action is None:
         parser.error("give a command, as in: fe-swr run step")

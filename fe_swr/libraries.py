@@ -72,6 +72,16 @@ def petsc_errors() -> Iterator[None]:
         raise FeSwrError(f"PETSc failed: {reason_of(error)}") from error
 
 
+@contextmanager
+def petsc_stage(name: str) -> Iterator[None]:
+    """A stage of `-log_view`. A run that needs no PETSc loads it only if that is asked for."""
+    if "petsc4py.PETSc" not in sys.modules and "-log_" not in os.environ.get("PETSC_OPTIONS", ""):
+        yield
+        return
+    with petsc().Log.Stage(name):
+        yield
+
+
 def load_firedrake() -> None:
     """Import Firedrake, if it is of the release series that this package is written for."""
     found = _installed("firedrake")

@@ -8,7 +8,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ FORMAT = 1
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
 _FIXED_KEYS = ("schwarz.overlap", "solver.scheme", "output.every", "time.theta")
+_BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refine", "cells"))
 _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 
 
@@ -55,10 +56,15 @@ def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         yield from _leaves(item, f"{name}.{key}" if name else key)
 
 
-def identity(case: Case) -> dict[str, Any]:
-    """What a resumed run must keep. Steps stand as their length, and files as their contents."""
-    kept = {"time.steps": case.time.end / case.time.steps}
+def identity(case: Case, given: Mapping[str, str]) -> dict[str, Any]:
+    """What a resumed run must keep. Steps stand as their length, and files as their contents.
+
+    `given` has the digests of the mesh and the terms that came with the case, if any did.
+    """
+    kept = {"time.steps": case.time.end / case.time.steps, **given}
     for name, value in _leaves(case.as_dict()):
+        if "mesh" in given and name in _BASE_MESH:
+            continue
         if name.startswith("subdomain") and name.endswith(".steps"):
             value = case.time.end / value
         elif name.endswith(".file"):
@@ -93,7 +99,19 @@ def _by_cell(layout: Layout) -> Array:
 
 def pack(layout: Layout, state: State) -> State:
     """A state as it is stored."""
-    return State(state.velocity[_by_cell(layout)], state.zeta)
+    previous = state.previous and pack(layout, state.previous)
+    return State(state.velocity[_by_cell(layout)], state.zeta, previous)
+
+
+def _arrays(state: State, suffix: str) -> dict[str, Array]:
+    arrays = {f"velocity_{suffix}": state.velocity, f"zeta_{suffix}": state.zeta}
+    return arrays | (_arrays(state.previous, f"{suffix}_previous") if state.previous else {})
+
+
+def _state(archive: Any, suffix: str) -> State:
+    earlier = f"{suffix}_previous"
+    previous = _state(archive, earlier) if f"zeta_{earlier}" in archive else None
+    return State(archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"], previous)
 
 
 def write(
@@ -103,7 +121,7 @@ def write(
     header = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
     for index, state in states.items():
-        arrays |= {f"{name}_{index}": values for name, values in state._asdict().items()}
+        arrays |= _arrays(state, str(index))
     with atomically(file) as draft:
         np.savez(draft, **arrays)
 
@@ -133,7 +151,7 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
 def read_packed(file: Path, indices: Sequence[int]) -> dict[int, State]:
     """Some subdomains' states, as they are stored."""
     with _opened(file) as archive:
-        return {i: State(*(archive[f"{name}_{i}"] for name in State._fields)) for i in indices}
+        return {index: _state(archive, str(index)) for index in indices}
 
 
 def unpack(layout: Layout, packed: State) -> State:
@@ -144,4 +162,4 @@ def unpack(layout: Layout, packed: State) -> State:
             "the checkpoint does not fit the subdomains; start afresh with --overwrite"
         )
     state.velocity[_by_cell(layout)], state.zeta[:] = packed
-    return state
+    return replace(state, previous=packed.previous and unpack(layout, packed.previous))

@@ -12,8 +12,8 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.case.problem import Scales
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.patch import Patch, Resolution
-from fe_swr.grid.plan import Plan
 from fe_swr.libraries import __version__
 
 FORMAT = 1
@@ -51,7 +51,7 @@ class Group:
     """One grid of the file, and where each of its subdomains' vertices and cells go."""
 
     name: str  # empty for the root
-    plan: Plan
+    mesh: BaseMesh
     resolution: Resolution
     members: dict[int, tuple[Array | slice, Array | slice]]
 
@@ -66,7 +66,7 @@ class FieldLayout:
     def __init__(
         self,
         case: Case,
-        whole: Plan,
+        whole: BaseMesh,
         patches: Sequence[Patch],
         resolutions: Sequence[Resolution],
         one_grid: bool,
@@ -86,7 +86,7 @@ class FieldLayout:
         dataset = open_netcdf(file, "w")
         dataset.setncatts(
             {
-                "Conventions": "CF-1.11 UGRID-1.0" if self.case.mesh.file else "CF-1.11",
+                "Conventions": "CF-1.11" if self.groups[0].mesh.axes else "CF-1.11 UGRID-1.0",
                 "title": "Linear hydrostatic free-surface flow",
                 "source": f"fe_swr {__version__}",
                 "history": "Written by fe_swr; the case is in summary.json",
@@ -124,7 +124,7 @@ class FieldLayout:
         variable[:] = values * self.scales.length
 
     def _define(self, place: Any, group: Group) -> None:
-        plan, nz = group.plan, group.resolution.nz
+        base, nz = group.mesh, group.resolution.nz
         place.createDimension("time", None)
         place.createDimension("z", nz + 1)
         title = "time since the start" + ("" if self.case.ocean else "; dimensionless, not seconds")
@@ -135,17 +135,17 @@ class FieldLayout:
         z[:] = np.linspace(-1, 0, nz + 1) * self.scales.depth
         on_vertices: dict[str, str] = {}
         on_cells: dict[str, str] = {}
-        if plan.axes:
-            vertices = tuple("xy"[: len(plan.axes)][::-1])
+        if base.axes:
+            vertices = tuple("xy"[: len(base.axes)][::-1])
             cells = tuple(f"{axis}_cell" for axis in vertices)
-            for axis, lines in zip("xy", plan.axes, strict=False):
+            for axis, lines in zip("xy", base.axes, strict=False):
                 self._position(place, axis, axis, axis, lines)
                 self._position(
                     place, f"{axis}_cell", f"{axis}_cell", axis, (lines[1:] + lines[:-1]) / 2
                 )
         else:
             vertices, cells = ("node",), ("face",)
-            self._define_mesh(place, plan)
+            self._define_mesh(place, base)
             on_vertices = {"mesh": "mesh", "location": "node", "coordinates": "x y"}
             on_cells = {"mesh": "mesh", "location": "face", "coordinates": "x_cell y_cell"}
         physics = self.case.ocean or self.case.physics
@@ -164,13 +164,13 @@ class FieldLayout:
         more = {"standard_name": "sea_surface_height_above_geoid", "cell_methods": "area: mean"}
         self._variable(place, "zeta", ("time", *cells), "m", "surface height", **more, **on_cells)
 
-    def _define_mesh(self, place: Any, plan: Plan) -> None:
+    def _define_mesh(self, place: Any, base: BaseMesh) -> None:
         for axis, nodes, centres in zip(
-            "xy", plan.points.T, plan.corners.mean(axis=1).T, strict=True
+            "xy", base.points.T, base.corners.mean(axis=1).T, strict=True
         ):
             self._position(place, axis, "node", axis, nodes)
             self._position(place, f"{axis}_cell", "face", axis, centres)
-        place.createDimension("corner", plan.shape)
+        place.createDimension("corner", base.shape)
         faces = place.createVariable("face_nodes", "i4", ("face", "corner"))
         faces.setncatts(
             {
@@ -179,7 +179,7 @@ class FieldLayout:
                 "start_index": np.int32(0),
             }
         )
-        faces[:] = plan.cells
+        faces[:] = base.cells
         place.createVariable("mesh", "i4").setncatts(
             {
                 "cf_role": "mesh_topology",
@@ -194,12 +194,12 @@ class FieldLayout:
     def append(self, dataset: Any, frames: Frames) -> None:
         """Add frames, of whole steps, to an open file."""
         for group in self.groups:
-            place, plan = group.within(dataset), group.plan
+            place, base = group.within(dataset), group.mesh
             steps = sorted({step for index, step in frames if index in group.members})
             if not steps:
                 continue
-            velocity = np.empty((len(steps), 2, group.resolution.nz + 1, len(plan.points)))
-            zeta = np.empty((len(steps), len(plan.cells)))
+            velocity = np.empty((len(steps), 2, group.resolution.nz + 1, len(base.points)))
+            zeta = np.empty((len(steps), len(base.cells)))
             for row, step in enumerate(steps):
                 for index, (vertices, cells) in group.members.items():
                     velocity[row][..., vertices], zeta[row, cells] = frames[index, step]

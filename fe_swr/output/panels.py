@@ -40,7 +40,7 @@ def extent(values: Sequence[Array]) -> float:
 
 def surface_lines(axes: Any, grids: Grids, time: float, **style: Any) -> None:
     """ζ along the slice."""
-    x = np.concatenate([grid.plan.corners.mean(axis=1)[:, 0] for grid in grids])
+    x = np.concatenate([grid.mesh.corners.mean(axis=1)[:, 0] for grid in grids])
     axes.plot(
         x, np.concatenate([grid.at(time)[2] for grid in grids]), label=f"t = {time:g}", **style
     )
@@ -49,11 +49,11 @@ def surface_lines(axes: Any, grids: Grids, time: float, **style: Any) -> None:
 
 
 def surface_map(axes: Any, grids: Grids, time: float, limit: float | None = None) -> Any:
-    """ζ over the plan."""
+    """ζ over the base mesh."""
     values = [grid.at(time)[2] for grid in grids]
     limit = limit or extent(values)
     for grid, zeta in zip(grids, values, strict=True):
-        cells = PolyCollection(list(grid.plan.corners), array=zeta, cmap=COLOURS, edgecolors="face")
+        cells = PolyCollection(list(grid.mesh.corners), array=zeta, cmap=COLOURS, edgecolors="face")
         cells.set(clim=(-limit, limit), linewidth=0.3)
         axes.add_collection(cells)
     _frame_map(axes, grids, f"Surface, t = {time:g}")
@@ -62,13 +62,13 @@ def surface_map(axes: Any, grids: Grids, time: float, limit: float | None = None
 
 def velocity_map(axes: Any, grids: Grids, time: float) -> Any:
     """The speed at the surface, with arrows."""
-    points = np.vstack([grid.plan.points for grid in grids])
+    points = np.vstack([grid.mesh.points for grid in grids])
     u, v = np.hstack([np.array(grid.at(time)[:2])[:, -1] for grid in grids])
     limit = extent([np.hypot(u, v)])
     for grid in grids:
-        speed = np.hypot(*grid.at(time)[:2])[-1][grid.plan.cells].mean(axis=1)
+        speed = np.hypot(*grid.at(time)[:2])[-1][grid.mesh.cells].mean(axis=1)
         cells = PolyCollection(
-            list(grid.plan.corners), array=speed, cmap="YlGnBu", edgecolors="face"
+            list(grid.mesh.corners), array=speed, cmap="YlGnBu", edgecolors="face"
         )
         cells.set(clim=(0, limit), linewidth=0.3)
         axes.add_collection(cells)
@@ -87,27 +87,27 @@ def _frame_map(axes: Any, grids: Grids, title: str) -> None:
 
 def _along_x(grid: SavedGrid, values: Array, y: float) -> tuple[Array, Array]:
     """The x of the line at this y, and [z, vertex] values on it; NaN on land."""
-    plan = grid.plan
-    if plan.dimension == 1:
-        return plan.points[:, 0], values
+    base = grid.mesh
+    if base.dimension == 1:
+        return base.points[:, 0], values
     from matplotlib.tri import LinearTriInterpolator, Triangulation
 
-    halves = [plan.cells[:, :3], *([plan.cells[:, [0, 2, 3]]] if plan.shape == 4 else [])]
-    mesh = Triangulation(plan.points[:, 0], plan.points[:, 1], np.vstack(halves))
-    x = np.linspace(plan.points[:, 0].min(), plan.points[:, 0].max(), 300)
+    halves = [base.cells[:, :3], *([base.cells[:, [0, 2, 3]]] if base.shape == 4 else [])]
+    mesh = Triangulation(base.points[:, 0], base.points[:, 1], np.vstack(halves))
+    x = np.linspace(base.points[:, 0].min(), base.points[:, 0].max(), 300)
     rows = [LinearTriInterpolator(mesh, level)(x, np.full_like(x, y)) for level in values]
     return x, np.ma.filled(np.ma.stack(rows), np.nan)
 
 
 def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None = None) -> Any:
     """u or v in the (x, z) plane; in 3D, halfway across in y."""
-    across = np.concatenate([grid.plan.points[:, -1] for grid in grids])
+    across = np.concatenate([grid.mesh.points[:, -1] for grid in grids])
     y = (across.min() + across.max()) / 2
     cuts = [_along_x(grid, grid.at(time)["uv".index(name)], y) for grid in grids]
     limit = limit or extent([values for _, values in cuts])
     for grid, (x, values) in zip(grids, cuts, strict=True):
         image = axes.pcolormesh(x, grid.z, values, cmap=COLOURS, vmin=-limit, vmax=limit)
-    where = "" if grids[0].plan.dimension == 1 else f" at y = {y:.3g}"
+    where = "" if grids[0].mesh.dimension == 1 else f" at y = {y:.3g}"
     axes.ticklabel_format(scilimits=(-3, 4))
     axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("z"), ylim=grids[0].z[[0, -1]])
     axes.set_title(f"{name}{where}, t = {time:g}")

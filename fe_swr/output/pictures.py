@@ -36,7 +36,7 @@ def overview(folder: Path, out: Path) -> Path:
     figure, axes = panels.canvas(2, 2, **margins)
     with saved_grids(folder) as grids:
         first, end = grids[0], grids[0].times[-1]
-        if first.plan.dimension == 1:
+        if first.mesh.dimension == 1:
             panels.surface_lines(axes[0], grids, 0.0, color="0.6")
             panels.surface_lines(axes[0], grids, end)
             for place, name in (axes[2], "u"), (axes[3], "v"):
@@ -67,7 +67,7 @@ def _spread(times: Any, count: int) -> list[float]:
 
 def _surfaces(grids: panels.Grids, out: Path) -> Path:
     times = _spread(grids[0].times, _SNAPSHOTS)
-    if grids[0].plan.dimension == 1:
+    if grids[0].mesh.dimension == 1:
         figure, axes = panels.canvas(1, 1)
         for time in times:
             panels.surface_lines(axes[0], grids, time)
@@ -101,7 +101,7 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
             left.clear()
             right.clear()
             bars = [(right, panels.section(right, grids, time, "v", speed), grids[0].label("v"))]
-            if grids[0].plan.dimension == 1:
+            if grids[0].mesh.dimension == 1:
                 panels.surface_lines(left, grids, time)
                 left.set_ylim(-1.1 * height, 1.1 * height)
             else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,21 @@ class Result:
 
     def __init__(self, summary: dict[str, Any], folder: Path | None) -> None:
         self.summary, self.folder = summary, folder
+        self._functions: Callable[[], list[dict[str, Any]]] | None = None
+
+    def set_functions(self, make: Callable[[], list[dict[str, Any]]]) -> None:
+        """Say how to make `functions`, when they are first asked for."""
+        self._functions = make
+
+    @cached_property
+    def functions(self) -> list[dict[str, Any]]:
+        """For each subdomain its last fields by name, as Firedrake Functions."""
+        if self._functions is None:
+            raise InputError(
+                "a result that was loaded from files has no Functions; "
+                "run(case, folder, resume=True) gives them without solving again"
+            )
+        return self._functions()
 
     @property
     def converged(self) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.boxes import Box
-from fe_swr.grid.plan import Plan
 from fe_swr.output.netcdf import open_netcdf
 from fe_swr.output.result import FIELDS
 
@@ -24,10 +24,10 @@ class SavedGrid:
         self.group, self.z, self.times = group, group["z"][:], group["time"][:]
         if "face_nodes" in group.variables:
             points = np.column_stack([group["x"][:], group["y"][:]])
-            self.plan = Plan(points, group["face_nodes"][:].astype(int))
+            self.mesh = BaseMesh(points, group["face_nodes"][:].astype(int))
         else:
             axes = tuple(group[name][:] for name in "xy" if name in group.variables)
-            self.plan = Box(axes, 2 * len(axes)).plan({}, {})
+            self.mesh = Box(axes, 2 * len(axes)).base_mesh({}, {})
 
     def at(self, time: float) -> tuple[Array, Array, Array]:
         """u and v as [z, vertex] and ζ as [cell], at the saved time nearest to this one."""

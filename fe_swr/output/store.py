@@ -29,8 +29,8 @@ CHECKPOINT, WINDOWS = "checkpoint.npz", "windows"
 class Store:
     """Used by the first rank alone, except to read `states`."""
 
-    def __init__(self, folder: Path, layout: FieldLayout) -> None:
-        self.folder, self.layout = folder, layout
+    def __init__(self, folder: Path, layout: FieldLayout, given: Mapping[str, str]) -> None:
+        self.folder, self.layout, self._given = folder, layout, given
         self._lock: int | None = None
         self._window: Any = None
         self._saved = Progress()
@@ -46,7 +46,7 @@ class Store:
             raise InputError(f"another run is writing to {folder}; wait, or change --out") from None
         except OSError:
             pass  # Some cluster file systems have no locks
-        self._identity = checkpoint.identity(self.layout.case)
+        self._identity = checkpoint.identity(self.layout.case, self._given)
         stored = (folder / CHECKPOINT).exists()
         if resume and stored:
             before, self._saved = checkpoint.read_header(folder / CHECKPOINT)

@@ -14,14 +14,14 @@ from fe_swr.output.saved import SavedGrid, saved_grids
 
 
 def _extruded(grid: SavedGrid) -> meshio.Mesh:
-    plan, count = grid.plan, len(grid.plan.points)
+    base, count = grid.mesh, len(grid.mesh.points)
     points = np.zeros((len(grid.z), count, 3))
-    points[..., : plan.dimension], points[..., 2] = plan.points, grid.z[:, None]
-    lower = plan.cells + count * np.arange(len(grid.z) - 1)[:, None, None]
-    upper = (lower[..., ::-1] if plan.shape == 2 else lower) + count
-    cells = np.concatenate([lower, upper], axis=-1).reshape(-1, 2 * plan.shape)
+    points[..., : base.dimension], points[..., 2] = base.points, grid.z[:, None]
+    lower = base.cells + count * np.arange(len(grid.z) - 1)[:, None, None]
+    upper = (lower[..., ::-1] if base.shape == 2 else lower) + count
+    cells = np.concatenate([lower, upper], axis=-1).reshape(-1, 2 * base.shape)
     # Releases of VTK disagree on the order of a plain wedge's points, but not of this kind's.
-    kind = {2: "quad", 3: "VTK_LAGRANGE_WEDGE", 4: "hexahedron"}[plan.shape]
+    kind = {2: "quad", 3: "VTK_LAGRANGE_WEDGE", 4: "hexahedron"}[base.shape]
     return meshio.Mesh(points.reshape(-1, 3), [(kind, cells)])
 
 

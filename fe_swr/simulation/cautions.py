@@ -8,9 +8,9 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.gmsh import Drawing
 from fe_swr.grid.patch import Resolution
-from fe_swr.grid.plan import Plan
 from fe_swr.grid.regions import cuts_by_surface
 
 DEEPEST_TANK = 1.0  # m
@@ -41,7 +41,9 @@ def about_surfaces(case: Case, drawing: Drawing) -> Iterator[str]:
         )
 
 
-def about_elements(whole: Plan, resolutions: Sequence[Resolution], rotating: bool) -> Iterator[str]:
+def about_elements(
+    whole: BaseMesh, resolutions: Sequence[Resolution], rotating: bool
+) -> Iterator[str]:
     """In 3D only some pairs keep a balanced flow; `benchmarks/accuracy.py` measures them."""
     if whole.dimension == 1 or not rotating:
         return

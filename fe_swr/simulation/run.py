@@ -6,15 +6,16 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError, NotConvergedError
+from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
 from fe_swr.output.netcdf import FieldLayout, Frames
 from fe_swr.output.result import Result, load_result
@@ -22,11 +23,16 @@ from fe_swr.output.store import Store
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation import summary
+from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.simulation.tuning import start
 
+if TYPE_CHECKING:
+    from fe_swr.fe.terms import Term
+
 _LOG = logging.getLogger("fe_swr")
+_STAGES = {"setup": "fe_swr set-up", "solve": "fe_swr sweeps", "output": "fe_swr output"}
 _FEW_SPANS = 4  # With more, progress is one line every few seconds and not one a sweep
 _QUIET_SECONDS = 3.0
 
@@ -38,8 +44,14 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     comm: Any = None,
+    mesh: Any = None,
+    terms: Sequence[Term] = (),
+    callbacks: Sequence[Callback] = (),
 ) -> Result:
     """Run a case, writing to the folder `out` if one is given.
+
+    `mesh` is a Firedrake mesh of one or two dimensions, to extrude in place of the case's. `terms`
+    are added to the equations. Each callback gets t and the Functions at every saved time.
 
     Under MPI every rank of `comm` (by default all) must call this, and each gets the result.
     Raises `InputError` for a bad case, and `NotConvergedError` if the iteration fails.
@@ -47,7 +59,9 @@ def run(
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
-    design = ranks.locally(lambda: Design(case))
+    design = ranks.locally(lambda: Design(case, mesh, terms or ()))
+    as_functions = AsFunctions(design)
+    listening = Callbacks(callbacks or (), design, ranks, as_functions)
     for warning in design.warnings if ranks.rank == 0 else ():
         _LOG.warning("warning: %s", warning)
     with ExitStack() as stack:
@@ -57,14 +71,15 @@ def run(
         layout = FieldLayout(
             case, design.whole, design.patches, design.resolutions, design.one_grid
         )
-        store = Store(folder, layout)
+        store = Store(folder, layout, design.additions)
         stack.callback(store.close)
-        runner = _Runner(design, ranks, store)
+        runner = _Runner(design, ranks, store, listening)
         with blaming(case.source):
             failure = runner.run(resume, overwrite)
         if out is not None:
             ranks.on_first(lambda: _illustrate(case, folder))
         result = ranks.on_first(lambda: load_result(folder, in_memory=out is None))
+    result.set_functions(partial(as_functions, ranks.merged(lambda: runner.simulation.states)))
     if failure:
         error = NotConvergedError(failure)
         error.result = result
@@ -84,7 +99,8 @@ def _illustrate(case: Case, folder: Path) -> None:
 
 
 class _Runner:
-    def __init__(self, design: Design, ranks: Ranks, store: Store) -> None:
+    def __init__(self, design: Design, ranks: Ranks, store: Store, callbacks: Callbacks) -> None:
+        self.callbacks = callbacks
         self.design, self.ranks, self.store = design, ranks, store
         self.progress = checkpoint.Progress()
         self._last_line = time.monotonic()
@@ -100,7 +116,8 @@ class _Runner:
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:
         began = time.perf_counter()
-        yield
+        with petsc_stage(_STAGES[name]):
+            yield
         self.progress.seconds[name] += time.perf_counter() - began
 
     def run(self, resume: bool, overwrite: bool) -> str | None:
@@ -136,8 +153,10 @@ class _Runner:
                 frames[index, 0] = own.layout.frame(simulation.states[index])
         ranks.on_first(lambda: store.begin_window(spans[0][0]))
         for span in spans:
+            self.callbacks.begin(*span, simulation.states)
             with self._timed("solve"):
-                history = simulation.advance(*span, frames, partial(self._report, span))
+                report = partial(self._report, span)
+                history = simulation.advance(*span, frames, report, self.callbacks.keep)
             with self._timed("output"):
                 ranks.on_first(partial(store.add, ranks.gather(frames)))
             frames = {}
@@ -145,6 +164,8 @@ class _Runner:
             if history.failed:
                 ranks.on_first(store.end_window)
                 return summary.explain(self.design, history, span)
+            if self.progress.converged:
+                self.callbacks.call()
         self.progress.beat = sum(spans[-1])
         with self._timed("output"):
             ranks.on_first(store.end_window)

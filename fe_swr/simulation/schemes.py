@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
+from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.layout import Locator
 from fe_swr.grid.patch import Patch
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.schwarz.ranks import Ranks
@@ -18,23 +19,30 @@ def build(
     index: int | None,
     condition: Condition,
     team: Any = None,
-    frictionless: bool = False,
 ) -> Subdomain:
     """One subdomain of a design, or with no index the undivided domain."""
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
     own = design.base if index is None else design.resolutions[index]
     problem, solver = design.problem, design.case.solver
-    if frictionless:
-        problem = replace(problem, equations=replace(problem.equations, drag=0.0))
     if own.scheme == "fv":
         from fe_swr.fv.subdomain import FiniteVolumes
 
-        others = [design.resolutions[port.neighbour] for port in patch.ports]
+        others = [design.resolutions[interface.neighbour] for interface in patch.interfaces]
         in_step = [(other.scheme, other.steps) == (own.scheme, own.steps) for other in others]
         return FiniteVolumes(problem, patch, own, condition, in_step)
     from fe_swr.fe.subdomain import FiniteElements
 
-    return FiniteElements(problem, patch, own, condition, solver.path, solver.petsc, team)
+    options = solver.path, solver.petsc, team, design.terms
+    return FiniteElements(problem, patch, own, condition, *options)
+
+
+def locator(base: BaseMesh) -> Locator:
+    """The function that finds positions in a base mesh. The slice needs no Firedrake for it."""
+    if base.dimension == 1:
+        return base.locate_on_slice
+    from fe_swr.fe import meshes
+
+    return meshes.locator(base)
 
 
 def team_of(design: Design, ranks: Ranks) -> Any:

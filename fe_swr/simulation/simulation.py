@@ -24,6 +24,8 @@ from fe_swr.theory.conditions import Condition
 
 # With cross points, data can swap for ever round them without moving the solution. This damps it.
 CROSS_POINT_RELAXATION = 0.75
+# Hears of every step of every full sweep: the subdomain, the step, and a way to get the state.
+Listener = Callable[[int, int, Callable[[], State]], None]
 
 
 class Simulation:
@@ -38,9 +40,9 @@ class Simulation:
             # GMRES will need PETSc. Started later, MPI's daemon would inherit an open file's lock.
             self.ranks.locally(petsc)
         team = schemes.team_of(design, self.ranks)
-        self._build = partial(schemes.build, design, condition=self.condition, team=team)
+        build = partial(schemes.build, design, condition=self.condition, team=team)
         mine = self.ranks.share_of(len(design.patches))
-        self.subdomains = self.ranks.locally(lambda: {index: self._build(index) for index in mine})
+        self.subdomains = self.ranks.locally(lambda: {index: build(index) for index in mine})
         self.states = self.ranks.locally(
             lambda: {index: own.initial_state() for index, own in self.subdomains.items()}
         )
@@ -60,7 +62,7 @@ class Simulation:
 
     def _kernel(self, index: int) -> tuple[Array, int]:
         strategy = self.design.strategy
-        model = self._build(index, frictionless=True) if strategy.krylov else self.subdomains[index]
+        model = self.subdomains[index].unmixed() if strategy.krylov else self.subdomains[index]
         return impulse_response(model, strategy.span * self.design.rates[index], strategy.mixing)
 
     def correction(self, beats: int) -> Operator:
@@ -84,6 +86,7 @@ class Simulation:
         beats: int,
         frames: Frames | None = None,
         report: Callable[[History], None] | None = None,
+        listener: Listener | None = None,
     ) -> History:
         """Iterate one span and move the states to its end, filling `frames` with what is saved."""
         design, schwarz = self.design, self.design.case.schwarz
@@ -98,7 +101,9 @@ class Simulation:
         # As in the paper it is g = ΛW, and not W, that has size 1.
         size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
         guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
-        swept, history = iteration.run(sweep, guess, _Observer(self, sweep, frames, report))
+        swept, history = iteration.run(
+            sweep, guess, _Observer(self, sweep, frames, report, listener)
+        )
         self.states = swept.states
         return history
 
@@ -122,7 +127,9 @@ class _Observer:
         sweep: Sweep,
         frames: Frames | None,
         report: Callable[[History], None] | None,
+        listener: Listener | None,
     ) -> None:
+        self._listener = listener
         self._simulation, self._sweep, self._frames = simulation, sweep, frames
         self.report = report or (lambda history: None)
         self.comparing = simulation.reference is not None
@@ -133,6 +140,8 @@ class _Observer:
         every = simulation.design.case.output.every
 
         def watch(index: int, step: int, state: Callable[[], State]) -> None:
+            if self._listener:
+                self._listener(index, step, state)
             if simulation.reference:
                 squares[index] += simulation.reference.squares(index, step, state())
             if frames is not None and is_saved(

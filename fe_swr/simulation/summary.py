@@ -45,6 +45,7 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "method": progress.method,
         "ranks": ranks,
         "case": design.case.as_dict(),
+        "given": design.additions,
         "versions": versions(),
     }
     if not design.case.schwarz.compare:
@@ -82,6 +83,8 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
         what = "diverged" if history.verdict != "not finite" else "diverged to NaN or infinity"
     if not growing and residuals[-1] < 1e-11:
         cause = "the residual is at the level of round-off; raise schwarz.tolerance"
+    elif growing and design.is_explicit:
+        cause = "an explicit term is unstable at this time step; raise time.steps"
     elif not design.is_split:
         cause = "the solution overflowed; check the sizes of the data and the coefficients"
     elif design.strategy.acceleration != "transparent" and design.transmission in (

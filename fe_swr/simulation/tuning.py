@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.load import change_case
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
@@ -44,7 +43,7 @@ class Landscape:
         same = design.one_grid and set(design.resolutions) == {design.base}
         plain = {"acceleration": "none", "tolerance": 0, "max_sweeps": sweeps, "compare": same}
         changes = {f"schwarz.{key}": value for key, value in plain.items()}
-        self.design, self.ranks = Design(change_case(design.case, changes)), ranks
+        self.design, self.ranks = design.changed(changes), ranks
         equations = design.problem.equations
         self.taylor = taylor_alpha(equations), taylor_beta(equations)
         self.sweeps_spent = 0

@@ -54,7 +54,9 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         "v0": equations.current[1],
         "alpha_b": equations.drag and equations.drag * inverse(equations.vertical_viscosity),
     }
-    notes = [f"memory: about {(limits.LIBRARIES + memory.of_run(design)) / 1e9:.2g} GB"]
+    notes = [
+        f"memory: about {(limits.LIBRARIES + memory.of_run(design, design.strategy)) / 1e9:.2g} GB"
+    ]
     if case.ocean:
         notes.append(
             f"scales: length {unit.length:g} m, depth {unit.depth:g} m, speed {unit.speed:.4g} m/s"
@@ -84,7 +86,7 @@ def _sizes(design: Design) -> list[dict[str, Any]]:
                 "cells": len(patch.cells),
                 "nz": own.nz,
                 "steps": own.steps,
-                "unknowns": f"about {2 * memory.nodes(patch.plan, own) * own.levels:.0f}",
+                "unknowns": f"about {2 * memory.nodes(patch.mesh, own) * own.levels:.0f}",
             }
         )
     return rows
@@ -95,7 +97,7 @@ def _resolution_warnings(design: Design) -> list[str]:
     equations, turning = problem.equations, abs(problem.equations.coriolis)
     sheared = equations.drag or not all(source.is_zero for source in problem.wind)
     for patch, own in zip(design.patches, design.resolutions, strict=True):
-        h, dt = float(patch.plan.widths.max()) / own.degree, problem.end / own.steps
+        h, dt = float(patch.mesh.widths.max()) / own.degree, problem.end / own.steps
         speed = math.hypot(*equations.current)
         if (turn := turning * dt) > 1:
             found["turn"] = (

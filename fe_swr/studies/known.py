@@ -46,6 +46,13 @@ def fourier_order(changes: Changes) -> float:
     return least_order(load_case("wave", {"mesh.nx": 32, "time.steps": 32, **changes}))
 
 
+def cubic_order() -> float:
+    """The same modes with CG3/DG2, in such short steps that only the cells' size counts."""
+    changes = {"time.steps": 2000, "mesh.nx": 8, "mesh.nz": 2} | element(3, 2)
+    study = refine(load_case("wave", changes), direction="space", against="exact", levels=3)
+    return float(study.orders[-1].min())
+
+
 def schemes_order(changes: Changes) -> float:
     """The order at which the two schemes approach one another."""
     gaps = []

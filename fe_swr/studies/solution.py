@@ -9,6 +9,7 @@ from fe_swr.case.model import Case
 from fe_swr.errors import NotConvergedError
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.schemes import locator
 from fe_swr.simulation.summary import explain
 from fe_swr.simulation.tuning import start
 from fe_swr.theory.exact import Exact, fourier_series, from_fields
@@ -50,14 +51,15 @@ class Solution:
 
     def __call__(self, positions: Array, z: Array, t: float = 0.0) -> tuple[Array, Array]:
         """U and ζ at some points, like a `theory.exact.Exact`. The time is always the end."""
-        owner = np.zeros(len(self.design.whole.cells), dtype=int)
+        velocity, zeta = np.zeros((len(positions), len(z), 2)), np.zeros(len(positions))
+        whole = self.design.whole
+        owner = np.zeros(len(whole.cells), dtype=int)
         for index, patch in enumerate(self.design.patches):
             owner[patch.whole_cells] = index
-        owner = owner[self.design.whole.locate(positions)[0]]
-        velocity, zeta = np.zeros((len(positions), len(z), 2)), np.zeros(len(positions))
+        owner = owner[locator(whole)(positions)[0]]
         for index in np.unique(owner):
             layout, mine = self.layouts[index], owner == index
-            probe = layout.probe(*layout.patch.plan.locate(positions[mine]), z)
+            probe = layout.probe(*layout.locate(positions[mine]), z)
             velocity[mine], zeta[mine] = probe(self.states[index])
         return velocity, zeta
 

@@ -49,6 +49,7 @@ def _checks(full: bool) -> Iterator[_Check]:
         ("fv", fv, 0.9),
     ):
         yield _Check(f"Fourier modes, {name}", partial(known.fourier_order, changes), True, order)
+    yield _Check("Fourier modes in space, fe CG3/DG2", known.cubic_order, True, 2.9)
     for name, changes in ("smoothed step", {}), ("shear and friction", known.SHEARED):
         yield _Check(f"fe minus fv, {name}", partial(known.schemes_order, changes), True, 0.9)
     for scheme in "fe", "fv":

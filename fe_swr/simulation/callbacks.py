@@ -1,0 +1,103 @@
+"""Hands states to the user as Firedrake Functions: at each saved time, and at the end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from fe_swr.errors import InputError
+from fe_swr.grid.layout import Layout, State
+from fe_swr.output.netcdf import is_saved
+from fe_swr.schwarz.ranks import Ranks
+from fe_swr.simulation.decomposition import Decomposition
+
+Functions = list[dict[str, Any]]  # for each subdomain, its fields by name
+Callback = Callable[[float, Functions], object]
+
+
+class AsFunctions:
+    """Puts states on extruded meshes, which are made when they are first needed."""
+
+    def __init__(self, cut: Decomposition) -> None:
+        self._cut = cut
+        self._spaces: dict[int, Any] = {}
+
+    def __call__(self, states: Mapping[int, State]) -> Functions:
+        """New Functions with the values of every subdomain's state."""
+        return [self._spaces_of(index).functions(states[index]) for index in sorted(states)]
+
+    def _spaces_of(self, index: int) -> Any:
+        from fe_swr.fe.spaces import Spaces
+        from fe_swr.fe.subdomain import layout_of
+        from fe_swr.fv.scheme import column
+
+        if index not in self._spaces:
+            patch, own = self._cut.patches[index], self._cut.resolutions[index]
+            is_volumes = own.scheme == "fv"
+            layout = Layout(patch, 1, 0, column(own.nz)) if is_volumes else layout_of(patch, own)
+            self._spaces[index] = Spaces(layout, self._cut.problem)
+        return self._spaces[index]
+
+
+class Callbacks:
+    """Keeps the states that a span's saved times need, and calls once the span has converged.
+
+    A subdomain with no step at such a time is interpolated between its two nearest.
+    """
+
+    def __init__(
+        self, callbacks: Sequence[Callback], cut: Decomposition, ranks: Ranks, convert: AsFunctions
+    ) -> None:
+        if not isinstance(callbacks, Sequence) or not all(map(callable, callbacks)):
+            raise InputError("callbacks must be a list of functions of t and the Functions")
+        self._callbacks, self._cut, self._ranks, self._convert = callbacks, cut, ranks, convert
+        self._steps = [own.steps for own in cut.resolutions]
+        self._times: list[Fraction] = []  # as fractions of the run
+        self._needed: set[tuple[int, int]] = set()
+        self._kept: dict[tuple[int, int], State] = {}
+
+    def begin(self, first: int, beats: int, states: Mapping[int, State]) -> None:
+        """Start a span from this rank's states. The first span also has t = 0."""
+        if not self._callbacks:
+            return
+        cut, times = self._cut, set()
+        for rate, steps in zip(cut.rates, self._steps, strict=True):
+            span = range(first * rate + bool(first), (first + beats) * rate + 1)
+            times |= {Fraction(k, steps) for k in span if is_saved(k, cut.case.output.every, steps)}
+        self._times = sorted(times)
+        self._needed = {
+            (index, nearest(time * self._steps[index]))
+            for index in states
+            for time in times
+            for nearest in (math.floor, math.ceil)
+        }
+        self._kept = {(index, first * cut.rates[index]): state for index, state in states.items()}
+
+    def keep(self, index: int, step: int, state: Callable[[], State]) -> None:
+        """Hear of a step of the latest sweep."""
+        if (index, step) in self._needed:
+            self._kept[index, step] = state()
+
+    def call(self) -> None:
+        """Call every callback on every rank, with all the subdomains."""
+        for time in self._times:
+            states = self._ranks.merged(partial(self._at, time))
+            functions = self._convert(states)
+            t = self._cut.case.time.end * time.numerator / time.denominator
+            for callback in self._callbacks:
+                self._ranks.locally(partial(callback, t, functions))
+        if self._times and self._cut.terms:
+            self._ranks.locally(self._cut.terms.fingerprint.require_unchanged)
+
+    def _at(self, time: Fraction) -> dict[int, State]:
+        found = {}
+        for index in {index for index, _ in self._kept}:
+            step = time * self._steps[index]
+            before, after = (
+                self._kept[index, nearest(step)] for nearest in (math.floor, math.ceil)
+            )
+            found[index] = before.towards(after, float(step % 1))
+        return found

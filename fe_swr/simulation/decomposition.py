@@ -1,0 +1,142 @@
+"""A case cut in space and in time: its patches, their resolutions, and what the user added."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from fe_swr.case.load import blaming
+from fe_swr.case.model import Case, Subdomain
+from fe_swr.case.problem import Problem
+from fe_swr.case.rules import check_own_mesh
+from fe_swr.errors import InputError
+from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.given import cut_given
+from fe_swr.grid.gmsh import read_gmsh
+from fe_swr.grid.patch import Patch, Resolution
+from fe_swr.grid.regions import cut_drawing
+from fe_swr.grid.strips import cut_box
+from fe_swr.simulation import cautions, limits
+
+if TYPE_CHECKING:
+    from fe_swr.fe.own_terms import OwnTerms
+    from fe_swr.fe.terms import Term
+
+_LEAST_BYTES = 500, 320  # for each column of cells, and for each cell in it
+
+
+class Decomposition:
+    """Time is counted in *beats*: the shortest interval that holds whole steps of all."""
+
+    def __init__(self, case: Case, mesh: Any = None, terms: Sequence[Term] = ()) -> None:
+        self.case, self.given_mesh, self.given_terms = case, mesh, terms
+        self.warnings: list[str] = []
+        self.problem = Problem.of(case)
+        self.whole, self.patches = self._cut()
+        if case.subdomain and len(case.subdomain) != len(self.patches):
+            raise InputError(
+                f"there are {len(case.subdomain)} [[subdomain]] tables for "
+                f"{len(self.patches)} subdomains; give one for each, or none"
+            )
+        self.base = self._resolution(Subdomain())  # that of the undivided run
+        tables = case.subdomain or [Subdomain()] * len(self.patches)
+        self.resolutions = [self._resolution(table) for table in tables]
+        self.beats = math.gcd(*(resolution.steps for resolution in self.resolutions))
+        self.rates = [resolution.steps // self.beats for resolution in self.resolutions]
+        named = case.schwarz.transmission
+        self.transmission = "characteristic" if named == "auto" else named
+        self.terms = self._own_terms(terms)
+
+    def _resolution(self, own: Subdomain) -> Resolution:
+        mesh, scheme = self.case.mesh, own.scheme or self.case.solver.scheme
+        degree = own.degree or mesh.degree or self.whole.dimension
+        zeta = next(d for d in (own.zeta_degree, mesh.zeta_degree, degree - 1) if d is not None)
+        if zeta > degree and scheme == "fe":
+            raise InputError(f"mesh.zeta_degree: {zeta} is above mesh.degree, {degree}; lower it")
+        degrees = (1, 0) if scheme == "fv" else (degree, zeta)
+        return Resolution(scheme, own.nz or mesh.nz, own.steps or self.case.time.steps, *degrees)
+
+    def _cut(self) -> tuple[BaseMesh, list[Patch]]:
+        case, mesh, length = self.case, self.case.mesh, self.problem.scales.length
+        if self.given_mesh is not None:
+            from fe_swr.fe.given import drawing_of
+
+            with blaming("mesh"):
+                drawing, periodic = drawing_of(self.given_mesh)
+            return cut_given(case, drawing, periodic, length)
+        check_own_mesh(case)
+        if mesh.file is None:
+            columns = max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain))
+            self._require_room(columns * (mesh.ny or 1))
+            return cut_box(case, length)
+        with blaming(f"mesh.file: {mesh.file}"):
+            drawing = read_gmsh(mesh.file)
+        self.warnings += cautions.about_surfaces(case, drawing)
+        self._require_room(len(drawing.cells) * 4**mesh.refine)
+        for _ in range(mesh.refine):
+            drawing = drawing.refined()
+        return cut_drawing(case, drawing, length)
+
+    def _require_room(self, columns: int) -> None:
+        """Refuse a mesh that could not even be built."""
+        limits.require(columns * (_LEAST_BYTES[0] + _LEAST_BYTES[1] * self.case.mesh.nz))
+
+    def _own_terms(self, terms: Sequence[Term]) -> OwnTerms | None:
+        if not isinstance(terms, Sequence):
+            raise InputError("terms must be a list, as in terms=[fe_swr.Term(...)]")
+        if not terms:
+            return None
+        compared = [self.base] if self.case.schwarz.compare else []
+        if any(own.scheme == "fv" for own in (*self.resolutions, *compared)):
+            raise InputError('terms: the "fv" scheme has no weak form to add them to; use "fe"')
+        from fe_swr.fe.own_terms import OwnTerms
+
+        return OwnTerms(terms, self.problem, self.whole, self.patches, self.base)
+
+    @property
+    def additions(self) -> dict[str, str]:
+        """A digest of the given mesh and of the terms, for the summary and the checkpoint."""
+        found = {}
+        if self.given_mesh is not None:
+            whole = self.whole
+            parts = (
+                (1e9 * whole.points / abs(whole.points).max()).round() + 0.0,
+                whole.cells,
+                whole.open,
+            )
+            digest = hashlib.sha256(b"".join(part.tobytes() for part in parts))
+            digest.update(f"{abs(whole.points).max():.9e}".encode())
+            found["mesh"] = f"{len(whole.cells)} cells with the digest {digest.hexdigest()[:16]}"
+        if self.terms:
+            found["terms"] = str(self.terms.fingerprint)
+        return found
+
+    @property
+    def is_split(self) -> bool:
+        """Whether there is an interface."""
+        return len(self.patches) > 1
+
+    @property
+    def mixes_modes(self) -> bool:
+        """Whether a term, such as friction, couples the vertical modes."""
+        return bool(self.problem.equations.drag or (self.terms and self.terms.mixes_modes))
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether a term is taken from earlier steps, so that only one step is an affine map."""
+        return bool(self.terms and self.terms.is_explicit)
+
+    @cached_property
+    def one_grid(self) -> bool:
+        """Whether all subdomains have the whole mesh's cells, and equal layers and steps."""
+        return len({(own.nz, own.steps) for own in self.resolutions}) == 1 and all(
+            len(patch.cells) == len(patch.whole_cells) for patch in self.patches
+        )
+
+    @property
+    def window_beats(self) -> int:
+        """The beats in the longest window."""
+        return -(-self.beats // self.case.time.windows)
