@@ -23,13 +23,13 @@ def square(file, **boundary):
 @pytest.mark.parametrize("file", sorted(MESHES.glob("[24]*.msh")), ids=lambda file: file.name)
 def test_every_format_gives_the_same_square(file, refine):
     design = Design(fe_swr.change_case(square(file), {"mesh.refine": refine}))
-    plan = design.whole
-    assert (plan.sizes > 0).all()
-    assert [patch.plan.sizes.sum() for patch in design.patches] == pytest.approx([0.5, 0.5])
-    assert len(plan.points) == len(np.unique(plan.cells))
-    for facets, axis in (plan.open, 0), (plan.wall, 1):
-        assert abs(plan.normals(facets)[:, axis]) == pytest.approx(1)
-        assert abs(np.diff(plan.points[plan.vertices(facets)], axis=1)).sum() == pytest.approx(2)
+    base = design.whole
+    assert (base.sizes > 0).all()
+    assert [patch.mesh.sizes.sum() for patch in design.patches] == pytest.approx([0.5, 0.5])
+    assert len(base.points) == len(np.unique(base.cells))
+    for facets, axis in (base.open, 0), (base.wall, 1):
+        assert abs(base.normals(facets)[:, axis]) == pytest.approx(1)
+        assert abs(np.diff(base.points[base.vertices(facets)], axis=1)).sum() == pytest.approx(2)
 
 
 def test_irregular_quadrilaterals_converge():
@@ -103,8 +103,8 @@ def renamed(*names):
     ],
 )
 def test_a_curve_is_found_by_its_name(names, key):
-    plan = Design(square(renamed(*names), **{key: "open"})).whole
-    assert plan.normals(plan.open).tolist() == [[-1, 0]] * 3
+    base = Design(square(renamed(*names), **{key: "open"})).whole
+    assert base.normals(base.open).tolist() == [[-1, 0]] * 3
 
 
 def test_names_that_differ_only_in_case_are_refused():

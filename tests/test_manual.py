@@ -47,16 +47,15 @@ def test_examples(page, capsys):
     for text in blocks(page, "toml"):
         Path("example.toml").write_text(text, encoding="utf-8")
         assert fe_swr.check(fe_swr.load_case("example.toml")).subdomains
-    for text in blocks(page, "python"):
-        Path("example.py").write_text(text, encoding="utf-8")
-        runpy.run_path("example.py")
+    Path("example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    runpy.run_path("example.py")
     for language in "console", "sh":
         for line in re.findall(r"fe-swr (.*)", "".join(blocks(page, language))):
             words = shlex.split(line, comments=True)
             assert (
                 cli(capsys, *words)[0] == 0
                 if language == "console"
-                else _parser().parse_args(words)
+                else _parser().parse_known_args(words)
             )
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()

@@ -9,7 +9,7 @@ import pytest
 from helpers import FV, case, cli, settings, solve
 
 import fe_swr
-from fe_swr.fe import assembler, forms
+from fe_swr.fe import forms
 from fe_swr.fv import scheme as volumes
 from fe_swr.simulation.design import Design
 from fe_swr.studies.solution import exact_solution
@@ -19,30 +19,24 @@ def test_verify_passes(capsys):
     status, said, _ = cli(capsys, "verify", "--out", "out")
     assert status == 0, said
     with open("out/verify.csv") as stream:
-        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 18
+        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 23
 
 
-@pytest.fixture
-def sabotage(monkeypatch):
-    monkeypatch.setattr(assembler, "_SHEETS", {})
-    return monkeypatch
-
-
-def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, sabotage):
+def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, monkeypatch):
     right = forms.a
-    sabotage.setattr(
+    monkeypatch.setattr(
         forms, "a", lambda k, U, V: right(k, U, V) - 2 * k.coriolis * forms.mass(forms.perp(U), V)
     )
     status, said, _ = cli(capsys, "verify", "--only", "Fourier modes, fe CG1/DG0")
     assert (status, "FAIL" in said) == (1, True)
 
 
-def test_verify_catches_a_flipped_coriolis_sign_in_the_volumes(sabotage):
-    sabotage.setattr(volumes, "TURN", -volumes.TURN)
+def test_verify_catches_a_flipped_coriolis_sign_in_the_volumes(monkeypatch):
+    monkeypatch.setattr(volumes, "TURN", -volumes.TURN)
     assert not fe_swr.verify(only="inertial oscillation, fv").passed
 
 
-def test_verify_catches_the_interior_trace_of_zeta(sabotage):
+def test_verify_catches_the_interior_trace_of_zeta(monkeypatch):
     def operator(k, r, U, Ubar, zeta, V, chi, gamma):
         form = forms.b(k, r, U, Ubar, V, gamma)
         if r.paper:
@@ -51,8 +45,8 @@ def test_verify_catches_the_interior_trace_of_zeta(sabotage):
             )
         return form
 
-    sabotage.setattr(forms, "robin_operator", operator)
-    sabotage.setattr(forms, "_enters", lambda k: 0 * k.gravity + 1e-300)
+    monkeypatch.setattr(forms, "robin_operator", operator)
+    monkeypatch.setattr(forms, "_enters", lambda k: 0 * k.gravity + 1e-300)
     (row,) = fe_swr.verify(only="undivided, fe, taylor").rows
     assert row["result"] == "FAIL"
     assert 1e-6 < row["measured"] < 1e-1  # it converges, to the wrong answer
