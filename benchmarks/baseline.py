@@ -6,6 +6,8 @@ conditions, and a reused `LinearVariationalSolver` with a constant Jacobian and 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import firedrake as fd
 import numpy as np
 
@@ -15,6 +17,7 @@ from fe_swr.case.problem import Equations
 from fe_swr.fe import forms
 from fe_swr.fe.expressions import to_ufl
 
+Damping = Callable[[forms.Expr, forms.Expr], forms.Expr]  # a rate, from x and z
 MUMPS = {
     "mat_type": "aij",
     "ksp_type": "preonly",
@@ -26,7 +29,7 @@ MUMPS = {
 class Baseline:
     """CG1/DG0 for a dimensionless case whose domain begins at the origin."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, damping: Damping | None = None) -> None:
         grid, theta = case.mesh, fd.Constant(case.time.theta)
         if grid.is_slice:
             base = fd.IntervalMesh(grid.nx, grid.x[1])
@@ -61,7 +64,10 @@ class Baseline:
 
         def side(U: forms.Expr, zeta: forms.Expr, weight: forms.Expr) -> forms.Form:
             mass = forms.mass(U, V) + forms.mass(zeta, chi)
-            return rate * mass + weight * forms.interior(k, U, zeta, V, chi)
+            terms = forms.interior(k, U, zeta, V, chi)
+            if damping:
+                terms += forms.mass(damping(at["x"], at["z"]) * U, V)
+            return rate * mass + weight * terms
 
         problem = fd.LinearVariationalProblem(
             side(*fd.TrialFunctions(space), theta),

@@ -18,6 +18,7 @@ from benchmarks.job import BASIN
 from fe_swr.arrays import Array
 
 Changes = dict[str, Any]
+ROOT = Path(__file__).parents[1]
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
 _METER = """
@@ -40,22 +41,31 @@ class Measured:
     velocity: Array | None = None
 
 
-def python(*words: str, ranks: int = 1) -> Measured:
-    """Run this Python with some arguments."""
+def python(*words: str, ranks: int = 1, package: Path = ROOT) -> Measured:
+    """Run this Python with some arguments, and the fe_swr that is in the folder `package`."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    words = (sys.executable, "-S", "-c", _METER, *launcher, sys.executable, *words)
-    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | _AS_ROOT)
+    words = (sys.executable, "-S", "-c", _METER, *launcher, sys.executable, "-P", *words)
+    environment = os.environ | _AS_ROOT | {"PYTHONPATH": f"{package}{os.pathsep}{ROOT}"}
+    done = subprocess.run(words, capture_output=True, text=True, env=environment)
     if done.returncode:
         raise RuntimeError(f"{words[4:]} failed:\n{done.stderr}")
     output, _, last = done.stdout.rstrip().rpartition("\n")
     return Measured(*map(float, last.split()), output)
 
 
-def loop(kind: str, changes: Changes, steps: int) -> Measured:
-    """Some steps of the basin, by the "baseline" loop or by "ours"."""
+def loop(kind: str, changes: Changes, steps: int, package: Path = ROOT) -> Measured:
+    """Some steps of the basin, by one of the jobs in `job.py`."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "velocity.npy")
-        found = python("-m", "benchmarks.job", kind, json.dumps(changes), str(steps), str(file))
+        found = python(
+            "-m",
+            "benchmarks.job",
+            kind,
+            json.dumps(changes),
+            str(steps),
+            str(file),
+            package=package,
+        )
         found.figures, found.velocity = json.loads(found.output.splitlines()[-1]), np.load(file)
     return found
 

@@ -6,18 +6,21 @@ Usage: scripts/python -m benchmarks.speed [PART ...]. Leave the machine otherwis
 from __future__ import annotations
 
 import compileall
+import subprocess
 import sys
+import tempfile
 import time
 import timeit
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import fe_swr
-from benchmarks.job import BASIN
-from benchmarks.processes import Changes, command, gap, loop, median, python
+from benchmarks.job import BASIN, SPONGES
+from benchmarks.processes import ROOT, Changes, command, gap, loop, median, python
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.solution import Solution
@@ -36,6 +39,7 @@ BOX = {
     "initial.zeta": "tanh(4 * (1.7 - x)) * cos(y)",
 }
 REPEATS = 3
+RELEASED = "cb7a55a38c0cb65bfe006e0f3013807346d8098b"
 
 
 def row(what: str, value: float, target: str = "", detail: str = "") -> Row:
@@ -64,13 +68,16 @@ def stream_rate() -> float:
     return 3 * a.nbytes / min(times)
 
 
+def _tiny(changes: Changes) -> Changes:
+    return changes | {key: 4 for key in ("mesh.nx", "mesh.ny") if key in {"mesh.nx", *changes}}
+
+
 def _steps(name: str, changes: Changes, steps: int, targets: tuple[int, int]) -> Iterator[Row]:
-    tiny = changes | {key: 4 for key in ("mesh.nx", "mesh.ny") if key in {"mesh.nx", *changes}}
     for kind in "baseline", "ours":
-        loop(kind, tiny, 2)  # fills the compile caches
+        loop(kind, _tiny(changes), 2)  # fills the compile caches
     rate = stream_rate()
     for title, more, target in (name, {}, targets[0]), (f"{name}, friction", FRICTION, targets[1]):
-        theirs, mine = (loop(kind, changes | more, steps) for kind in ("baseline", "ours"))
+        theirs, mine = (loop(kind, changes | more, steps) for kind in ("baseline", "traffic"))
         slow, fast = theirs.figures, mine.figures
         detail = f"{1e3 * slow['step']:.1f} ms / {1e3 * fast['step']:.2f} ms"
         detail += f"; answers agree to {gap(mine, theirs):.0e}"
@@ -98,6 +105,42 @@ def slice_step() -> Iterator[Row]:
 def box_step() -> Iterator[Row]:
     """64 by 64 by 20 cells."""
     return _steps("3D", BOX, 20, (20, 8))
+
+
+def own_term() -> Iterator[Row]:
+    """A step on 64 by 64 by 20 cells with a user's linear term. The baseline's step is alike."""
+    theirs = loop("baseline", BOX | {"sponge": "in x and z"}, 5)
+    for name in SPONGES:
+        mine = loop("ours", BOX | {"sponge": name}, 5)
+        slow, fast = theirs.figures["step"], mine.figures["step"]
+        detail = f"{1e3 * slow:.1f} ms / {1e3 * fast:.1f} ms"
+        if name == "in x and z":
+            detail += f"; answers agree to {gap(mine, theirs):.0e}"
+        yield row(f"3D, a sponge {name}: speed of a step", slow / fast, ">= 3", detail)
+
+
+def released() -> Iterator[Row]:
+    """Steps and set-up over those of version 0.1, which git takes from the history."""
+    flat = BOX | {"mesh.nx": 128, "mesh.ny": 128, "mesh.nz": 1, "mesh.degree": 2}
+    cases = {"slice": ({}, 300), "3D": (BOX, 20)}
+    cases |= {f"{name}, friction": (own | FRICTION, steps) for name, (own, steps) in cases.items()}
+    cases["128 x 128 x 1"] = flat | {"initial.u": "sin(pi * x / 4)", "initial.v": "cos(x)"}, 3
+    cases["128 x 128 x 1, sheared"] = flat, 3
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASED, "fe_swr"], cwd=ROOT)
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+        for name, (changes, steps) in cases.items():
+            for package in Path(folder), ROOT:
+                loop("ours", _tiny(changes), 2, package)  # fills the compile caches
+            old, new = (loop("ours", changes, steps, package) for package in (Path(folder), ROOT))
+            figure, target = ("setup", "<= 0.5") if "128" in name else ("step", "<= 1.1")
+            now, before = new.figures[figure], old.figures[figure]
+            detail = f"{1e3 * now:.2f} ms / {1e3 * before:.2f} ms"
+            yield row(f"{name}: {figure}, of version 0.1's", now / before, target, detail)
+            detail = f"{new.peak / 1e6:.0f} MB / {old.peak / 1e6:.0f} MB"
+            yield row(
+                f"{name}: peak memory, of version 0.1's", new.peak / old.peak, "<= 1.1", detail
+            )
 
 
 def whole_runs() -> Iterator[Row]:
@@ -193,7 +236,18 @@ def start_up() -> Iterator[Row]:
 
 
 PARTS = {
-    f.__name__: f for f in (slice_step, box_step, whole_runs, nesting, large, interface, start_up)
+    f.__name__: f
+    for f in (
+        slice_step,
+        box_step,
+        own_term,
+        released,
+        whole_runs,
+        nesting,
+        large,
+        interface,
+        start_up,
+    )
 }
 
 if __name__ == "__main__":
