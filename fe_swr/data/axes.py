@@ -30,11 +30,36 @@ class Coordinate(NamedTuple):
 class Axis:
     """Increasing positions along one dimension, and the range for which they stand."""
 
+    name: str
     dimension: str
     points: Array
     order: Array  # each point's index in the file
     low: float
     high: float
+
+    def bracket(self, wanted: Array) -> tuple[Array, Array]:
+        """The point below each position, and the share of the way to the next."""
+        slack = 1e-6 * (self.high - self.low)
+        if not self.low - slack <= np.min(wanted) <= np.max(wanted) <= self.high + slack:
+            raise InputError(
+                f"it covers {self.name} from {self.points[0]:g} to {self.points[-1]:g}, but the "
+                f"mesh reaches from {np.min(wanted):g} to {np.max(wanted):g}; extend it, or check "
+                "its units"
+            )
+        place = np.interp(wanted, self.points, np.arange(len(self.points)))
+        below = np.minimum(np.asarray(place).astype(int), len(self.points) - 2)
+        return below, place - below
+
+
+def between_levels(columns: Array, below: Array, share: Array) -> Array:
+    """Columns [..., level] at heights that `Axis.bracket` has placed, which broadcast with them."""
+    shape = np.broadcast_shapes(columns.shape[:-1], below.shape)
+    columns, below = (
+        np.broadcast_to(columns, (*shape, columns.shape[-1])),
+        np.broadcast_to(below, shape),
+    )
+    lower, upper = (np.take_along_axis(columns, below[..., None] + i, -1)[..., 0] for i in range(2))
+    return lower + share * (upper - lower)
 
 
 def _role(name: str, attributes: dict[str, str], guess: bool) -> str | None:
@@ -81,7 +106,7 @@ def _coordinates(field: Any, dimension: str) -> Iterator[Coordinate]:
             along = np.moveaxis(read(variable).numbers, variable.dimensions.index(dimension), 0)
             along = along.reshape(len(along), -1)
             is_straight = (np.ptp(along, axis=1) <= 1e-6 * np.ptp(along)).all()
-            if len(spans) == 1 or is_straight or role in ("longitude", "latitude"):
+            if len(spans) == 1 or is_straight:
                 yield Coordinate(variable, role, along[:, 0])
 
 
@@ -95,57 +120,120 @@ def _holds_indices(coordinate: Coordinate, si: bool) -> bool:
     return "index" in title or "level_number" in title or (si and bool(counts))
 
 
-def find_axes(field: Any, si: bool) -> tuple[dict[str, Axis], dict[str, int]]:
-    """A variable's axes in space, and along each other dimension the index to read.
+class Dimensions:
+    """What each of a variable's dimensions is. Use it while the file is open, but for `fixed`."""
 
-    Of several times that is the latest.
-    """
-    axes, chosen = {}, {}
-    for dimension, size in zip(field.dimensions, field.shape, strict=True):
-        found = list(_coordinates(field, dimension)) if size > 1 else []
-        times = [each.values for each in found if each.role == "t"]
-        if times:
-            chosen[dimension] = int(np.nan_to_num(times[0], nan=-np.inf).argmax())
-        elif size == 1 or (not found and _role(dimension, {}, guess=True) == "t"):
-            chosen[dimension] = size - 1
-        else:
-            coordinate = _with_positions(found, dimension, si)
-            if coordinate.role in axes:
-                raise InputError(f"'{field.name}' has two axes that are both {coordinate.role}")
-            axes[coordinate.role] = _axis(coordinate, dimension, "m" if si else None)
-    return axes, chosen
+    def __init__(self, field: Any, si: bool) -> None:
+        self._field, self._si = field, si
+        self._single: list[str] = []
+        self._horizontal: dict[str, list[Coordinate]] = {}
+        self._time: str | None = None
+        self.times: tuple[Any, int] = None, 1  # the coordinate, if there is one, and its length
+        self.levels: Axis | None = None
+        for name, size in zip(field.dimensions, field.shape, strict=True):
+            found = list(_coordinates(field, name)) if size > 1 else []
+            times = [
+                each.variable for each in found if each.role == "t" and each.variable.ndim == 1
+            ]
+            if size == 1:
+                self._single.append(name)
+            elif times or (not found and _role(name, {}, guess=True) == "t"):
+                self._time, self.times = name, (times[0] if times else None, size)
+            elif any(each.role == "z" for each in found):
+                self.levels = self._vertical(name, found)
+            else:
+                self._horizontal[name] = found
 
+    def fixed(self, row: int) -> dict[str, int | slice]:
+        """The index along each dimension that is not one of space, for a record."""
+        chosen: dict[str, int | slice] = dict.fromkeys(self._single, 0)
+        return chosen | {self._time: row} if self._time else chosen
 
-def _with_positions(found: list[Coordinate], dimension: str, si: bool) -> Coordinate:
-    """The first coordinate that holds lengths, or else an error that says why none does."""
-    for coordinate in found:
-        variable = coordinate.variable
-        if text_of(variable, "formula_terms") or "ocean_" in text_of(variable, "standard_name"):
-            raise InputError(
-                f"its levels '{variable.name}' follow the bottom, and bathymetry is not supported; "
-                "interpolate the file to fixed depths"
+    def _vertical(self, name: str, found: list[Coordinate]) -> Axis:
+        for coordinate in found:
+            variable = coordinate.variable
+            if text_of(variable, "formula_terms") or "ocean_" in text_of(variable, "standard_name"):
+                raise InputError(
+                    f"its levels '{variable.name}' follow the bottom, which is not supported; "
+                    "interpolate the file to fixed depths"
+                )
+            if coordinate.role == "z" and not _holds_indices(coordinate, self._si):
+                if self.levels:
+                    raise InputError(f"'{self._field.name}' has two vertical axes")
+                return _axis(coordinate, name, "m" if self._si else None)
+        raise _indices_alone(name)
+
+    def axes(self, first: str, second: str, in_degrees: bool = False) -> dict[str, Axis] | None:
+        """The horizontal axes as x and y, if each has a coordinate in one of these two roles."""
+        axes, in_degrees = {}, in_degrees or first == "longitude"
+        for name, found in self._horizontal.items():
+            fitting = [
+                each
+                for each in found
+                if each.role in (first, second)
+                and not _holds_indices(each, self._si and not in_degrees)
+                and _is_in_degrees(each.variable) in (None, in_degrees)
+            ]
+            if not fitting or (key := "xy"[fitting[0].role == second]) in axes:
+                return None
+            axes[key] = _axis(
+                fitting[0], name, "degrees" if in_degrees else "m" if self._si else None
             )
-        if coordinate.role in ("x", "y", "z") and not _holds_indices(coordinate, si):
-            return coordinate
-    if any(coordinate.role in ("longitude", "latitude") for coordinate in found):
-        raise InputError(
-            f"its axis '{dimension}' has only longitudes or latitudes, and projections are not "
-            "supported; regrid the file to the mesh's x and y"
+        return axes
+
+    def curved_degrees(self) -> tuple[Any, Any] | None:
+        """The variables with the longitude and the latitude of each point, if there are such."""
+        declared = text_of(self._field, "coordinates").split()
+        found: dict[str | None, Any] = {}
+        for name, variable in self._field.group().variables.items():
+            if variable.ndim == 2 and set(variable.dimensions) == set(self._horizontal):
+                found.setdefault(role_of(variable, guess=name in declared), variable)
+        if "longitude" in found and "latitude" in found:
+            return found["longitude"], found["latitude"]
+        return None
+
+    def why_unplaced(self, has_crs: bool) -> InputError:
+        """Why the horizontal dimensions give no positions."""
+        in_degrees = self.axes("longitude", "latitude") or self.curved_degrees()
+        roles = {each.role for found in self._horizontal.values() for each in found}
+        if not has_crs and (in_degrees or roles & {"longitude", "latitude"}):
+            return InputError("its grid is in longitude and latitude; set mesh.crs")
+        for name, found in self._horizontal.items():
+            if not found:
+                return InputError(
+                    f"cannot tell which axis '{name}' is, as it holds no positions; give it a "
+                    "coordinate variable called x, y or z, or one with an `axis` attribute"
+                )
+            if all(_holds_indices(each, self._si) for each in found):
+                return _indices_alone(name)
+        return InputError(
+            "its axes cannot be placed on the mesh; give it longitudes and latitudes, or a "
+            "`grid_mapping`"
         )
-    if found:
-        raise InputError(
-            f"its axis '{dimension}' holds grid indices, not positions; give it a coordinate "
-            "with positions and their `units`"
-        )
-    raise InputError(
-        f"cannot tell which axis '{dimension}' is, as it holds no positions on a rectilinear "
-        "grid; give it a coordinate variable called x, y or z, or one with an `axis` attribute"
+
+
+def _is_in_degrees(variable: Any) -> bool | None:
+    """None if it has no units."""
+    units = text_of(variable, "units").lower()
+    return units.startswith("deg") if units else None
+
+
+def _indices_alone(dimension: str) -> InputError:
+    return InputError(
+        f"its axis '{dimension}' holds grid indices, not positions; give it a coordinate with "
+        "positions and their `units`"
     )
 
 
 def _axis(coordinate: Coordinate, dimension: str, unit: str | None) -> Axis:
     variable = coordinate.variable
-    points = converted(coordinate.values, variable, unit)
+
+    def in_unit(values: Array) -> Array:
+        return values if unit == "degrees" else converted(values, variable, unit)
+
+    points = in_unit(coordinate.values)
+    if coordinate.role == "longitude":  # It may jump by a turn at the date line
+        points = np.unwrap(points, period=360)
     if not np.isfinite(points).all() or len(np.unique(points)) < len(points):
         raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
     sign = _upwards(variable, points) if coordinate.role == "z" else 1
@@ -154,11 +242,11 @@ def _axis(coordinate: Coordinate, dimension: str, unit: str | None) -> Axis:
     reach = [1.5 * points[0] - 0.5 * points[1], 1.5 * points[-1] - 0.5 * points[-2]]
     bounds = variable.group().variables.get(text_of(variable, "bounds"))
     if bounds is not None:
-        edges = sign * converted(read(bounds).numbers, variable, unit)
+        edges = sign * in_unit(read(bounds).numbers)
         reach = [*edges[np.isfinite(edges)], *points]
     elif coordinate.role == "z":
         reach += _layer_edges(points)
-    return Axis(dimension, points, order, float(min(reach)), float(max(reach)))
+    return Axis(coordinate.role, dimension, points, order, float(min(reach)), float(max(reach)))
 
 
 def _upwards(variable: Any, points: Array) -> int:

@@ -1,14 +1,21 @@
-"""The last saved fields of an earlier run, from a `fields.nc` of any layout."""
+"""The fields of an earlier run, from a `fields.nc` of any layout."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fe_swr.arrays import Array
-from fe_swr.data.netcdf import converted, read, text_of, variable_named
-from fe_swr.data.polygons import Polygons
+from fe_swr.arrays import Array, Sparse
+from fe_swr.data.axes import Axis, between_levels
+from fe_swr.data.frame import Frame, Globe, Where
+from fe_swr.data.netcdf import converted, opened, read, text_of, variable_named
+from fe_swr.data.polygons import Polygons, grid_cells
+from fe_swr.data.records import Period, Records
 from fe_swr.errors import InputError
 
 
@@ -35,73 +42,123 @@ def _is_whole(group: Any) -> bool:
     )
 
 
-def _mesh(group: Any, strip: float) -> tuple[Array, Array]:
-    """A group's vertices and cells. The slice is made a strip of this width about y = 0."""
+def _mesh(group: Any, strip: float, frame: Frame) -> tuple[Array, Array]:
+    """A group's vertices on the plane, and its cells. The slice becomes a strip about y = 0."""
     x = read(group["x"]).numbers
     y = read(group["y"]).numbers if "y" in group.variables else strip * np.array([-0.5, 0.5])
     if "face_nodes" in group.variables:
-        return np.column_stack([x, y]), np.asarray(group["face_nodes"][:], dtype=int)
-    n = np.arange(len(x) * len(y)).reshape(len(y), len(x))
-    cells = np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1).reshape(-1, 4)
-    return np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)]), cells
+        cells = np.asarray(group["face_nodes"][:], dtype=int)
+    else:
+        cells, (x, y) = grid_cells(len(y), len(x)), np.meshgrid(x, y)
+    if isinstance(frame, Globe) and "longitude" in group.variables:
+        x, y = frame.from_degrees(
+            *(read(group[name]).numbers for name in ("longitude", "latitude"))
+        )
+    elif "degree" in text_of(group["x"], "units"):
+        raise InputError("it is in longitude and latitude; set mesh.crs")
+    else:
+        x, y = frame.to_plane(x, y)
+    return np.column_stack([x.ravel(), y.ravel()]), cells
 
 
 class EarlierField:
     """A `data.fields.Field` that gives the saved values back on the mesh that they came from.
 
-    Values at vertices are interpolated linearly. Cell means get a slope from their neighbours.
+    Values at vertices are interpolated linearly. Cell means get a slope from their neighbours. A
+    field that is read at the start alone is the last that was saved.
     """
 
-    def __init__(self, dataset: Any, name: str, unit: str | None) -> None:
+    def __init__(
+        self, file: Path, dataset: Any, name: str, unit: str | None, frame: Frame, period: Period
+    ) -> None:
         groups = list(dataset.groups.values()) or [dataset]
         stored = [variable_named(group, name) for group in groups]
-        self.name, self.notices = stored[0].name, []
+        self._file, self._unit = file, unit
+        self._paths = [f"{group.path.rstrip('/')}/{stored[0].name}" for group in groups]
+        self.name, self.notices = stored[0].name, list[str]()
         if text_of(dataset, "converged") != "true":
             self.notices.append("it comes from a run that did not converge")
-        is_slice, in_depth = "y" not in groups[0].variables, "z" in stored[0].dimensions
-        self.variables = frozenset("x" + "y" * (not is_slice) + "z" * in_depth)
+        dimensions = set(stored[0].dimensions)
+        self._is_slice = "y" not in groups[0].variables
+        self._on_cells = bool(dimensions & {"face", "x_cell"})
 
-        strip = float(np.diff(groups[0]["x"][:]).max()) if is_slice else 0.0
-        points, cells = zip(*(_mesh(group, strip) for group in groups), strict=True)
+        strip = float(np.diff(groups[0]["x"][:]).max()) if self._is_slice else 0.0
+        points, cells = zip(*(_mesh(group, strip, frame) for group in groups), strict=True)
         firsts = np.cumsum([0, *map(len, points)])
         self._mesh = Polygons(
             np.vstack(points),
             np.vstack([table + first for table, first in zip(cells, firsts, strict=False)]),
             np.repeat(np.arange(len(groups)), [len(table) for table in cells]),
         )
-
-        last = [
-            converted(read(each, {"time": int(group["time"][:].argmax())}).numbers, each, unit)
-            for group, each in zip(groups, stored, strict=True)
+        period = period if period.end else replace(period, start=None)
+        self._records = [
+            Records(group["time"], group["time"].size if "time" in dimensions else 1, period)
+            for group in groups
         ]
-        if in_depth:
-            levels = [read(group["z"]).numbers for group in groups]
-            self._levels = np.unique(np.concatenate(levels))
-            columns = [np.tile(v.reshape(len(v), -1), 2 if is_slice else 1) for v in last]
-            pairs = zip(levels, columns, strict=True)
-            self._values = np.hstack([_weights(z, self._levels) @ v for z, v in pairs]).T
-        else:
-            self._values = np.concatenate([values.ravel() for values in last])
-            self._slopes = self._mesh.slopes(self._values)
+        vertical = dimensions & {"z", "layer"}
+        self._own_levels = [read(group[level]).numbers for group in groups for level in vertical]
+        self._depths = None  # Levels are heights, or with these, fractions of the depth
+        if vertical and "depth" in groups[0].variables:
+            self._depths = np.concatenate([self._spread(read(g["depth"]).numbers) for g in groups])
+        self._floor = float(groups[0]["z"][0])
+        others = "z" * bool(vertical) + "t" * self._records[0].varies
+        self.variables = frozenset("x" + "y" * (not self._is_slice) + others)
 
-    def __call__(self, **point: Any) -> Array:
-        """The values at the points."""
-        x, y = np.broadcast_arrays(point["x"], point["y"] if "y" in self.variables else 0.0)
-        positions = np.column_stack([x.ravel(), y.ravel()])
-        if "z" not in self.variables:
-            cells = self._mesh.locate(positions)
-            rise = self._slopes[cells] * (positions - self._mesh.centroids[cells])
-            return (self._values[cells] + rise.sum(axis=1)).reshape(x.shape)
-        columns = (self._mesh.from_vertices(positions) @ self._values).reshape(*x.shape, -1)
-        return np.einsum("...l,...l->...", columns, _weights(self._levels, point["z"]))
+    def _spread(self, values: Array) -> Array:
+        """Values at the slice's vertices for both sides of its strip; any others flattened."""
+        return np.tile(values.ravel(), 2 if self._is_slice else 1)
+
+    def at(self, where: Where) -> Callable[[float], Array]:
+        """See `Field`."""
+        y = 0 * where.y if self._is_slice else where.y
+        positions = np.column_stack([where.x.ravel(), y.ravel()])
+        cells = self._mesh.locate(positions)
+        if (cells < 0).any():
+            point = ", ".join(f"{axis.ravel()[cells < 0][0]:.7g}" for axis in where.native)
+            raise InputError(f"its mesh does not cover the point ({point}) of this one")
+        from_vertices = self._mesh.from_vertices(cells, positions)
+        weights = self._mesh.from_means(cells, positions) if self._on_cells else from_vertices
+        levels, heights = np.zeros(1), None
+        if self._own_levels:
+            levels = np.unique(np.concatenate([[self._floor, 0.0], *self._own_levels]))
+            z = where.z
+            if self._depths is not None:
+                z = np.maximum(z / (from_vertices @ self._depths).reshape(where.x.shape), -1.0)
+            low = 1.5 * levels[0] - 0.5 * levels[1]
+            heights = Axis("z", "z", levels, np.arange(len(levels)), low, 0.0).bracket(z)
+        groups = [
+            records.in_time(partial(self._record, index, levels))
+            for index, records in enumerate(self._records)
+        ]
+        return partial(self._interpolated, groups, weights, where.x.shape, heights)
+
+    def _record(self, index: int, levels: Array, row: int) -> Array:
+        """One group's values as [vertex or cell, level]."""
+        with opened(self._file) as dataset:
+            variable = dataset[self._paths[index]]
+            values = converted(read(variable, {"time": row}).numbers, variable, self._unit)
+        by_level = values if self._own_levels else values[None]
+        flat = np.array([row.ravel() if self._on_cells else self._spread(row) for row in by_level])
+        if not self._own_levels:
+            return flat.T
+        own = self._own_levels[index]
+        return flat.T @ np.array([np.interp(levels, own, hat) for hat in np.eye(len(own))])
+
+    @staticmethod
+    def _interpolated(
+        groups: list[Callable[[float], Array]],
+        weights: Sparse,
+        shape: tuple[int, ...],
+        heights: tuple[Array, Array] | None,
+        t: float,
+    ) -> Array:
+        columns = (weights @ np.vstack([group(t) for group in groups])).reshape(*shape, -1)
+        return columns[..., 0] if heights is None else between_levels(columns, *heights)
+
+    def direction(self, where: Where, which: int) -> Any:
+        """See `Field`."""
+        return where.frame.east(where.x, where.y) * 1j**which
 
     def fault(self, place: str) -> str:
         """See `Field`."""
         return f"'{self.name}' is not finite{place}; start from a run that converged"
-
-
-def _weights(levels: Array, z: Any) -> Array:
-    """The weight of each level at some heights, as [..., level]."""
-    if np.min(z) < levels[0] - 0.500001 * (levels[1] - levels[0]):
-        raise InputError(f"it reaches down to z = {levels[0]:g}, but the mesh to {np.min(z):g}")
-    return np.stack([np.interp(z, levels, hat) for hat in np.eye(len(levels))], axis=-1)

@@ -1,66 +1,66 @@
-"""A NetCDF variable on a rectilinear grid, interpolated linearly."""
+"""A NetCDF variable on a grid, linear in space and time, and read as it is needed."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data import masks
-from fe_swr.data.axes import find_axes
-from fe_swr.data.netcdf import converted, read
+from fe_swr.data.axes import Dimensions, between_levels
+from fe_swr.data.frame import Frame, Where
+from fe_swr.data.horizontal import Stencil, grid_of
+from fe_swr.data.netcdf import converted, opened, read, text_of
+from fe_swr.data.records import Period, Records
 from fe_swr.errors import InputError
 
 _WEIGHTLESS = 1e-9  # a grid point with less weight than this is not needed
+_NOTICES = {
+    "seabed": "is masked below its seabed; each column's deepest value goes on down",
+    "land": "is masked where the mesh has water; those values come from the sea nearby",
+}
 
 
 class GriddedField:
-    """A `data.fields.Field` from a file's latest time.
+    """A `data.fields.Field`. `change` is applied to the grid's values before they are mixed."""
 
-    Values are held constant from the outermost points to the edges of their cells.
-    """
+    def __init__(
+        self,
+        file: Path,
+        variable: Any,
+        unit: str | None,
+        frame: Frame,
+        period: Period,
+        change: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._file, self._unit, self._change = file, unit, change
+        self.name, self.notices = variable.name, list[str]()
+        self._dimensions = dimensions = Dimensions(variable, period.si)
+        self._grid, self._levels = grid_of(variable, dimensions, frame), dimensions.levels
+        self._records = Records(*dimensions.times, period)
+        others = "z" * bool(self._levels) + "t" * self._records.varies
+        self.variables = self._grid.variables | set(others)
+        title = f"{text_of(variable, 'standard_name') or text_of(variable, 'long_name')}".lower()
+        self._on_compass = any(
+            word in title for word in ("eastward", "northward", "zonal", "meridional")
+        )
 
-    def __init__(self, variable: Any, unit: str | None) -> None:
-        self.name = variable.name
-        self.axes, chosen = find_axes(variable, si=unit is not None)
-        self.variables = frozenset(self.axes)
-        self.notices: list[str] = []
-        in_order = np.ix_(*(axis.order for axis in self.axes.values()))
-        numbers, doubtful = (np.asarray(part[in_order]) for part in read(variable, chosen))
-        given = converted(numbers, variable, unit)
-        roles = list(self.axes)
-        deepened = masks.continued_down(given, roles.index("z")) if "z" in roles else given
-        horizontal = [index for index, role in enumerate(roles) if role != "z"]
-        filled = masks.spread_inland(deepened, horizontal)
-        missing = ~np.isfinite(filled)
-        below_seabed = np.isfinite(deepened) & ~np.isfinite(given)
-        on_land = ~missing & ~np.isfinite(deepened)
-        self._values = np.where(missing, 0.0, filled)
-        self._marks = {"missing": missing, "doubtful": doubtful}
-        self._marks |= {"seabed": below_seabed, "land": on_land}
+    def at(self, where: Where) -> Callable[[float], Array]:
+        """See `Field`."""
+        heights = self._levels.bracket(where.z) if self._levels else None
+        return self._records.in_time(
+            partial(self._record, self._grid.stencil(where), where, heights)
+        )
 
-    def __call__(self, **point: Any) -> Array:
-        """The values at the points: NaN where they would need one that is still missing."""
-        wanted = np.broadcast_arrays(*(self._inside(role, point[role]) for role in self.axes))
-        needs = {
-            kind: self._interpolated(marked.astype(float), wanted) > _WEIGHTLESS
-            for kind, marked in self._marks.items()
-            if marked.any()
-        }
-        if np.any(needs.get("doubtful", False)):
-            raise InputError(
-                f"'{self.name}' has a missing value where the mesh needs one, marked by a "
-                "`missing_value` of another type than the variable's; give both the same type"
-            )
-        for kind, notice in (
-            ("seabed", "is masked below its seabed; each column's deepest value goes on down"),
-            ("land", "is masked where the mesh has water; those values come from the sea nearby"),
-        ):
-            if np.any(needs.get(kind, False)) and f"'{self.name}' {notice}" not in self.notices:
-                self.notices.append(f"'{self.name}' {notice}")
-        values = self._interpolated(self._values, wanted)
-        return np.where(needs.get("missing", False), np.nan, values)
+    def direction(self, where: Where, which: int) -> Any:
+        """See `Field`. A component is along the grid, unless its name says east or north."""
+        if self._on_compass or len(self._grid.variables) < 2:
+            return where.frame.east(where.x, where.y) * 1j**which
+        return self._grid.axis(where, which)
 
     def fault(self, place: str) -> str:
         """See `Field`."""
@@ -69,22 +69,50 @@ class GriddedField:
             "any water; fill it in, or move the mesh's coast"
         )
 
-    def _interpolated(self, values: Array, wanted: tuple[Array, ...]) -> Array:
-        from scipy.interpolate import RegularGridInterpolator
+    def _read(self, window: dict[str, slice], row: int) -> tuple[Array, Array]:
+        """One record's values, and which are doubtful, as [*window, level from the bottom]."""
+        with opened(self._file) as dataset:
+            variable = dataset[self.name]
+            chosen = self._dimensions.fixed(row) | window
+            numbers, doubtful = read(variable, chosen)
+            numbers = converted(numbers, variable, self._unit)
+            kept = [name for name in variable.dimensions if not isinstance(chosen.get(name), int)]
+        if self._change:
+            numbers = self._change(numbers)
+        if self._levels is None:
+            order = [kept.index(name) for name in window]
+            return numbers.transpose(order)[..., None], doubtful.transpose(order)[..., None]
+        order = [kept.index(name) for name in (*window, self._levels.dimension)]
+        upwards = self._levels.order
+        return numbers.transpose(order)[..., upwards], doubtful.transpose(order)[..., upwards]
 
-        if not self.axes:
-            return values
-        grid = tuple(axis.points for axis in self.axes.values())
-        found = RegularGridInterpolator(grid, values)(np.stack(wanted, axis=-1))
-        return found.reshape(wanted[0].shape)
+    def _record(
+        self, stencil: Stencil, where: Where, heights: tuple[Array, Array] | None, row: int
+    ) -> Array:
+        """One record at the points: NaN where they would need a value that is still missing."""
 
-    def _inside(self, role: str, wanted: Array) -> Array:
-        axis = self.axes[role]
-        slack = 1e-6 * (axis.high - axis.low)
-        if np.min(wanted) < axis.low - slack or np.max(wanted) > axis.high + slack:
+        def interpolated(values: Array) -> Array:
+            columns = stencil.weights @ values.reshape(-1, values.shape[-1]).astype(float)
+            columns = columns.reshape(*where.x.shape, -1)
+            return columns[..., 0] if heights is None else between_levels(columns, *heights)
+
+        def needed(marked: Array) -> Array:
+            return interpolated(marked) > _WEIGHTLESS if marked.any() else np.array(False)
+
+        given, doubtful = self._read(stencil.window, row)
+        if needed(doubtful).any():
             raise InputError(
-                f"it covers {role} from {axis.points[0]:g} to {axis.points[-1]:g}, but the mesh "
-                f"reaches from {np.min(wanted):g} to {np.max(wanted):g}; extend it, or check its "
-                "units"
+                f"'{self.name}' has a missing value where the mesh needs one, marked by a "
+                "`missing_value` of another type than the variable's; give both the same type"
             )
-        return np.clip(wanted, axis.points[0], axis.points[-1])
+        deepened = masks.continued_down(given, axis=-1)
+        filled = masks.spread_inland(deepened, range(len(stencil.window)))
+        missing = np.isnan(filled)
+        for kind, marked in (
+            ("seabed", np.isnan(given) & ~np.isnan(deepened)),
+            ("land", np.isnan(deepened) & ~missing),
+        ):
+            notice = f"'{self.name}' {_NOTICES[kind]}"
+            if notice not in self.notices and needed(marked).any():
+                self.notices.append(notice)
+        return np.where(needed(missing), np.nan, interpolated(np.where(missing, 0.0, filled)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +15,17 @@ from fe_swr.arrays import Array
 from fe_swr.errors import InputError, nearest
 
 _UNDECLARED_FILL = 1e19  # such as 1e20 or 9.97e36, left in a file without saying so
+_STANDARD_NAMES = {
+    "u": "sea_water_x_velocity|x_sea_water_velocity|eastward_sea_water_velocity",
+    "v": "sea_water_y_velocity|y_sea_water_velocity|northward_sea_water_velocity",
+    "zeta": "sea_surface_height.*|sea_surface_elevation",
+    "depth": "sea_floor_depth.*|altitude|bedrock_altitude|height_above_mean_sea_level",
+    "wind_u": "surface_downward_(x|eastward)_stress",
+    "wind_v": "surface_downward_(y|northward)_stress",
+    "wind_speed_u": "(x|eastward)_wind",
+    "wind_speed_v": "(y|northward)_wind",
+    "pressure": "air_pressure.*|surface_air_pressure",
+}
 
 
 class Values(NamedTuple):
@@ -49,6 +61,32 @@ def variable_named(group: Any, name: str) -> Any:
     if group[found].size == 0:
         raise InputError(f"'{found}' is empty")
     return group[found]
+
+
+def variable_for(group: Any, key: str) -> Any:
+    """The variable that is named after a key of the case, or else has a standard name for it."""
+    fields = {name: each for name, each in group.variables.items() if name not in group.dimensions}
+    if key not in map(str.lower, fields):
+        pattern = _STANDARD_NAMES.get(key, "$.")
+        fitting = [
+            n for n, each in fields.items() if re.fullmatch(pattern, text_of(each, "standard_name"))
+        ]
+        if len(fitting) == 1:
+            return variable_named(group, fitting[0])
+    return variable_named(group, key)
+
+
+def is_elevation(variable: Any) -> bool:
+    """Whether a variable for the bottom counts upwards, as GEBCO's and ETOPO's do."""
+    if positive := text_of(variable, "positive").lower():
+        return positive == "up"
+    title = (
+        text_of(variable, "standard_name") or f"{variable.name} {text_of(variable, 'long_name')}"
+    )
+    return (
+        bool(re.search("altitude|height|elevation|bed.?level", title.lower()))
+        and "depth" not in title
+    )
 
 
 def text_of(variable: Any, attribute: str) -> str:
@@ -93,7 +131,7 @@ def converted(values: Array, variable: Any, wanted: str | None) -> Array:
     from cf_units import Unit
 
     try:
-        return np.asarray(Unit(units).convert(values, Unit(wanted)))
+        return np.asarray(Unit(units.replace("**", "")).convert(values, Unit(wanted)))
     except ValueError:
         raise InputError(
             f"'{variable.name}' is in '{units}', which cannot be converted to {wanted}"

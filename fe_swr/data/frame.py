@@ -1,0 +1,150 @@
+"""Positions on the globe, and the plane on which a run is solved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.errors import InputError
+
+Pair = tuple[Array, Array]
+_NUDGE = 1e-4  # degrees, for the direction of north
+_WIDEST = 100.0  # degrees from the middle; the plane's scale is wrong by a factor of 2.4 there
+
+
+def read_crs(text: str) -> Any:
+    """A `pyproj.CRS` from whatever pyproj reads."""
+    import pyproj
+
+    try:
+        crs = pyproj.CRS.from_user_input(text)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f'pyproj knows no crs {text!r:.80}; write one such as "EPSG:4326"'
+        ) from None
+    if not (crs.is_geographic or crs.is_projected):
+        raise InputError(f"{crs.name} is neither geographic nor projected")
+    return crs
+
+
+def transformer(source: Any, target: Any) -> Any:
+    """A function from x and y in one crs to those in another, with longitude first."""
+    import pyproj
+
+    transform = pyproj.Transformer.from_crs(source, target, always_xy=True).transform
+
+    def apply(x: Any, y: Any) -> Pair:
+        one, other = transform(*(np.array(v, dtype=float) for v in np.broadcast_arrays(x, y)))
+        return np.asarray(one), np.asarray(other)
+
+    return apply
+
+
+class Frame:
+    """A mesh's own coordinates, which are *native*, and those of the plane. Here they are alike."""
+
+    crs: Any = None
+
+    def to_plane(self, x: Any, y: Any) -> Pair:
+        """From native coordinates."""
+        return x, y
+
+    def to_native(self, x: Any, y: Any) -> Pair:
+        """From the plane."""
+        return x, y
+
+    def east(self, x: Any, y: Any) -> Any:
+        """The unit vector on the plane along which a case's u points, as a complex number."""
+        return 1.0
+
+
+class Globe(Frame):
+    """The plane is a stereographic map about the middle of the mesh, in metres. It keeps angles."""
+
+    def __init__(self, crs: str, x: Array, y: Array) -> None:
+        import pyproj
+
+        self.crs = read_crs(crs)
+        self._unproject = transformer(self.crs, "EPSG:4326")
+        self._project = transformer("EPSG:4326", self.crs)
+        longitude, latitude = self._unproject(x, y)
+        if not (np.isfinite(longitude).all() and (abs(latitude) <= 90).all()):
+            raise InputError(
+                f"the mesh, with x from {x.min():g} to {x.max():g} and y from {y.min():g} to "
+                f"{y.max():g}, is not on the globe in {self.crs.name}; check mesh.crs"
+            )
+        around, up = np.radians(longitude), np.radians(latitude)
+        rays = np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+        middle = (rays.min(axis=1) + rays.max(axis=1)) / 2
+        if not (middle @ rays).min() > np.cos(np.radians(_WIDEST)) * np.linalg.norm(middle):
+            raise InputError("the mesh covers too much of the globe to be solved on one plane")
+        angles = np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))
+        self.centre = np.degrees(angles).round(6).tolist()
+        self._map = pyproj.Proj(
+            proj="stere", lon_0=self.centre[0], lat_0=self.centre[1], ellps="WGS84"
+        )
+        self.scale_error = float(
+            np.max(self._map.get_factors(longitude, latitude).meridional_scale) - 1
+        )
+        # Longitudes keep the mesh's own range, such as 0 to 360.
+        turns = round((np.median(x) - self.centre[0]) / 360) if self.crs.is_geographic else 0
+        self._middle_longitude = self.centre[0] + 360 * turns
+
+    def from_degrees(self, longitude: Any, latitude: Any) -> Pair:
+        """Positions on the plane."""
+        x, y = self._map(
+            *(np.array(v, dtype=float) for v in np.broadcast_arrays(longitude, latitude))
+        )
+        return np.asarray(x), np.asarray(y)
+
+    def degrees(self, x: Any, y: Any) -> Pair:
+        """The longitude and latitude of positions on the plane."""
+        longitude, latitude = self._map(*map(np.array, np.broadcast_arrays(x, y)), inverse=True)
+        return near_longitude(longitude, self._middle_longitude), np.asarray(latitude)
+
+    def to_plane(self, x: Any, y: Any) -> Pair:
+        """See `Frame`."""
+        return self.from_degrees(*self._unproject(x, y))
+
+    def to_native(self, x: Any, y: Any) -> Pair:
+        """See `Frame`."""
+        one, other = self._project(*self.degrees(x, y))
+        return near_longitude(one, self._middle_longitude) if self.crs.is_geographic else one, other
+
+    def east(self, x: Any, y: Any) -> Any:
+        """See `Frame`. It is turned from the plane's x by the convergence of the meridians."""
+        longitude, latitude = self.degrees(x, y)
+        south, north = (
+            self.from_degrees(longitude, np.clip(latitude + step, -90, 90))
+            for step in (-_NUDGE, _NUDGE)
+        )
+        eastward = (north[1] - south[1]) - 1j * (north[0] - south[0])
+        return eastward / abs(eastward)
+
+
+def near_longitude(longitude: Any, middle: float) -> Array:
+    """The same meridians, within half a turn of this one."""
+    return np.asarray(longitude - 360 * np.round((np.asarray(longitude) - middle) / 360))
+
+
+@dataclass(frozen=True, eq=False)
+class Where:
+    """Points of the plane, in the units of the case. z broadcasts against x and y."""
+
+    frame: Frame
+    x: Array
+    y: Array
+    z: Array
+
+    @cached_property
+    def native(self) -> Pair:
+        """x and y as the case gives them."""
+        return self.frame.to_native(self.x, self.y)
+
+    def moved(self, step: complex) -> Where:
+        """The points, shifted along x and y."""
+        return Where(self.frame, self.x + step.real, self.y + step.imag, self.z)
