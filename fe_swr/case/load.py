@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from fe_swr.case.model import Case
 from fe_swr.case.rules import check_rules
 from fe_swr.case.text import lines_of, parse_tables, read_text
 from fe_swr.case.values import FileField, Reader
-from fe_swr.errors import InputError, nearest
+from fe_swr.errors import InputError, blaming, nearest
 
 _SECTIONS: dict[str, Any] = {
     "physics": model.Physics,
@@ -32,7 +31,10 @@ _SECTIONS: dict[str, Any] = {
     "solver": model.Solver,
     "subdomain": model.Subdomain,
     "output": model.Output,
+    "tide": model.Tide,
+    "station": model.Station,
 }
+_LISTS = ("subdomain", "tide", "station")  # the sections that come once for each item
 
 
 def load_case(
@@ -60,16 +62,6 @@ def change_case(case: Case, changes: Mapping[str, Any]) -> Case:
     return _Loader(case.source, "", Path()).load(case.as_dict(), changes)
 
 
-@contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Put a file or a key in front of the message of any input error raised inside."""
-    try:
-        yield
-    except InputError as error:
-        message = str(error)
-        raise InputError(message if message.startswith(place) else f"{place}: {message}") from None
-
-
 class _Loader:
     def __init__(self, source: str, text: str, folder: Path) -> None:
         self.source, self.text, self.folder = source, text, folder
@@ -90,7 +82,7 @@ class _Loader:
 
     def _lower(self, table: Any, section: str) -> Any:
         """Sections and keys in lower case. Two that then coincide are ambiguous."""
-        if isinstance(table, list | tuple) and section == "subdomain":
+        if isinstance(table, list | tuple) and section in _LISTS:
             return [
                 self._lower(item, section) if isinstance(item, dict) else item for item in table
             ]
@@ -132,10 +124,10 @@ class _Loader:
         if name not in _SECTIONS:
             hint = _home_of(name) or nearest(name, _SECTIONS)
             raise InputError(f"{self._place(name, '')}: unknown section; {hint}")
-        if name != "subdomain":
+        if name not in _LISTS:
             return self._table(name, table)
         if not isinstance(table, list | tuple):
-            raise InputError("write [[subdomain]] with double brackets, once for each subdomain")
+            raise InputError(f"write [[{name}]] with double brackets, once for each {name}")
         return tuple(self._table(name, item) for item in table)
 
     def _table(self, name: str, table: Any) -> Any:
@@ -145,11 +137,6 @@ class _Loader:
             return {key: self._value(name, key, model.BOUNDARY_KIND, table[key]) for key in table}
         keys = {item.name: item for item in fields(_SECTIONS[name])}
         for key in table:
-            if (name, key) == ("mesh", "crs"):
-                raise InputError(
-                    f"{self._place(name, key)}: projections are not supported; give the mesh in "
-                    "metres"
-                )
             if key not in keys:
                 hint = _home_of(key) or nearest(key, keys)
                 raise InputError(f"{self._place(name, key)}: unknown key; {hint}")

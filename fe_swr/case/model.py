@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from fe_swr.case import values
+from fe_swr.case import tides, values
 from fe_swr.case.formula import Formula
 from fe_swr.case.values import FileField
 
@@ -16,7 +17,8 @@ _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
 _POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
 _SCHEME = values.choice("fe", "fv")
-BOUNDARY_KIND = values.choice("open", "wall", "periodic")
+BOUNDARY_KIND = values.ends(values.choice("open", "wall", "periodic", "clamped"))
+Field = Formula | FileField
 
 
 def key(read: values.Reader, default: Any = MISSING) -> Any:
@@ -42,20 +44,21 @@ class Physics:
 class Ocean:
     """The same physics in SI units."""
 
-    depth: float = key(values.flat_depth)
-    coriolis: float | None = key(values.number(), None)
+    depth: float | Field | str = key(values.coefficient(_POSITIVE, "xy", word="mesh"))
+    coriolis: float | Field | None = key(values.coefficient(values.number(), "xy"), None)
     latitude: float | None = key(values.number(-90, 90), None)
     gravity: float = key(_POSITIVE, 9.81)
     density: float = key(_POSITIVE, 1025.0)
-    horizontal_viscosity: float = key(values.number(0), 100.0)
-    vertical_viscosity: float = key(values.number(0), 1e-2)
-    bottom_drag: float = key(values.number(0), 0.0)
+    horizontal_viscosity: float | Field = key(values.coefficient(values.number(0), "xy"), 100.0)
+    vertical_viscosity: float | Field = key(values.coefficient(values.number(0), "xyz"), 1e-2)
+    bottom_drag: float | Field = key(values.coefficient(values.number(0), "xy"), 0.0)
     current: tuple[float, float] = key(values.pair, (0.0, 0.0))
+    minimum_depth: float | None = key(_POSITIVE, None)
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """An interval, a rectangle or a Gmsh file, with its layers and elements."""
+    """An interval, a rectangle or a mesh file, with its layers and elements."""
 
     x: tuple[float, float] | None = key(values.interval, None)
     nx: int | None = key(values.count(), None)
@@ -67,6 +70,7 @@ class Mesh:
     nz: int = key(values.count(1, 2000), 10)
     degree: int | None = key(values.count(1, MOST_DEGREE), None)
     zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
+    crs: str | None = key(values.text, None)
 
     @property
     def is_slice(self) -> bool:
@@ -82,35 +86,64 @@ class Time:
     steps: int = key(values.count())
     theta: float = key(values.number(0.5, 1), 0.5)
     windows: int = key(values.count(), 1)
+    start: datetime | None = key(values.date, None)
 
 
 @dataclass(frozen=True)
 class Initial:
     """The state at t = 0."""
 
-    u: Formula | FileField = key(values.formula_or_file("xyz"), _ZERO)
-    v: Formula | FileField = key(values.formula_or_file("xyz"), _ZERO)
-    zeta: Formula | FileField = key(values.formula_or_file("xy"), _ZERO)
+    u: Field = key(values.formula_or_file("xyz"), _ZERO)
+    v: Field = key(values.formula_or_file("xyz"), _ZERO)
+    zeta: Field = key(values.formula_or_file("xy"), _ZERO)
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """F, f and the wind."""
+    """F, f, the wind and the pressure of the air."""
 
-    u: Formula = key(values.formula("xyzt"), _ZERO)
-    v: Formula = key(values.formula("xyzt"), _ZERO)
-    zeta: Formula = key(values.formula("xyt"), _ZERO)
-    wind_u: Formula = key(values.formula("xyt"), _ZERO)
-    wind_v: Formula = key(values.formula("xyt"), _ZERO)
+    u: Field = key(values.formula_or_file("xyzt"), _ZERO)
+    v: Field = key(values.formula_or_file("xyzt"), _ZERO)
+    zeta: Field = key(values.formula_or_file("xyt"), _ZERO)
+    wind_u: Field = key(values.formula_or_file("xyt"), _ZERO)
+    wind_v: Field = key(values.formula_or_file("xyt"), _ZERO)
+    wind_speed_u: Field | None = key(values.formula_or_file("xyt"), None)
+    wind_speed_v: Field | None = key(values.formula_or_file("xyt"), None)
+    wind_drag: float | None = key(_POSITIVE, None)
+    pressure: Field | None = key(values.formula_or_file("xyt"), None)
 
 
 @dataclass(frozen=True)
 class Open:
     """The sea beyond the open boundaries. A field that is left out keeps its initial value."""
 
-    u: Formula | None = key(values.formula("xyzt"), None)
-    v: Formula | None = key(values.formula("xyzt"), None)
-    zeta: Formula | None = key(values.formula("xyt"), None)
+    u: Field | None = key(values.formula_or_file("xyzt"), None)
+    v: Field | None = key(values.formula_or_file("xyzt"), None)
+    zeta: Field | None = key(values.formula_or_file("xyt"), None)
+
+
+@dataclass(frozen=True)
+class Tide:
+    """One constituent of the sea outside."""
+
+    amplitude: Field = key(values.formula_or_file("xy"))
+    phase: Field = key(values.formula_or_file("xy"), _ZERO)
+    period: float | None = key(_POSITIVE, None)
+    name: str | None = key(values.text, None)
+    ramp: float = key(values.number(0), 0.0)
+
+    @property
+    def seconds(self) -> float:
+        """The period, as given or by the name."""
+        return self.period or tides.period_of(str(self.name))
+
+
+@dataclass(frozen=True)
+class Station:
+    """A place whose fields are saved at every step."""
+
+    name: str = key(values.text)
+    at: tuple[float, ...] = key(values.position)
 
 
 @dataclass(frozen=True)
@@ -183,7 +216,7 @@ class Case:
     time: Time
     physics: Physics | None = None
     ocean: Ocean | None = None
-    boundary: dict[str, str] = field(default_factory=dict)
+    boundary: dict[str, str | tuple[str, str]] = field(default_factory=dict)
     initial: Initial = Initial()
     forcing: Forcing = Forcing()
     open: Open = Open()
@@ -193,12 +226,18 @@ class Case:
     subdomain: tuple[Subdomain, ...] = ()
     output: Output = Output()
     source: str = field(default="case", compare=False)
+    tide: tuple[Tide, ...] = ()
+    station: tuple[Station, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """The case with its defaults, as plain data that JSON can hold and `load_case` can read."""
         tables: dict[str, Any] = _plain(self)
         del tables["source"]
-        return tables
+        return {
+            name: table
+            for name, table in tables.items()
+            if table or name not in ("tide", "station")
+        }
 
 
 def _plain(value: Any) -> Any:
@@ -210,6 +249,6 @@ def _plain(value: Any) -> Any:
         return {name: _plain(item) for name, item in value.items() if item is not None}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    if isinstance(value, Path) or (isinstance(value, float) and math.isinf(value)):
+    if isinstance(value, Path | datetime) or (isinstance(value, float) and math.isinf(value)):
         return str(value)
     return value

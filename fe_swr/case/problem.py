@@ -1,157 +1,27 @@
-"""The dimensionless problem that the schemes solve, whichever units the case was written in.
-
-An SI case is scaled by its depth H, a horizontal length of 1000 H and its gravity-wave speed
-√(gH), so that its Froude number is 1 and the L² norm of (U, ζ) measures energy.
-"""
+"""The dimensionless problem that the schemes solve, whichever units the case was written in."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case import model
 from fe_swr.case.formula import Formula
-from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
+from fe_swr.case.scales import COEFFICIENTS, EARTH_ROTATION, Equations, Scales
+from fe_swr.case.sources import InTime, Source, Sources, vector_at
 from fe_swr.case.values import FileField
-from fe_swr.data.fields import Field, open_field
+from fe_swr.data.frame import Frame, Globe, Where
 from fe_swr.errors import InputError
 
-EARTH_ROTATION = 7.292115e-5  # rad/s
-ASPECT = 1000.0  # the horizontal unit of an SI case, in depths
-
-
-@dataclass(frozen=True)
-class Scales:
-    """The size of each dimensionless unit, in the units of the case."""
-
-    length: float = 1.0
-    depth: float = 1.0
-    speed: float = 1.0
-    density: float = 1.0
-
-    @classmethod
-    def of(cls, case: Case) -> Scales:
-        """The scales of a case."""
-        if case.ocean is None:
-            return cls()
-        depth = case.ocean.depth
-        return cls(ASPECT * depth, depth, math.sqrt(case.ocean.gravity * depth), case.ocean.density)
-
-    @property
-    def time(self) -> float:
-        """The unit of time."""
-        return self.length / self.speed
-
-
-@dataclass(frozen=True)
-class Equations:
-    """The coefficients of the equations. Zero turns a term off."""
-
-    coriolis: float  # 1/ε
-    viscosity: float  # 1/Re
-    vertical_viscosity: float  # 1/Re'
-    gravity: float  # 1/Fr²
-    current: tuple[float, float]  # U0
-    drag: float = 0.0  # α_b/Re'
-
-    @classmethod
-    def of(cls, case: Case) -> Equations:
-        """The coefficients of a case."""
-        if physics := case.physics:
-            return cls(
-                1 / physics.rossby,
-                1 / physics.reynolds,
-                1 / physics.vertical_reynolds,
-                1 / physics.froude**2,
-                physics.current,
-                physics.bottom_friction / physics.vertical_reynolds,
-            )
-        ocean, unit = case.ocean, Scales.of(case)
-        assert ocean is not None
-        coriolis = ocean.coriolis
-        if coriolis is None:
-            coriolis = 2 * EARTH_ROTATION * math.sin(math.radians(ocean.latitude or 0.0))
-        return cls(
-            coriolis * unit.time,
-            ocean.horizontal_viscosity * unit.time / unit.length**2,
-            ocean.vertical_viscosity * unit.time / unit.depth**2,
-            1.0,
-            (ocean.current[0] / unit.speed, ocean.current[1] / unit.speed),
-            ocean.bottom_drag * unit.time / unit.depth,
-        )
-
-    def in_units(self, unit: Scales) -> Equations:
-        """The same coefficients in the units of the case."""
-        return Equations(
-            self.coriolis / unit.time,
-            self.viscosity * unit.length**2 / unit.time,
-            self.vertical_viscosity * unit.depth**2 / unit.time,
-            self.gravity * unit.speed**2 / unit.depth,
-            (self.current[0] * unit.speed, self.current[1] * unit.speed),
-            self.drag * unit.depth / unit.time,
-        )
-
-    @property
-    def wave_speed(self) -> float:
-        """1/Fr."""
-        return math.sqrt(self.gravity)
-
-
-@dataclass(frozen=True)
-class Source:
-    """One field of the case, as a dimensionless function of dimensionless x, y, z and t."""
-
-    key: str
-    given: Formula | Field
-    scales: Scales
-    unit: float
-    file: Path | None = None
-
-    @property
-    def title(self) -> str:
-        """The key and the file, for a message."""
-        return f"{self.key}: {self.file}" if self.file else self.key
-
-    @property
-    def notices(self) -> list[str]:
-        """What the user should know of the values that have been read."""
-        said = [] if isinstance(self.given, Formula) else self.given.notices
-        return [f"{self.title}: {notice}" for notice in said]
-
-    @property
-    def is_zero(self) -> bool:
-        """Whether the field was left at 0."""
-        return isinstance(self.given, Formula) and self.given.is_zero
-
-    @property
-    def is_steady(self) -> bool:
-        """Whether the field is independent of time."""
-        return "t" not in self.given.variables
-
-    def coordinates(self, x: Any, y: Any, z: Any, t: Any) -> dict[str, Any]:
-        """Dimensionless coordinates in the units of the case."""
-        s = self.scales
-        return {"x": x * s.length, "y": y * s.length, "z": z * s.depth, "t": t * s.time}
-
-    def __call__(self, x: Any, y: Any = 0.0, z: Any = 0.0, t: Any = 0.0) -> Array:
-        """The values, broadcast over only those coordinates that they depend on."""
-        point = self.coordinates(x, y, z, t)
-        with blaming(self.title):
-            values = self.given(**point)
-        if not np.isfinite(values).all():
-            bad, *axes = np.broadcast_arrays(~np.isfinite(values), *point.values())
-            at = ", ".join(
-                f"{name} = {axis[bad][0]:g}"
-                for name, axis in zip(point, axes, strict=True)
-                if name in self.given.variables
-            )
-            raise InputError(f"{self.title}: {self.given.fault(f' at {at}' if at else '')}")
-        return values / self.unit
+__all__ = ["Equations", "Fields", "Problem", "Scales", "Source"]
+AIR_DENSITY = 1.225  # kg/m³
+MEAN_PRESSURE = 101325.0  # Pa; only differences act, and taking it off keeps their digits
 
 
 class Fields(NamedTuple):
@@ -162,9 +32,48 @@ class Fields(NamedTuple):
     zeta: Source
 
 
+class Tide(NamedTuple):
+    """One constituent. Its phase comes as a cosine and a sine, which files can interpolate."""
+
+    frequency: float
+    ramp: float
+    amplitude: Source
+    phase: tuple[Source, Source]
+
+    def at(self, x: Any, y: Any) -> InTime:
+        """The height at some points, as a function of t."""
+        turn = self.phase[0](x, y) + 1j * self.phase[1](x, y)
+        size = self.amplitude(x, y) * np.exp(-1j * np.angle(turn))
+
+        def height(t: float) -> Array:
+            risen = math.sin(math.pi / 2 * t / self.ramp) ** 2 if t < self.ramp else 1.0
+            return risen * (size * np.exp(1j * self.frequency * t)).real
+
+        return height
+
+
+class _Planetary:
+    """A `Field`: the Coriolis parameter at each latitude."""
+
+    name, variables = "f", frozenset("xy")
+
+    def __init__(self, globe: Globe) -> None:
+        self._globe, self.notices = globe, list[str]()
+
+    def at(self, where: Where) -> InTime:
+        latitude = self._globe.degrees(where.x, where.y)[1]
+        return lambda _: 2 * EARTH_ROTATION * np.sin(np.radians(latitude))
+
+    def direction(self, where: Where, which: int) -> Any:
+        return 1.0
+
+    def fault(self, place: str) -> str:
+        return f"there is no latitude{place}"
+
+
 @dataclass(frozen=True)
 class Problem:
-    """The equations with all their data."""
+    """The equations with all their data. `equations` has the mean of a coefficient that varies."""
 
     equations: Equations
     scales: Scales
@@ -173,46 +82,159 @@ class Problem:
     initial: Fields
     forcing: Fields
     wind: tuple[Source, Source]
-    outside: Fields  # the sea beyond the open boundaries
+    outside: Fields  # the sea beyond the open and clamped boundaries
     exact: Fields | None
+    frame: Frame = Frame()
+    varying: Mapping[str, Source] = field(default_factory=dict)  # by the name in `Equations`
+    wind_speed: tuple[Source, ...] = ()  # in m/s
+    wind_drag: float | None = None
+    pressure: Source | None = None  # of the air, as a height of water
+    tides: tuple[Tide, ...] = ()
 
     @classmethod
-    def of(cls, case: Case) -> Problem:
-        """Scale a case, and read the files that its fields come from."""
-        unit = Scales.of(case)
+    def of(cls, case: Case, frame: Frame | None = None, depth: float | None = None) -> Problem:
+        """Scale a case, and open its files. Over bathymetry, `depth` is the mean."""
+        unit, frame = Scales.of(case, depth), frame or Frame()
+        source, forcing = Sources(case, unit, frame), case.forcing
 
-        def source(section: str, name: str, size: float) -> Source:
-            given, key = getattr(getattr(case, section), name), f"{section}.{name}"
-            if given is None:
-                return getattr(initial, name)
-            if not isinstance(given, FileField):
-                return Source(key, given, unit, size)
-            units = ("m" if name == "zeta" else "m s-1") if case.ocean else None
-            with blaming(f"{key}: {given.file}"):
-                field = open_field(given.file, given.variable or name, units)
-                if name == "zeta" and "z" in field.variables:
-                    raise InputError(f"'{field.name}' depends on z, so it cannot be the surface")
-            return Source(key, field, unit, size, given.file)
+        def fields(section: str, time: str, per: str = "") -> Fields:
+            found = []
+            for name, variables, units, size in (
+                ("u", "xyz", "m s-1", unit.speed),
+                ("v", "xyz", "m s-1", unit.speed),
+                ("zeta", "xy", "m", unit.depth),
+            ):
+                given, key = getattr(getattr(case, section), name), f"{section}.{name}"
+                if given is None:
+                    found.append(getattr(initial, name))
+                else:
+                    found.append(
+                        source(
+                            key,
+                            given,
+                            variables + time,
+                            units + per,
+                            size / (unit.time if per else 1),
+                        )
+                    )
+            return Fields(*found)
 
-        def fields(section: str, per: float = 1.0) -> Fields:
-            sizes = {"u": unit.speed, "v": unit.speed, "zeta": unit.depth}
-            return Fields(*(source(section, name, size / per) for name, size in sizes.items()))
+        def on_top(name: str, units: str, size: float) -> Source:
+            return source(f"forcing.{name}", getattr(forcing, name) or 0.0, "xyt", units, size)
 
-        initial = fields("initial")
+        initial = fields("initial", "")
         stress = unit.density * unit.speed * unit.depth / unit.time
+        speeds = (
+            ("wind_speed_u", "wind_speed_v") if forcing.wind_speed_u or forcing.wind_speed_v else ()
+        )
         return cls(
-            Equations.of(case),
+            Equations.of(case, unit),
             unit,
             case.time.end / unit.time,
             case.time.theta,
             initial,
-            fields("forcing", per=unit.time),
-            (source("forcing", "wind_u", stress), source("forcing", "wind_v", stress)),
-            fields("open"),
-            fields("exact") if case.exact else None,
+            fields("forcing", "t", per=" s-1"),
+            (on_top("wind_u", "Pa", stress), on_top("wind_v", "Pa", stress)),
+            fields("open", "t"),
+            fields("exact", "t") if case.exact else None,
+            frame,
+            _varying(case, source),
+            tuple(on_top(name, "m s-1", 1.0) for name in speeds),
+            forcing.wind_drag,
+            on_top("pressure", "Pa", unit.density * unit.speed**2) if forcing.pressure else None,
+            tuple(_tide(f"tide.{index}", own, source) for index, own in enumerate(case.tide)),
         )
+
+    def averaged_over(self, x: Array, y: Any, depth: Array) -> Problem:
+        """The problem with the means of its varying coefficients, over columns of this depth."""
+        means: dict[str, Any] = {}
+        for name, source in self.varying.items():
+            z = np.linspace(-1, 0, 9)[:, None] * depth
+            values = np.broadcast_to(source(x, y, z), z.shape)
+            if name != "coriolis" and values.min() < 0:
+                raise InputError(
+                    f"{source.title}: must be at least 0, not {values.min() * source.unit:g}"
+                )
+            means[name] = float(values.mean())
+        return replace(self, equations=replace(self.equations, **means))
+
+    @property
+    def rotates(self) -> bool:
+        """Whether there is a Coriolis force anywhere."""
+        return bool(self.equations.coriolis) or "coriolis" in self.varying
+
+    @property
+    def on_surface(self) -> list[Source]:
+        """The sources that make the wind's stress."""
+        return [*self.wind, *self.wind_speed]
 
     @property
     def drivers(self) -> list[Source]:
         """Every source that acts during the run."""
-        return [*self.forcing, *self.wind, *self.outside]
+        tidal = [source for tide in self.tides for source in (tide.amplitude, *tide.phase)]
+        air = [self.pressure] if self.pressure else []
+        return [*self.forcing, *self.on_surface, *self.outside, *air, *tidal]
+
+    def stress_at(self, x: Any, y: Any) -> InTime:
+        """The wind's stress at some points as a function of t, with its components last."""
+        given = vector_at(*self.wind, x, y, 0.0)
+        if not self.wind_speed:
+            return given
+        wind = vector_at(self.wind_speed[0], self.wind_speed[1], x, y, 0.0)
+
+        def stress(t: float) -> Array:
+            velocity = wind(t)
+            speed = np.linalg.norm(velocity, axis=-1, keepdims=True)
+            # Large and Pond (1981), held at its value for 25 m/s beyond that.
+            usual = 1e-3 * np.where(speed < 11, 1.2, 0.49 + 0.065 * np.minimum(speed, 25))
+            drag = usual if self.wind_drag is None else self.wind_drag
+            return given(t) + AIR_DENSITY * drag * speed * velocity / self.wind[0].unit
+
+        return stress
+
+    def pressure_at(self, x: Any, y: Any) -> InTime:
+        """The height of water that weighs as much as the air does beyond its usual pressure."""
+        assert self.pressure is not None
+        height, usual = self.pressure.at(x, y), MEAN_PRESSURE / self.pressure.unit
+        return lambda t: height(t) - usual
+
+    def tide_at(self, x: Any, y: Any) -> InTime:
+        """The sum of the constituents."""
+        heights = [tide.at(x, y) for tide in self.tides]
+        return lambda t: sum((height(t) for height in heights), np.zeros(()))
+
+
+def _varying(case: Case, source: Sources) -> dict[str, Source]:
+    if (ocean := case.ocean) is None:
+        return {}
+    sizes, found = Equations(1, 1, 1, 1, (1, 1), 1).in_units(source.scales), {}
+    for name, (key, variables, units) in COEFFICIENTS.items():
+        if isinstance(given := getattr(ocean, key), Formula | FileField):
+            found[name] = source(f"ocean.{key}", given, variables, units, getattr(sizes, name))
+    if ocean.coriolis is None and ocean.latitude is None:
+        if not isinstance(globe := source.frame, Globe):
+            raise InputError(
+                "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no "
+                "rotation), or mesh.crs"
+            )
+        found["coriolis"] = Source(
+            "ocean.coriolis", _Planetary(globe), source.scales, sizes.coriolis, None, globe
+        )
+    return found
+
+
+def _tide(key: str, tide: model.Tide, source: Sources) -> Tide:
+    def part(name: str) -> Source:
+        given = tide.phase
+        if isinstance(given, Formula):
+            given = Formula.parse(f"{name}(pi / 180 * ({given.text}))")
+        function = getattr(np, name)
+        return source(
+            f"{key}.phase", given, "xy", "degrees", 1.0, lambda v: function(np.radians(v))
+        )
+
+    time = source.scales.time
+    amplitude = source(f"{key}.amplitude", tide.amplitude, "xy", "m", source.scales.depth)
+    return Tide(
+        2 * math.pi * time / tide.seconds, tide.ramp / time, amplitude, (part("cos"), part("sin"))
+    )

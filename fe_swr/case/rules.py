@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
+from fe_swr.case import tides
 from fe_swr.case.model import Case
-from fe_swr.errors import InputError, nearest
+from fe_swr.errors import InputError, blaming, nearest
 
 
 def check_rules(case: Case) -> None:
@@ -14,6 +15,7 @@ def check_rules(case: Case) -> None:
     _mesh(case)
     _schwarz(case)
     _subdomains(case)
+    _tides_and_stations(case)
 
 
 def _refuse(broken: object, message: str) -> None:
@@ -26,15 +28,45 @@ def _physics(case: Case) -> None:
         (case.physics is None) == (case.ocean is None),
         "give exactly one of [physics] (dimensionless) and [ocean] (SI units)",
     )
-    if case.ocean:
+    if ocean := case.ocean:
         _refuse(
-            (case.ocean.coriolis is None) == (case.ocean.latitude is None),
+            ocean.coriolis is not None and ocean.latitude is not None,
             "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no rotation)",
         )
+        _refuse(
+            any(ocean.current) and (case.mesh.crs or not isinstance(ocean.depth, float)),
+            "ocean.current: a uniform current is a solution only over a flat bottom, and with no "
+            "mesh.crs; remove it",
+        )
+        return
+    air = case.forcing.wind_speed_u, case.forcing.wind_speed_v, case.forcing.pressure
+    for key, value in (
+        ("mesh.crs", case.mesh.crs),
+        ("time.start", case.time.start),
+        ("forcing: the wind's speed and the air's pressure each", any(air)),
+        ("tide.name without a period", any(tide.period is None for tide in case.tide)),
+    ):
+        _refuse(value, f"{key} needs SI units; use [ocean] in place of [physics]")
+
+
+def _tides_and_stations(case: Case) -> None:
+    for index, tide in enumerate(case.tide):
+        _refuse(tide.period is None and tide.name is None, f"tide.{index}: give its name or period")
+        if tide.period is None:
+            with blaming(f"tide.{index}.name"):
+                tides.constituent(tide.name)
+    names = [station.name for station in case.station]
+    for name in names:
+        _refuse(names.count(name) > 1, f"station.name: two stations are called '{name}'")
 
 
 def _mesh(case: Case) -> None:
     mesh = case.mesh
+    for name, kind in case.boundary.items():
+        _refuse(
+            isinstance(kind, tuple) and (name not in ("x", "y") or kind.count("periodic") == 1),
+            f'boundary.{name}: only x and y take a word for each end, and "periodic" needs both',
+        )
     if mesh.file:
         for name in ("x", "nx", "y", "ny"):
             _refuse(getattr(mesh, name), f"mesh.{name} cannot go with mesh.file; remove one")
@@ -62,6 +94,7 @@ def _box(case: Case, markers_allowed: bool) -> None:
     mesh = case.mesh
     for name in ("x", "nx", *(("y", "ny") if mesh.y or mesh.ny else ())):
         _refuse(getattr(mesh, name) is None, f"mesh.{name} is missing; add it")
+    _refuse(mesh.crs and mesh.is_slice, "mesh.crs needs two horizontal dimensions; add mesh.y")
     axes = "x" if mesh.is_slice else "xy"
     for name, kind in case.boundary.items():
         is_known = name in tuple(axes) or (name, kind) == ("y", "periodic")

@@ -29,6 +29,11 @@ def read_text(file: Path) -> str:
         raise InputError(f"cannot read it: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"a case file holds at most {MAX_BYTES} bytes; is this one a case?")
+    return decoded(data)
+
+
+def decoded(data: bytes) -> str:
+    """Text in any encoding that editors save, with plain line ends and signs."""
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]

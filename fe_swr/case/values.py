@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ MAGNITUDES = (1e-100, 1e100)  # squares and inverses of these still fit a double
 
 @dataclass(frozen=True)
 class FileField:
-    """An initial field held in a NetCDF file."""
+    """A field held in a NetCDF file."""
 
     file: Path
     variable: str | None = None
@@ -148,19 +149,12 @@ def _names_a_file(value: Any) -> bool:
     return isinstance(value, dict) or str(value).strip().lower().endswith((".nc", ".nc4"))
 
 
-def flat_depth(value: Any) -> float:
-    """A depth, which must be one number."""
-    if isinstance(value, dict) or re.search("[a-df-zA-DF-Z]", str(value)):
-        raise InputError(f"must be a number, not {_shown(value)}: bathymetry is not supported")
-    return float(number(0, zero=False)(value))
-
-
 def formula(variables: str) -> Reader:
     """A number, or a formula in the given variables."""
 
     def read(value: Any) -> Formula:
         if _names_a_file(value):
-            raise InputError("only [initial] fields can come from a file; give a formula")
+            raise InputError("this cannot come from a file; give a formula")
         result = Formula.parse(value if isinstance(value, str) else repr(number()(value)))
         if stray := sorted(result.variables - set(variables)):
             raise InputError(f"cannot depend on {stray[0]}; use only {', '.join(variables)}")
@@ -184,6 +178,71 @@ def formula_or_file(variables: str) -> Reader:
         return FileField(path(given["file"]), None if name is None else str(name))
 
     return read
+
+
+def coefficient(plain: Reader, variables: str, word: str | None = None) -> Reader:
+    """A number that `plain` reads, a formula, a file, or the given word."""
+
+    def read(value: Any) -> Any:
+        if word and str(value).strip().lower() == word:
+            return word
+        if not _names_a_file(value) and not (isinstance(value, str) and _is_formula(value)):
+            return plain(value)
+        given = formula_or_file(variables)(value)
+        return (
+            plain(float(given())) if isinstance(given, Formula) and not given.variables else given
+        )
+
+    return read
+
+
+def _is_formula(text: str) -> bool:
+    return not re.fullmatch(
+        r"[-+]?(inf|nan|[\d.,]+(e[-+]?\d+)?)", plain_signs(text).strip().lower()
+    )
+
+
+def ends(read: Reader) -> Reader:
+    """One value, or a list of one for each end."""
+
+    def both(value: Any) -> Any:
+        if not isinstance(value, list | tuple):
+            return read(value)
+        if len(value) != 2:
+            raise InputError(
+                f"must be one word, or a list of one for each end, not {_shown(value)}"
+            )
+        return tuple(map(read, value))
+
+    return both
+
+
+def text(value: Any) -> str:
+    """A name."""
+    if (
+        isinstance(value, dict | list | bool)
+        or not str(value).strip().isprintable()
+        or not str(value).strip()
+    ):
+        raise InputError(f"must be a name in quotes, not {_shown(value)}")
+    return str(value).strip()
+
+
+def date(value: Any) -> datetime:
+    """A date and a time, in UTC unless it gives its own offset."""
+    try:
+        found = datetime.fromisoformat(str(value).strip())
+        return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"must be a date such as 2016-02-01T12:00:00, not {_shown(value)}"
+        ) from None
+
+
+def position(value: Any) -> tuple[float, ...]:
+    """x, or x and y."""
+    result = numbers(value if isinstance(value, list | tuple) else [value])
+    return result if len(result) == 1 else pair(result)
 
 
 def options(value: Any) -> dict[str, str]:

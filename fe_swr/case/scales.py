@@ -1,0 +1,100 @@
+"""The units in which a case is solved, and the coefficients of its equations in them.
+
+An SI case is scaled by its depth H (the mean, over bathymetry), a horizontal length of 1000 H and
+the gravity-wave speed √(gH), so that its Froude number is 1 and the L² norm of (U, ζ) is energy's.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from fe_swr.case.model import Case
+
+EARTH_ROTATION = 7.292115e-5  # rad/s
+ASPECT = 1000.0  # the horizontal unit of an SI case, in depths
+# The coefficients that may vary: each one's key under [ocean], its variables and its units.
+COEFFICIENTS = {
+    "coriolis": ("coriolis", "xy", "s-1"),
+    "viscosity": ("horizontal_viscosity", "xy", "m2 s-1"),
+    "vertical_viscosity": ("vertical_viscosity", "xyz", "m2 s-1"),
+    "drag": ("bottom_drag", "xy", "m s-1"),
+}
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The size of each dimensionless unit, in the units of the case."""
+
+    length: float = 1.0
+    depth: float = 1.0
+    speed: float = 1.0
+    density: float = 1.0
+
+    @classmethod
+    def of(cls, case: Case, depth: float | None = None) -> Scales:
+        """The scales of a case. Over bathymetry, `depth` must give the mean."""
+        if case.ocean is None:
+            return cls()
+        if depth is None:
+            assert isinstance(case.ocean.depth, float)
+            depth = max(case.ocean.depth, case.ocean.minimum_depth or 0.0)
+        return cls(ASPECT * depth, depth, math.sqrt(case.ocean.gravity * depth), case.ocean.density)
+
+    @property
+    def time(self) -> float:
+        """The unit of time."""
+        return self.length / self.speed
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The coefficients of the equations. Zero turns a term off."""
+
+    coriolis: float  # 1/ε
+    viscosity: float  # 1/Re
+    vertical_viscosity: float  # 1/Re'
+    gravity: float  # 1/Fr²
+    current: tuple[float, float]  # U0
+    drag: float = 0.0  # α_b/Re'
+
+    @classmethod
+    def of(cls, case: Case, unit: Scales | None = None) -> Equations:
+        """The coefficients of a case, with 0 for those that vary."""
+        if physics := case.physics:
+            return cls(
+                1 / physics.rossby,
+                1 / physics.reynolds,
+                1 / physics.vertical_reynolds,
+                1 / physics.froude**2,
+                physics.current,
+                physics.bottom_friction / physics.vertical_reynolds,
+            )
+        ocean, unit = case.ocean, unit or Scales.of(case)
+        assert ocean is not None
+        sizes = cls(1, 1, 1, 1, (1, 1), 1).in_units(unit)
+        given = {name: getattr(ocean, key) for name, (key, _, _) in COEFFICIENTS.items()}
+        if ocean.latitude is not None:
+            given["coriolis"] = 2 * EARTH_ROTATION * math.sin(math.radians(ocean.latitude))
+        numbers = {
+            name: value / getattr(sizes, name) if isinstance(value, float) else 0.0
+            for name, value in given.items()
+        }
+        current = ocean.current[0] / unit.speed, ocean.current[1] / unit.speed
+        return cls(gravity=1.0, current=current, **numbers)
+
+    def in_units(self, unit: Scales) -> Equations:
+        """The same coefficients in the units of the case."""
+        return Equations(
+            self.coriolis / unit.time,
+            self.viscosity * unit.length**2 / unit.time,
+            self.vertical_viscosity * unit.depth**2 / unit.time,
+            self.gravity * unit.speed**2 / unit.depth,
+            (self.current[0] * unit.speed, self.current[1] * unit.speed),
+            self.drag * unit.depth / unit.time,
+        )
+
+    @property
+    def wave_speed(self) -> float:
+        """1/Fr."""
+        return math.sqrt(self.gravity)
