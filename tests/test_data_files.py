@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fe_swr
-from fe_swr.grid.gmsh import read_gmsh
+from fe_swr.grid.files import read_mesh
 from fe_swr.simulation.design import Design
 
 
@@ -83,7 +83,7 @@ def test_any_damage_gives_a_mesh_or_the_input_error(file, where, noise):
     at = where % len(data)
     Path("a.msh").write_bytes(data[:at] + noise + data[at + 2 :])
     with contextlib.suppress(fe_swr.InputError):
-        assert len(read_gmsh(Path("a.msh")).cells)
+        assert len(read_mesh(Path("a.msh"))[0].cells)
 
 
 def renamed(*names):
@@ -182,6 +182,11 @@ def test_a_warning_reaches_the_terminal_and_the_summary(capsys):
     assert "degrees" in fe_swr.load_result("out").summary["warnings"][0]
 
 
-def test_depths_in_the_mesh_are_refused_by_name():
-    with pytest.raises(fe_swr.InputError, match="z runs from -4 to 0, and neither bathymetry"):
-        Design(sea([(x, y, -x) for x, y in CORNERS], HALVES))
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_meshs_z_is_the_depth_if_the_case_says_so(sign):
+    sloping = sea([(1e3 * x, 1e3 * y, sign * (10 + 5 * x)) for x, y in CORNERS], HALVES)
+    with pytest.raises(fe_swr.InputError, match=r'ocean\.depth = "mesh"'):
+        Design(sloping)
+    design = Design(fe_swr.change_case(sloping, {"ocean.depth": "mesh", "mesh.refine": 1}))
+    depth = design.whole.depth * design.problem.scales.depth
+    assert depth == pytest.approx(10 + 5e-3 * design.whole.native[:, 0])

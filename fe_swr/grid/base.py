@@ -31,6 +31,9 @@ class BaseMesh:
     periods: dict[int, tuple[float, float]] = field(default_factory=dict)  # ends, by axis
     axes: tuple[Array, ...] = ()  # the grid lines of an interval or a rectangle
     walls_on_axes: bool = False  # every wall runs along x or y, and U·n is to be set to 0 outright
+    clamped: Array = field(default_factory=no_facets)
+    depth: Array | None = None  # at each vertex; None for a flat bottom, whose depth is 1
+    native: Array | None = None  # the points as the case gives them, as `axes` are
 
     @property
     def shape(self) -> int:
@@ -67,6 +70,30 @@ class BaseMesh:
         ends = np.sort(np.stack([self.cells, np.roll(self.cells, -1, axis=1)]), axis=0)
         keys = ends[0].astype(np.int64) * len(self.points) + ends[1]
         return np.unique(keys, return_inverse=True)[1].reshape(self.cells.shape)
+
+    @property
+    def boundary(self) -> Array:
+        """The facets that only one cell has, in two dimensions."""
+        return np.argwhere(np.bincount(self.edges.ravel())[self.edges] == 1)
+
+    @property
+    def outer(self) -> Array:
+        """The facets with a sea outside."""
+        return np.vstack([self.open, self.clamped])
+
+    @cached_property
+    def depths(self) -> Array:
+        """The depth at each vertex."""
+        return np.ones(len(self.points)) if self.depth is None else self.depth
+
+    def depths_at(self, reference: Array) -> Array:
+        """The depth at the reference points, indexed [cell, point]."""
+        return self.depths[self.cells] @ shapes.basis(self.shape, 1, reference).T
+
+    def corners_in_period(self) -> Array:
+        """`corners`, with each cell moved whole into the first period."""
+        centres = self.corners.mean(axis=1, keepdims=True)
+        return self.corners + (self.wrapped(centres) - centres)
 
     def volume_factors(self, reference: Array) -> Array:
         """det ∂x/∂ξ, indexed [cell, reference point]."""

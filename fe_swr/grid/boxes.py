@@ -63,6 +63,5 @@ class Box:
             if kinds.get(one) == "periodic"
         )
         cells = np.stack(corners, axis=-1).reshape(-1, self.shape)
-        return BaseMesh(
-            points, cells, of_kind("open"), of_kind("wall"), periodic, periods, self.axes, True
-        )
+        opens, walls, clamped = map(of_kind, ("open", "wall", "clamped"))
+        return BaseMesh(points, cells, opens, walls, periodic, periods, self.axes, True, clamped)

@@ -9,16 +9,16 @@ import numpy as np
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
-from fe_swr.grid.gmsh import Drawing
+from fe_swr.grid.drawing import Drawing
 from fe_swr.grid.patch import Patch
 from fe_swr.grid.regions import cut_drawing
-from fe_swr.grid.strips import cut_box
+from fe_swr.grid.strips import cut_box, ends_of
+
+_SIDES = {"x": ("x (west)", "x (east)"), "y": ("y (south)", "y (north)")}
 
 
-def cut_given(
-    case: Case, drawing: Drawing, periodic: bool, length: float
-) -> tuple[BaseMesh, list[Patch]]:
-    """The whole base mesh and its patches, in units of `length`.
+def cut_given(case: Case, drawing: Drawing, periodic: bool) -> tuple[BaseMesh, list[Patch]]:
+    """The whole base mesh and its patches, in the mesh's own coordinates.
 
     The keys of [boundary] are markers, or x and y for the sides of the bounding box.
     """
@@ -33,13 +33,16 @@ def cut_given(
         )
     if is_interval:
         ends = ("periodic",) * 2 if periodic else _ends(case, drawing, by_marker)
-        return cut_box(case, length, drawing.points[:, 0], ends)
-    if "periodic" in case.boundary.values():
-        raise InputError('boundary: the given mesh is not periodic; use "open" or "wall"')
+        return cut_box(case, drawing.points[:, 0], ends)
     is_box = case.mesh.x is not None and not by_marker
-    if is_box:  # as on the case's own box
-        case = replace(case, boundary={"x": "open"} | case.boundary)
-    return cut_drawing(case, _with_sides(drawing), length, prefer_axes=is_box)
+    boundary = {key: kind for key, kind in case.boundary.items() if key not in ("x", "y")}
+    for axis in "xy":
+        if axis in case.boundary or (is_box and axis == "x"):  # as on the case's own box
+            boundary |= zip(_SIDES[axis], ends_of(case, axis, "open"), strict=True)
+    if "periodic" in boundary.values():
+        raise InputError('boundary: the given mesh is not periodic; use "open" or "wall"')
+    prefer_axes = is_box and not case.mesh.crs
+    return cut_drawing(replace(case, boundary=boundary), _with_sides(drawing), prefer_axes)
 
 
 def _is_uniform(interval: Drawing) -> bool:
@@ -49,10 +52,10 @@ def _is_uniform(interval: Drawing) -> bool:
 
 def _ends(case: Case, interval: Drawing, by_marker: bool) -> tuple[str, ...]:
     """The kinds of an interval's western and eastern ends."""
-    ends = [case.boundary.get("x", "wall" if by_marker else "open")] * 2
+    ends = list(ends_of(case, "x", "wall" if by_marker else "open"))
     known = {str(marker): vertices for marker, vertices in interval.curves.items()}
     for key, kind in case.boundary.items():
-        if key in known and kind != "periodic":
+        if key in known and isinstance(kind, str) and kind != "periodic":
             for vertex in known[key].ravel():
                 ends[int(vertex > 0)] = kind
         elif key not in ("x", "y"):
@@ -64,14 +67,13 @@ def _ends(case: Case, interval: Drawing, by_marker: bool) -> tuple[str, ...]:
 
 
 def _with_sides(drawing: Drawing) -> Drawing:
-    """The drawing with two more curves, x and y: the edges on those sides of its bounding box."""
+    """The drawing with four more curves: the edges on each side of its bounding box."""
     points, cells = drawing.points, drawing.cells
     edges = np.stack([cells, np.roll(cells, -1, axis=1)], axis=-1).reshape(-1, 2)
     curves, names = dict(drawing.curves), dict(drawing.names)
-    for axis, name in enumerate("xy"):
-        along, slack = points[edges, axis], 1e-9 * np.ptp(points[:, axis])
-        at_side = (along.max(axis=1) < along.min() + slack) | (
-            along.min(axis=1) > along.max() - slack
-        )
-        curves[-1 - axis], names[-1 - axis] = edges[at_side], name
+    for along, sides in zip(points[edges].transpose(2, 0, 1), _SIDES.values(), strict=True):
+        for end, name in zip((along.min(), along.max()), sides, strict=True):
+            tag = min([0, *curves]) - 1
+            curves[tag] = edges[(abs(along - end) <= 1e-9 * np.ptp(along)).all(axis=1)]
+            names[tag] = name
     return replace(drawing, curves=curves, names=names)

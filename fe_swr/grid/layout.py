@@ -58,10 +58,12 @@ class Quadrature:
     z: Array
     z_weights: Array
     probe: Probe
+    depths: Array  # at the points; `z` is a fraction of them
 
     def squares(self, velocity: Array, zeta: Array) -> Array:
         """The integrals of u², v² and ζ², from values at the points."""
-        by_depth = (self.weights @ (velocity**2).reshape(len(velocity), -1)).reshape(-1, 2)
+        volumes = self.weights * self.depths
+        by_depth = (volumes @ (velocity**2).reshape(len(velocity), -1)).reshape(-1, 2)
         return np.append(self.z_weights @ by_depth, self.weights @ zeta**2)
 
 
@@ -112,6 +114,7 @@ class Layout:
             z,
             z_weights,
             self.probe(cells, np.tile(reference, (len(core.cells), 1)), z),
+            core.depths_at(reference).ravel(),
         )
 
     @cached_property

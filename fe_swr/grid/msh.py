@@ -9,7 +9,6 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 
-MAX_BYTES = 2_000_000_000
 # For each count of corners, Gmsh's element types with their counts of nodes. Corners come first.
 _TYPES = {
     1: {15: 1},
@@ -83,14 +81,8 @@ class _Numbers:
         return int(self._section[: self._at])
 
 
-def read_msh(file: Path) -> Msh:
+def read_msh(data: bytes) -> Msh:
     """Read format 2.2 or 4.1, text or binary."""
-    try:
-        if file.stat().st_size > MAX_BYTES:
-            raise InputError(f"it is larger than the limit of {MAX_BYTES} bytes")
-        data = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{error.strerror}; paths are relative to the case file") from None
     header = re.search(rb"(?s)\$MeshFormat\s+(2\S*|4\.1)\s+([01])\s+([48])\s+(.)", data[:10_000])
     if header is None:
         raise InputError("it is not a Gmsh mesh of format 2.2 or 4.1; save it as one")

@@ -79,6 +79,13 @@ class Nodes:
         result[self.table] = self.mesh.wrapped(self.mesh.positions(self.reference))
         return result
 
+    @cached_property
+    def depths(self) -> Array:
+        """The depth at each node."""
+        result = np.ones(self.size)
+        result[self.table] = self.mesh.depths_at(self.reference)
+        return result
+
     def sampling(self, cells: Array, reference: Array) -> Sparse:
         """The matrix from nodal values to values at one reference point in each given cell."""
         weights = shapes.basis(self.mesh.shape, self.degree, reference)

@@ -3,36 +3,37 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
-from fe_swr.errors import InputError, nearest
+from fe_swr.errors import InputError, blaming, nearest
 from fe_swr.grid.base import BaseMesh
-from fe_swr.grid.gmsh import Drawing, among
+from fe_swr.grid.drawing import Drawing, among
 from fe_swr.grid.patch import Interface, Patch
 from fe_swr.grid.soundness import place
 
 
 def cut_drawing(
-    case: Case, drawing: Drawing, length: float, prefer_axes: bool = False
+    case: Case, drawing: Drawing, prefer_axes: bool = False
 ) -> tuple[BaseMesh, list[Patch]]:
-    """The whole base mesh and its regions, in units of `length`.
+    """The whole base mesh and its regions, in the drawing's coordinates.
 
     With `prefer_axes`, walls that all run along x or y are imposed as on a box.
     """
-    bare = BaseMesh(drawing.points / length, drawing.cells)
+    bare = BaseMesh(drawing.points, drawing.cells)
     order = np.argsort(bare.edges.ravel(), kind="stable")
     facets = np.column_stack(np.divmod(order, bare.shape))
     shared = np.flatnonzero(np.diff(bare.edges.ravel()[order]) == 0)
     pairs = np.stack([facets[shared], facets[shared + 1]], axis=1)
     outer = np.delete(facets, np.concatenate([shared, shared + 1]), axis=0)
-    is_open = _open_facets(case, drawing, bare.vertices(outer), bare.vertices(pairs[:, 0]))
-    on_axes = prefer_axes and bool((abs(bare.normals(outer[~is_open])).min(axis=1) < 1e-12).all())
-    whole = BaseMesh(
-        bare.points, bare.cells, outer[is_open], outer[~is_open], walls_on_axes=on_axes
+    kinds = _kinds(case, drawing, bare.vertices(outer), bare.vertices(pairs[:, 0]))
+    opens, walls, clamped = (outer[kinds == kind] for kind in ("open", "wall", "clamped"))
+    on_axes = prefer_axes and bool((abs(bare.normals(walls)).min(axis=1) < 1e-12).all())
+    whole = replace(
+        bare, open=opens, wall=walls, clamped=clamped, walls_on_axes=on_axes, depth=drawing.depth
     )
     owner = np.unique(_owners(case, drawing, pairs[..., 0]), return_inverse=True)[1]
     members = [np.flatnonzero(owner == index) for index in range(owner.max() + 1)]
@@ -58,6 +59,8 @@ def cut_drawing(
             within(index, whole.open),
             within(index, whole.wall),
             walls_on_axes=on_axes,
+            clamped=within(index, whole.clamped),
+            depth=None if whole.depth is None else whole.depth[vertices],
         )
         own = np.arange(len(cells)), np.arange(len(vertices))
         patches.append(Patch(base, tuple(interfaces[index]), base, *own, cells, vertices))
@@ -79,8 +82,8 @@ def _interfaces(pairs: Array, owner: Array) -> dict[tuple[int, int, int], Array]
     return {key: np.array(found) for key, found in pieces.items()}
 
 
-def _open_facets(case: Case, drawing: Drawing, outer: Array, inner: Array) -> Array:
-    """Which of the outer segments are open. One that the case does not name is a wall."""
+def _kinds(case: Case, drawing: Drawing, outer: Array, inner: Array) -> Array:
+    """The kind of each outer segment. One that neither the case nor the file opens is a wall."""
     kinds = np.full(len(outer), "", dtype=object)
     for name, kind in case.boundary.items():
         with blaming(f"boundary.{name}"):
@@ -98,7 +101,9 @@ def _open_facets(case: Case, drawing: Drawing, outer: Array, inner: Array) -> Ar
             if set(kinds[chosen]) - {"", kind}:
                 raise InputError("it shares edges with a curve of another kind")
         kinds[chosen] = kind
-    return np.asarray(kinds == "open")
+    for tag in drawing.open_curves:
+        kinds[(kinds == "") & among(outer, drawing.curves[tag])] = "open"
+    return np.where(kinds == "", "wall", kinds)
 
 
 def _curve(drawing: Drawing, key: str) -> Array:
@@ -108,7 +113,7 @@ def _curve(drawing: Drawing, key: str) -> Array:
     found = [tag for tag in tags if names.get(tag) == key] or [t for t in tags if str(t) == key]
     if not found:
         known = [*(str(tag) for tag in tags if tag > 0), *names.values()]
-        hint = nearest(key, known) if known else "add Physical Curves to the .geo file"
+        hint = nearest(key, known) if known else "it names none of its boundaries"
         raise InputError(f"the mesh has no such physical curve or marker; {hint}")
     if len(found) > 1:
         both = " and ".join(f"'{drawing.names[tag]}' ({tag})" for tag in found)

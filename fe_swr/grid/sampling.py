@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Fields, Source
+from fe_swr.case.problem import Fields
+from fe_swr.case.sources import InTime, vector_at
 from fe_swr.grid import shapes
 from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.layout import Layout, State
@@ -28,28 +33,40 @@ class Projection:
 
 
 class Sampler:
-    """Evaluates sources on some cells of a layout, by default on all of them."""
+    """Evaluates sources on some cells of a layout, by default on all of them.
+
+    Each method ending in `_of` gives a function of t, which keeps what does not change with it.
+    """
 
     def __init__(self, layout: Layout, cells: Array | None = None) -> None:
         base, self.layout = layout.patch.mesh, layout
-        cells = np.arange(len(base.cells)) if cells is None else np.unique(cells)
+        self._cells = cells = np.arange(len(base.cells)) if cells is None else np.unique(cells)
         self.nodes = np.unique(layout.velocity.table[cells])
         self.zeta_nodes = layout.zeta.table[cells].ravel()
-        self._projection = Projection(base, layout.zeta.degree, cells)
-        self._points = base.wrapped(self._projection.points)
+        self.columns = planar(layout.velocity.positions[self.nodes, None])  # as [node, 1]
 
-    def nodal(self, u: Source, v: Source, t: float) -> Array:
-        """Values as [node, level, component], with one level if they do not depend on z."""
-        x, y = planar(self.layout.velocity.positions[self.nodes, None])
-        z = self.layout.column.levels[None]
-        return np.stack(np.broadcast_arrays(u(x, y, z, t), v(x, y, z, t), x)[:2], axis=-1)
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(self.layout.patch.mesh, self.layout.zeta.degree, self._cells)
 
-    def zeta(self, source: Source, t: float) -> Array:
-        """The nodal values of the projection."""
-        values = np.broadcast_to(source(*planar(self._points), 0.0, t), self._points.shape[:2])
-        return self._projection(values)
+    def surface_of(self, at: Callable[[Any, Any], InTime]) -> InTime:
+        """The nodal values of a height's projection. `at` binds the height to some points."""
+        points = self.layout.patch.mesh.wrapped(self._projection.points)
+        height = at(*planar(points))
+        return lambda t: self._projection(np.broadcast_to(height(t), points.shape[:2]))
+
+    def state_of(self, fields: Fields) -> Callable[[float], State]:
+        """The fields on `nodes` and `zeta_nodes`."""
+        layout = self.layout
+        z = layout.column.levels[None]
+        if layout.patch.mesh.depth is not None:
+            z = z * layout.velocity.depths[self.nodes, None]
+        velocity, zeta = (
+            vector_at(fields.u, fields.v, *self.columns, z),
+            self.surface_of(fields.zeta.at),
+        )
+        return lambda t: State(layout.column.coefficients(velocity(t)), zeta(t))
 
     def state(self, fields: Fields, t: float) -> State:
-        """The fields on `nodes` and `zeta_nodes`."""
-        velocity = self.layout.column.coefficients(self.nodal(fields.u, fields.v, t))
-        return State(velocity, self.zeta(fields.zeta, t))
+        """The same at one time."""
+        return self.state_of(fields)(t)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fe_swr.arrays import Array
+from fe_swr.data.frame import Frame
 from fe_swr.errors import InputError
 from fe_swr.grid import shapes
 from fe_swr.grid.base import BaseMesh
@@ -16,24 +17,38 @@ from fe_swr.grid.base import BaseMesh
 TOUCHING = 1e-4  # a gap below this share of the edges beside it is taken for a rounding error
 
 
-def place(point: Array) -> str:
+class _Unsound(Exception):
+    """A message with a gap for the place, and the point on the plane."""
+
+
+def place(point: Any) -> str:
     """A point, for a message."""
-    return "({:.7g}, {:.7g})".format(*point)
+    return "(" + ", ".join(f"{float(value):.7g}" for value in point) + ")"
 
 
-def anticlockwise(points: Array, cells: Array) -> Array:
+def anticlockwise(points: Array, cells: Array, frame: Frame | None = None) -> Array:
     """The cells, each turned anticlockwise. Raises `InputError` unless they make a sound mesh."""
+    frame = frame or Frame()
+    points = np.column_stack(frame.to_plane(*points.T))
     cells = np.where(BaseMesh(points, cells).sizes[:, None] < 0, cells[:, ::-1], cells)
     base = BaseMesh(points, cells)
+    try:
+        _check_cells(base)
+        _check_shared_edges(base)
+        coast = base.vertices(base.boundary)
+        _check_touching(points, coast)
+        _check_covering(base, coast)
+    except _Unsound as fault:
+        message, point = fault.args
+        raise InputError(message.format(place(frame.to_native(*point)))) from None
+    return cells
+
+
+def _check_cells(base: BaseMesh) -> None:
     worst = base.volume_factors(shapes.CORNERS[base.shape]).min(axis=1)
     if len(bad := np.flatnonzero(worst <= 1e-12 * base.sizes.mean())):
         centre = base.corners[bad[0]].mean(axis=0)
-        raise InputError(f"the cell at {place(centre)} is flat or not convex; mesh it again")
-    _check_shared_edges(base)
-    coast = base.vertices(np.argwhere(np.bincount(base.edges.ravel())[base.edges] == 1))
-    _check_touching(points, coast)
-    _check_covering(base, coast)
-    return cells
+        raise _Unsound("the cell at {} is flat or not convex; mesh it again", centre)
 
 
 def _check_shared_edges(base: BaseMesh) -> None:
@@ -47,7 +62,7 @@ def _check_shared_edges(base: BaseMesh) -> None:
     ):
         if len(facets := np.argwhere(faulty[base.edges])):
             middle = base.points[base.vertices(facets[:1])[0]].mean(axis=0)
-            raise InputError(message.format(place(middle)))
+            raise _Unsound(message, middle)
 
 
 def _check_touching(points: Array, coast: Array) -> None:
@@ -84,7 +99,8 @@ def _check_covering(base: BaseMesh, coast: Array) -> None:
 
 
 def _refuse_unjoined(how: str, point: Array) -> NoReturn:
-    raise InputError(
-        f"pieces of it {how} at {place(point)} without sharing their points, which would make a "
-        "hidden wall; join them with Coherence or BooleanFragments in the .geo, or part them"
+    raise _Unsound(
+        f"pieces of it {how} at {{}} without sharing their points, which would make a hidden wall; "
+        "join them (in Gmsh, with Coherence or BooleanFragments), or part them",
+        point,
     )

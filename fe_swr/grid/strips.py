@@ -15,29 +15,30 @@ from fe_swr.grid.patch import Interface, Patch
 
 
 def cut_box(
-    case: Case, length: float, given: Array | None = None, ends: tuple[str, ...] | None = None
+    case: Case, given: Array | None = None, ends: tuple[str, ...] | None = None
 ) -> tuple[BaseMesh, list[Patch]]:
-    """The whole base mesh and its strips from west to east, in units of `length`.
+    """The whole base mesh and its strips from west to east, in the mesh's own coordinates.
 
     A slice's vertices and the kinds of its ends may be `given`, in place of the case's.
     """
     mesh = case.mesh
     spans = [(mesh.x, mesh.nx), (mesh.y, mesh.ny)]
     own = [np.linspace(*span, count + 1) for span, count in spans if span and count]
-    positions = own if given is None else [given]
-    axes = tuple(axis / length for axis in positions)
+    axes = tuple(own if given is None else [given])
     for name, axis in zip("xy", axes, strict=False):
         if np.diff(axis).min() <= 1e-10 * abs(axis).max():
             raise InputError(f"mesh.{name}: the cells are too small for their distance from 0")
     whole = Box(axes, 2 if len(axes) == 1 else 3 if mesh.cells == "triangle" else 4)
     sides = [
-        ends or (case.boundary.get("x", "open"),) * 2,
-        (case.boundary.get("y", "periodic"),) * 2,
+        ends or ends_of(case, "x", "open"),
+        ends_of(case, "y", "wall" if mesh.crs else "periodic"),
     ]
     sides = sides[: len(axes)]
+    if mesh.crs and any("periodic" in pair for pair in sides):
+        raise InputError('boundary: a box with mesh.crs cannot be periodic; use "open" or "wall"')
     kinds = dict(zip(("west", "east", "south", "north"), itertools.chain(*sides), strict=False))
     periods = {i: (axes[i][0], axes[i][-1]) for i, pair in enumerate(sides) if "periodic" in pair}
-    lines = _cut_lines(case, positions[0])
+    lines = _cut_lines(case, axes[0])
     count, ring = len(lines) - 1, 0 in periods and len(lines) > 2
     overlap = case.schwarz.overlap or 0
     if count > 1 and overlap >= np.diff(lines).min():
@@ -82,6 +83,12 @@ def cut_box(
             )
         )
     return whole.base_mesh(kinds, periods), patches
+
+
+def ends_of(case: Case, axis: str, usual: str) -> tuple[str, str]:
+    """The kinds of boundary at the low and the high end of an axis."""
+    kind = case.boundary.get(axis, usual)
+    return kind if isinstance(kind, tuple) else (kind, kind)
 
 
 def _cut_lines(case: Case, x: Array) -> list[int]:

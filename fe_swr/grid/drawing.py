@@ -1,0 +1,88 @@
+"""A mesh as a file or a user gives it, before it is cut."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.grid import shapes
+from fe_swr.grid.base import BaseMesh
+
+_CHILDREN = {
+    3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
+    4: [[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Cells of one shape, with the file's groups, in the mesh's own coordinates."""
+
+    points: Array
+    cells: Array
+    surfaces: Array  # each cell's physical surface; 0 for none
+    curves: dict[int, Array]  # each boundary group's segments, as pairs of vertices
+    names: dict[int, str]  # of those groups
+    depth: Array | None = None  # at each point
+    open_curves: tuple[int, ...] = ()  # those that are open unless the case says otherwise
+    crs: str | None = None  # where the file states one
+    overlaps: tuple[tuple[str, str], ...] = ()  # surfaces that share cells, which the first gets
+    notices: list[str] = field(default_factory=list)
+
+    def refined(self) -> Drawing:
+        """Every cell split into four. The coast keeps its corners."""
+        base, shape = BaseMesh(self.points, self.cells), self.cells.shape[1]
+        old, edges = len(self.points), int(base.edges.max()) + 1
+        table = [self.cells, old + base.edges]
+        if shape == 4:
+            table.append(old + edges + np.arange(len(self.cells))[:, None])
+        nodes = np.hstack(table)
+        weights = shapes.basis(shape, 1, shapes.nodes(shape, 2))
+
+        def interpolated(values: Array) -> Array:
+            result = np.zeros((nodes.max() + 1, values.shape[1]))
+            result[nodes] = weights @ values[self.cells]
+            return result
+
+        sides = nodes[:, shapes.side_nodes(shape, 2)].reshape(-1, 3)
+        curves = {}
+        for tag, segments in self.curves.items():
+            own = sides[among(sides[:, ::2], segments)]
+            curves[tag] = np.vstack([own[:, :2], own[:, 1:]])
+        return replace(
+            self,
+            points=interpolated(self.points),
+            cells=nodes[:, _CHILDREN[shape]].reshape(-1, shape),
+            surfaces=np.repeat(self.surfaces, 4),
+            curves=curves,
+            depth=None if self.depth is None else interpolated(self.depth[:, None])[:, 0],
+        )
+
+    def without_unused_points(self) -> Drawing:
+        """The same, with only the points that cells have."""
+        used, cells = np.unique(self.cells, return_inverse=True)
+        number = np.full(len(self.points), -1)
+        number[used] = np.arange(len(used))
+        return replace(
+            self,
+            points=self.points[used],
+            cells=cells.reshape(self.cells.shape),
+            curves={tag: number[segments] for tag, segments in self.curves.items()},
+            depth=None if self.depth is None else self.depth[used],
+        )
+
+
+def among(segments: Array, others: Array) -> Array:
+    """Which segments are also in `others`, in either direction."""
+    weights = np.array([2**31, 1], dtype=np.int64)
+    return np.isin(np.sort(segments) @ weights, np.sort(others) @ weights)
+
+
+def of_one_shape(faces: list[list[int]]) -> Array:
+    """Firedrake takes one shape, so the quadrilaterals of a mixed mesh are halved."""
+    if all(len(face) == 4 for face in faces):
+        return np.array(faces)
+    fans = ([face[0], *face[i : i + 2]] for face in faces for i in range(1, len(face) - 1))
+    return np.array(list(fans))
