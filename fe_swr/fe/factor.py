@@ -17,6 +17,7 @@ from fe_swr.grid.nodes import dissection
 PREFIX = "fe_swr_horizontal_"
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
 _ZERO_PIVOT = 1e-300
+_REFINE_BEYOND = 1e5, 1e9
 
 
 class Factor:
@@ -91,11 +92,22 @@ class Condensed:
         inverse = sparse.bsr_array((np.linalg.inv(cells.data), cells.indices, cells.indptr))
         self._inverse, self._pressure = inverse.tocsr(), momentum[:, first:]
         self._divergence = surface[:, self._by_node]
-        schur = momentum[:, self._by_node] - self._pressure @ (self._inverse @ self._divergence)
+        own = momentum[:, self._by_node]
+        schur = own - self._pressure @ (self._inverse @ self._divergence)
         self.factor = Factor(schur.tobsr((2, 2)), "natural", {})
+        # Round-off grows as the square of the Courant number, by which the diagonal has grown.
+        growth = abs(schur.diagonal() / own.diagonal()).max()
+        self._refinements = sum(growth > bound for bound in _REFINE_BEYOND)
+        self._matrix = matrix if self._refinements else None
 
     def __call__(self, right: Array) -> Array:
         """The solution."""
+        found = self._solve(right)
+        for _ in range(self._refinements):
+            found += self._solve(right - self._matrix @ found)
+        return found
+
+    def _solve(self, right: Array) -> Array:
         source, found = right[self._first :], np.empty_like(right)
         velocity = self.factor(right[self._by_node] - self._pressure @ (self._inverse @ source))
         found[self._by_node] = velocity

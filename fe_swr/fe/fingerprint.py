@@ -44,7 +44,7 @@ class Fingerprint:
     def add(self, form: ufl.Form, symbols: Symbols) -> None:
         """Take in one term."""
         roles = {field: f"field {index}" for index, field in enumerate(symbols.units)}
-        roles[symbols.s.t] = "t"
+        roles |= {symbols.s.t: "t", **{each: name for name, each in symbols.coefficients.items()}}
         described = []
         for part in form.integrals():
             measure = part.integral_type(), part.subdomain_id(), sorted(part.metadata().items())

@@ -10,7 +10,8 @@ holds for either side, either sign of u0, and any direction of a characteristic 
 
 The paper's depth H is 1. Here it may be in metres, and χ stands for the test function over H. As ζ
 and χ are constant in z, integrating against χ takes the depth mean. A product of two means is not
-local, so the forms that need one take Ū as an argument. `terms.py` puts the forms together.
+local, so the forms that need one take Ū as an argument. Over bathymetry ∇h is taken along the
+levels z = σH. `terms.py` puts the forms together.
 """
 
 from __future__ import annotations
@@ -29,7 +30,6 @@ from ufl import (
     max_value,
     perp,
     sign,
-    sqrt,
 )
 
 Expr: TypeAlias = Any
@@ -48,6 +48,7 @@ class Coefficients:
     gravity: Expr  # 1/Fr²
     current: Expr  # U0
     depth: Expr = 1  # H
+    tilt: tuple[Expr, ...] = ()  # ∇h z along a level, which follows the bottom; none if it is flat
 
     @property
     def horizontal(self) -> range:
@@ -70,13 +71,17 @@ class Coefficients:
         """U0·n where the current leaves, and 0 where it enters."""
         return (self.un + abs(self.un)) / 2
 
+    def d(self, f: Expr, axis: int) -> Expr:
+        """The derivative along a level."""
+        return f.dx(axis) + self.tilt[axis] * f.dx(len(self.tilt)) if self.tilt else f.dx(axis)
+
     def along(self, direction: Expr, f: Expr) -> Expr:
         """direction·∇h f."""
-        return sum(direction[i] * f.dx(i) for i in self.horizontal)
+        return sum(direction[i] * self.d(f, i) for i in self.horizontal)
 
     def div(self, U: Expr) -> Expr:
         """∇h·U."""
-        return sum(U[i].dx(i) for i in self.horizontal)
+        return sum(self.d(U[i], i) for i in self.horizontal)
 
 
 @dataclass(frozen=True)
@@ -101,18 +106,18 @@ def mass(U: Expr, V: Expr, measure: Measure = dx) -> Form:
     return inner(U, V) * measure
 
 
-def shear(U: Expr, V: Expr) -> Form:
-    """(∂zU, ∂zV); z is the last axis."""
+def shear(U: Expr, V: Expr, viscosity: Expr = 1) -> Form:
+    """(viscosity ∂zU, ∂zV); z is the last axis."""
     z = grad(U).ufl_shape[-1] - 1
-    return inner(U.dx(z), V.dx(z)) * dx
+    return viscosity * inner(U.dx(z), V.dx(z)) * dx
 
 
 def a(k: Coefficients, U: Expr, V: Expr) -> Form:
     """a±: viscosity, bottom friction, rotation and advection."""
     return (
-        k.viscosity * sum(inner(U.dx(i), V.dx(i)) for i in k.horizontal) * dx
-        + k.vertical_viscosity * shear(U, V)
-        + k.drag * mass(U, V, ds_b)
+        k.viscosity * sum(inner(k.d(U, i), k.d(V, i)) for i in k.horizontal) * dx
+        + shear(U, V, k.vertical_viscosity)
+        + mass(k.drag * U, V, ds_b)
         + k.coriolis * inner(perp(U), V) * dx
         + inner(k.along(k.current, U), V) * dx
     )
@@ -138,14 +143,14 @@ def interior(k: Coefficients, U: Expr, zeta: Expr, V: Expr, chi: Expr) -> Form:
     return a(k, U, V) - c(k, zeta, V) + transport(k, U, zeta, chi)
 
 
-def hidden_divergence(k: Coefficients, width: Expr, degree: int, Ubar: Expr, Vbar: Expr) -> Form:
-    """γ (∇h·Ū - Π∇h·Ū, ∇h·V̄ - Π∇h·V̄), with γ = width/Fr and Π the projection on ζ's space.
+def hidden_divergence(k: Coefficients, strength: Expr, degree: int, Ubar: Expr, Vbar: Expr) -> Form:
+    """γ (∇h·Ū - Π∇h·Ū, ∇h·V̄ - Π∇h·V̄), with Π the projection on ζ's space.
 
     On quadrilaterals ∇h·Ū has parts that ζ cannot see. Nothing else restores them, so they grow out
     of any balanced flow. Π interpolates at the degree² Gauss points of a cell, which makes this
-    the difference of two quadrature rules.
+    the difference of two quadrature rules. `strength` is γH, which must be constant in each cell.
     """
-    product = sqrt(k.gravity * k.depth) * width * k.div(Ubar) * k.div(Vbar)
+    product = strength / k.depth * k.div(Ubar) * k.div(Vbar)
     return product * dx(degree=2 * degree + 1) - product * dx(degree=2 * degree - 1)
 
 
@@ -225,6 +230,16 @@ def held(
     """<B±X, V> for a given state X, with its inflow: a first guess, or an open boundary's data."""
     stress = k.viscosity * k.along(k.n, U) - (0 if r.paper else k.gravity) * zeta * k.n
     return inner(stress, V) * gamma + b(k, r, U, Ubar, V, gamma) + inflow(k, zeta, chi, gamma)
+
+
+def clamped(k: Coefficients, U: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure) -> Form:
+    """The push of the sea outside on a boundary where ζ is its own, and what the current brings."""
+    return c_gamma(k, zeta, V, gamma) + inflow(k, zeta, chi, gamma) + carried_in(k, U, V, gamma)
+
+
+def carried_in(k: Coefficients, U: Expr, V: Expr, gamma: Measure) -> Form:
+    """|u0| (U, V) where the current enters."""
+    return (k.leaving - k.un) * inner(U, V) * gamma
 
 
 # On a wall

@@ -10,7 +10,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
-from fe_swr.grid.gmsh import Drawing
+from fe_swr.grid.drawing import Drawing
 from fe_swr.grid.soundness import anticlockwise
 
 _ROUND_THE_CELL = {2: [0, 1], 3: [0, 1, 2], 4: [0, 1, 3, 2]}  # Firedrake's corners

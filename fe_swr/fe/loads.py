@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Problem
+from fe_swr.case.problem import Problem, Source
 from fe_swr.fe.assembler import Assembler
 from fe_swr.fe.operators import Operators
 from fe_swr.fe.separated import Pair, by_mode, components
+from fe_swr.fe.variables import Fields
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.layout import State
 from fe_swr.grid.sampling import Sampler
@@ -52,28 +52,15 @@ class _Load(NamedTuple):
     zeta: Array
 
 
+_Source = tuple[Callable[[float], _Load], bool]  # a load at any time, and whether it is steady
+
+
 class Loads:
     """Adds the loads at a time to a right side. Those that are steady are computed once."""
 
     def __init__(self, problem: Problem, operators: Operators, basis: Array) -> None:
         self.problem, self.operators, self.basis = problem, operators, basis
-        layout, split, given = operators.layout, operators.split, operators.symbols.s.given
-        loads: list[tuple[Callable[[float], _Load], bool]] = []
-        if not all(source.is_zero for source in problem.forcing):
-            self._on_forcing = operators.acting_on(given.forcing)
-            loads.append((self._forcing, all(source.is_steady for source in problem.forcing)))
-        if not all(source.is_zero for source in problem.wind):
-            self._on_wind = operators.acting_on(given.wind)
-            loads.append((self._wind, all(source.is_steady for source in problem.wind)))
-        if len(facets := layout.patch.mesh.open):
-            self._coast = Sampler(layout, facets[:, 0])
-            on_outside = operators.acting_on(given.outside).pair()
-            self._rows, outside = Rows.reached_by(on_outside, split, basis)
-            columns = np.concatenate(
-                [components(self._coast.nodes), split + self._coast.zeta_nodes]
-            )
-            self._on_outside = outside.part(slice(None), columns)
-            loads.append((self._open, all(source.is_steady for source in problem.outside)))
+        loads = [*self._inside(), *self._from_outside()]
         self._explicit = None
         if operators.has_residual:
             symbols, own = operators.extruded
@@ -91,29 +78,61 @@ class Loads:
         """Whether there are explicit terms."""
         return self._explicit is not None
 
-    @cached_property
-    def _sampler(self) -> Sampler:
-        return Sampler(self.operators.layout)
+    def _inside(self) -> Iterator[_Source]:
+        """The forcing, the wind and the pressure of the air."""
+        problem, operators = self.problem, self.operators
+        layout, given = operators.layout, operators.symbols.s.given
+        sampler, (still, level) = Sampler(layout), layout.zero()
+
+        def load(
+            inputs: Fields, values: Callable[[float], State], sources: Sequence[Source]
+        ) -> _Source:
+            operator = operators.acting_on(inputs)
+            steady = all(source.is_steady for source in sources)
+            return lambda t: self._moved_right(operator.apply(layout.column, values(t))), steady
+
+        if not all(source.is_zero for source in problem.forcing):
+            yield load(given.forcing, sampler.state_of(problem.forcing), problem.forcing)
+        if not all(source.is_zero for source in problem.on_surface):
+            stress = problem.stress_at(*sampler.columns)
+            yield load(given.wind, lambda t: State(stress(t), level), problem.on_surface)
+        if problem.pressure:
+            air, flat = sampler.surface_of(problem.pressure_at), still[:, :1].copy()
+            yield load(given.air, lambda t: State(flat, air(t)), [problem.pressure])
+
+    def _from_outside(self) -> Iterator[_Source]:
+        """The sea outside, and its tide. They are read only in the cells along the boundary."""
+        problem, operators = self.problem, self.operators
+        if not len(facets := operators.layout.patch.mesh.outer):
+            return
+        coast, split = Sampler(operators.layout, facets[:, 0]), operators.split
+        columns = np.concatenate([components(coast.nodes), split + coast.zeta_nodes])
+
+        def load(inputs: Fields, values: Callable[[float], State]) -> Callable[[float], _Load]:
+            rows, operator = Rows.reached_by(operators.acting_on(inputs).pair(), split, self.basis)
+            operator = operator.part(slice(None), columns)
+
+            def at(t: float) -> _Load:
+                velocity, zeta = rows.from_modes(-operator(by_mode(values(t))))
+                return _Load(rows.velocity, velocity, rows.zeta, zeta)
+
+            return at
+
+        given, steady = operators.symbols.s.given, all(each.is_steady for each in problem.outside)
+        if not all(source.is_zero for source in problem.outside):
+            yield load(given.outside, coast.state_of(problem.outside)), steady
+        if problem.tides:
+            height, still = (
+                coast.surface_of(problem.tide_at),
+                np.zeros((len(coast.nodes), len(self.basis), 2)),
+            )
+            yield load(given.tide, lambda t: State(still, height(t))), False
 
     def _moved_right(self, residual: State) -> _Load:
         """The load of terms that have this value on the left side."""
         velocity = in_depth(-self.basis.T, residual.velocity)
         velocity *= self.operators.free[: self.operators.split].reshape(-1, 1, 2)
         return _Load(slice(None), velocity.ravel(), slice(None), -residual.zeta)
-
-    def _forcing(self, t: float) -> _Load:
-        forcing = self._sampler.state(self.problem.forcing, t)
-        return self._moved_right(self._on_forcing.apply(self.operators.layout.column, forcing))
-
-    def _wind(self, t: float) -> _Load:
-        layout = self.operators.layout
-        wind = State(self._sampler.nodal(*self.problem.wind, t), np.zeros(layout.zeta.size))
-        return self._moved_right(self._on_wind.apply(layout.column, wind))
-
-    def _open(self, t: float) -> _Load:
-        values = -self._on_outside(by_mode(self._coast.state(self.problem.outside, t)))
-        velocity, zeta = self._rows.from_modes(values)
-        return _Load(self._rows.velocity, velocity, self._rows.zeta, zeta)
 
     def _own(self, t: float) -> _Load:
         return self._moved_right(self._own_loads(self.operators.layout.zero(), t))

@@ -16,7 +16,7 @@ from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.layout import Locator
 from fe_swr.grid.patch import Patch
 
-OPEN, WALL, FIRST_PERIODIC, FIRST_INTERFACE = 1, 2, 3, 5  # facet labels
+OPEN, WALL, CLAMPED, FIRST_PERIODIC, FIRST_INTERFACE = 1, 2, 3, 4, 6  # facet labels
 
 
 def interface_labels(patch: Patch) -> list[int]:
@@ -39,7 +39,7 @@ def interface_labels(patch: Patch) -> list[int]:
 def facet_labels(patch: Patch) -> dict[int, Array]:
     """The facets of each label that the patch has."""
     base = patch.mesh
-    labels = {OPEN: base.open, WALL: base.wall}
+    labels = {OPEN: base.open, WALL: base.wall, CLAMPED: base.clamped}
     labels |= {FIRST_PERIODIC + i: np.vstack(sides) for i, sides in enumerate(base.periodic)}
     for label, interface in zip(interface_labels(patch), patch.interfaces, strict=True):
         labels[label] = np.vstack([labels.get(label, interface.facets[:0]), interface.facets])

@@ -42,6 +42,11 @@ class Step:
         """The first row of ζ."""
         return int(self.inertia.shape[0])
 
+    def at_nodes(self, part: Sparse) -> Array:
+        """The size of a part of the matrix at each node, over that of the inertia."""
+        own, inertia = (abs(m.diagonal()).reshape(-1, 2).max(axis=1) for m in (part, self.inertia))
+        return np.divide(own, inertia, out=np.zeros_like(own), where=inertia > 0)
+
     def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
         """The solver of a matrix for one or more velocities in turn, and then ζ."""
         layout, first = self.layout, matrix.shape[0] - self.layout.zeta.size
@@ -56,10 +61,11 @@ class Step:
     def uncoupled(self, parts: Sequence[tuple[Sparse, Array]], skip_first: bool = False) -> Factor:
         """The factors of many modes that do not meet ζ.
 
-        Mode m has the matrix `each` plus, for each part, its matrix times its factor m. With
-        `skip_first`, the first mode holds a place but is not solved for.
+        Mode m has the matrix `each` plus, for each part, its matrix times its factor m. Factors
+        are indexed [mode], or [node of the row, mode]. With `skip_first`,
+        the first mode holds a place but is not solved for.
         """
-        count = len(parts[0][1])
+        count = parts[0][1].shape[-1]
         solved = np.arange(count) >= skip_first
         matrix = _interleaved([(self.matrix.each, np.ones(count)), *parts], solved)
         return Factor(matrix, "natural", self.options)
@@ -91,11 +97,12 @@ def _interleaved(parts: Sequence[tuple[Sparse, Array]], solved: Array) -> Sparse
     aligned = [
         (matrix + 1j * reach).tobsr((2, 2)).sorted_indices().data.real for matrix, _ in parts
     ]
-    block, mode = table.data.astype(int) - 1, table.indices % len(solved)
+    block, lengths = table.data.astype(int) - 1, np.diff(table.indptr)
     data = aligned[0][block]
     for blocks, (_, factors) in zip(aligned[1:], parts[1:], strict=True):
         term = blocks[block]
-        term *= factors[mode, None, None]
+        by_row = np.broadcast_to(factors, (horizontal.shape[0], len(solved)))
+        term *= np.repeat(by_row, lengths)[:, None, None]
         data += term
     size = reach.shape[0] * len(solved)
     return sparse.bsr_array((data, table.indices, table.indptr), shape=(size, size))
@@ -121,25 +128,31 @@ class Modes:
         self.basis = np.eye(column.size)[:, mine]
         self._parts = [
             (matrix.shear, column.eigenvalues[mine]),
-            (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[mine]),
-            (matrix.top, self._screened(matrix.top, column.modes[-1])[mine]),
+            (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[:, mine]),
+            (matrix.top, self._screened(matrix.top, column.modes[-1])[:, mine]),
         ]
         self._barotropic: Callable[[Array], Array] | None = None
         self._baroclinic: Factor | None = None
         if mine[0] == 0:
-            stresses = [factors[0] * part for part, factors in self._parts[1:] if part.nnz]
+            stresses = [
+                sparse.diags_array(np.repeat(factors[:, 0], 2)) @ part
+                for part, factors in self._parts[1:]
+                if part.nnz
+            ]
             own = sum(stresses, matrix.each)
             self._barotropic = step.with_surface(padded(own, matrix.mean.shape) + matrix.mean)
 
     def _screened(self, part: Sparse, level: Array) -> Array:
         """Each mode's share of a stress at one level, where the other modes yield to it.
 
-        This is exact for a sea that is the same everywhere.
+        This is indexed [node, mode], and is exact for a sea that is the same everywhere.
         """
-        step, inertia = self._step, self._step.inertia.sum() or 1.0
-        stress, shear = abs(part.sum()) / inertia, abs(step.matrix.shear.sum()) / inertia
+        if not part.nnz:
+            return level[None] ** 2
+        step = self._step
+        stress, shear = (step.at_nodes(each)[:, None] for each in (part, step.matrix.shear))
         yielding = level**2 / (1 + shear * step.layout.column.eigenvalues)
-        return level**2 / (1 + stress * (yielding.sum() - yielding))
+        return level**2 / (1 + stress * (yielding.sum(axis=1, keepdims=True) - yielding))
 
     def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
         """See `DirectSolver`."""

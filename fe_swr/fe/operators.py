@@ -7,6 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
+from ufl.algorithms import extract_coefficients
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.case.problem import Problem
@@ -64,7 +65,8 @@ class Operators:
         """The integrals of the step: the user's, and the built-in ones."""
         found = self._own.sorted(symbols) if self._own else Sorted()
         for term, integral in _built_in(symbols, "step"):
-            (found.separable if term.separates else found.inseparable).append(integral)
+            level = not symbols.in_height & set(extract_coefficients(integral.integrand()))
+            (found.separable if term.separates and level else found.inseparable).append(integral)
         return found
 
     def _new_assembler(self, equation: terms.Equation) -> Assembler:

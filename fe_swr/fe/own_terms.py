@@ -11,14 +11,13 @@ import ufl
 from ufl.algorithms import extract_coefficients
 from ufl.domain import extract_domains
 
-from fe_swr.case.load import blaming
 from fe_swr.case.problem import Problem
-from fe_swr.errors import InputError
+from fe_swr.errors import InputError, blaming
 from fe_swr.fe.assembler import vertical
 from fe_swr.fe.dependence import NONLINEAR, Summand, summands
 from fe_swr.fe.fingerprint import Fingerprint
 from fe_swr.fe.foreign import Foreign
-from fe_swr.fe.meshes import OPEN, WALL
+from fe_swr.fe.meshes import CLAMPED, OPEN, WALL
 from fe_swr.fe.spaces import Spaces
 from fe_swr.fe.symbols import (
     BOTTOM,
@@ -70,7 +69,8 @@ class OwnTerms:
         self._cut = len(patches) > 1 or bool(whole.periodic)
         self._foreign = Foreign([whole, *(patch.mesh for patch in patches)], problem.scales.length)
         self.fingerprint = Fingerprint(self._foreign)
-        cell = BaseMesh(whole.corners[0], np.arange(whole.shape)[None])
+        depth = None if whole.depth is None else whole.depth[whole.cells[0]]
+        cell = BaseMesh(whole.corners[0], np.arange(whole.shape)[None], depth=depth)
         column = vertical(1, resolution.degree)[0]
         layout = Layout(Patch.undivided(cell), resolution.degree, resolution.zeta_degree, column)
         symbols = Symbols(Spaces(layout, problem), problem, Condition("dirichlet"))
@@ -109,7 +109,11 @@ class OwnTerms:
                 "ds and dS have no meaning on an extruded mesh; use s.ds_top, s.ds_bottom, "
                 "s.ds_wall or s.ds_open"
             )
-        if integral.subdomain_id() != "everywhere" and label_of(integral) not in (OPEN, WALL):
+        if integral.subdomain_id() != "everywhere" and label_of(integral) not in (
+            OPEN,
+            WALL,
+            CLAMPED,
+        ):
             raise InputError(
                 "a subdomain's mesh has none of the original's markers; use s.ds_wall, s.ds_open, "
                 "or a condition on s.x"
@@ -168,9 +172,8 @@ def _sort(integral: Integral, symbols: Symbols, separates: bool, found: Sorted) 
 
 def _separates(integral: Integral, linear: list[Summand], symbols: Symbols) -> bool:
     """Whether an integral plainly separates. One that is missed here only costs more."""
-    kind = integral.integral_type()
-    if kind in (TOP, BOTTOM):
-        level = {*symbols.state[1:], *symbols.test[1:]}
-        if level & set(extract_coefficients(integral.integrand())):
-            return False
+    kind, fields = integral.integral_type(), set(extract_coefficients(integral.integrand()))
+    of_mean = {*symbols.state[1:], *symbols.test[1:]}
+    if fields & symbols.in_height or (kind in (TOP, BOTTOM) and fields & of_mean):
+        return False
     return kind != _BETWEEN_LAYERS and not any(summand.in_height for summand in linear)

@@ -59,14 +59,13 @@ class StepSolver:
         else:
             matrix = self._step_matrix(operators.nearest_separable())
             step = Step(layout, matrix, operators.mass.each / dt, options)
-            rates = None if unmixed else friction.uniform_rates(step)
-            exact = unmixed or (operators.separates and (bool(rates) or not matrix.mixes_modes))
+            mixes = matrix.mixes_modes and not unmixed
+            with_drag = mixes and not matrix.top.nnz
+            exact = unmixed or (operators.separates and (with_drag or not mixes))
             # Krylov's method and a term's Functions both need all the modes on one rank.
             shares = exact and not (is_chosen or operators.has_residual)
             self.team = team if shares and team and 1 < team.size <= layout.column.size else None
-            self.direct = (
-                friction.WithFriction(step, *rates, self.team) if rates else Modes(step, self.team)
-            )
+            self.direct = (friction.solver if with_drag else Modes)(step, self.team)
         self.basis = self.direct.basis
         self._shape = layout.velocity.size, self.basis.shape[1], 2
         self.split = int(np.prod(self._shape))

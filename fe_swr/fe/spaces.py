@@ -9,8 +9,9 @@ import firedrake as fd
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Problem
+from fe_swr.case.problem import Problem, Source
 from fe_swr.fe.meshes import facet_labels, horizontal, matching
+from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.layout import Layout, State
 from fe_swr.grid.nodes import Nodes
@@ -44,13 +45,16 @@ class Space:
         """For each of Firedrake's unknowns, its index in the flat array."""
         spaces, nodes = self._spaces, self.nodes
         positions = fd.Function(fd.VectorFunctionSpace(spaces.mesh, self._scalar))
-        positions = positions.interpolate(fd.SpatialCoordinate(spaces.mesh)).dat.data_ro
+        *x, z = fd.SpatialCoordinate(spaces.mesh)
+        positions = positions.interpolate(fd.as_vector([*x, z / spaces.depth])).dat.data_ro
         cell_map = self.functions.cell_node_map()
         lowest = cell_map.values  # the nodes of the cells on the bottom
         ours = spaces.scales.length * nodes.mesh.positions(nodes.reference)
         node = np.take_along_axis(nodes.table, matching(positions[lowest, :-1], ours), axis=1)
-        z = positions[lowest[0], -1]  # Levels are equally spaced, and alike in every cell
-        level = np.rint(self._vertical_degree * (z - z.min()) / (np.ptp(z) or 1.0)).astype(int)
+        sigma = positions[lowest[0], -1]  # Levels are equally spaced, and alike in every cell
+        level = np.rint(
+            self._vertical_degree * (sigma - sigma.min()) / (np.ptp(sigma) or 1.0)
+        ).astype(int)
         place = np.zeros(len(positions), dtype=int)
         for layer in range(spaces.layers if self._vertical_degree else 1):
             levels = level + layer * self._vertical_degree
@@ -80,14 +84,44 @@ class Spaces:
         self.labels = facet_labels(layout.patch)
         base = horizontal(layout.patch.mesh, self.scales.length, self.labels)
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
-        z = self.mesh.coordinates.dat.data[:, -1]
-        z[:] = (z - 1) * self.scales.depth
+        self.depth = fd.Constant(1.0)
+        self._lay_on_bottom(layout.patch.mesh)
         self.mean = Space(self, layout.velocity, shape=(2,))
         self.velocity = self.mean
         if not one_layer:
             self.velocity = Space(self, layout.velocity, layout.column.degree, (2,))
         self.surface = Space(self, layout.zeta)
         self.of_fields = self.velocity, self.mean, self.surface  # those of U, Ū and ζ
+
+    def _lay_on_bottom(self, base: BaseMesh) -> None:
+        """Move the levels from (0, 1) to (-H, 0)."""
+        coordinates = self.mesh.coordinates
+        coordinates.dat.data[:, -1] -= 1
+        if base.depth is None:
+            coordinates.dat.data[:, -1] *= self.scales.depth
+            self.depth = fd.Constant(self.scales.depth)
+            return
+        self.depth = self.linear.function(self.scales.depth * base.depth[base.cells])
+        *x, sigma = fd.SpatialCoordinate(self.mesh)
+        laid = fd.Function(coordinates.function_space())
+        coordinates.assign(laid.interpolate(fd.as_vector([*x, sigma * self.depth])))
+
+    @cached_property
+    def linear(self) -> Space:
+        """The space of coefficients that are given at each cell's corners."""
+        return self.discontinuous(1)
+
+    def coefficient(self, source: Source) -> Any:
+        """A source as a Function in the case's units. On one layer, its mean over the depth."""
+        base, column = self.layout.patch.mesh, self.layout.column
+        x, y = planar(base.corners_in_period().reshape(-1, 1, base.dimension))
+        z = base.depths[base.cells].reshape(-1, 1) * column.levels
+        if "z" not in source.given.variables:
+            return self.linear.function(source.unit * np.broadcast_to(source(x, y), x.shape))
+        values = source.unit * np.broadcast_to(source(x, y, z), z.shape)
+        if self.one_layer:
+            return self.linear.function(values @ column.weights[:, 0])
+        return Space(self, self.linear.nodes, column.degree).function(values)
 
     def discontinuous(self, degree: int, shape: tuple[int, ...] = ()) -> Space:
         """A space that is constant in z."""

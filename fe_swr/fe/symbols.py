@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -16,7 +17,7 @@ from ufl.algorithms import expand_derivatives
 
 from fe_swr.case.problem import Problem
 from fe_swr.fe import forms
-from fe_swr.fe.meshes import FIRST_INTERFACE, FIRST_PERIODIC, OPEN, WALL
+from fe_swr.fe.meshes import CLAMPED, FIRST_INTERFACE, FIRST_PERIODIC, OPEN, WALL
 from fe_swr.fe.spaces import Spaces
 from fe_swr.fe.variables import Fields, Given, Variables
 from fe_swr.theory.conditions import Condition, characteristic
@@ -46,12 +47,13 @@ def zeros(fields: Iterable[forms.Expr]) -> dict[Any, Any]:
     return {field: ufl.zero(field.ufl_shape) for field in fields}
 
 
-def _robin(condition: Condition, speed: float) -> forms.Robin:
+def _robin(condition: Condition, speed: float, wave_share: forms.Expr) -> forms.Robin:
+    """`wave_share` is the local speed of gravity waves over that at the mean depth."""
     return forms.Robin(
         condition.kind == "paper",
         fd.Constant(speed * condition.damping),
         fd.Constant(speed * condition.turning),
-        fd.Constant(speed * condition.wave),
+        fd.Constant(speed * condition.wave) * wave_share,
         fd.Constant(condition.upwinding),
         fd.Constant([[speed * entry for entry in row] for row in condition.barotropic()]),
     )
@@ -76,16 +78,17 @@ class Symbols:
             forcing=self._fields(speed / time, height / time),
             wind=self._fields(speed * height / time, 0.0),
             outside=self._fields(speed, height),
+            tide=self._fields(0.0, height),
+            air=self._fields(0.0, height),
             opposite=self._fields(speed, height),
             received=self._fields(speed, height),
             sent=self._fields(speed, height),
         )
-        values = vars(problem.equations.in_units(unit))
-        constants = {name: fd.Constant(value) for name, value in values.items()}
-        k = forms.Coefficients(mesh, **constants, depth=fd.Constant(height))
-        self.vanishing = zeros(c for c in constants.values() if not c.values().any())
         *x, z = fd.SpatialCoordinate(mesh)
+        k = self._coefficients(problem, z)
         self.sigma_gradient = [*(0 for _ in x), 1 / k.depth]
+        wave_share = 1 if base.depth is None else ufl.sqrt(k.depth / fd.Constant(height))
+        cell_depths = height * base.depths[base.cells].mean(axis=1)
 
         def measure(name: str, *label: int) -> ufl.Measure:
             return ufl.Measure(name, mesh, *label)
@@ -109,18 +112,40 @@ class Symbols:
             ds_bottom=measure("ds_b"),
             ds_wall=measure("ds_v", WALL),
             ds_open=measure("ds_v", OPEN),
+            ds_clamped=measure("ds_v", CLAMPED),
             k=k,
             given=given,
             width=spaces.cellwise(unit.length * base.widths),
+            cell_depth=spaces.cellwise(cell_depths),
             degree=degree,
             penalises_divergence=base.shape == 4 and degree == layout.zeta.degree + 1 > 1,
             ds_weak_wall=() if base.walls_on_axes else sides(WALL, WALL),
             ds_periodic=sides(FIRST_PERIODIC, FIRST_INTERFACE - 1),
             ds_interfaces=sides(FIRST_INTERFACE, math.inf),
             overlaps=condition.kind == "dirichlet",
-            open_robin=_robin(characteristic(problem.equations), speed),
-            robin=_robin(condition, speed),
+            open_robin=_robin(characteristic(problem.equations), speed, wave_share),
+            robin=_robin(condition, speed, wave_share),
         )
+
+    def _coefficients(self, problem: Problem, z: forms.Expr) -> forms.Coefficients:
+        spaces, varying = self.spaces, problem.varying
+        values = vars(problem.equations.in_units(problem.scales))
+        constants = {
+            name: fd.Constant(value) for name, value in values.items() if name not in varying
+        }
+        functions = {name: spaces.coefficient(source) for name, source in varying.items()}
+        self.coefficients = constants | functions | {"depth": spaces.depth}
+        self.vanishing = zeros(each for each in constants.values() if not each.values().any())
+        self.in_height = {
+            functions[name] for name in varying if "z" in varying[name].given.variables
+        }
+        k = forms.Coefficients(spaces.mesh, **self.coefficients)
+        if spaces.layout.patch.mesh.depth is None:
+            return k
+        slopes = [k.depth.dx(axis) for axis in k.horizontal]
+        stretch = ufl.sqrt(1 + sum(slope**2 for slope in slopes))  # The drag is for a level area
+        tilt = () if spaces.one_layer else tuple(z / k.depth * slope for slope in slopes)
+        return replace(k, drag=k.drag / stretch, tilt=tilt)
 
     def _fields(self, velocity_unit: float, surface_unit: float) -> Fields:
         fields = Fields(*(fd.Function(space.functions) for space in self.spaces.of_fields))

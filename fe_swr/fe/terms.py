@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from ufl import sqrt
+
 from fe_swr.fe import forms
 from fe_swr.fe.forms import Form
 from fe_swr.fe.variables import Variables
@@ -66,7 +68,8 @@ def hidden_divergence(s: Variables) -> Form:
     """The penalty that lets quadrilaterals hold a balanced flow."""
     if not s.penalises_divergence:
         return 0
-    return forms.hidden_divergence(s.k, s.width, s.degree, s.Ubar, s.Vbar)
+    strength = sqrt(s.k.gravity * s.cell_depth) * s.width * s.cell_depth
+    return forms.hidden_divergence(s.k, strength, s.degree, s.Ubar, s.Vbar)
 
 
 def wall(s: Variables) -> Form:
@@ -80,6 +83,28 @@ def open_boundary(s: Variables) -> Form:
     tested = s.V, s.chi, s.ds_open
     inside = forms.robin_operator(s.k, s.open_robin, s.U, s.Ubar, s.zeta, *tested)
     return inside - forms.held(s.k, s.open_robin, *s.given.outside, *tested)
+
+
+def clamped_boundary(s: Variables) -> Form:
+    """ζ is that of the sea outside, and so is U where the current enters."""
+    outside = s.given.outside
+    pushing = forms.clamped(s.k, outside.U, outside.zeta, s.V, s.chi, s.ds_clamped)
+    return forms.carried_in(s.k, s.U, s.V, s.ds_clamped) - pushing
+
+
+def tide(s: Variables) -> Form:
+    """A height on top of the sea outside. As an entering wave, its velocity pushes as much."""
+    height = s.given.tide.zeta
+    return -sum(
+        share * forms.c_gamma(s.k, height, s.V, ds) + forms.inflow(s.k, height, s.chi, ds)
+        for share, ds in ((2, s.ds_open), (1, s.ds_clamped))
+    )
+
+
+def air_pressure(s: Variables) -> Form:
+    """(∇h p/ρ, V). It has the form of the surface's pressure, which so balances it exactly."""
+    height, coasts = s.given.air.zeta, (s.ds_open, s.ds_clamped, *s.ds_weak_wall)
+    return -forms.c(s.k, height, s.V) - sum(forms.c_gamma(s.k, height, s.V, ds) for ds in coasts)
 
 
 def forcing(s: Variables) -> Form:
@@ -125,6 +150,9 @@ TERMS = [
     Term(hidden_divergence, separates=True),
     Term(wall, separates=True),
     Term(open_boundary, separates=True),
+    Term(clamped_boundary, separates=True),
+    Term(tide, separates=True),
+    Term(air_pressure, separates=True),
     Term(forcing, separates=True),
     Term(wind, separates=True),
     Term(interface_data, separates=True),

@@ -24,7 +24,9 @@ class Given(NamedTuple):
     rate: Fields  # ∂tU and ∂tζ
     forcing: Fields  # F and f
     wind: Fields  # the stress on the surface over the density, as its U
-    outside: Fields  # the sea beyond the open boundaries
+    outside: Fields  # the sea beyond the open and clamped boundaries
+    tide: Fields  # its height there
+    air: Fields  # the pressure of the air, as a height of water
     opposite: Fields  # the state across a periodic boundary
     received: Fields  # the interface data W and Z
     sent: Fields  # the neighbours' next data, without their term -W
@@ -49,11 +51,13 @@ class Variables:
     ds_bottom: Measure
     ds_wall: Measure
     ds_open: Measure
+    ds_clamped: Measure
     k: Coefficients  # the case's coefficients, and the horizontal normal k.n
 
     # The rest serves the built-in terms.
     given: Given
     width: Expr  # of each cell
+    cell_depth: Expr  # its mean depth
     degree: int  # of U
     penalises_divergence: bool
     ds_weak_wall: tuple[Measure, ...]  # none where U·n is set to zero outright

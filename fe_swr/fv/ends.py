@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fe_swr.arrays import Sparse
 from fe_swr.fv.scheme import End, Volumes
-from fe_swr.theory.conditions import Condition
+from fe_swr.theory.conditions import Condition, characteristic
 
 
 class Closure(NamedTuple):
@@ -35,9 +35,9 @@ def robin(volumes: Volumes, end: End, condition: Condition, in_step: bool) -> Cl
     """
     equations, paper = volumes.equations, condition.kind == "paper"
     un, gravity = equations.current[0] * end.normal, equations.gravity * end.normal
-    impedance = volumes.impedance(condition)
+    impedance = volumes.impedance(condition, end)
     barotropic = np.sign(un) * volumes.of_mean(np.array(condition.barotropic()))
-    rows = end.velocity.T @ sparse.csr_array(volumes.areas)
+    rows = end.depth * end.velocity.T @ sparse.csr_array(volumes.areas)
 
     def on_velocity(matrix: object) -> Sparse:
         return sparse.csr_array(matrix) @ end.velocity
@@ -54,9 +54,9 @@ def robin(volumes: Volumes, end: End, condition: Condition, in_step: bool) -> Cl
         by_zeta = by_zeta - gravity * end.mean.T
         centred = centred + by_zeta @ carried
     if not in_step:
-        flow = end.normal * end.zeta.T @ end.mean
+        flow = end.normal * end.depth * end.zeta.T @ end.mean
         centred, lagged = centred + flow, lagged - flow
-    stress = equations.viscosity * end.slope + on_velocity(impedance + barotropic - half)
+    stress = end.viscosity * end.slope + on_velocity(impedance + barotropic - half)
     if not paper:
         stress = (
             stress - sparse.csr_array(np.tile([[gravity], [0]], (volumes.block // 2, 1))) @ end.zeta
@@ -69,6 +69,23 @@ def robin(volumes: Volumes, end: End, condition: Condition, in_step: bool) -> Cl
         _stack(0 * end.velocity, end.zeta),
         _stack(stress, end.zeta + carried),
     )
+
+
+def outer(volumes: Volumes, end: End, is_open: bool) -> tuple[Closure, Sparse, Sparse]:
+    """An open or a clamped end: its terms, and its loads from the sea outside and from a tide."""
+    equations, areas = volumes.equations, sparse.csr_array(volumes.areas)
+    un, rows = equations.current[0] * end.normal, end.depth * end.velocity.T @ areas
+    push, inflow = pushing(volumes, end), max(-un, 0.0) * end.zeta.T @ end.zeta
+    closure = robin(volumes, end, characteristic(equations), in_step=True)
+    if is_open:
+        return closure, rows @ closure.held[:-1] + inflow, 2 * push + inflow
+    leaving, entering = (max(speed, 0.0) * rows @ end.velocity for speed in (un, -un))
+    return closure._replace(centred=leaving), push + inflow + entering, push + inflow
+
+
+def pushing(volumes: Volumes, end: End) -> Sparse:
+    """The force on an end from a height outside, which is given in its cell."""
+    return -volumes.equations.gravity * end.normal * end.depth * end.mean.T @ end.zeta
 
 
 def dirichlet(volumes: Volumes, end: End, sends: End) -> Closure:

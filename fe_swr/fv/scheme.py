@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.case.problem import Equations
+from fe_swr.case.problem import Equations, Problem
+from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.column import Column
 from fe_swr.theory.conditions import Condition
 
@@ -50,6 +51,33 @@ class End(NamedTuple):
     slope: Sparse  # their one-sided ∂n
     mean: Sparse  # ū
     zeta: Sparse  # in the cell
+    depth: float
+    viscosity: float
+
+
+class Bed(NamedTuple):
+    """The depth and the coefficients at each cell's two ends; the last also at each level."""
+
+    depth: Array
+    coriolis: Array
+    viscosity: Array
+    drag: Array
+    vertical_viscosity: Array
+
+
+def bed_of(problem: Problem, base: BaseMesh, z: Array) -> Bed:
+    """The bed under a slice, with the vertical viscosity at these fractions of the depth."""
+    x, depth = base.corners_in_period(), base.depths[base.cells]
+
+    def values(name: str, heights: Array) -> Array:
+        source = problem.varying.get(name)
+        found = source(x, 0.0, heights) if source else getattr(problem.equations, name)
+        return np.broadcast_to(found, heights.shape)
+
+    coriolis, viscosity, drag = (
+        values(name, 0 * x)[..., 0] for name in ("coriolis", "viscosity", "drag")
+    )
+    return Bed(depth, coriolis, viscosity, drag, values("vertical_viscosity", depth[..., None] * z))
 
 
 class Volumes:
@@ -58,10 +86,10 @@ class Volumes:
     The unknowns are U as [node, level, component], and then ζ. `nodes` gives each cell's two nodes.
     """
 
-    def __init__(self, nodes: Array, dx: float, nz: int, equations: Equations) -> None:
-        self.nodes, self.dx, self.equations = nodes, dx, equations
+    def __init__(self, nodes: Array, dx: float, nz: int, equations: Equations, bed: Bed) -> None:
+        self.nodes, self.dx, self.equations, self.bed = nodes, dx, equations, bed
         cells, count, u0 = len(nodes), int(nodes.max()) + 1, equations.current[0]
-        self.heights, shear = _vertical(nz)
+        self.heights = _vertical(nz)[0]
         self.block = 2 * (nz + 1)
         self.split = count * self.block
         self.size = self.split + cells
@@ -69,29 +97,40 @@ class Volumes:
         self.zeta = zeta = _pick(self.split + np.arange(cells), self.size)
         self.depth_mean = np.kron(self.heights[None], np.eye(2))
         self.areas = np.kron(np.diag(self.heights), np.eye(2))
-        self.ubar = sparse.kron(sparse.eye_array(count), EAST.T @ self.depth_mean) @ velocity
-
         west, east = _pick(nodes[:, 0], count), _pick(nodes[:, 1], count)
         self.widths = dx / 2 * (west + east).sum(axis=0)
-        volumes = np.outer(self.widths, np.diag(self.areas))
+
+        def over_halves(values: Array) -> Array:
+            """The integral over each node's control volume, of values at the cells' ends."""
+            return dx / 2 * (west.T @ values[:, 0] + east.T @ values[:, 1])
+
+        water = over_halves(bed.depth)
+        by_node = sparse.diags_array(water / self.widths)
+        self.transport = sparse.kron(by_node, EAST.T @ self.depth_mean) @ velocity  # Hū
+        volumes = np.outer(water, np.diag(self.areas))
         self.volumes = np.concatenate([volumes.ravel(), np.full(cells, dx)])
 
         # The flux of momentum at a cell's centre leaves its west node and enters its east node.
-        flux = u0 * (west + east) / 2 - equations.viscosity * (east - west) / dx
-        column_terms = (
-            equations.coriolis * np.kron(np.diag(self.heights), TURN)
-            + equations.vertical_viscosity * np.kron(shear, np.eye(2))
-            + equations.drag * np.diag(np.arange(self.block) < 2)
+        stiffness = sparse.diags_array((bed.depth * bed.viscosity).mean(axis=1) / dx)
+        flux = u0 * (west + east) / 2 - stiffness @ (east - west)
+        between = sparse.kron(sparse.eye_array(count), np.diff(np.eye(nz + 1), axis=0))
+        friction = nz * over_halves(bed.vertical_viscosity / bed.depth[..., None])
+        shear = between.T @ sparse.diags_array(friction.ravel()) @ between
+        turning = np.kron(np.diag(self.heights), TURN)
+        on_bottom = np.diag(1.0 * (np.arange(self.block) < 2))
+        momentum = (
+            sparse.kron((west - east).T @ flux, self.areas)
+            + sparse.kron(sparse.diags_array(over_halves(bed.depth * bed.coriolis)), turning)
+            + sparse.kron(shear, np.eye(2))
+            + sparse.kron(sparse.diags_array(over_halves(bed.drag)), on_bottom)
         )
-        momentum = sparse.kron((west - east).T @ flux, self.areas)
-        momentum = momentum + sparse.kron(sparse.diags_array(self.widths), column_terms)
-        pressure = equations.gravity * self.ubar.T @ (west - east).T @ zeta
-        self.centred = velocity.T @ momentum @ velocity + pressure
+        self.pressure = equations.gravity * self.transport.T @ (west - east).T  # from a height
+        self.centred = velocity.T @ momentum @ velocity + self.pressure @ zeta
 
         # The current carries a cell's ζ out through its downstream node, into the next cell.
         leaves, enters = (east, west) if u0 > 0 else (west, east)
         upwind = abs(u0) * (sparse.eye_array(cells) - enters @ leaves.T)
-        self.lagged = zeta.T @ (upwind @ zeta + (east - west) @ self.ubar)
+        self.lagged = zeta.T @ (upwind @ zeta + (east - west) @ self.transport)
 
     def end(self, facet: Array) -> End:
         """The end `side` of `cell`, given as (cell, side)."""
@@ -102,14 +141,15 @@ class Volumes:
         )
         mean = sparse.csr_array(EAST.T @ self.depth_mean) @ here
         zeta = _pick(self.split + cell, self.size)
-        return End(2.0 * side - 1, here, (here - inner) / self.dx, mean, zeta)
+        local = (float(values[cell, side]) for values in (self.bed.depth, self.bed.viscosity))
+        return End(2.0 * side - 1, here, (here - inner) / self.dx, mean, zeta, *local)
 
-    def impedance(self, condition: Condition) -> Array:
+    def impedance(self, condition: Condition, end: End) -> Array:
         """Λ on the levels of one node."""
         local = (
             condition.damping_at(self.equations.current[0]) * np.eye(2) + condition.turning * TURN
         )
-        wave = self.of_mean(condition.wave * EAST @ EAST.T)
+        wave = self.of_mean(condition.wave * np.sqrt(end.depth) * EAST @ EAST.T)
         return np.asarray(np.kron(np.eye(len(self.heights)), local) + wave)
 
     def of_mean(self, matrix: Array) -> Array:

@@ -7,12 +7,22 @@ gravity waves grow a little at any time step, so the limit is on the growth over
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from fe_swr.case.problem import Equations
+from fe_swr.case.problem import Equations, Problem
+from fe_swr.fv.scheme import bed_of
+from fe_swr.grid.base import BaseMesh
 
 ALLOWED_GROWTH = 2.0
+
+
+def worst_for_stability(problem: Problem, base: BaseMesh) -> Equations:
+    """Constant coefficients with the fastest waves and the least viscosity of a slice."""
+    bed, equations = bed_of(problem, base, np.zeros(1)), problem.equations
+    gravity = equations.gravity * float(bed.depth.max())
+    return replace(equations, gravity=gravity, viscosity=float(bed.viscosity.min()))
 
 
 def log_growth(equations: Equations, dx: float, nx: int, end: float, steps: int) -> float:

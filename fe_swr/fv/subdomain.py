@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from fe_swr.arrays import Array, Sparse
+from fe_swr.arrays import Array
 from fe_swr.case.problem import Problem
 from fe_swr.fv import ends, scheme
 from fe_swr.grid.column import in_depth
@@ -18,7 +18,7 @@ from fe_swr.grid.layout import Layout, State
 from fe_swr.grid.patch import Patch, Resolution
 from fe_swr.grid.sampling import Sampler
 from fe_swr.schwarz.protocol import Border, Outcome, Watch
-from fe_swr.theory.conditions import Condition, characteristic
+from fe_swr.theory.conditions import Condition
 
 
 class FiniteVolumes:
@@ -39,8 +39,13 @@ class FiniteVolumes:
         self._arguments = patch, resolution, condition, in_step
         self.layout = Layout(patch, 1, 0, column := scheme.column(resolution.nz))
         self._sampler = Sampler(self.layout)
+        bed = scheme.bed_of(problem, base, (column.levels[1:] + column.levels[:-1]) / 2)
         self.volumes = volumes = scheme.Volumes(
-            self.layout.velocity.table, float(base.sizes.mean()), resolution.nz, problem.equations
+            self.layout.velocity.table,
+            float(base.sizes.mean()),
+            resolution.nz,
+            problem.equations,
+            bed,
         )
         self._overlaps = condition.kind == "dirichlet"
         self._interfaces = interfaces = [
@@ -51,11 +56,20 @@ class FiniteVolumes:
             else ends.robin(volumes, volumes.end(interface.facets[0]), condition, same)
             for interface, same in zip(patch.interfaces, in_step, strict=True)
         ]
-        self._impedance = np.eye(volumes.block) if self._overlaps else volumes.impedance(condition)
-        outer = characteristic(problem.equations)
-        opens = [(end := volumes.end(f), ends.robin(volumes, end, outer, True)) for f in base.open]
+        self._impedances = [
+            np.eye(volumes.block)
+            if self._overlaps
+            else volumes.impedance(condition, volumes.end(each.facets[0]))
+            for each in patch.interfaces
+        ]
+        outer = [ends.outer(volumes, volumes.end(facet), True) for facet in base.open]
+        outer += [ends.outer(volumes, volumes.end(facet), False) for facet in base.clamped]
         nothing = sparse.csr_array((volumes.size, volumes.size))
-        self._outside = sum((self._from_outside(*pair) for pair in opens), nothing)
+        self._from_outside = sum((load for _, load, _ in outer), nothing)
+        self._from_tide = sum((load for _, _, load in outer), nothing)[:, volumes.split :]
+        # Beyond an end the air is as heavy as in its cell.
+        pushes = sum((ends.pushing(volumes, volumes.end(facet)) for facet in base.outer), nothing)
+        self._from_air = pushes[:, volumes.split :] - volumes.pressure
 
         self._walled = np.concatenate(
             [[], *(volumes.end(f).velocity.indices[::2] for f in base.wall)]
@@ -63,7 +77,7 @@ class FiniteVolumes:
         self._free = np.isin(np.arange(volumes.size), self._walled, invert=True)
         for interface in patch.interfaces if self._overlaps else ():
             self._free[volumes.end(interface.facets[0]).velocity.indices] = False
-        closures = [*interfaces, *(closure for _, closure in opens)]
+        closures = [*interfaces, *(closure for closure, _, _ in outer)]
         free, storage = sparse.diags_array(1.0 * self._free), volumes.volumes / self.dt
         centred = free @ sum((c.centred for c in closures), volumes.centred)
         centred = centred + sparse.diags_array(1.0 * ~self._free)
@@ -91,21 +105,39 @@ class FiniteVolumes:
                 [p.sent_lagged for p in interfaces],
             )
         ]
-        self._steady = self._load(0.0) if all(s.is_steady for s in problem.drivers) else None
+        self._loads = list(self._each_load())
+        is_steady = not problem.tides and all(source.is_steady for source in problem.drivers)
+        self._steady = self._load(0.0) if is_steady else None
 
-    def _from_outside(self, end: scheme.End, closure: ends.Closure) -> Sparse:
-        """The load at an open end, from the state of the sea outside."""
-        stress = end.velocity.T @ sparse.csr_array(self.volumes.areas) @ closure.held[:-1]
-        return stress + closure.incoming[:, -1:] @ end.zeta
+    def _each_load(self) -> Iterator[Callable[[float], Array]]:
+        problem, volumes, sampler = self.problem, self.volumes, self._sampler
+        forcing, stress = sampler.state_of(problem.forcing), problem.stress_at(*sampler.columns)
+
+        def wind(t: float) -> Array:
+            load = np.zeros(volumes.size)
+            surface = load[: volumes.split].reshape(len(volumes.widths), -1, 2)[:, -1]
+            surface += volumes.widths[:, None] * stress(t)[:, 0]
+            return load
+
+        yield wind
+        yield lambda t: volumes.volumes * self._vector(forcing(t))
+        if problem.pressure:
+            air = sampler.surface_of(problem.pressure_at)
+            yield lambda t: self._from_air @ air(t)
+        if self._from_outside.nnz:
+            coast = Sampler(self.layout, self.layout.patch.mesh.outer[:, 0])
+            outside, tide = coast.state_of(problem.outside), coast.surface_of(problem.tide_at)
+
+            def from_outside(t: float) -> Array:
+                state = self.layout.zero()
+                state.velocity[coast.nodes], state.zeta[coast.zeta_nodes] = outside(t)
+                tidal = self._from_tide[:, coast.zeta_nodes] @ tide(t) if problem.tides else 0.0
+                return self._from_outside @ self._vector(state) + tidal
+
+            yield from_outside
 
     def _load(self, t: float) -> Array:
-        problem, volumes, sampler = self.problem, self.volumes, self._sampler
-        load = volumes.volumes * self._vector(sampler.state(problem.forcing, t))
-        surface = load[: volumes.split].reshape(len(volumes.widths), -1, 2)[:, -1]
-        surface += volumes.widths[:, None] * sampler.nodal(*problem.wind, t)[:, 0]
-        if self._outside.nnz:
-            load += self._outside @ self._vector(sampler.state(problem.outside, t))
-        return np.asarray(load * self._free)
+        return np.asarray(sum(load(t) for load in self._loads) * self._free)
 
     def _vector(self, state: State) -> Array:
         return np.concatenate(
@@ -138,9 +170,11 @@ class FiniteVolumes:
         return data.swapaxes(1, 2).reshape(len(values), column.size, -1)
 
     def unmixed(self) -> FiniteVolumes:
-        """See `Subdomain`. This is the scheme without friction."""
-        equations = replace(self.problem.equations, drag=0.0)
-        return FiniteVolumes(replace(self.problem, equations=equations), *self._arguments)
+        """See `Subdomain`. It has no friction, and the mean vertical viscosity."""
+        problem, mixing = self.problem, ("drag", "vertical_viscosity")
+        varying = {name: source for name, source in problem.varying.items() if name not in mixing}
+        plain = replace(problem, equations=replace(problem.equations, drag=0.0), varying=varying)
+        return FiniteVolumes(plain, *self._arguments)
 
     def initial_state(self) -> State:
         """See `Subdomain`."""
@@ -150,9 +184,9 @@ class FiniteVolumes:
 
     def held_data(self, state: State) -> Array:
         """See `Subdomain`."""
-        inverse = linalg.block_diag(np.linalg.inv(self._impedance), 1.0)
         values = [
-            inverse @ (interface.held @ self._vector(state)) for interface in self._interfaces
+            linalg.solve(linalg.block_diag(impedance, 1.0), closure.held @ self._vector(state))
+            for impedance, closure in zip(self._impedances, self._interfaces, strict=True)
         ]
         return np.asarray(self._to_modes(np.reshape(values, (1, -1)))[0])
 

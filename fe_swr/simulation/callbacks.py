@@ -10,7 +10,7 @@ from typing import Any
 
 from fe_swr.errors import InputError
 from fe_swr.grid.layout import Layout, State
-from fe_swr.output.netcdf import is_saved
+from fe_swr.output.series import is_saved
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.decomposition import Decomposition
 

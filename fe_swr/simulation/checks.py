@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fe_swr.arrays import Array
-from fe_swr.case.problem import Source
 from fe_swr.errors import InputError
-from fe_swr.fv.stability import stable_steps
+from fe_swr.fv.stability import stable_steps, worst_for_stability
 from fe_swr.grid import shapes
 from fe_swr.grid.base import planar
 from fe_swr.simulation.decomposition import Decomposition
@@ -24,6 +22,8 @@ def check_geometry(cut: Decomposition) -> None:
             f"{'ocean' if case.ocean else 'physics'}.current crosses a wall; set that part of it "
             'to 0, or make the boundary "open"'
         )
+    if case.tide and not len(whole.outer):
+        raise InputError('tide: it can only come in where a boundary is "open" or "clamped"')
     if not cut.is_split:
         return
     if case.schwarz.alpha and not equations.coriolis:
@@ -32,6 +32,8 @@ def check_geometry(cut: Decomposition) -> None:
         raise InputError("subdomain.degree: in 3D all subdomains need the same degrees")
     if cut.transmission in ("taylor", "optimized"):
         for lacking, what in (
+            (whole.depth is not None, "a flat bottom, for which the paper derives it"),
+            (bool(cut.problem.varying), "constant coefficients, for which the paper derives it"),
             (equations.current[0] == 0, "a current across the interface, but u0 is 0"),
             (equations.coriolis == 0, "rotation"),
             (equations.viscosity == 0 and not case.schwarz.alpha, "horizontal viscosity"),
@@ -64,7 +66,8 @@ def check_stability(cut: Decomposition) -> None:
             continue
         dx = float(base.sizes.min())
         waves = round(float(cut.whole.sizes.sum()) / dx)
-        enough = stable_steps(problem.equations, dx, waves, problem.end, own.steps)
+        worst = worst_for_stability(problem, base)
+        enough = stable_steps(worst, dx, waves, problem.end, own.steps)
         if enough > own.steps:
             has_own = index < len(case.subdomain) and case.subdomain[index].steps
             raise InputError(
@@ -76,28 +79,31 @@ def check_stability(cut: Decomposition) -> None:
 def check_sources(cut: Decomposition) -> None:
     """Every field must be finite where and when it is read.
 
-    Fields that vary in time are read everywhere at the first and last steps, and at a few points
-    in between. The run itself catches the rest.
+    A field that varies in time is read everywhere at the first and last steps, and a formula also
+    at a few points in between. The run itself catches the rest.
     """
     problem = cut.problem
     for patch, own in zip(cut.patches, cut.resolutions, strict=True):
-        base = patch.mesh
-        z = np.linspace(-1, 0, own.levels)
+        base, levels = patch.mesh, np.linspace(-1, 0, own.levels)[:, None]
         steps = np.unique(np.linspace(0, own.steps - 1, _SAMPLED_TIMES).round())
         times = (steps + problem.theta) * problem.end / own.steps
         for source in (*problem.initial, *problem.drivers):
-            if source.is_zero:
+            cells = base.outer[:, 0] if source.key.startswith(("open", "tide")) else slice(None)
+            if source.is_zero or not base.cells[cells].size:
                 continue
             reference = shapes.nodes(base.shape, own.degree)
-            if source.key.endswith("zeta"):
+            if source.key.endswith(("zeta", "pressure")) or source.key.startswith("tide"):
                 reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
-            cells = base.open[:, 0] if source.key.startswith("open") else slice(None)
-            points = base.wrapped(base.positions(reference)[cells]).reshape(-1, base.dimension)
-            _read(source, points, z, times[:1])
-            if not source.is_steady:
-                _read(source, points, z, times[-1:])
-                _read(source, points[:: len(points) // _SAMPLED_POINTS + 1], z[[0, -1]], times)
-
-
-def _read(source: Source, points: Array, z: Array, times: Array) -> None:
-    source(*planar(points[:, None, None]), z[:, None], times)
+            points = base.wrapped(base.positions(reference)[cells]).reshape(
+                -1, 1, 1, base.dimension
+            )
+            z = levels
+            if base.depth is not None and "z" in source.given.variables:
+                z = levels * base.depths_at(reference)[cells].reshape(-1, 1, 1)
+            everywhere = source.at(*planar(points), z)
+            for t in times[:1] if source.is_steady else times[[0, -1]]:
+                everywhere(t)
+            if not source.is_steady and source.file is None:
+                some = slice(None, None, len(points) // _SAMPLED_POINTS + 1)
+                ends = np.broadcast_to(z, (len(points), *levels.shape))[some, :: own.levels - 1]
+                source(*planar(points[some]), ends, times)

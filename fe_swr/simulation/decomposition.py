@@ -8,24 +8,17 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from fe_swr.case.load import blaming
 from fe_swr.case.model import Case, Subdomain
 from fe_swr.case.problem import Problem
-from fe_swr.case.rules import check_own_mesh
 from fe_swr.errors import InputError
-from fe_swr.grid.base import BaseMesh
-from fe_swr.grid.given import cut_given
-from fe_swr.grid.gmsh import read_gmsh
-from fe_swr.grid.patch import Patch, Resolution
-from fe_swr.grid.regions import cut_drawing
-from fe_swr.grid.strips import cut_box
-from fe_swr.simulation import cautions, limits
+from fe_swr.grid.base import planar
+from fe_swr.grid.patch import Resolution
+from fe_swr.simulation.site import site_of
+from fe_swr.simulation.stations import place_stations
 
 if TYPE_CHECKING:
     from fe_swr.fe.own_terms import OwnTerms
     from fe_swr.fe.terms import Term
-
-_LEAST_BYTES = 500, 320  # for each column of cells, and for each cell in it
 
 
 class Decomposition:
@@ -33,9 +26,13 @@ class Decomposition:
 
     def __init__(self, case: Case, mesh: Any = None, terms: Sequence[Term] = ()) -> None:
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
-        self.warnings: list[str] = []
-        self.problem = Problem.of(case)
-        self.whole, self.patches = self._cut()
+        site = site_of(case, mesh)
+        self.whole, self.patches, self.warnings = site.whole, site.patches, site.warnings
+        problem = Problem.of(case, site.frame, site.depth)
+        self.problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
+        self.stations = None
+        if case.station:
+            self.stations = place_stations(case, self.problem, self.whole, self.patches)
         if case.subdomain and len(case.subdomain) != len(self.patches):
             raise InputError(
                 f"there are {len(case.subdomain)} [[subdomain]] tables for "
@@ -58,31 +55,6 @@ class Decomposition:
             raise InputError(f"mesh.zeta_degree: {zeta} is above mesh.degree, {degree}; lower it")
         degrees = (1, 0) if scheme == "fv" else (degree, zeta)
         return Resolution(scheme, own.nz or mesh.nz, own.steps or self.case.time.steps, *degrees)
-
-    def _cut(self) -> tuple[BaseMesh, list[Patch]]:
-        case, mesh, length = self.case, self.case.mesh, self.problem.scales.length
-        if self.given_mesh is not None:
-            from fe_swr.fe.given import drawing_of
-
-            with blaming("mesh"):
-                drawing, periodic = drawing_of(self.given_mesh)
-            return cut_given(case, drawing, periodic, length)
-        check_own_mesh(case)
-        if mesh.file is None:
-            columns = max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain))
-            self._require_room(columns * (mesh.ny or 1))
-            return cut_box(case, length)
-        with blaming(f"mesh.file: {mesh.file}"):
-            drawing = read_gmsh(mesh.file)
-        self.warnings += cautions.about_surfaces(case, drawing)
-        self._require_room(len(drawing.cells) * 4**mesh.refine)
-        for _ in range(mesh.refine):
-            drawing = drawing.refined()
-        return cut_drawing(case, drawing, length)
-
-    def _require_room(self, columns: int) -> None:
-        """Refuse a mesh that could not even be built."""
-        limits.require(columns * (_LEAST_BYTES[0] + _LEAST_BYTES[1] * self.case.mesh.nz))
 
     def _own_terms(self, terms: Sequence[Term]) -> OwnTerms | None:
         if not isinstance(terms, Sequence):
@@ -122,6 +94,9 @@ class Decomposition:
     @property
     def mixes_modes(self) -> bool:
         """Whether a term, such as friction, couples the vertical modes."""
+        viscosity = self.problem.varying.get("vertical_viscosity")
+        if viscosity and "z" in viscosity.given.variables:
+            return True
         return bool(self.problem.equations.drag or (self.terms and self.terms.mixes_modes))
 
     @property

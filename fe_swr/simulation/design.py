@@ -7,8 +7,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from fe_swr.case.load import blaming, change_case
+from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
+from fe_swr.errors import blaming
 from fe_swr.simulation import cautions, checks, limits, memory
 from fe_swr.simulation.decomposition import Decomposition
 from fe_swr.simulation.strategy import choose
@@ -32,10 +33,10 @@ class Design(Decomposition):
             limits.require(memory.of_run(self, self.strategy))
             checks.check_stability(self)
             checks.check_sources(self)
-        problem, rotating = self.problem, bool(self.problem.equations.coriolis)
-        self.warnings += cautions.about_degrees(case, self.whole.points * problem.scales.length)
-        self.warnings += cautions.about_elements(self.whole, self.resolutions, rotating)
-        self.warnings += [notice for source in problem.initial for notice in source.notices]
+        problem = self.problem
+        self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
+        sources = *problem.varying.values(), *problem.initial, *problem.drivers
+        self.warnings += dict.fromkeys(notice for source in sources for notice in source.notices)
 
     def changed(self, changes: Mapping[str, Any]) -> Design:
         """The design of the case with some keys changed, and the same mesh and terms."""

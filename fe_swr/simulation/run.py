@@ -12,13 +12,15 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fe_swr.case.load import blaming
 from fe_swr.case.model import Case
-from fe_swr.errors import InputError, NotConvergedError
+from fe_swr.data.frame import Globe
+from fe_swr.errors import InputError, NotConvergedError, blaming
 from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
-from fe_swr.output.netcdf import FieldLayout, Frames
+from fe_swr.output.netcdf import FieldLayout
 from fe_swr.output.result import Result, load_result
+from fe_swr.output.series import Frames, Series
+from fe_swr.output.stations import StationLayout
 from fe_swr.output.store import Store
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
@@ -26,6 +28,7 @@ from fe_swr.simulation import summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
+from fe_swr.simulation.stations import Gauges
 from fe_swr.simulation.tuning import start
 
 if TYPE_CHECKING:
@@ -60,6 +63,8 @@ def run(
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
     design = ranks.locally(lambda: Design(case, mesh, terms or ()))
+    if isinstance(globe := design.problem.frame, Globe):
+        _LOG.info("solving on a plane whose largest scale error is %.2g", globe.scale_error)
     as_functions = AsFunctions(design)
     listening = Callbacks(callbacks or (), design, ranks, as_functions)
     for warning in design.warnings if ranks.rank == 0 else ():
@@ -68,10 +73,7 @@ def run(
         folder = Path(
             out or ranks.on_first(lambda: stack.enter_context(tempfile.TemporaryDirectory()))
         )
-        layout = FieldLayout(
-            case, design.whole, design.patches, design.resolutions, design.one_grid
-        )
-        store = Store(folder, layout, design.additions)
+        store = Store(folder, _series(design), design.additions)
         stack.callback(store.close)
         runner = _Runner(design, ranks, store, listening)
         with blaming(case.source):
@@ -85,6 +87,14 @@ def run(
         error.result = result
         raise error
     return result
+
+
+def _series(design: Design) -> list[Series[Any]]:
+    case, problem, resolutions = design.case, design.problem, design.resolutions
+    fields = FieldLayout(case, problem, design.whole, design.patches, resolutions, design.one_grid)
+    if design.stations is None:
+        return [fields]
+    return [fields, StationLayout(case, problem, design.stations, resolutions)]
 
 
 def _illustrate(case: Case, folder: Path) -> None:
@@ -112,6 +122,11 @@ class _Runner:
             len(self.design.patches),
         )
         return start(self.design, self.ranks)
+
+    @cached_property
+    def _gauges(self) -> Gauges:
+        layouts = {index: own.layout for index, own in self.simulation.subdomains.items()}
+        return Gauges(self.design.stations, layouts)
 
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:
@@ -148,18 +163,22 @@ class _Runner:
     def _window(self, spans: list[tuple[int, int]]) -> str | None:
         simulation, ranks, store = self.simulation, self.ranks, self.store
         frames: Frames = {}
+        gauges = ranks.locally(lambda: self._gauges)
         if spans[0][0] == 0:
             for index, own in simulation.subdomains.items():
                 frames[index, 0] = own.layout.frame(simulation.states[index])
+                gauges.read(index, 0, partial(simulation.states.__getitem__, index))
         ranks.on_first(lambda: store.begin_window(spans[0][0]))
         for span in spans:
             self.callbacks.begin(*span, simulation.states)
             with self._timed("solve"):
                 report = partial(self._report, span)
-                history = simulation.advance(*span, frames, report, self.callbacks.keep)
+                history = simulation.advance(
+                    *span, frames, report, [self.callbacks.keep, gauges.read]
+                )
             with self._timed("output"):
-                ranks.on_first(partial(store.add, ranks.gather(frames)))
-            frames = {}
+                ranks.on_first(partial(store.add, ranks.gather([frames, gauges.frames])))
+            frames, gauges.frames = {}, {}
             summary.record(self.progress, history, span)
             if history.failed:
                 ranks.on_first(store.end_window)

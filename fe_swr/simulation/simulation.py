@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.grid.layout import State
 from fe_swr.libraries import petsc
-from fe_swr.output.netcdf import Frames, is_saved
+from fe_swr.output.series import Frames, is_saved
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.krylov import Operator
 from fe_swr.schwarz.network import Network
@@ -86,7 +86,7 @@ class Simulation:
         beats: int,
         frames: Frames | None = None,
         report: Callable[[History], None] | None = None,
-        listener: Listener | None = None,
+        listeners: Sequence[Listener] = (),
     ) -> History:
         """Iterate one span and move the states to its end, filling `frames` with what is saved."""
         design, schwarz = self.design, self.design.case.schwarz
@@ -102,7 +102,7 @@ class Simulation:
         size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
         guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
         swept, history = iteration.run(
-            sweep, guess, _Observer(self, sweep, frames, report, listener)
+            sweep, guess, _Observer(self, sweep, frames, report, listeners)
         )
         self.states = swept.states
         return history
@@ -127,9 +127,9 @@ class _Observer:
         sweep: Sweep,
         frames: Frames | None,
         report: Callable[[History], None] | None,
-        listener: Listener | None,
+        listeners: Sequence[Listener],
     ) -> None:
-        self._listener = listener
+        self._listeners = listeners
         self._simulation, self._sweep, self._frames = simulation, sweep, frames
         self.report = report or (lambda history: None)
         self.comparing = simulation.reference is not None
@@ -140,8 +140,8 @@ class _Observer:
         every = simulation.design.case.output.every
 
         def watch(index: int, step: int, state: Callable[[], State]) -> None:
-            if self._listener:
-                self._listener(index, step, state)
+            for listener in self._listeners:
+                listener(index, step, state)
             if simulation.reference:
                 squares[index] += simulation.reference.squares(index, step, state())
             if frames is not None and is_saved(

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from fe_swr.case.model import Schwarz
+from fe_swr.data.frame import Globe
 from fe_swr.libraries import versions
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.result import FORMAT
@@ -64,6 +65,8 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
             for patch, own in zip(design.patches, design.resolutions, strict=True)
         ],
     }
+    if isinstance(globe := design.problem.frame, Globe):
+        chosen["plane"] = {"centre": globe.centre, "scale_error": globe.scale_error}
     if condition.kind == "paper":
         chosen["alpha"] = condition.damping / math.sqrt(abs(design.problem.equations.coriolis))
         chosen["beta"] = condition.beta

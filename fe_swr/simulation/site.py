@@ -1,0 +1,149 @@
+"""A case's sea: its mesh, cut and laid on the plane, with the depth under it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.case.rules import check_own_mesh
+from fe_swr.case.scales import Scales
+from fe_swr.case.sources import Sources
+from fe_swr.data.frame import Frame, Globe
+from fe_swr.errors import InputError, blaming
+from fe_swr.grid.base import BaseMesh, planar
+from fe_swr.grid.files import frame_of, read_mesh, refined
+from fe_swr.grid.given import cut_given
+from fe_swr.grid.patch import Patch
+from fe_swr.grid.regions import cut_drawing
+from fe_swr.grid.soundness import place
+from fe_swr.grid.strips import cut_box
+from fe_swr.simulation import cautions, limits
+
+_LEAST_BYTES = 500, 320  # for each column of cells, and for each cell in it
+
+
+@dataclass(frozen=True)
+class Site:
+    """The meshes are dimensionless, and on the plane."""
+
+    whole: BaseMesh
+    patches: list[Patch]
+    frame: Frame
+    depth: float | None  # the mean, over bathymetry
+    warnings: list[str]
+
+
+def site_of(case: Case, given: Any = None) -> Site:
+    """The site of a case, with a Firedrake mesh if one is given in place of its own."""
+    warnings: list[str] = []
+    whole, patches, frame = _cut(case, given, warnings)
+    bottom = _Bottom(case, frame)
+    depths = bottom.under(whole, warnings)
+    mean = None if depths is None else float(depths.mean())
+    unit = Scales.of(case, mean)
+
+    @cache
+    def laid(base: BaseMesh) -> BaseMesh:
+        depth = depths if base is whole else bottom.under(base, [])
+        on_plane = replace(
+            base,
+            points=_on_plane(frame, base.points) / unit.length,
+            periods={
+                axis: (a / unit.length, b / unit.length) for axis, (a, b) in base.periods.items()
+            },
+            walls_on_axes=base.walls_on_axes and frame.crs is None,
+            depth=None if depth is None else depth / unit.depth,
+            native=base.points,
+        )
+        if frame.crs is not None and (on_plane.sizes <= 0).any():
+            raise InputError("mesh.crs: the cells are flat or turned over on the globe")
+        return on_plane
+
+    patches = [replace(patch, mesh=laid(patch.mesh), core=laid(patch.core)) for patch in patches]
+    if isinstance(frame, Globe):
+        warnings += cautions.about_scale(frame)
+    else:
+        warnings += cautions.about_degrees(case, whole.points, unit.depth)
+    return Site(laid(whole), patches, frame, mean, warnings)
+
+
+def _on_plane(frame: Frame, points: Array) -> Array:
+    return points if frame.crs is None else np.column_stack(frame.to_plane(*points.T))
+
+
+def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Patch], Frame]:
+    """The whole base mesh and its patches in the mesh's own coordinates, with any depths it has."""
+    mesh = case.mesh
+
+    def require_room(columns: int) -> None:
+        limits.require(columns * (_LEAST_BYTES[0] + _LEAST_BYTES[1] * mesh.nz))
+
+    if given is not None:
+        from fe_swr.fe.given import drawing_of
+
+        with blaming("mesh"):
+            drawing, periodic = drawing_of(given)
+        whole, patches = cut_given(case, drawing, periodic)
+    elif mesh.file is None:
+        check_own_mesh(case)
+        columns = max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain))
+        require_room(columns * (mesh.ny or 1))
+        whole, patches = cut_box(case)
+    else:
+        with blaming(f"mesh.file: {mesh.file}"):
+            wants_depth = case.ocean is not None and case.ocean.depth == "mesh"
+            drawing, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
+        warnings += cautions.about_surfaces(case, drawing)
+        warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in drawing.notices]
+        require_room(len(drawing.cells) * 4**mesh.refine)
+        for _ in range(mesh.refine):
+            drawing = refined(drawing, frame)
+        return *cut_drawing(case, drawing), frame
+    if mesh.crs and whole.dimension == 1:
+        raise InputError("mesh.crs needs two horizontal dimensions")
+    with blaming("mesh.crs"):
+        return whole, patches, frame_of(mesh.crs, whole.points)
+
+
+class _Bottom:
+    """The case's depth, in metres."""
+
+    def __init__(self, case: Case, frame: Frame) -> None:
+        self._ocean, self._frame, self._source = case.ocean, frame, None
+        if frame.crs is not None and (case.ocean is None or any(case.ocean.current)):
+            raise InputError("a mesh in degrees needs [ocean], and no uniform current")
+        if case.ocean and not isinstance(given := case.ocean.depth, float | str):
+            self._source = Sources(case, Scales(), frame)("ocean.depth", given, "xy", "m", 1.0)
+
+    def under(self, base: BaseMesh, warnings: list[str]) -> Array | None:
+        """At the vertices of a mesh that is in its own coordinates; None if the bottom is flat."""
+        if self._ocean is None or isinstance(self._ocean.depth, float):
+            return None
+        depth = base.depth
+        if self._source:
+            found = self._source(*planar(_on_plane(self._frame, base.wrapped(base.points))))
+            depth = np.broadcast_to(found, len(base.points))
+            warnings += self._source.notices
+        if depth is None:
+            raise InputError(
+                'ocean.depth is "mesh", but the mesh has no depths; give them another way'
+            )
+        if len(unknown := np.flatnonzero(~np.isfinite(depth))):
+            raise InputError(f"ocean.depth: the mesh has none at {place(base.points[unknown[0]])}")
+        least = self._ocean.minimum_depth
+        if least is None and depth.min() <= 0:
+            raise InputError(
+                f"ocean.depth: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
+                f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
+                "ocean.minimum_depth to deepen them"
+            )
+        if least and (count := int((depth < least).sum())):
+            warnings.append(
+                f"ocean.minimum_depth: deepened {count} of {len(depth)} nodes to {least:g} m"
+            )
+        return np.maximum(depth, least or 0.0)
