@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fe_swr.output.result import Result, load_result
     from fe_swr.simulation.run import run
     from fe_swr.studies.check import check
+    from fe_swr.studies.harmonics import harmonics
     from fe_swr.studies.optimize import optimize
     from fe_swr.studies.paper import paper
     from fe_swr.studies.refine import refine
@@ -35,6 +36,7 @@ _HOMES = {
     "Term": "fe.terms",
     "change_case": "case.load",
     "check": "studies.check",
+    "harmonics": "studies.harmonics",
     "load_case": "case.load",
     "load_result": "output.result",
     "optimize": "studies.optimize",
@@ -54,6 +56,7 @@ __all__ = [
     "__version__",
     "change_case",
     "check",
+    "harmonics",
     "load_case",
     "load_result",
     "optimize",

@@ -87,6 +87,13 @@ def _plot(arguments: Arguments) -> int:
     return 0
 
 
+def _harmonics(arguments: Arguments) -> int:
+    out = Path(arguments.out or arguments.folder)
+    fe_swr.harmonics(arguments.folder, out, constituents=arguments.names, since=arguments.since)
+    print(out / "harmonics.nc", out / "harmonics.png", sep="\n")
+    return 0
+
+
 def _cases(arguments: Arguments) -> int:
     from fe_swr.case.bundled import bundled_cases, copy_case, describe
 
@@ -152,6 +159,10 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_plot, "draw maps, sections and an animation of a run")
     add("folder", metavar="DIR", help="the run's folder")
     add("--vtk", action="store_true", help="also write a time series for ParaView")
+    add = command(_harmonics, "fit the tide's amplitudes and phases to a run, and map them")
+    add("folder", metavar="DIR", help="the run's folder")
+    add("names", nargs="*", metavar="NAME", help="constituents or periods (default: the case's)")
+    add("--since", type=float, metavar="T", help="the first time to fit (default: halfway)")
     add = command(_cases, "list the bundled cases, or copy one out to edit")
     add("name", nargs="?", metavar="NAME", help="the case to copy")
     return parser

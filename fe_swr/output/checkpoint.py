@@ -23,7 +23,7 @@ from fe_swr.output.files import atomically
 FORMAT = 1
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
-_FIXED_KEYS = ("schwarz.overlap", "solver.scheme", "output.every", "time.theta")
+_FIXED_KEYS = ("schwarz.overlap", "solver.scheme", "output.every", "time.theta", "time.start")
 _BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refine", "cells"))
 _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 
@@ -47,7 +47,7 @@ class Progress:
 
 
 def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    if name == "subdomain":
+    if name in ("subdomain", "tide", "station"):
         value = dict(enumerate(value))
     if not isinstance(value, dict):
         yield name, value

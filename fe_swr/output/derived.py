@@ -6,6 +6,7 @@ import contextlib
 from pathlib import Path
 
 PICTURES = ("overview.png", "surface.png", "maps.png", "sections.png", "animation.gif")
+TIDES = ("stations.png", "harmonics.nc", "harmonics.png")
 
 
 def remove_vtk(folder: Path) -> None:
@@ -18,7 +19,7 @@ def remove_vtk(folder: Path) -> None:
 
 
 def remove_derived(folder: Path) -> None:
-    """Remove the pictures and the VTK files. `plot` draws them again."""
-    for name in PICTURES:
+    """Remove the pictures, the VTK files and the harmonics, which can all be made again."""
+    for name in *PICTURES, *TIDES:
         (folder / name).unlink(missing_ok=True)
     remove_vtk(folder)

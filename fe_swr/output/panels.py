@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from fe_swr.arrays import Array
 from fe_swr.output.files import atomically
 from fe_swr.output.saved import SavedGrid
 
-COLOURS = "RdBu_r"
+COLOURS, LAND = "RdBu_r", "0.75"
 FLOOR = 1e-17  # where a zero is drawn on a logarithmic axis
 Grids = Sequence[SavedGrid]
 
@@ -48,16 +49,57 @@ def surface_lines(axes: Any, grids: Grids, time: float, **style: Any) -> None:
     axes.legend(loc="upper right")
 
 
+def cell_map(
+    axes: Any,
+    grids: Grids,
+    values: Sequence[Array],
+    title: str,
+    limits: tuple[float, float],
+    colours: str,
+) -> Any:
+    """A value in each cell, with the depth's contours."""
+    for grid, own in zip(grids, values, strict=True):
+        cells = PolyCollection(list(grid.mesh.corners), array=own, cmap=colours, edgecolors="face")
+        cells.set(clim=limits, linewidth=0.3)
+        axes.add_collection(cells)
+    _isobaths(axes, grids)
+    axes.autoscale_view()
+    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
+    axes.locator_params(axis="x", nbins=5)
+    latitude = np.mean([grid.mesh.points[:, 1].mean() for grid in grids])
+    aspect = 1 / np.cos(np.radians(latitude)) if grids[0].in_degrees else 1.0
+    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("y"), title=title, aspect=aspect)
+    return cells
+
+
+def _triangles(grid: SavedGrid) -> Any:
+    from matplotlib.tri import Triangulation
+
+    base = grid.mesh
+    halves = [base.cells[:, :3], *([base.cells[:, [0, 2, 3]]] if base.shape == 4 else [])]
+    return Triangulation(base.points[:, 0], base.points[:, 1], np.vstack(halves))
+
+
+def _isobaths(axes: Any, grids: Grids) -> None:
+    if grids[0].depth is None:
+        return
+    depths = np.hstack([grid.depth for grid in grids if grid.depth is not None])
+    levels = MaxNLocator(6).tick_values(depths.min(), depths.max())
+    if depths.max() > 20 * depths.min():
+        levels = np.outer(10.0 ** np.arange(5), [1, 2, 5]).ravel()
+        levels = levels[levels > depths.max() / 50]
+    for grid in grids:
+        assert grid.depth is not None
+        if len(own := levels[(levels > grid.depth.min()) & (levels < grid.depth.max())]):
+            lines = axes.tricontour(_triangles(grid), grid.depth, own, colors="0.3", linewidths=0.4)
+            axes.clabel(lines, fontsize=6, fmt="%g m")
+
+
 def surface_map(axes: Any, grids: Grids, time: float, limit: float | None = None) -> Any:
     """ζ over the base mesh."""
     values = [grid.at(time)[2] for grid in grids]
     limit = limit or extent(values)
-    for grid, zeta in zip(grids, values, strict=True):
-        cells = PolyCollection(list(grid.mesh.corners), array=zeta, cmap=COLOURS, edgecolors="face")
-        cells.set(clim=(-limit, limit), linewidth=0.3)
-        axes.add_collection(cells)
-    _frame_map(axes, grids, f"Surface, t = {time:g}")
-    return cells
+    return cell_map(axes, grids, values, f"Surface, t = {time:g}", (-limit, limit), COLOURS)
 
 
 def velocity_map(axes: Any, grids: Grids, time: float) -> Any:
@@ -65,24 +107,16 @@ def velocity_map(axes: Any, grids: Grids, time: float) -> Any:
     points = np.vstack([grid.mesh.points for grid in grids])
     u, v = np.hstack([np.array(grid.at(time)[:2])[:, -1] for grid in grids])
     limit = extent([np.hypot(u, v)])
-    for grid in grids:
-        speed = np.hypot(*grid.at(time)[:2])[-1][grid.mesh.cells].mean(axis=1)
-        cells = PolyCollection(
-            list(grid.mesh.corners), array=speed, cmap="YlGnBu", edgecolors="face"
-        )
-        cells.set(clim=(0, limit), linewidth=0.3)
-        axes.add_collection(cells)
-    boxes = np.floor(22 * (points - points.min(axis=0)) / np.ptp(points, axis=0).max())
+    speeds = [np.hypot(*grid.at(time)[:2])[-1][grid.mesh.cells].mean(axis=1) for grid in grids]
+    title = f"Velocity at the surface, t = {time:g}"
+    cells = cell_map(axes, grids, speeds, title, (0, limit), "YlGnBu")
+    shown = points * [1, axes.get_aspect()]
+    boxes = np.floor(22 * (shown - shown.min(axis=0)) / np.ptp(shown, axis=0).max())
     some = np.unique(boxes, axis=0, return_index=True)[1]
-    axes.quiver(*points[some].T, u[some] / limit, v[some] / limit, scale=14, width=0.003)
-    _frame_map(axes, grids, f"Velocity at the surface, t = {time:g}")
+    arrows = (u + 1j * v)[some] * np.concatenate([grid.east() for grid in grids])[some]
+    arrows /= extent([abs(arrows)])
+    axes.quiver(*points[some].T, arrows.real, arrows.imag, scale=14, width=0.003)
     return cells
-
-
-def _frame_map(axes: Any, grids: Grids, title: str) -> None:
-    axes.autoscale_view()
-    axes.ticklabel_format(scilimits=(-3, 4))
-    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("y"), title=title, aspect="equal")
 
 
 def _along_x(grid: SavedGrid, values: Array, y: float) -> tuple[Array, Array]:
@@ -90,27 +124,29 @@ def _along_x(grid: SavedGrid, values: Array, y: float) -> tuple[Array, Array]:
     base = grid.mesh
     if base.dimension == 1:
         return base.points[:, 0], values
-    from matplotlib.tri import LinearTriInterpolator, Triangulation
+    from matplotlib.tri import LinearTriInterpolator
 
-    halves = [base.cells[:, :3], *([base.cells[:, [0, 2, 3]]] if base.shape == 4 else [])]
-    mesh = Triangulation(base.points[:, 0], base.points[:, 1], np.vstack(halves))
+    mesh = _triangles(grid)
     x = np.linspace(base.points[:, 0].min(), base.points[:, 0].max(), 300)
     rows = [LinearTriInterpolator(mesh, level)(x, np.full_like(x, y)) for level in values]
     return x, np.ma.filled(np.ma.stack(rows), np.nan)
 
 
 def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None = None) -> Any:
-    """u or v in the (x, z) plane; in 3D, halfway across in y."""
+    """u or v in the (x, z) plane, down to the bottom; in 3D, halfway across in y."""
     across = np.concatenate([grid.mesh.points[:, -1] for grid in grids])
     y = (across.min() + across.max()) / 2
     cuts = [_along_x(grid, grid.at(time)["uv".index(name)], y) for grid in grids]
-    limit = limit or extent([values for _, values in cuts])
+    limit, deepest = limit or extent([values for _, values in cuts]), 0.0
     for grid, (x, values) in zip(grids, cuts, strict=True):
-        image = axes.pcolormesh(x, grid.z, values, cmap=COLOURS, vmin=-limit, vmax=limit)
-    where = "" if grids[0].mesh.dimension == 1 else f" at y = {y:.3g}"
-    axes.ticklabel_format(scilimits=(-3, 4))
-    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("z"), ylim=grids[0].z[[0, -1]])
-    axes.set_title(f"{name}{where}, t = {time:g}")
+        z = np.nan_to_num(_along_x(grid, grid.heights, y)[1])
+        style = {"cmap": COLOURS, "vmin": -limit, "vmax": limit, "shading": "gouraud"}
+        image = axes.pcolormesh(np.broadcast_to(x, z.shape), z, values, **style)
+        deepest = min(deepest, z.min())
+    where = "" if grids[0].mesh.dimension == 1 else f" at y = {y:.4g}"
+    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
+    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
+    axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, t = {time:g}")
     return image
 
 

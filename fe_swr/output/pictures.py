@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fe_swr.arrays import Array
+from fe_swr.data.frame import near_longitude
 from fe_swr.output import panels
 from fe_swr.output.files import atomically, make_folder
-from fe_swr.output.result import load_result
-from fe_swr.output.saved import saved_grids
+from fe_swr.output.result import STATIONS, load_result
+from fe_swr.output.saved import label, saved_grids, saved_groups
 
 MOST_FRAMES = 40
 _SNAPSHOTS = 4
 
 
-def _colour_bar(axes: Any, image: Any, label: str) -> None:
-    axes.figure.colorbar(image, ax=axes, label=label)
+def _colour_bar(axes: Any, image: Any, text: str) -> None:
+    axes.figure.colorbar(image, ax=axes, label=text)
 
 
 def overview(folder: Path, out: Path) -> Path:
@@ -115,16 +118,70 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
     return out / "animation.gif"
 
 
+def _stations(folder: Path, out: Path) -> Path:
+    figure, (top, bottom) = panels.canvas(2, 1, height=2.8)
+    figure.set_figwidth(9)
+    with saved_groups(folder / STATIONS) as groups:
+        in_hours = groups[0]["zeta"].units != "1"
+        for group in groups:
+            times = group["time"][:] / (3600 if in_hours else 1)
+            speeds = np.hypot(group["u"][:, -1], group["v"][:, -1])
+            for index, name in enumerate(group["station"][:]):
+                top.plot(times, group["zeta"][:, index], label=name.replace("$", r"\$"))
+                bottom.plot(times, speeds[:, index])
+        top.set(ylabel=label(groups[0], "zeta", "ζ"), title="Stations")
+        bottom.set(
+            xlabel="hours" if in_hours else "t", ylabel=label(groups[0], "u", "surface speed")
+        )
+    top.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return panels.save(figure, out / "stations.png")
+
+
+def tide_maps(
+    folder: Path,
+    names: Sequence[str],
+    amplitudes: Sequence[Array],
+    phases: Sequence[Array],
+    out: Path,
+) -> Path:
+    """`harmonics.png`, from each grid's amplitudes and phases of ζ as [constituent, cell]."""
+    figure, axes = panels.canvas(len(names), 2, height=3.8)
+    with saved_grids(folder) as grids:
+        for row, (name, pair) in enumerate(zip(names, axes.reshape(-1, 2), strict=True)):
+            sizes, angles = ([own[row].ravel() for own in each] for each in (amplitudes, phases))
+            # About their mean, so that a small range does not jump from 360 to 0.
+            mean = np.angle(np.hstack(sizes) @ np.exp(1j * np.radians(np.hstack(angles))), deg=True)
+            angles = [near_longitude(own, mean % 360) for own in angles]
+            for place, values, what, text, colours in (
+                (pair[0], sizes, "amplitude", grids[0].label("zeta", "amplitude"), "viridis"),
+                (pair[1], angles, "phase", "phase (°)", "Spectral"),
+            ):
+                if grids[0].mesh.dimension == 1:
+                    x = np.hstack([grid.mesh.corners.mean(axis=1)[:, 0] for grid in grids])
+                    place.plot(x, np.hstack(values))
+                    place.set(xlabel=grids[0].label("x"), ylabel=text, title=f"{name}: {what}")
+                else:
+                    limits = np.hstack(values).min(), np.hstack(values).max()
+                    _colour_bar(
+                        place,
+                        panels.cell_map(place, grids, values, f"{name}: {what}", limits, colours),
+                        text,
+                    )
+    return panels.save(figure, out / "harmonics.png")
+
+
 def plot(
     folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, vtk: bool = False
 ) -> list[Path]:
     """Draw a run's results into `out`, by default their own folder, and give the files."""
     folder, out = Path(folder), Path(out or folder)
-    load_result(folder)
+    has_stations = load_result(folder).summary["case"].get("station")
     make_folder(out)
     made = [overview(folder, out)]
     with saved_grids(folder) as grids:
         made += [draw(grids, out) for draw in (_surfaces, _sections, _animation)]
+    if has_stations:
+        made.append(_stations(folder, out))
     if vtk:
         from fe_swr.output.vtk import write_vtk
 

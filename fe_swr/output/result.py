@@ -11,7 +11,7 @@ from typing import Any
 
 from fe_swr.errors import InputError
 
-FIELDS, SUMMARY = "fields.nc", "summary.json"
+FIELDS, STATIONS, SUMMARY = "fields.nc", "stations.nc", "summary.json"
 FORMAT = 1
 
 
@@ -44,15 +44,23 @@ class Result:
     @cached_property
     def fields(self) -> Any:
         """An `xarray.Dataset`; or, if the subdomains have their own grids, an `xarray.DataTree`."""
+        return self._opened(FIELDS)
+
+    @cached_property
+    def stations(self) -> Any:
+        """The same for the stations; None if the case has none."""
+        return self._opened(STATIONS) if self.summary["case"].get("station") else None
+
+    def _opened(self, name: str) -> Any:
         import xarray
 
         assert self.folder is not None
-        tree = xarray.open_datatree(self.folder / FIELDS, engine="netcdf4", decode_timedelta=False)
+        tree = xarray.open_datatree(self.folder / name, engine="netcdf4", decode_timedelta=False)
         if tree.children:
             return tree
-        fields = tree.to_dataset()
-        fields.set_close(tree.close)
-        return fields
+        data = tree.to_dataset()
+        data.set_close(tree.close)
+        return data
 
     def __repr__(self) -> str:
         return f"<Result: {self.summary['status']}, {self.summary['sweeps']} sweeps>"
@@ -72,7 +80,9 @@ def load_result(folder: str | os.PathLike[str], in_memory: bool = False) -> Resu
         raise InputError(f"{folder / SUMMARY} has format {found}; upgrade fe_swr to read it")
     result = Result(summary, folder)
     if in_memory:
-        result.fields.load().close()
-        result.fields.set_close(None)
+        for data in result.fields, result.stations:
+            if data is not None:
+                data.load().close()
+                data.set_close(None)
         result.folder = None
     return result

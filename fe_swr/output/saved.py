@@ -10,15 +10,26 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.data.frame import transformer
 from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.boxes import Box
-from fe_swr.output.netcdf import open_netcdf
 from fe_swr.output.result import FIELDS
+from fe_swr.output.series import open_netcdf
+
+_PLAIN_UNITS = {"degrees_east": "°E", "degrees_north": "°N"}
+
+
+def label(group: Any, name: str, text: str | None = None) -> str:
+    """An axis label for a variable, with its unit if it has one."""
+    units = group["depth" if name == "z" and "depth" in group.variables else name].units
+    if units in _PLAIN_UNITS:
+        return f"{group[name].standard_name} ({_PLAIN_UNITS[units]})"
+    return (text or name) + ("" if units == "1" else f" ({units.replace(' s-1', '/s')})")
 
 
 class SavedGrid:
-    """One grid of the file, in the units of the case."""
+    """One grid of the file, in the mesh's own coordinates and the units of the case."""
 
     def __init__(self, group: Any) -> None:
         self.group, self.z, self.times = group, group["z"][:], group["time"][:]
@@ -28,25 +39,50 @@ class SavedGrid:
         else:
             axes = tuple(group[name][:] for name in "xy" if name in group.variables)
             self.mesh = Box(axes, 2 * len(axes)).base_mesh({}, {})
+        self.in_degrees = group["x"].units == "degrees_east"
+        self.depth = group["depth"][:].ravel() if "depth" in group.variables else None
+        factors = np.ones(len(self.mesh.points)) if self.depth is None else self.depth
+        self.heights = np.outer(self.z, factors)  # [z, vertex]
+
+    def row(self, time: float) -> int:
+        """The saved time nearest to this one."""
+        return int(abs(self.times - time).argmin())
 
     def at(self, time: float) -> tuple[Array, Array, Array]:
         """u and v as [z, vertex] and ζ as [cell], at the saved time nearest to this one."""
-        row = int(abs(self.times - time).argmin())
+        row = self.row(time)
         u, v = (self.group[name][row].reshape(len(self.z), -1) for name in "uv")
         return u, v, self.group["zeta"][row].ravel()
 
+    def east(self) -> Array:
+        """The direction of u at each vertex in the mesh's own x and y, as complex numbers."""
+        if self.in_degrees or "crs" not in self.group.variables:
+            return np.ones(len(self.mesh.points))
+        project = transformer("EPSG:4326", self.group["crs"].crs_wkt)
+        longitude, latitude = (self.group[name][:].ravel() for name in ("longitude", "latitude"))
+        along = [1, 1j] @ np.subtract(
+            project(longitude + 1e-4, latitude), project(longitude, latitude)
+        )
+        return np.exp(1j * np.angle(along))
+
     def label(self, name: str, text: str | None = None) -> str:
-        """An axis label for a variable, with its unit if it has one."""
-        units = self.group[name].units.replace(" s-1", "/s")
-        return (text or name) + ("" if units == "1" else f" ({units})")
+        """See `label`."""
+        return label(self.group, name, text)
+
+
+@contextmanager
+def saved_groups(file: Path) -> Iterator[list[Any]]:
+    """A file's root, or each subdomain's group."""
+    try:
+        dataset = open_netcdf(file)
+    except OSError as error:
+        raise InputError(f"cannot read {file} ({error.strerror})") from None
+    with dataset:
+        yield list(dataset.groups.values()) or [dataset]
 
 
 @contextmanager
 def saved_grids(folder: Path) -> Iterator[list[SavedGrid]]:
-    """The file's grid, or each subdomain's."""
-    try:
-        dataset = open_netcdf(folder / FIELDS)
-    except OSError as error:
-        raise InputError(f"cannot read {folder / FIELDS} ({error.strerror})") from None
-    with dataset:
-        yield [SavedGrid(group) for group in dataset.groups.values() or [dataset]]
+    """The grid of `fields.nc`, or each subdomain's."""
+    with saved_groups(folder / FIELDS) as groups:
+        yield [SavedGrid(group) for group in groups]

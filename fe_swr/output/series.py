@@ -1,0 +1,250 @@
+"""What the NetCDF results share: groups that grow in time, window by window."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.case.problem import Problem
+from fe_swr.data.frame import Globe
+from fe_swr.data.records import NOMINAL
+from fe_swr.grid.patch import Resolution
+from fe_swr.libraries import __version__
+
+_BATCH_VALUES = 100_000  # of one field, copied at once
+
+# By (subdomain, step): U as [component, z, place], and ζ.
+Frames = dict[tuple[int, int], tuple[Array, Array]]
+
+
+def is_saved(step: Any, every: int, steps: int) -> Any:
+    """Whether the fields of a step, or of each in an array, are saved."""
+    return (step % every == 0) | (step == steps)
+
+
+def open_netcdf(file: Path, mode: str = "r") -> Any:
+    """A `netCDF4.Dataset` that gives plain arrays."""
+    import netCDF4
+
+    dataset = netCDF4.Dataset(file, mode)
+    dataset.set_auto_mask(False)
+    return dataset
+
+
+@dataclass(frozen=True)
+class Group:
+    """One group of a file, and where each of its subdomains' values of U and of ζ go."""
+
+    name: str  # empty for the root
+    resolution: Resolution
+    members: Mapping[int, tuple[Array | slice, Array | slice]]
+
+    def within(self, dataset: Any) -> Any:
+        """This group of an open file."""
+        return dataset[self.name] if self.name else dataset
+
+
+G = TypeVar("G", bound=Group)
+
+
+class Series(Generic[G]):
+    """The layout of one file. `version` is its format."""
+
+    file: str
+    version: int
+    attributes: dict[str, str]
+    groups: Sequence[G]
+
+    def __init__(self, case: Case, problem: Problem, every: int) -> None:
+        self.case, self.scales, self.frame, self.every = case, problem.scales, problem.frame, every
+
+    def define(self, place: Any, group: G) -> None:
+        """Make a group's variables, apart from its times."""
+        raise NotImplementedError
+
+    def values(self, group: G, steps: Sequence[int], frames: Frames) -> dict[str, Array]:
+        """Those that grow with time, at some steps."""
+        raise NotImplementedError
+
+    def create(self, file: Path, converged: bool) -> Any:
+        """An open file with no times yet."""
+        dataset = open_netcdf(file, "w")
+        dataset.setncatts(
+            {
+                **self.attributes,
+                "source": f"fe_swr {__version__}",
+                "history": "Written by fe_swr; the case is in summary.json",
+                "fe_swr_format": np.int32(self.version),
+                "converged": str(converged).lower(),
+            }
+        )
+        for group in self.groups:
+            place = dataset.createGroup(group.name) if group.name else dataset
+            self._define_time(place)
+            self.define(place, group)
+        return dataset
+
+    def _define_time(self, place: Any) -> None:
+        # CF wants seconds from some date, also of a run that has none. UDUNITS ignores letter case,
+        # and in capitals xarray leaves the numbers as they are. That calendar has no leap seconds.
+        dates = {"units": NOMINAL, "calendar": "365_day"}
+        if start := self.case.time.start:
+            dates = {"units": f"seconds since {start}", "calendar": "standard"}
+        title = "time since the start" + ("" if self.case.ocean else "; dimensionless, not seconds")
+        place.createDimension("time", None)
+        time = place.createVariable("time", "f8", ("time",))
+        time.setncatts({"long_name": title, "standard_name": "time", "axis": "T", **dates})
+        place.createVariable("step", "i4", ("time",)).long_name = "steps since the start"
+
+    def variable(
+        self,
+        place: Any,
+        name: str,
+        dimensions: tuple[str, ...],
+        units: str,
+        title: str,
+        **more: str,
+    ) -> Any:
+        """A new variable. In a dimensionless case it has neither units nor a standard name."""
+        variable = place.createVariable(name, "f8", dimensions)
+        variable.set_var_chunk_cache(size=2**20)
+        if not self.case.ocean:
+            units, more = "1", {key: item for key, item in more.items() if key != "standard_name"}
+        variable.setncatts({"long_name": title, "units": units, **more})
+        return variable
+
+    def define_levels(
+        self,
+        place: Any,
+        layers: int,
+        depths: Array | None,
+        where: tuple[str, ...],
+        surface: str,
+        **more: str,
+    ) -> None:
+        """The vertical axis, and over bathymetry the depth. `surface` names ζ at those places."""
+        place.createDimension("z", layers + 1)
+        levels = np.linspace(-1, 0, layers + 1)
+        if depths is None:
+            z = self.variable(place, "z", ("z",), "m", "height above the surface at rest")
+            z[:] = levels * self.scales.depth
+        else:
+            z = self.variable(place, "z", ("z",), "1", "height over the depth")
+            z.standard_name, z.computed_standard_name = "ocean_sigma_coordinate", "altitude"
+            z.formula_terms = f"sigma: z eta: {surface} depth: depth"
+            z[:] = levels
+            depth = self.variable(place, "depth", where, "m", "depth at rest", **more)
+            depth.standard_name = "sea_floor_depth_below_geoid"
+            depth[:] = depths.reshape(depth.shape) * self.scales.depth
+        z.setncatts({"axis": "Z", "positive": "up"})
+
+    def position_names(self, axis: str) -> tuple[str, str]:
+        """The units and the standard name of the mesh's own x or y."""
+        crs = self.frame.crs
+        if crs is not None and crs.is_geographic:
+            return ("degrees_east", "longitude") if axis == "x" else ("degrees_north", "latitude")
+        metres = 1.0 if crs is None else crs.axis_info[0].unit_conversion_factor
+        return "m" if metres == 1 else f"{metres!r} m", f"projection_{axis}_coordinate"
+
+    def define_degrees(self, place: Any, suffix: str, where: tuple[str, ...], points: Array) -> str:
+        """The longitude and latitude of some dimensionless points, and the names of those two."""
+        assert isinstance(self.frame, Globe)
+        degrees = self.frame.degrees(*points.T * self.scales.length)
+        for name, way, values in zip(
+            ("longitude", "latitude"), ("east", "north"), degrees, strict=True
+        ):
+            variable = self.variable(
+                place, name + suffix, where, f"degrees_{way}", name, standard_name=name
+            )
+            variable[:] = values.reshape(variable.shape)
+        if "crs" not in place.variables:
+            place.createVariable("crs", "i4").setncatts(self.frame.crs.to_cf())
+        return f"longitude{suffix} latitude{suffix}"
+
+    def define_velocity(self, place: Any, where: tuple[str, ...], **more: str) -> None:
+        """u and v."""
+        physics = self.case.ocean or self.case.physics
+        assert physics is not None
+        for name, axis, way, current in zip(
+            "uv", "xy", ("east", "north"), physics.current, strict=True
+        ):
+            title, own = f"velocity along {axis}", {"standard_name": f"sea_water_{axis}_velocity"}
+            if self.frame.crs is not None:
+                title, own = (
+                    f"{way}ward velocity",
+                    {"standard_name": f"{way}ward_sea_water_velocity"},
+                )
+            if current:  # CF's name is for the water's whole velocity
+                title += ", less the uniform current"
+                own = {"comment": "add the attribute uniform_current for the water's velocity"}
+            variable = self.variable(
+                place, name, ("time", "z", *where), "m s-1", title, **own, **more
+            )
+            variable.uniform_current = current
+
+    def gathered(
+        self, group: G, steps: Sequence[int], frames: Frames, east: Any, sizes: tuple[int, int]
+    ) -> dict[str, Array]:
+        """u, v and ζ from a group's subdomains, in the case's units and along its axes."""
+        velocity = np.empty((len(steps), 2, group.resolution.nz + 1, sizes[0]))
+        zeta = np.empty((len(steps), sizes[1]))
+        for row, step in enumerate(steps):
+            for index, (of_velocity, of_zeta) in group.members.items():
+                velocity[row][..., of_velocity], zeta[row, of_zeta] = frames[index, step]
+        velocity *= self.scales.speed
+        u, v = velocity.swapaxes(0, 1)
+        if self.frame.crs is not None:
+            u, v = u * east.real + v * east.imag, v * east.real - u * east.imag
+        return {"u": u, "v": v, "zeta": self.scales.depth * zeta}
+
+    def append(self, dataset: Any, frames: Frames) -> None:
+        """Add frames, of whole steps, to an open file."""
+        for group in self.groups:
+            if steps := sorted({step for index, step in frames if index in group.members}):
+                numbers = np.array(steps)
+                times = self.case.time.end * numbers / group.resolution.steps
+                columns = {"time": times, "step": numbers, **self.values(group, steps, frames)}
+                _put(group.within(dataset), columns)
+
+    def copy(self, dataset: Any, sources: Sequence[tuple[Path, float]]) -> None:
+        """Fill an open file from others, each up to a fraction of the run, in order of time."""
+        for file, until in sources:
+            with open_netcdf(file) as source:
+                for group in self.groups:
+                    place = group.within(dataset)
+                    for columns in self._batches(group, group.within(source), place, until):
+                        _put(place, columns)
+
+    def missing(self, dataset: Any, until: float) -> bool:
+        """Whether an open file lacks a saved step, up to a fraction of the run."""
+        for group in self.groups:
+            due = np.arange(0, round(until * group.resolution.steps) + 1, self.every)
+            if not np.isin(due, group.within(dataset)["step"][:]).all():
+                return True
+        return False
+
+    def _batches(
+        self, group: G, source: Any, target: Any, until: float
+    ) -> Iterator[dict[str, Array]]:
+        steps, found = group.resolution.steps, source["step"][:]
+        done = target["step"][-1] if len(target["step"]) else -1
+        wanted = (done < found) & (found <= round(until * steps))
+        wanted &= is_saved(found, self.every, steps)
+        names = [name for name, each in target.variables.items() if "time" in each.dimensions]
+        size = _BATCH_VALUES // int(np.prod(source["u"].shape[1:])) + 1
+        for first in range(0, len(found), size):
+            rows = slice(first, first + size)
+            if wanted[rows].any():
+                yield {name: source[name][rows][wanted[rows]] for name in names}
+
+
+def _put(place: Any, columns: Mapping[str, Array]) -> None:
+    at = len(place.dimensions["time"])
+    for name, values in columns.items():
+        place[name][at : at + len(values)] = values.reshape(len(values), *place[name].shape[1:])
