@@ -13,7 +13,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
-from fe_swr.case.problem import Equations
+from fe_swr.case.problem import Equations, Scales
 from fe_swr.fe import forms
 from fe_swr.fe.expressions import to_ufl
 
@@ -27,7 +27,7 @@ MUMPS = {
 
 
 class Baseline:
-    """CG1/DG0 for a dimensionless case whose domain begins at the origin."""
+    """CG1/DG0 for a case whose domain begins at the origin. Its depth may be a formula."""
 
     def __init__(self, case: Case, damping: Damping | None = None) -> None:
         grid, theta = case.mesh, fd.Constant(case.time.theta)
@@ -43,23 +43,32 @@ class Baseline:
         walls = [fd.DirichletBC(space.sub(0).sub(0), 0, (1, 2))]
         walls += [] if grid.is_slice else [fd.DirichletBC(space.sub(0).sub(1), 0, (3, 4))]
 
-        *plan, height = fd.SpatialCoordinate(mesh)
-        at = {**dict(zip("xy", plan, strict=False)), "z": height - 1}
+        *across, height = fd.SpatialCoordinate(mesh)
+        at, depth, tilt = dict(zip("xy", across, strict=False)), 1, ()
+        scales = Scales.of(case, 1.0)
+        if case.ocean:
+            depth = fd.Function(fd.FunctionSpace(mesh, "CG", 1, vfamily="R", vdegree=0))
+            depth.interpolate(to_ufl(case.ocean.depth, **at))
+            tilt = tuple(height / depth * depth.dx(axis) for axis in range(len(across)))
+        laid = fd.Function(mesh.coordinates.function_space())
+        mesh.coordinates.assign(laid.interpolate(fd.as_vector([*across, (height - 1) * depth])))
+        at["z"] = height
         start = [to_ufl(formula, **at) for formula in vars(case.initial).values()]
         self.old.sub(0).interpolate(fd.as_vector(start[:2]))
-        self.old.sub(1).project(
-            start[2],
-            use_slate_for_inverse=False,
-            solver_parameters=MUMPS,
-            form_compiler_parameters={"quadrature_degree": 7},
-        )
+        trial, test = fd.TrialFunction(surfaces), fd.TestFunction(surfaces) / depth
+        zeta, dx = fd.Function(surfaces), fd.dx(degree=7)
+        fd.solve(trial * test * dx == start[2] * test * dx, zeta, solver_parameters=MUMPS)
+        self.old.sub(1).assign(zeta)
         for wall in walls:
             wall.apply(self.old)
 
-        k = forms.Coefficients(
-            mesh, **{name: fd.Constant(value) for name, value in vars(Equations.of(case)).items()}
-        )
+        numbers = vars(Equations.of(case, scales).in_units(scales))
+        constants = {name: fd.Constant(value) for name, value in numbers.items()}
+        if case.ocean:  # The drag is for a level area
+            constants["drag"] = constants["drag"] * abs(fd.FacetNormal(mesh)[len(across)])
+        k = forms.Coefficients(mesh, **constants, depth=depth, tilt=tilt)
         V, chi = fd.TestFunctions(space)
+        chi = chi / depth
         rate = fd.Constant(case.time.steps / case.time.end)
 
         def side(U: forms.Expr, zeta: forms.Expr, weight: forms.Expr) -> forms.Form:
@@ -86,6 +95,6 @@ class Baseline:
 
     def velocity(self) -> Array:
         """U as [component, z, vertex], in the order of `fields.nc`."""
-        positions = self.mesh.coordinates.dat.data_ro.round(9)
-        values = self.old.sub(0).dat.data_ro[np.lexsort(positions.T)]
-        return values.T.reshape(2, len(np.unique(positions[:, -1])), -1)
+        *across, z = self.mesh.coordinates.dat.data_ro.round(6).T
+        by_column = self.old.sub(0).dat.data_ro[np.lexsort([z, *across])]
+        return by_column.reshape(-1, self.mesh.layers, 2).T

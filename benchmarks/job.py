@@ -65,7 +65,7 @@ def _stepped(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Any, 
 def ours(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]:
     """The same for the package."""
     figures, own, state = _stepped(case, steps, sponge)
-    return figures, own.layout.frame(state)[0]
+    return figures, own.problem.scales.speed * own.layout.frame(state)[0]
 
 
 def traffic(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]:
@@ -79,7 +79,7 @@ def traffic(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]
     entries = sum(matrix.getInfo()["nz_used"] for matrix in factors)
     # Each entry of the factors is read once, and the state is read and written once.
     least = 8 * entries + 2 * state.velocity.nbytes
-    return figures | {"bytes": least}, own.layout.frame(state)[0]
+    return figures | {"bytes": least}, own.problem.scales.speed * own.layout.frame(state)[0]
 
 
 def _figures(clock: list[float]) -> Figures:

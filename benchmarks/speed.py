@@ -107,6 +107,27 @@ def box_step() -> Iterator[Row]:
     return _steps("3D", BOX, 20, (20, 8))
 
 
+def bathymetry() -> Iterator[Row]:
+    """64 by 64 by 20 cells of 1 km over a shelf, with and without drag."""
+    ocean = {"depth": "60 - 40 * tanh((x - 4e4) / 1e4) + 10 * sin(y / 1e4)", "coriolis": 1e-4}
+    start = {
+        "zeta": "tanh((25e3 - x) / 5e3)",
+        "u": "sin(pi * x / 64e3) * exp(z / 20)",
+        "v": "z / 100",
+    }
+    shelf = BOX | {"physics": None, "ocean": ocean, "mesh.x": [0, 64e3], "mesh.y": [0, 64e3]}
+    shelf |= {"time.end": 12e3, "initial.zeta": None, "initial": start}
+    for name, drag, target in ("no drag", 0.0, ">= 15"), ("drag", 1e-3, ">= 5"):
+        theirs, mine = (
+            loop(kind, shelf | {"ocean.bottom_drag": drag}, 5) for kind in ("baseline", "ours")
+        )
+        slow, fast = theirs.figures["step"], mine.figures["step"]
+        detail = (
+            f"{1e3 * slow:.1f} ms / {1e3 * fast:.1f} ms; answers agree to {gap(mine, theirs):.0e}"
+        )
+        yield row(f"3D, bathymetry, {name}: speed of a step", slow / fast, target, detail)
+
+
 def own_term() -> Iterator[Row]:
     """A step on 64 by 64 by 20 cells with a user's linear term. The baseline's step is alike."""
     theirs = loop("baseline", BOX | {"sponge": "in x and z"}, 5)
@@ -240,6 +261,7 @@ PARTS = {
     for f in (
         slice_step,
         box_step,
+        bathymetry,
         own_term,
         released,
         whole_runs,

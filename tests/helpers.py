@@ -92,7 +92,8 @@ def python(*words, ranks=1, timeout=400, **options):
 
 def gap(one, other):
     """The largest difference between two results' fields, which must be on the same grid."""
-    assert np.allclose(one.time, other.time, rtol=1e-13)
+    times = (fields.time.values.astype(float) for fields in (one, other))
+    assert np.allclose(*times, rtol=1e-13)
     scale = max(float(abs(other[name]).max()) for name in ("u", "v", "zeta"))
     return (
         max(abs(one[name].values - other[name].values).max() for name in ("u", "v", "zeta")) / scale

@@ -9,7 +9,7 @@ from helpers import FV, SHEAR, budgets, case, gap, solve
 import fe_swr
 from benchmarks.baseline import Baseline
 from benchmarks.job import BASIN
-from fe_swr.fe.friction import few_poles
+from fe_swr.fe.poles import few_poles
 from fe_swr.studies.known import AUTO, element, least_order
 
 SCHEMES = [(element(1, 0), 0.9), (element(1, 1), 1.9), (element(2, 1), 1.9), (FV, 0.9)]
@@ -120,10 +120,14 @@ def test_the_modal_path_equals_the_assembled_one(changes):
     assert gap(modal, plain) < 1e-10
 
 
-def test_the_solver_equals_a_plain_firedrake_loop():
-    basin = fe_swr.load_case(
-        BASIN, {"mesh.nx": 20, "mesh.nz": 6, "time.steps": 10, "physics.bottom_friction": 5}
-    )
+SLOPING = {"depth": "0.2 + x / 10", "coriolis": 3, "bottom_drag": 0.1, "horizontal_viscosity": 0.01}
+
+
+@pytest.mark.parametrize(
+    "changes", [{"physics.bottom_friction": 5}, {"physics": None, "ocean": SLOPING}]
+)
+def test_the_solver_equals_a_plain_firedrake_loop(changes):
+    basin = fe_swr.load_case(BASIN, {"mesh.nx": 20, "mesh.nz": 6, "time.steps": 10} | changes)
     loop = Baseline(basin)
     for _ in range(10):
         loop.step()

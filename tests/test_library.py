@@ -54,7 +54,7 @@ def test_a_rectangle_equals_the_cases_box():
 def test_a_gmsh_mesh_keeps_its_markers():
     file = str(ROOT / "meshes/channel.msh")
     changes = {"mesh.file": file, "boundary": {"2": "open"}, "time": {"end": 0.2, "steps": 2}}
-    own = case(changes, name="channel")
+    own = case(changes, {"initial": {"zeta": "x * y"}}, name="channel")
     given = fe_swr.run(own, mesh=fd.Mesh(file))
     assert len(given.functions) == 2
     assert integrals(given) == pytest.approx(integrals(fe_swr.run(own)), 1e-10)

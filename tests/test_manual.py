@@ -62,7 +62,7 @@ def test_examples(page, capsys):
 
 
 def test_every_key_is_documented():
-    text = (ROOT / "docs/cases.md").read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     keys = {
         item.name
         for section in _SECTIONS.values()

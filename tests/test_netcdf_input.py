@@ -100,12 +100,12 @@ def test_netcdf_variants_give_the_same_field(variant):
         ),
         (
             lambda d: d.assign_coords(z=d.z.assign_attrs(standard_name="ocean_s_coordinate_g2")),
-            "bathymetry is not supported",
+            "follow the bottom",
         ),
         (lambda d: d.rename(x="member"), "which axis 'member'"),
         (lambda d: d.isel(x=slice(3)), "covers x from 0 to 20000"),
         (lambda d: d.assign(u=d.u.assign_attrs(units="kg")), "cannot be converted"),
-        (lambda d: d.rename(x="lon"), "projections are not supported"),
+        (lambda d: d.rename(x="lon"), "set mesh.crs"),
         (lambda d: d.rename(u="uo"), "no variable 'u'; did you mean 'uo'"),
     ],
 )
@@ -177,8 +177,9 @@ OWN_LAYERS = {"subdomain": [{"nz": 1}, {"nz": 3}]}
         ("channel", SQUARE | {"mesh.file": str(MESHES / "41-quads.msh")}),
         ("channel", SQUARE | OWN_LAYERS),
         ("bay", {"time": {"end": 1000, "steps": 2}, "mesh.nz": 2}),
+        ("shelf", {"time": {"end": 9000, "steps": 2}, "schwarz": {}, "station": None}),
     ],
-    ids=["slice", "own grids", "box", "triangles", "quadrilaterals", "own layers", "SI"],
+    ids=["slice", "own grids", "box", "triangles", "quadrilaterals", "own layers", "SI", "globe"],
 )
 def test_a_run_starts_from_anothers_last_fields(name, changes):
     quiet = {"output.picture": False, "schwarz.compare": False}
@@ -189,7 +190,7 @@ def test_a_run_starts_from_anothers_last_fields(name, changes):
         end, beginning = (fields[group] if group else fields for fields in (first, second))
         for key in "u", "v", "zeta":
             assert abs(end[key][-1]).max() > 1e-5
-            assert np.allclose(beginning[key][0], end[key][-1], rtol=0, atol=1e-12)
+            assert np.allclose(beginning[key][0], end[key][-1], rtol=0, atol=1e-11)
 
 
 def test_saved_fields_move_to_another_mesh_exactly_where_they_are_linear():

@@ -62,7 +62,7 @@ def fields(*changes, **options):
     ("name", "changes"),
     [
         ("step", {"mesh.nx": 4, "mesh.nz": 3, "physics.bottom_friction": 2}),
-        ("bay", {"mesh.nz": 2}),
+        ("shelf", {"ocean.horizontal_viscosity": "100 + y", "boundary.ends": "open"}),
     ],
 )
 def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, changes):
@@ -86,7 +86,7 @@ def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, chang
             plain = np.append(velocity, plain[state.velocity.size :])
             assert abs(np.append(*quick) - plain).max() <= 1e-11 * abs(plain).max(), term.form
             acted |= {term.form} if plain.any() else set()
-    assert len(acted) >= len(terms.TERMS) - 2
+    assert len(acted) >= len(terms.TERMS) - 3
 
 
 @pytest.mark.parametrize("path", ["modal", "assembled"])

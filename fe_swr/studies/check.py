@@ -12,6 +12,8 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
+from fe_swr.data.frame import Globe
+from fe_swr.grid.soundness import place
 from fe_swr.output.files import make_folder
 from fe_swr.simulation import limits, memory
 from fe_swr.simulation.design import Design
@@ -40,7 +42,7 @@ class Report:
 def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
     """Validate a case. With `out`, also plot its convergence factors there."""
     design = Design(case)
-    equations, unit = design.problem.equations, design.problem.scales
+    equations, unit, whole = design.problem.equations, design.problem.scales, design.whole
 
     def inverse(value: float) -> float:
         return 1 / value if value else math.inf
@@ -63,7 +65,16 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         )
     if case.mesh.file:
         notes.append(
-            f"boundary: {len(design.whole.open)} open edges, {len(design.whole.wall)} walls"
+            f"boundary: {len(whole.open)} open edges, {len(whole.wall)} walls"
+            + f", {len(whole.clamped)} clamped" * bool(len(whole.clamped))
+        )
+    if whole.depth is not None:
+        low, high = unit.depth * whole.depth.min(), unit.depth * whole.depth.max()
+        notes.append(f"depth: from {low:.4g} to {high:.4g} m; the numbers above are for the mean")
+    if isinstance(globe := design.problem.frame, Globe):
+        notes.append(
+            f"plane: stereographic about {place(globe.centre)}, with a largest scale error of "
+            f"{globe.scale_error:.2g}"
         )
     factor, warnings = None, design.warnings + _resolution_warnings(design)
     if design.is_split:
@@ -95,7 +106,7 @@ def _sizes(design: Design) -> list[dict[str, Any]]:
 def _resolution_warnings(design: Design) -> list[str]:
     problem, found = design.problem, {}
     equations, turning = problem.equations, abs(problem.equations.coriolis)
-    sheared = equations.drag or not all(source.is_zero for source in problem.wind)
+    sheared = equations.drag or not all(source.is_zero for source in problem.on_surface)
     for patch, own in zip(design.patches, design.resolutions, strict=True):
         h, dt = float(patch.mesh.widths.max()) / own.degree, problem.end / own.steps
         speed = math.hypot(*equations.current)

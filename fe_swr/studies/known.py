@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fe_swr.case.load import load_case
+from fe_swr.case.load import change_case, load_case
 from fe_swr.case.model import Case
 from fe_swr.simulation.run import run
 from fe_swr.studies.refine import refine, refined
@@ -53,13 +53,12 @@ def cubic_order() -> float:
     return float(study.orders[-1].min())
 
 
-def schemes_order(changes: Changes) -> float:
-    """The order at which the two schemes approach one another."""
+def schemes_order(changes: Changes, tables: Changes | None = None) -> float:
+    """The order at which the two schemes approach one another, by default on a smoothed step."""
     gaps = []
     for level in 2, 3:
-        cases = (
-            load_case("step", SMOOTH_STEP | changes | {"solver.scheme": s}) for s in ("fe", "fv")
-        )
+        own = load_case(tables, changes) if tables else load_case("step", SMOOTH_STEP | changes)
+        cases = (change_case(own, {"solver.scheme": scheme}) for scheme in ("fe", "fv"))
         elements, volumes = (Solution(refined(case, level)) for case in cases)
         gaps.append(elements.relative(volumes))
     return math.log2(gaps[0] / gaps[1])

@@ -7,6 +7,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.errors import NotConvergedError
+from fe_swr.grid import shapes
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.schemes import locator
@@ -17,9 +18,17 @@ from fe_swr.theory.exact import Exact, fourier_series, from_fields
 
 def exact_solution(design: Design) -> Exact | None:
     """The case's `[exact]` section, or else its Fourier series if it has a short one."""
+    whole = design.whole
+
+    def depth(positions: Array) -> Array:
+        cells, reference = locator(whole)(positions)
+        return (shapes.basis(whole.shape, 1, reference) * whole.depths[whole.cells[cells]]).sum(
+            axis=1
+        )
+
     if design.problem.exact:
-        return from_fields(design.problem.exact)
-    periodic = len(design.whole.periods) == design.whole.dimension
+        return from_fields(design.problem.exact, None if whole.depth is None else depth)
+    periodic = len(whole.periods) == whole.dimension and whole.depth is None
     return fourier_series(design.problem, design.whole.periods) if periodic else None
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from fe_swr.errors import InputError, NotConvergedError
 from fe_swr.output.files import claim, write_csv
-from fe_swr.studies import known
+from fe_swr.studies import known, seas
 from fe_swr.studies.tables import table
 
 _LOG = logging.getLogger("fe_swr")
@@ -81,6 +81,22 @@ def _checks(full: bool) -> Iterator[_Check]:
     )
 
 
+def _seas() -> Iterator[_Check]:
+    yield _Check(
+        "fe minus fv, over a slope", partial(known.schemes_order, {}, seas.SLOPE), True, 0.9
+    )
+    yield _Check("quarter annulus", seas.annulus_order, True, 1.8)
+    yield _Check(
+        "quarter annulus, amplitude inside", lambda: seas.annulus_errors(12)[1], False, 0.01
+    )
+    yield _Check("quarter annulus, degrees of lag", lambda: seas.annulus_errors(12)[2], False, 1.0)
+    for name in "Stommel", "Munk":
+        yield _Check(f"{name}'s gyre", partial(seas.gyre_order, name), True, 1.8)
+        yield _Check(f"{name}'s gyre, transport", partial(seas.transport_error, name), False, 0.01)
+    yield _Check("topographic Rossby wave", seas.topographic_order, True, 1.8)
+    yield _Check("topographic Rossby wave, U", partial(seas.topographic_error, 16), False, 0.01)
+
+
 def verify(
     out: str | os.PathLike[str] | None = None,
     *,
@@ -89,7 +105,7 @@ def verify(
     overwrite: bool = False,
 ) -> Verification:
     """Run the checks whose names hold `only`. With `out`, also write `verify.csv`."""
-    checks = [check for check in _checks(full) if only.lower() in check.name.lower()]
+    checks = [check for check in (*_checks(full), *_seas()) if only.lower() in check.name.lower()]
     if not checks:
         raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
     folder, rows = claim(out, ["verify.csv"], overwrite), []

@@ -9,6 +9,7 @@ from scipy import fft, linalg
 
 from fe_swr.arrays import Array
 from fe_swr.case.problem import Equations, Fields, Problem
+from fe_swr.case.sources import vector_at
 
 # From positions [point, axis], depths and a time to U [point, depth, component] and ζ [point].
 Exact = Callable[[Array, Array, float], tuple[Array, Array]]
@@ -16,13 +17,15 @@ Exact = Callable[[Array, Array, float], tuple[Array, Array]]
 _POINTS, _LEVELS, _MOST_WAVES = 64, 32, 500
 
 
-def from_fields(fields: Fields) -> Exact:
-    """The solution that these formulas state."""
+def from_fields(fields: Fields, depth: Callable[[Array], Array] | None = None) -> Exact:
+    """The solution that these formulas state. Over a `depth`, z is a fraction of it."""
 
     def exact(positions: Array, z: Array, t: float) -> tuple[Array, Array]:
         x, y = positions[:, :1], positions[:, 1:].sum(axis=1, keepdims=True)
-        u, v, zeta = (np.broadcast_to(field(x, y, z, t), (len(x), len(z))) for field in fields)
-        return np.stack([u, v], axis=-1), zeta[:, 0]
+        heights = z if depth is None else z * depth(positions)[:, None]
+        velocity = vector_at(fields.u, fields.v, x, y, heights)(t)
+        zeta = np.broadcast_to(fields.zeta(x, y, 0.0, t), x.shape)[:, 0]
+        return np.broadcast_to(velocity, (len(x), len(z), 2)), zeta
 
     return exact
 
@@ -44,7 +47,8 @@ def fourier_series(problem: Problem, periods: Mapping[int, tuple[float, float]])
 
     None unless the initial state is a short sum of Fourier modes, to round-off.
     """
-    if problem.equations.drag or not all(s.is_zero for s in (*problem.forcing, *problem.wind)):
+    forced = problem.pressure or not all(s.is_zero for s in (*problem.forcing, *problem.on_surface))
+    if problem.equations.drag or problem.varying or forced:
         return None
     low, high = np.array([periods[axis] for axis in sorted(periods)]).T
     initial, shape = from_fields(problem.initial), (_POINTS,) * len(low)

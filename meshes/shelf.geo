@@ -1,0 +1,33 @@
+// An invented shelf sea in degrees, with a headland, an estuary and an island.
+// gmsh -2 shelf.geo -format msh41 -o shelf.msh
+ocean = 0.2;
+shore = 0.055;
+Point(1) = {-14, 47, 0, ocean};
+Point(2) = {-11.3, 47, 0, 2 * shore};
+Point(3) = {-11.15, 47.35, 0, shore};
+Point(4) = {-11.55, 47.62, 0, shore};
+Point(5) = {-11.2, 47.85, 0, shore};
+Point(6) = {-10.7, 48.1, 0, shore};
+Point(7) = {-10.05, 48.32, 0, 0.6 * shore};
+Point(8) = {-10, 48.4, 0, 0.6 * shore};
+Point(9) = {-10.65, 48.36, 0, shore};
+Point(10) = {-11.15, 48.55, 0, shore};
+Point(11) = {-11.05, 48.95, 0, shore};
+Point(12) = {-11.35, 49.3, 0, 2 * shore};
+Point(13) = {-14, 49.3, 0, ocean};
+Line(1) = {1, 2};
+Spline(2) = {2:12};
+Line(3) = {12, 13};
+Line(4) = {13, 1};
+Point(14) = {-11.95, 48.62, 0, shore};
+Point(15) = {-11.7, 48.66, 0, shore};
+Point(16) = {-11.62, 48.8, 0, shore};
+Point(17) = {-11.85, 48.76, 0, shore};
+Spline(5) = {14:17, 14};
+Curve Loop(1) = {1:4};
+Curve Loop(2) = {5};
+Plane Surface(1) = {1, 2};
+Physical Curve("ocean", 1) = {4};
+Physical Curve("ends", 2) = {1, 3};
+Physical Curve("coast", 3) = {2, 5};
+Physical Surface("sea", 11) = {1};
