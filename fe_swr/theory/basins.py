@@ -42,7 +42,7 @@ def gyre(
     k = math.pi / side
     laplacian = np.polynomial.Polynomial([-(k**2), 0, 1])
     symbol = viscosity * laplacian**2 - damping * laplacian - np.polynomial.Polynomial([0, beta])
-    rates, far = symbol.trim().roots(), k / symbol(0)
+    rates, far = symbol.trim().roots().astype(complex), k / symbol(0)
 
     def waves(at: Array) -> Array:
         return np.exp(rates * (at[..., None] - side * (rates.real > 0)))
