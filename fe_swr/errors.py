@@ -42,3 +42,12 @@ def blaming(place: str) -> Iterator[None]:
     except InputError as error:
         message = str(error)
         raise InputError(message if message.startswith(place) else f"{place}: {message}") from None
+
+
+class UnstableError(NotConvergedError):
+    """The full equations cannot go on. The place and the time are dimensionless."""
+
+    def __init__(self, what: str, place: Any, time: float, factor: int) -> None:
+        """A step that is `factor` times shorter should do."""
+        super().__init__(what, place, time, factor)
+        self.what, self.place, self.time, self.factor = what, place, time, factor

@@ -54,6 +54,14 @@ class Ocean:
     bottom_drag: float | Field = key(values.coefficient(values.number(0), "xy"), 0.0)
     current: tuple[float, float] = key(values.pair, (0.0, 0.0))
     minimum_depth: float | None = key(_POSITIVE, None)
+    nonlinear: bool = key(values.flag, False)
+    quadratic_drag: float | Field = key(values.coefficient(values.number(0), "xy"), 0.0)
+    state: str = key(values.choice("linear", "teos-10"), "linear")
+    thermal_expansion: float = key(values.number(), 2e-4)
+    haline_contraction: float = key(values.number(), 7.6e-4)
+    horizontal_diffusivity: float = key(values.number(0), 0.0)
+    vertical_diffusivity: float = key(values.number(0), 0.0)
+    convective_diffusivity: float = key(values.number(0), 10.0)
 
 
 @dataclass(frozen=True)
@@ -87,20 +95,23 @@ class Time:
     theta: float = key(values.number(0.5, 1), 0.5)
     windows: int = key(values.count(), 1)
     start: datetime | None = key(values.date, None)
+    smoothing: float | None = key(values.number(0, 0.5), None)
 
 
 @dataclass(frozen=True)
 class Initial:
-    """The state at t = 0."""
+    """The state at t = 0. Giving a tracer switches it on."""
 
     u: Field = key(values.formula_or_file("xyz"), _ZERO)
     v: Field = key(values.formula_or_file("xyz"), _ZERO)
     zeta: Field = key(values.formula_or_file("xy"), _ZERO)
+    temperature: Field | None = key(values.formula_or_file("xyz"), None)
+    salinity: Field | None = key(values.formula_or_file("xyz"), None)
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """F, f, the wind and the pressure of the air."""
+    """F, f, the wind, the pressure of the air, and the tracers' sources."""
 
     u: Field = key(values.formula_or_file("xyzt"), _ZERO)
     v: Field = key(values.formula_or_file("xyzt"), _ZERO)
@@ -111,6 +122,8 @@ class Forcing:
     wind_speed_v: Field | None = key(values.formula_or_file("xyt"), None)
     wind_drag: float | None = key(_POSITIVE, None)
     pressure: Field | None = key(values.formula_or_file("xyt"), None)
+    temperature: Field | None = key(values.formula_or_file("xyzt"), None)
+    salinity: Field | None = key(values.formula_or_file("xyzt"), None)
 
 
 @dataclass(frozen=True)
@@ -120,6 +133,8 @@ class Open:
     u: Field | None = key(values.formula_or_file("xyzt"), None)
     v: Field | None = key(values.formula_or_file("xyzt"), None)
     zeta: Field | None = key(values.formula_or_file("xyt"), None)
+    temperature: Field | None = key(values.formula_or_file("xyzt"), None)
+    salinity: Field | None = key(values.formula_or_file("xyzt"), None)
 
 
 @dataclass(frozen=True)
@@ -228,6 +243,17 @@ class Case:
     source: str = field(default="case", compare=False)
     tide: tuple[Tide, ...] = ()
     station: tuple[Station, ...] = ()
+
+    @property
+    def tracers(self) -> list[str]:
+        """The names of those that the case has."""
+        return [name for name in ("temperature", "salinity") if getattr(self.initial, name)]
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has more than the linear equations."""
+        ocean = self.ocean
+        return bool(self.tracers or (ocean and (ocean.nonlinear or ocean.quadratic_drag)))
 
     def as_dict(self) -> dict[str, Any]:
         """The case with its defaults, as plain data that JSON can hold and `load_case` can read."""

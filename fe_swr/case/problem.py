@@ -12,6 +12,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case import model
 from fe_swr.case.formula import Formula
+from fe_swr.case.full import Full
 from fe_swr.case.model import Case
 from fe_swr.case.scales import COEFFICIENTS, EARTH_ROTATION, Equations, Scales
 from fe_swr.case.sources import InTime, Source, Sources, vector_at
@@ -90,6 +91,8 @@ class Problem:
     wind_drag: float | None = None
     pressure: Source | None = None  # of the air, as a height of water
     tides: tuple[Tide, ...] = ()
+    full: Full | None = None
+    smoothing: float = 0.0  # the weight of the second difference in time, in the implicit terms
 
     @classmethod
     def of(cls, case: Case, frame: Frame | None = None, depth: float | None = None) -> Problem:
@@ -143,6 +146,7 @@ class Problem:
             forcing.wind_drag,
             on_top("pressure", "Pa", unit.density * unit.speed**2) if forcing.pressure else None,
             tuple(_tide(f"tide.{index}", own, source) for index, own in enumerate(case.tide)),
+            Full.of(case, source),
         )
 
     def averaged_over(self, x: Array, y: Any, depth: Array) -> Problem:

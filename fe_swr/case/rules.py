@@ -16,6 +16,7 @@ def check_rules(case: Case) -> None:
     _schwarz(case)
     _subdomains(case)
     _tides_and_stations(case)
+    _full_equations(case)
 
 
 def _refuse(broken: object, message: str) -> None:
@@ -47,6 +48,29 @@ def _physics(case: Case) -> None:
         ("tide.name without a period", any(tide.period is None for tide in case.tide)),
     ):
         _refuse(value, f"{key} needs SI units; use [ocean] in place of [physics]")
+
+
+def _full_equations(case: Case) -> None:
+    for section in "forcing", "open":
+        for name in "temperature", "salinity":
+            _refuse(
+                getattr(getattr(case, section), name) and name not in case.tracers,
+                f"{section}.{name} needs initial.{name}, which switches that tracer on",
+            )
+    is_volumes = "fv" in {case.solver.scheme, *(own.scheme for own in case.subdomain)}
+    _refuse(is_volumes and case.time.smoothing, 'time.smoothing needs solver.scheme = "fe"')
+    if not case.is_full:
+        return
+    for broken, need in (
+        (case.ocean is None, "SI units; use [ocean] in place of [physics]"),
+        (is_volumes, 'the elements; set solver.scheme = "fe"'),
+        (
+            case.ocean and any(case.ocean.current),
+            "ocean.current to be 0; give it as initial.u and v",
+        ),
+        (case.schwarz.overlap, 'subdomains that do not overlap; use "characteristic" transmission'),
+    ):
+        _refuse(broken, f"advection, quadratic drag and tracers need {need}")
 
 
 def _tides_and_stations(case: Case) -> None:

@@ -15,6 +15,8 @@ from fe_swr.arrays import Array
 from fe_swr.errors import InputError, nearest
 
 _UNDECLARED_FILL = 1e19  # such as 1e20 or 9.97e36, left in a file without saying so
+# What files write for our units, and UDUNITS would refuse or misread.
+_SYNONYMS = {"1e-3": r"1|p\.?s\.?u\.?|pss(-?78)?|ppt", "degC": r"(deg(rees?)?)?[ ._]*(c|celsius)"}
 _STANDARD_NAMES = {
     "u": "sea_water_x_velocity|x_sea_water_velocity|eastward_sea_water_velocity",
     "v": "sea_water_y_velocity|y_sea_water_velocity|northward_sea_water_velocity",
@@ -24,6 +26,8 @@ _STANDARD_NAMES = {
     "wind_v": "surface_downward_(y|northward)_stress",
     "wind_speed_u": "(x|eastward)_wind",
     "wind_speed_v": "(y|northward)_wind",
+    "temperature": "sea_water_(potential_|conservative_)?temperature",
+    "salinity": "sea_water_(practical_|absolute_)?salinity",
     "pressure": "air_pressure.*|surface_air_pressure",
 }
 
@@ -128,6 +132,8 @@ def converted(values: Array, variable: Any, wanted: str | None) -> Array:
         raise InputError(
             f"'{variable.name}' is in {units} but the case is dimensionless; use [ocean]"
         )
+    if re.fullmatch(_SYNONYMS.get(wanted, "$."), units.lower()):
+        return values
     from cf_units import Unit
 
     try:
