@@ -137,14 +137,24 @@ class Loads:
     def _own(self, t: float) -> _Load:
         return self._moved_right(self._own_loads(self.operators.layout.zero(), t))
 
-    def add(self, t: float, velocity: Array, zeta: Array, state: State | None = None) -> bool:
+    def add(
+        self,
+        t: float,
+        velocity: Array,
+        zeta: Array,
+        state: State | None = None,
+        known: State | None = None,
+    ) -> bool:
         """Add to the flat right sides, and say whether anything acted.
 
-        Explicit terms are evaluated with `state`, an estimate of the state at that time.
+        Explicit terms are evaluated with `state`, an estimate of the state at that time. `known` is
+        the value of any others.
         """
         varying = [load(t) for load in self._varying]
         if self._explicit and state:
             varying.append(self._moved_right(self._explicit(state, t)))
+        if known:
+            varying.append(self._moved_right(known))
         for load in (*self._steady, *varying):
             velocity[load.places] += load.velocity
             zeta[load.zeta_places] += load.zeta

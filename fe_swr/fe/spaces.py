@@ -24,20 +24,29 @@ class Space:
     """
 
     def __init__(
-        self, spaces: Spaces, nodes: Nodes, vertical_degree: int = 0, shape: tuple[int, ...] = ()
+        self,
+        spaces: Spaces,
+        nodes: Nodes,
+        vertical_degree: int = 0,
+        shape: tuple[int, ...] = (),
+        jumps: bool = False,
     ) -> None:
+        """With `jumps` it is discontinuous between the layers."""
         self._spaces, self.nodes, self._vertical_degree = spaces, nodes, vertical_degree
         cell, interval = spaces.mesh.ufl_cell().sub_cells
         family = "CG" if nodes.continuous else "DQ" if nodes.mesh.shape == 4 else "DG"
         across = fd.FiniteElement(family, cell, nodes.degree, variant="equispaced")
         upwards = fd.FiniteElement("R", interval, 0)
         if vertical_degree:
-            upwards = fd.FiniteElement("CG", interval, vertical_degree, variant="equispaced")
+            upwards = fd.FiniteElement(
+                "DG" if jumps else "CG", interval, vertical_degree, variant="equispaced"
+            )
         element = self._scalar = fd.TensorProductElement(across, upwards)
         if shape:
             element = fd.VectorElement(element, dim=shape[0])
         self.functions = fd.FunctionSpace(spaces.mesh, element)
-        self._levels, self._width = spaces.layers * vertical_degree + 1, int(np.prod(shape))
+        self._stride = vertical_degree + jumps  # from a level to its like in the next layer
+        self._levels, self._width = spaces.layers * self._stride + (not jumps), int(np.prod(shape))
         self.size = nodes.size * self._levels * self._width
 
     @cached_property
@@ -57,7 +66,7 @@ class Space:
         ).astype(int)
         place = np.zeros(len(positions), dtype=int)
         for layer in range(spaces.layers if self._vertical_degree else 1):
-            levels = level + layer * self._vertical_degree
+            levels = level + layer * self._stride
             place[lowest + layer * cell_map.offset] = node * self._levels + levels
         return np.add.outer(place * self._width, np.arange(self._width)).ravel()
 
@@ -78,14 +87,23 @@ class Space:
 class Spaces:
     """The mesh with all its layers; or, if `one_layer`, with one on which U is constant in z."""
 
-    def __init__(self, layout: Layout, problem: Problem, one_layer: bool = False) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        problem: Problem,
+        one_layer: bool = False,
+        in_sigma: dict[int, Array] | None = None,
+    ) -> None:
+        """If `in_sigma` gives labels for its facets, the last axis is σ and not z."""
         self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
         self.layers = 1 if one_layer else layout.column.layers
-        self.labels = facet_labels(layout.patch)
+        self.labels = facet_labels(layout.patch) if in_sigma is None else in_sigma
         base = horizontal(layout.patch.mesh, self.scales.length, self.labels)
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
         self.depth = fd.Constant(1.0)
-        self._lay_on_bottom(layout.patch.mesh)
+        self.mesh.coordinates.dat.data[:, -1] -= 1
+        if in_sigma is None:
+            self._lay_on_bottom(layout.patch.mesh)
         self.mean = Space(self, layout.velocity, shape=(2,))
         self.velocity = self.mean
         if not one_layer:
@@ -94,9 +112,8 @@ class Spaces:
         self.of_fields = self.velocity, self.mean, self.surface  # those of U, Ū and ζ
 
     def _lay_on_bottom(self, base: BaseMesh) -> None:
-        """Move the levels from (0, 1) to (-H, 0)."""
+        """Move the levels from (-1, 0) to (-H, 0)."""
         coordinates = self.mesh.coordinates
-        coordinates.dat.data[:, -1] -= 1
         if base.depth is None:
             coordinates.dat.data[:, -1] *= self.scales.depth
             self.depth = fd.Constant(self.scales.depth)
@@ -110,6 +127,11 @@ class Spaces:
     def linear(self) -> Space:
         """The space of coefficients that are given at each cell's corners."""
         return self.discontinuous(1)
+
+    @cached_property
+    def tracers(self) -> Space:
+        """The space of temperature and salinity."""
+        return Space(self, self.layout.zeta, 1, jumps=True)
 
     def coefficient(self, source: Source) -> Any:
         """A source as a Function in the case's units. On one layer, its mean over the depth."""
@@ -137,4 +159,5 @@ class Spaces:
         return {
             "U": self.velocity.function(self.scales.speed * nodal, "U"),
             "zeta": self.surface.function(self.scales.depth * state.zeta, "zeta"),
+            **{name: self.tracers.function(own, name) for name, own in state.tracers.items()},
         }

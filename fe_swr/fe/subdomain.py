@@ -3,6 +3,10 @@
 With Y = X(k+θ)/θ a step is (M/Δt + θA) Y = M X(k)/(θΔt) + loads, and X(k+1) = Y - (1/θ - 1) X(k).
 So the only product in a step is with the horizontal mass matrix, which all modes share. Explicit
 terms are among the loads, with X(k+θ) extrapolated from the last two states.
+
+Extrapolated advection makes fast gravity waves grow under Crank-Nicolson. So the implicit terms may
+act on X(k+θ) + κ (X(k+1) - 2X(k) + X(k-1)), which damps just those and keeps the order. κ is the
+problem's `smoothing`, and θ + κ then takes θ's place in the matrix.
 """
 
 from __future__ import annotations
@@ -55,10 +59,11 @@ class FiniteElements:
         self.layout = layout_of(patch, resolution)
         self.operators = operators = Operators(self.layout, problem, condition, terms)
         self.border = operators.data.border
+        self._implicit = problem.theta + problem.smoothing  # the weight of the new state
         self._new_solver = partial(
-            StepSolver, operators, self.dt, problem.theta, path, options or {}, team
+            StepSolver, operators, self.dt, self._implicit, path, options or {}, team
         )
-        split, mass = operators.split, (1 / (problem.theta * self.dt)) * operators.mass
+        split, mass = operators.split, (1 / (self._implicit * self.dt)) * operators.mass
         self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]
         self._incoming = operators.data.incoming(operators.free)
         self._outgoing = operators.data.outgoing()
@@ -98,48 +103,63 @@ class FiniteElements:
         """See `Subdomain`."""
         return self._held(by_mode(state))
 
+    def midway(self, old: State, new: State) -> State:
+        """The state on which the implicit terms acted in a step."""
+        kappa, older = self.problem.smoothing, old.previous or old
+        velocity, zeta = (
+            now + self._implicit * (after - now) + kappa * (before - now)
+            for before, now, after in zip(older, old, new, strict=True)
+        )
+        return State(velocity, zeta)
+
     def solve(
-        self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
+        self,
+        state: State,
+        first: int,
+        data: Array,
+        forced: bool = True,
+        watch: Watch | None = None,
+        known: State | None = None,
     ) -> Outcome:
-        """See `Subdomain`."""
-        theta, pushed, traced, split = (
-            self.problem.theta,
-            self._pushed,
-            self._traced,
-            self.solver.split,
-        )
-        velocity = (
-            in_depth(self.solver.basis.T, state.velocity) if self._rotated else state.velocity
-        )
-        now = np.concatenate([velocity.ravel(), state.zeta])
+        """See `Subdomain`. `known` is the value of further terms on the left side."""
+        pushed, traced, split = self._pushed, self._traced, self.solver.split
+        theta, kappa = self.problem.theta, self.problem.smoothing
+        explicit = forced and self._loads.need_state
+        now = self._flat(state)
+        older = self._flat(state.previous or state) if explicit or kappa or known else None
         right, found = np.empty_like(now), np.empty_like(now)
         push, push_zeta = pushed.from_modes(self._pushing(data))
         trace = np.empty((len(data), *traced.velocity.shape))
         trace_zeta = np.empty((len(data), len(traced.zeta)))
-        explicit = forced and self._loads.need_state
-        previous, driven, lag = state.previous, False, 1 / theta - 1
+        driven = False
         for k in range(len(data)):
-            self._apply_mass(now, right)
+            past = now + kappa * (older - now) if older is not None else now
+            self._apply_mass(past, right)
             right[pushed.velocity] += push[k]
             right[split + pushed.zeta] += push_zeta[k]
-            estimate = None
-            if explicit:
-                latest = self._state(now)
-                estimate, previous = latest.towards(previous or latest, -theta), latest
             if forced:
+                estimate = self._state(now + theta * (now - older)) if explicit else None
                 t = (first + k + theta) * self.dt
-                driven |= self._loads.add(t, right[:split], right[split:], estimate)
+                driven |= self._loads.add(t, right[:split], right[split:], estimate, known)
             self.solver(right, found)
             trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
-            if lag != 1:
-                now *= lag
-            np.subtract(found, now, out=now)
+            if older is None and theta == 0.5:
+                np.subtract(found, now, out=now)
+            else:
+                older, now = (None if older is None else now), found + now - past / self._implicit
             if watch:
-                watch(first + k + 1, partial(self._state, now, previous))
+                watch(first + k + 1, partial(self._state, now, older))
         traces = self._summed(traced.to_modes(trace, trace_zeta * self._owns_zeta))
-        sent = theta * self._tracing(traces) - self._echo * data
+        sent = self._implicit * self._tracing(traces) - self._echo * data
         driven = bool(self._summed(np.array([float(driven)]))[0])
-        return Outcome(self._state(now, previous), sent, driven)
+        return Outcome(self._state(now, older), sent, driven)
+
+    def _flat(self, state: State) -> Array:
+        """A state as the solver's vector."""
+        velocity = (
+            in_depth(self.solver.basis.T, state.velocity) if self._rotated else state.velocity
+        )
+        return np.concatenate([velocity.ravel(), state.zeta])
 
     def _apply_mass(self, flat: Array, out: Array) -> None:
         split, nodes = self.solver.split, self.layout.velocity.size
@@ -157,11 +177,12 @@ class FiniteElements:
         self.solver.team.Allreduce(np.ascontiguousarray(share), total)
         return total
 
-    def _state(self, flat: Array, previous: State | None = None) -> State:
+    def _state(self, flat: Array, older: Array | None = None) -> State:
         """A copy of the solver's vector, in the frictionless modes."""
         velocity = flat[: self.solver.split].reshape(self.layout.velocity.size, -1, 2)
         if self._rotated:
             velocity = self._summed(in_depth(self.solver.basis, velocity))
         else:
             velocity = velocity.copy()
+        previous = None if older is None else self._state(older)
         return State(velocity, self._summed(flat[self.solver.split :] * self._owns_zeta), previous)

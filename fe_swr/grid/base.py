@@ -65,6 +65,14 @@ class BaseMesh:
         return np.asarray(self.sizes / sides.max(axis=1))
 
     @cached_property
+    def spacings(self) -> Array:
+        """The length of the interval whose shortest wave is as short as each cell's."""
+        if self.dimension == 1:
+            return self.sizes
+        squares = ((self.corners - np.roll(self.corners, 1, axis=1)) ** 2).sum(axis=(1, 2))
+        return self.sizes / np.sqrt(squares / (8 if self.shape == 3 else 2))
+
+    @cached_property
     def edges(self) -> Array:
         """A number for each side of each cell; two cells that share a side give it the same."""
         ends = np.sort(np.stack([self.cells, np.roll(self.cells, -1, axis=1)]), axis=0)

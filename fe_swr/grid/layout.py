@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,8 @@ class State:
     velocity: Array  # [node, vertical mode, component]
     zeta: Array  # [node]
     previous: State | None = None  # a step earlier, where explicit terms need that
+    tracers: Mapping[str, Array] = field(default_factory=dict)  # each as in `prisms`
+    bounds: Array = field(default_factory=lambda: np.zeros((0, 2)))  # each tracer's two
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.velocity, self.zeta))
@@ -32,7 +34,12 @@ class State:
     def towards(self, other: State, share: float) -> State:
         """The state this share of the way to another; a negative share extrapolates."""
         velocity, zeta = (own + share * (far - own) for own, far in zip(self, other, strict=True))
-        return State(velocity, zeta)
+        tracers = {
+            name: own + share * (other.tracers[name] - own)
+            for name, own in self.tracers.items()
+            if name in other.tracers
+        }
+        return State(velocity, zeta, tracers=tracers)
 
 
 @dataclass(frozen=True)
