@@ -10,10 +10,13 @@ from typing import Literal, Protocol
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.errors import UnstableError
 from fe_swr.schwarz.krylov import Operator, gmres
 from fe_swr.schwarz.sweep import Sweep, Swept
 
-Verdict = Literal["converged", "fixed sweeps", "out of sweeps", "diverged", "not finite"]
+Verdict = Literal[
+    "converged", "fixed sweeps", "out of sweeps", "diverged", "not finite", "unstable"
+]
 DIVERGED = 1e8  # growth of the residual beyond its least value
 
 
@@ -25,6 +28,7 @@ class History:
     errors: list[float] = field(default_factory=list)
     growth: float = 1.0  # the last residual over the least, both in absolute terms
     verdict: Verdict = "converged"
+    instability: UnstableError | None = None
 
     @property
     def failed(self) -> bool:
@@ -66,7 +70,7 @@ class Iteration:
                 scale = max(swept.size, 1e-4 * network.size(swept.data, sweep.beats))
                 first_scale = first_scale or max(scale, size)
                 scale = first_scale if swept.at_rest else scale
-                relative = size / scale if scale else float(size > 0)
+                relative = max(size / scale if scale else float(size > 0), swept.change)
                 least = min(least, max(size, 1e-12 * scale))
                 history.growth = size / least if least else 1.0
                 self._record(history, observer, relative, error)

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from fe_swr.arrays import Array
 from fe_swr.grid.column import Column
 from fe_swr.grid.layout import Layout, State
+from fe_swr.schwarz.messages import Message, Reply, Talk
 
 # Called after each step with the count of steps since t = 0, and a way to get the state then.
 Watch = Callable[[int, Callable[[], State]], None]
@@ -58,3 +59,22 @@ class Subdomain(Protocol):
 
         Unless `forced`, leave out the forcing, the wind and the sea beyond the open boundaries.
         """
+
+
+@runtime_checkable
+class Explicit(Subdomain, Protocol):
+    """A subdomain that works before and after each linear step, and talks to its neighbours then.
+
+    `solve` does that work itself, with `answer` for the neighbours, unless `before` has been run.
+    """
+
+    answer: Callable[[Message], Reply]
+
+    def before(self, state: State, step: int) -> Talk[None]:
+        """Work out the explicit terms of a step from this state."""
+
+    def after(self, state: State, stepped: State, step: int) -> Talk[State]:
+        """Complete the state that the linear step has given."""
+
+    def diagnostics(self, state: State) -> dict[str, Array]:
+        """What is saved beyond U and ζ, by name."""

@@ -23,6 +23,7 @@ class Swept:
     states: dict[int, State] = field(default_factory=dict)
     size: float = 0.0  # the largest root mean square of the solution
     at_rest: bool = True  # the problem starts from zero and nothing drives it
+    change: float = 0.0  # of the states since the sweep before, where the data are not all there is
 
 
 def _size(state: State) -> float:

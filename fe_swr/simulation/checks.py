@@ -87,7 +87,11 @@ def check_sources(cut: Decomposition) -> None:
         base, levels = patch.mesh, np.linspace(-1, 0, own.levels)[:, None]
         steps = np.unique(np.linspace(0, own.steps - 1, _SAMPLED_TIMES).round())
         times = (steps + problem.theta) * problem.end / own.steps
-        for source in (*problem.initial, *problem.drivers):
+        for source in (
+            *problem.initial,
+            *problem.drivers,
+            *(problem.full.sources if problem.full else ()),
+        ):
             cells = base.outer[:, 0] if source.key.startswith(("open", "tide")) else slice(None)
             if source.is_zero or not base.cells[cells].size:
                 continue

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from fe_swr.case.problem import Problem
 from fe_swr.errors import InputError
 from fe_swr.grid.base import planar
 from fe_swr.grid.patch import Resolution
+from fe_swr.simulation.pace import smoothing_for
 from fe_swr.simulation.site import site_of
 from fe_swr.simulation.stations import place_stations
 
@@ -29,7 +31,8 @@ class Decomposition:
         site = site_of(case, mesh)
         self.whole, self.patches, self.warnings = site.whole, site.patches, site.warnings
         problem = Problem.of(case, site.frame, site.depth)
-        self.problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
+        problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
+        self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
         self.stations = None
         if case.station:
             self.stations = place_stations(case, self.problem, self.whole, self.patches)
@@ -102,7 +105,7 @@ class Decomposition:
     @property
     def is_explicit(self) -> bool:
         """Whether a term is taken from earlier steps, so that only one step is an affine map."""
-        return bool(self.terms and self.terms.is_explicit)
+        return bool(self.problem.full or (self.terms and self.terms.is_explicit))
 
     @cached_property
     def one_grid(self) -> bool:

@@ -36,6 +36,7 @@ class Design(Decomposition):
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
         sources = *problem.varying.values(), *problem.initial, *problem.drivers
+        sources += tuple(problem.full.sources) if problem.full else ()
         self.warnings += dict.fromkeys(notice for source in sources for notice in source.notices)
 
     def changed(self, changes: Mapping[str, Any]) -> Design:

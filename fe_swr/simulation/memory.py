@@ -32,7 +32,8 @@ def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
     else:
         coupled = levels + 6 + (30 + levels if cut.mixes_modes else 0)
     matrices = 3 * row * (levels + 20)
-    return 36 * count * (fill * coupled + matrices) + _STEP_ARRAYS * _state(base, own)
+    states = _STEP_ARRAYS * (4 if cut.problem.full else 1)
+    return 36 * count * (fill * coupled + matrices) + states * _state(base, own)
 
 
 def of_run(cut: Decomposition, strategy: Strategy) -> float:

@@ -165,8 +165,8 @@ class _Runner:
         frames: Frames = {}
         gauges = ranks.locally(lambda: self._gauges)
         if spans[0][0] == 0:
-            for index, own in simulation.subdomains.items():
-                frames[index, 0] = own.layout.frame(simulation.states[index])
+            for index in simulation.subdomains:
+                frames[index, 0] = simulation.frame(index, simulation.states[index])
                 gauges.read(index, 0, partial(simulation.states.__getitem__, index))
         ranks.on_first(lambda: store.begin_window(spans[0][0]))
         for span in spans:
@@ -175,6 +175,10 @@ class _Runner:
                 report = partial(self._report, span)
                 history = simulation.advance(
                     *span, frames, report, [self.callbacks.keep, gauges.read]
+                )
+            if history.instability:  # Only some subdomains have reached the span's steps
+                frames, gauges.frames = (
+                    {k: v for k, v in own.items() if not k[1]} for own in (frames, gauges.frames)
                 )
             with self._timed("output"):
                 ranks.on_first(partial(store.add, ranks.gather([frames, gauges.frames])))

@@ -32,8 +32,13 @@ def build(
         return FiniteVolumes(problem, patch, own, condition, in_step)
     from fe_swr.fe.subdomain import FiniteElements
 
-    options = solver.path, solver.petsc, team, design.terms
-    return FiniteElements(problem, patch, own, condition, *options)
+    options = solver.path, solver.petsc, None if problem.full else team, design.terms
+    linear = FiniteElements(problem, patch, own, condition, *options)
+    if problem.full is None:
+        return linear
+    from fe_swr.fe.full import FullEquations
+
+    return FullEquations(linear, problem.full, design.whole, own.steps)
 
 
 def locator(base: BaseMesh) -> Locator:

@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
-from functools import partial
-
-import numpy as np
+from functools import cached_property, partial
 
 from fe_swr.arrays import Array
+from fe_swr.errors import UnstableError
 from fe_swr.grid.layout import State
 from fe_swr.libraries import petsc
-from fe_swr.output.series import Frames, is_saved
+from fe_swr.output.series import Frame, Frames, is_saved
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.krylov import Operator
+from fe_swr.schwarz.messages import Message, Replay, in_lockstep
 from fe_swr.schwarz.network import Network
+from fe_swr.schwarz.protocol import Explicit
 from fe_swr.schwarz.ranks import Ranks
-from fe_swr.schwarz.sweep import Sweep, Swept
+from fe_swr.schwarz.sweep import Sweep
 from fe_swr.schwarz.transparent import Transparent, impulse_response
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.reference import Reference, relative_error
+from fe_swr.simulation.observer import Listener, Report, SweepObserver
+from fe_swr.simulation.reference import Reference
 from fe_swr.theory.conditions import Condition
 
 # With cross points, data can swap for ever round them without moving the solution. This damps it.
 CROSS_POINT_RELAXATION = 0.75
-# Hears of every step of every full sweep: the subdomain, the step, and a way to get the state.
-Listener = Callable[[int, int, Callable[[], State]], None]
 
 
 class Simulation:
@@ -85,25 +86,83 @@ class Simulation:
         first: int,
         beats: int,
         frames: Frames | None = None,
-        report: Callable[[History], None] | None = None,
+        report: Report | None = None,
         listeners: Sequence[Listener] = (),
     ) -> History:
         """Iterate one span and move the states to its end, filling `frames` with what is saved."""
+        watch = partial(self._watch, frames, listeners)
+        try:
+            if reference := self.reference:
+                self.ranks.locally(lambda: reference.cover(first, beats))
+            if not self._explicit or not self.design.is_split:
+                return self._iterate(first, beats, watch, report)
+            if beats == 1 and set(self.design.rates) == {1}:
+                return self._step_together(first, watch, report)
+            return self._iterate(
+                first, beats, watch, report, Replay(self.design.patches, self.ranks)
+            )
+        except UnstableError as error:
+            return History([math.nan], verdict="unstable", instability=error)
+
+    @cached_property
+    def _explicit(self) -> dict[int, Explicit]:
+        return {i: own for i, own in self.subdomains.items() if isinstance(own, Explicit)}
+
+    def frame(self, index: int, state: State) -> Frame:
+        """What is saved of one subdomain's state."""
+        frame = dict(zip(("U", "zeta"), self.subdomains[index].layout.frame(state), strict=True))
+        return frame | self._explicit[index].diagnostics(state) if self._explicit else frame
+
+    def _watch(
+        self,
+        frames: Frames | None,
+        listeners: Sequence[Listener],
+        index: int,
+        step: int,
+        state: Callable[[], State],
+    ) -> None:
+        for listener in listeners:
+            listener(index, step, state)
+        every, steps = self.design.case.output.every, self.design.resolutions[index].steps
+        if frames is not None and is_saved(step, every, steps):
+            frames[index, step] = self.frame(index, state())
+
+    def _step_together(self, step: int, watch: Listener, report: Report | None) -> History:
+        """One step of the full equations, in which only the linear part needs sweeps."""
+        old, patches, explicit = self.states, self.design.patches, self._explicit
+        in_lockstep(
+            {i: own.before(old[i], step) for i, own in explicit.items()}, patches, self.ranks
+        )
+        history = self._iterate(step, 1, lambda *_: None, report)
+        if history.verdict != "not finite":
+            talks = {i: own.after(old[i], self.states[i], step) for i, own in explicit.items()}
+            self.states = in_lockstep(talks, patches, self.ranks)
+            for index in self.states:
+                watch(index, step + 1, partial(self.states.__getitem__, index))
+        return history
+
+    def _iterate(
+        self,
+        first: int,
+        beats: int,
+        watch: Listener,
+        report: Report | None,
+        replay: Replay | None = None,
+    ) -> History:
         design, schwarz = self.design, self.design.case.schwarz
-        if reference := self.reference:
-            self.ranks.locally(lambda: reference.cover(first, beats))
         sweep = Sweep(
             self.network, self.subdomains, self.ranks, self._stages(), self.states, first, beats
         )
-        iteration = Iteration(
-            schwarz.tolerance, schwarz.max_sweeps, design.strategy.krylov, self.correction(beats)
-        )
+        # GMRES knows only the linear part of a sweep, which is no help while messages still change.
+        krylov = design.strategy.krylov and not (replay and self._kernels)
+        iteration = Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, self.correction(beats))
+        for index, own in self._explicit.items():
+            own.answer = partial(replay.answer, index) if replay else Message.echo
         # As in the paper it is g = ΛW, and not W, that has size 1.
         size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
         guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
-        swept, history = iteration.run(
-            sweep, guess, _Observer(self, sweep, frames, report, listeners)
-        )
+        observer = SweepObserver(sweep, self.reference, watch, report, replay)
+        swept, history = iteration.run(sweep, guess, observer)
         self.states = swept.states
         return history
 
@@ -116,42 +175,3 @@ class Simulation:
                 if histories[-1].failed:
                     return histories
         return histories
-
-
-class _Observer:
-    """An `iteration.Observer` that keeps the latest sweep's frames, and measures its error."""
-
-    def __init__(
-        self,
-        simulation: Simulation,
-        sweep: Sweep,
-        frames: Frames | None,
-        report: Callable[[History], None] | None,
-        listeners: Sequence[Listener],
-    ) -> None:
-        self._listeners = listeners
-        self._simulation, self._sweep, self._frames = simulation, sweep, frames
-        self.report = report or (lambda history: None)
-        self.comparing = simulation.reference is not None
-
-    def sweep(self, data: Array) -> tuple[Swept, float | None]:
-        simulation, frames = self._simulation, self._frames
-        squares = {index: np.zeros(2) for index in simulation.subdomains}
-        every = simulation.design.case.output.every
-
-        def watch(index: int, step: int, state: Callable[[], State]) -> None:
-            for listener in self._listeners:
-                listener(index, step, state)
-            if simulation.reference:
-                squares[index] += simulation.reference.squares(index, step, state())
-            if frames is not None and is_saved(
-                step, every, simulation.design.resolutions[index].steps
-            ):
-                frames[index, step] = simulation.subdomains[index].layout.frame(state())
-
-        swept = self._sweep(data, watches={index: partial(watch, index) for index in squares})
-        if not self.comparing:
-            return swept, None
-        return swept, relative_error(
-            np.sum(list(simulation.ranks.merged(lambda: squares).values()), axis=0)
-        )

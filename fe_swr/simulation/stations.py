@@ -72,5 +72,8 @@ class Gauges:
     def read(self, index: int, step: int, state: Callable[[], State]) -> None:
         """Hear of a step of the latest sweep."""
         if index in self._probes:
-            velocity, zeta = self._probes[index](state())
-            self.frames[index, step] = velocity.T, zeta
+            probe, now = self._probes[index], state()
+            velocity, zeta = probe(now)
+            ends = {name: (probe.zeta @ values).T for name, values in now.tracers.items()}
+            means = {name: (own[::2] + own[1::2]) / 2 for name, own in ends.items()}
+            self.frames[index, step] = {"U": velocity.T, "zeta": zeta, **means}

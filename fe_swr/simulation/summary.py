@@ -8,6 +8,8 @@ from typing import Any
 
 from fe_swr.case.model import Schwarz
 from fe_swr.data.frame import Globe
+from fe_swr.errors import UnstableError
+from fe_swr.grid.soundness import place
 from fe_swr.libraries import versions
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.result import FORMAT
@@ -65,6 +67,8 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
             for patch, own in zip(design.patches, design.resolutions, strict=True)
         ],
     }
+    if design.problem.smoothing:
+        chosen["smoothing"] = design.problem.smoothing
     if isinstance(globe := design.problem.frame, Globe):
         chosen["plane"] = {"centre": globe.centre, "scale_error": globe.scale_error}
     if condition.kind == "paper":
@@ -79,6 +83,8 @@ def _finite(values: list[float]) -> list[float | None]:
 
 def explain(design: Design, history: History, span: tuple[int, int]) -> str:
     """Why the iteration failed, as far as one can tell, and what to try."""
+    if history.instability:
+        return _explain_instability(design, history.instability)
     schwarz, residuals = design.case.schwarz, history.residuals
     growing = history.verdict != "out of sweeps" or history.growth > 10
     what = "did not converge"
@@ -110,4 +116,23 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
         f"{design.case.source}: the Schwarz iteration {what} in the window from t = {start:g}: "
         f"residual {residuals[-1]:.2e} after {len(residuals)} sweeps, for a tolerance of "
         f"{schwarz.tolerance:g}. Likely cause and mend: {cause}"
+    )
+
+
+def _explain_instability(design: Design, error: UnstableError) -> str:
+    case, problem = design.case, design.problem
+    point = error.place * problem.scales.length
+    where = place(problem.frame.to_native(*point) if len(point) == 2 else point)
+    steps = error.factor * case.time.steps
+    mend = f"a step of {case.time.end / steps:.10g} s should do: set time.steps = {steps}"
+    if any(own.steps for own in case.subdomain):
+        mend += f", with each subdomain's steps times {error.factor}"
+    if error.what == "dried out":
+        mend = (
+            "there is no wetting and drying, so raise ocean.minimum_depth; or if an instability "
+            f"did it, {mend}"
+        )
+    time = error.time * problem.scales.time
+    return (
+        f"{case.source}: the flow {error.what} at {where} at t = {time:g} s; {mend}, and --resume"
     )

@@ -15,7 +15,7 @@ from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
 from fe_swr.grid.soundness import place
 from fe_swr.output.files import make_folder
-from fe_swr.simulation import limits, memory
+from fe_swr.simulation import limits, memory, pace
 from fe_swr.simulation.design import Design
 from fe_swr.studies.tables import table
 from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
@@ -77,6 +77,14 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
             f"{globe.scale_error:.2g}"
         )
     factor, warnings = None, design.warnings + _resolution_warnings(design)
+    courant = _courant_numbers(design)
+    notes.append(
+        "Courant numbers: " + ", ".join(f"{name} {value:.3g}" for name, value in courant.items())
+    )
+    notes += _deformation_radii(design)
+    for name, value in courant.items() if design.problem.full else ():
+        if name != "gravity waves" and value > 1:
+            warnings.append(f"the Courant number of {name} is above 1; raise time.steps")
     if design.is_split:
         frequencies, factors = _factors(design)
         factor = float(max(values.max() for values in factors.values()))
@@ -85,6 +93,32 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         if out is not None:
             notes.append(f"plot: {_draw(design, frequencies, factors, Path(out))}")
     return Report(numbers, _sizes(design), factor, notes, warnings)
+
+
+def _courant_numbers(design: Design) -> dict[str, float]:
+    problem = design.problem
+    found = [
+        pace.courant_numbers(problem, patch.mesh, own.degree, own.nz, problem.end / own.steps)
+        for patch, own in zip(design.patches, design.resolutions, strict=True)
+    ]
+    return {name: max(each[name] for each in found) for name in found[0]}
+
+
+def _deformation_radii(design: Design) -> list[str]:
+    """For the mean Coriolis parameter. The internal one is the largest at the start."""
+    problem, units = design.problem, " m" * bool(design.case.ocean)
+    speeds = {"external": problem.equations.wave_speed}
+    if problem.full and problem.full.is_buoyant:
+        speeds["internal"] = float(
+            pace.internal_speeds(problem, design.whole, design.base.nz).max()
+        )
+    if not (turning := abs(problem.equations.coriolis)):
+        return ["deformation radius: infinite, with no rotation"]
+    radii = (
+        f"{name} {speed / turning * problem.scales.length:.4g}{units}"
+        for name, speed in speeds.items()
+    )
+    return [f"deformation radius: {', '.join(radii)}"]
 
 
 def _sizes(design: Design) -> list[dict[str, Any]]:
