@@ -8,23 +8,35 @@ import math
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import Case
+from fe_swr.case.full import TRACER_UNITS
+from fe_swr.case.model import Case, Ocean
 from fe_swr.errors import InputError
 from fe_swr.grid.layout import Layout, State
 from fe_swr.output.files import atomically
 
-FORMAT = 1
+LINEAR_FORMAT, FORMAT = 1, 2  # The second adds the previous state, tracers and `Progress.since`
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
-_FIXED_KEYS = ("schwarz.overlap", "solver.scheme", "output.every", "time.theta", "time.start")
+_FIXED_KEYS = (
+    "schwarz.overlap",
+    "solver.scheme",
+    "output.every",
+    "time.theta",
+    "time.start",
+    "time.smoothing",
+)
 _BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refine", "cells"))
+# A run that was stored before a key existed had its default.
+_DEFAULTS = {
+    f"ocean.{key.name}": key.default for key in fields(Ocean) if key.default not in (MISSING, None)
+}
 _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 
 
@@ -34,6 +46,7 @@ class Progress:
 
     beat: int = 0
     published: int = 0  # the beat up to which `fields.nc` holds this run's frames
+    since: int = 0  # the beat from which the run has had its present step
     converged: bool = True
     status: str = "converged"
     residuals: list[float] = field(default_factory=list)
@@ -78,7 +91,7 @@ def identity(case: Case, given: Mapping[str, str]) -> dict[str, Any]:
 def require_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     """Refuse to resume a run as another, and name the key."""
     for name in {**stored, **now}:
-        old, new = stored.get(name, "unset"), now.get(name, "unset")
+        old, new = (each.get(name, _DEFAULTS.get(name, "unset")) for each in (stored, now))
         if name.endswith(".steps") and isinstance(old, float) and isinstance(new, float):
             if not math.isclose(old, new, rel_tol=1e-12):
                 raise InputError(
@@ -92,6 +105,20 @@ def require_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
             )
 
 
+def shortening(stored: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:
+    """How many times shorter every step has become, and `stored` as if it always had been."""
+    factor = stored["time.steps"] / now["time.steps"]
+    if factor < 1 + 1e-9:
+        return 1.0, dict(stored)
+    steps = {name: length / factor for name, length in stored.items() if name.endswith(".steps")}
+    return factor, {**stored, **steps, "output.every": now["output.every"]}
+
+
+def with_shorter_step(state: State, factor: float) -> State:
+    """A state with its previous one moved to the time of a step that is so many times shorter."""
+    return replace(state, previous=state.previous and state.towards(state.previous, 1 / factor))
+
+
 def _by_cell(layout: Layout) -> Array:
     """The nodes in the order in which the cells first name them, which no library decides."""
     return np.argsort(np.unique(layout.velocity.table, return_index=True)[1])
@@ -100,25 +127,37 @@ def _by_cell(layout: Layout) -> Array:
 def pack(layout: Layout, state: State) -> State:
     """A state as it is stored."""
     previous = state.previous and pack(layout, state.previous)
-    return State(state.velocity[_by_cell(layout)], state.zeta, previous)
+    return replace(state, velocity=state.velocity[_by_cell(layout)], previous=previous)
 
 
 def _arrays(state: State, suffix: str) -> dict[str, Array]:
     arrays = {f"velocity_{suffix}": state.velocity, f"zeta_{suffix}": state.zeta}
+    if state.tracers:
+        arrays |= {
+            f"{name}_{suffix}": own
+            for name, own in {**state.tracers, "bounds": state.bounds}.items()
+        }
     return arrays | (_arrays(state.previous, f"{suffix}_previous") if state.previous else {})
 
 
 def _state(archive: Any, suffix: str) -> State:
     earlier = f"{suffix}_previous"
     previous = _state(archive, earlier) if f"zeta_{earlier}" in archive else None
-    return State(archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"], previous)
+    state = State(archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"], previous)
+    tracers = {
+        name: archive[key] for name in TRACER_UNITS if (key := f"{name}_{suffix}") in archive
+    }
+    return replace(state, tracers=tracers, bounds=archive[f"bounds_{suffix}"]) if tracers else state
 
 
 def write(
     file: Path, kept: Mapping[str, Any], progress: Progress, states: Mapping[int, State]
 ) -> None:
     """Replace the checkpoint."""
-    header = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
+    header: dict[str, Any] = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
+    if not (progress.since or any(state.previous for state in states.values())):
+        header["format"] = LINEAR_FORMAT
+        del header["progress"]["since"]
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
     for index, state in states.items():
         arrays |= _arrays(state, str(index))
@@ -143,7 +182,7 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
     """The stored `identity` and progress."""
     with _opened(file) as archive:
         header = json.loads(str(archive["header"]))
-        if header["format"] != FORMAT:
+        if header["format"] not in (LINEAR_FORMAT, FORMAT):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
         return header["case"], Progress(**header["progress"])
 
@@ -162,4 +201,5 @@ def unpack(layout: Layout, packed: State) -> State:
             "the checkpoint does not fit the subdomains; start afresh with --overwrite"
         )
     state.velocity[_by_cell(layout)], state.zeta[:] = packed
-    return replace(state, previous=packed.previous and unpack(layout, packed.previous))
+    previous = packed.previous and unpack(layout, packed.previous)
+    return replace(packed, velocity=state.velocity, previous=previous)

@@ -17,8 +17,9 @@ from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.patch import Patch, Resolution
 from fe_swr.output.result import FIELDS
 from fe_swr.output.series import Frames, Group, Series
+from fe_swr.output.water import cell_means_of, totals_of
 
-FLAT_FORMAT, FORMAT = 1, 2  # The second adds σ levels, and vectors that point east and north
+FLAT_FORMAT, FORMAT = 1, 2  # The second adds σ levels, the globe, and the full equations' fields
 SURFACE = "sea_surface_height_above_geoid"
 
 
@@ -53,7 +54,9 @@ class FieldLayout(Series[Grid]):
         one_grid: bool,
     ) -> None:
         super().__init__(case, problem, case.output.every)
-        self.version = FLAT_FORMAT if whole.depth is None and self.frame.crs is None else FORMAT
+        self.in_layers, self._totals = cell_means_of(problem), totals_of(problem, whole.dimension)
+        is_flat = whole.depth is None and self.frame.crs is None
+        self.version = FLAT_FORMAT if is_flat and not problem.full else FORMAT
         self.attributes = {
             "Conventions": "CF-1.11" if whole.axes else "CF-1.11 UGRID-1.0",
             "title": "Hydrostatic free-surface flow",
@@ -112,6 +115,9 @@ class FieldLayout(Series[Grid]):
         self.define_velocity(place, vertices, **on_vertices)
         more = {"standard_name": SURFACE, "cell_methods": "area: mean", **on_cells}
         self.variable(place, "zeta", ("time", *cells), "m", "surface height", **more)
+        self.define_layers(place, cells, **on_cells)
+        for name, total in self._totals.items():
+            self.variable(place, name, ("time",), total.units, total.title)
         if base.depth is not None:
             title = "surface height at the vertices: the mean of zeta round each"
             self.variable(
@@ -151,6 +157,16 @@ class FieldLayout(Series[Grid]):
         found = self.gathered(group, steps, frames, group.east, (len(base.points), len(base.cells)))
         if base.depth is not None:
             found["eta"] = (group.to_vertices @ found["zeta"].T).T
+        thickness = (
+            self.scales.depth * base.depths[base.cells].mean(axis=1) + found["zeta"][:, None]
+        )
+        for name in self.in_layers:
+            found[name] = _by_saved_cell(base, found[name] * thickness) / _by_saved_cell(
+                base, thickness
+            )
+        for name, total in self._totals.items():
+            parts = [[frames[index, step][total.key] for index in group.members] for step in steps]
+            found[name] = total.factor * np.sum(parts, axis=1)
         return found | {"zeta": _by_saved_cell(base, found["zeta"])}
 
 

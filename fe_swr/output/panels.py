@@ -132,10 +132,21 @@ def _along_x(grid: SavedGrid, values: Array, y: float) -> tuple[Array, Array]:
     return x, np.ma.filled(np.ma.stack(rows), np.nan)
 
 
+def _halfway(grids: Grids) -> float:
+    across = np.concatenate([grid.mesh.points[:, -1] for grid in grids])
+    return float(across.min() + across.max()) / 2
+
+
+def _frame_section(axes: Any, grids: Grids, name: str, time: float, deepest: float) -> None:
+    where = "" if grids[0].mesh.dimension == 1 else f" at y = {_halfway(grids):.4g}"
+    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
+    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
+    axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, t = {time:g}")
+
+
 def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None = None) -> Any:
     """u or v in the (x, z) plane, down to the bottom; in 3D, halfway across in y."""
-    across = np.concatenate([grid.mesh.points[:, -1] for grid in grids])
-    y = (across.min() + across.max()) / 2
+    y = _halfway(grids)
     cuts = [_along_x(grid, grid.at(time)["uv".index(name)], y) for grid in grids]
     limit, deepest = limit or extent([values for _, values in cuts]), 0.0
     for grid, (x, values) in zip(grids, cuts, strict=True):
@@ -143,10 +154,33 @@ def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None
         style = {"cmap": COLOURS, "vmin": -limit, "vmax": limit, "shading": "gouraud"}
         image = axes.pcolormesh(np.broadcast_to(x, z.shape), z, values, **style)
         deepest = min(deepest, z.min())
-    where = "" if grids[0].mesh.dimension == 1 else f" at y = {y:.4g}"
-    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
-    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
-    axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, t = {time:g}")
+    _frame_section(axes, grids, name, time, deepest)
+    return image
+
+
+def layer_scale(grids: Grids, name: str, times: Sequence[float]) -> dict[str, Any]:
+    """The colours that hold a field of `in_layers` at some times."""
+    ends = [np.percentile(grid.layers(name, time), [0, 100]) for grid in grids for time in times]
+    if name == "w":
+        return {"cmap": COLOURS, "vmin": -extent(ends), "vmax": extent(ends)}
+    colours = "RdYlBu_r" if name == "temperature" else "viridis"
+    return {"cmap": colours, "vmin": np.min(ends), "vmax": np.max(ends)}
+
+
+def layer_section(axes: Any, grids: Grids, time: float, name: str, scale: Mapping[str, Any]) -> Any:
+    """The same section of a field of `in_layers`."""
+    y, deepest = _halfway(grids), 0.0
+    for grid in grids:
+        (x, z), values = _along_x(grid, grid.heights, y), grid.layers(name, time)
+        if grid.mesh.dimension == 2:
+            middles = (x[1:] + x[:-1]) / 2
+            found = _triangles(grid).get_trifinder()(middles, np.full_like(middles, y))
+            on_land = (found < 0) | np.isnan(z[0, 1:] + z[0, :-1])
+            values = np.where(on_land, np.nan, values[:, found % len(grid.mesh.cells)])
+        z = np.nan_to_num(z)
+        image = axes.pcolormesh(np.broadcast_to(x, z.shape), z, values, **scale)
+        deepest = min(deepest, z.min())
+    _frame_section(axes, grids, name, time, deepest)
     return image
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ _SNAPSHOTS = 4
 
 
 def _colour_bar(axes: Any, image: Any, text: str) -> None:
-    axes.figure.colorbar(image, ax=axes, label=text)
+    axes.figure.colorbar(image, ax=axes, label=text).formatter.set_useOffset(False)
 
 
 def overview(folder: Path, out: Path) -> Path:
@@ -91,19 +92,54 @@ def _sections(grids: panels.Grids, out: Path) -> Path:
     return panels.save(figure, out / "sections.png")
 
 
+def _water(grids: panels.Grids, out: Path) -> Path:
+    times, names = _spread(grids[0].times, _SNAPSHOTS), grids[0].in_layers
+    figure, axes = panels.canvas(len(times), len(names), height=2.3)
+    for name, column in zip(names, axes.reshape(len(times), -1).T, strict=True):
+        scale = panels.layer_scale(grids, name, times)
+        for time, place in zip(times, column, strict=True):
+            image = panels.layer_section(place, grids, time, name, scale)
+            _colour_bar(place, image, grids[0].label(name))
+    return panels.save(figure, out / "water.png")
+
+
+def _history(grids: panels.Grids, out: Path) -> Path:
+    names = [
+        name for name in ("volume", "energy", "heat", "salt") if name in grids[0].group.variables
+    ]
+    times = reduce(np.intersect1d, (grid.times for grid in grids))
+    figure, axes = panels.canvas(len(names), 1, height=2.0)
+    for name, place in zip(names, axes, strict=True):
+        total = sum(grid.group[name][:][np.isin(grid.times, times)] for grid in grids)
+        total = np.asarray(total)
+        place.plot(times, total - total[0])
+        title = f"Change of {name}, from {total[0]:.6g}"
+        place.set(xlabel="t", ylabel=grids[0].group[name].units, title=title)
+    return panels.save(figure, out / "history.png")
+
+
 def _animation(grids: panels.Grids, out: Path) -> Path:
     from matplotlib.animation import PillowWriter
 
     times = _spread(grids[0].times, MOST_FRAMES)
     _, v, zeta = zip(*(grid.at(time) for grid in grids for time in times), strict=True)
     height, speed = panels.extent(zeta), panels.extent(v)
+    tracers = [name for name in grids[0].in_layers if name != "w"]
+    scale = panels.layer_scale(grids, tracers[0], times) if tracers else {}
     figure, (left, right) = panels.canvas(1, 2)
     writer = PillowWriter(fps=8)
     with atomically(out / "animation.gif") as draft, writer.saving(figure, draft, dpi=80):
         for time in times:
             left.clear()
             right.clear()
-            bars = [(right, panels.section(right, grids, time, "v", speed), grids[0].label("v"))]
+            if tracers:
+                name, image = (
+                    tracers[0],
+                    panels.layer_section(right, grids, time, tracers[0], scale),
+                )
+            else:
+                name, image = "v", panels.section(right, grids, time, "v", speed)
+            bars = [(right, image, grids[0].label(name))]
             if grids[0].mesh.dimension == 1:
                 panels.surface_lines(left, grids, time)
                 left.set_ylim(-1.1 * height, 1.1 * height)
@@ -180,6 +216,8 @@ def plot(
     made = [overview(folder, out)]
     with saved_grids(folder) as grids:
         made += [draw(grids, out) for draw in (_surfaces, _sections, _animation)]
+        if grids[0].in_layers:
+            made += [_water(grids, out), _history(grids, out)]
     if has_stations:
         made.append(_stations(folder, out))
     if vtk:

@@ -18,6 +18,7 @@ from fe_swr.output.result import FIELDS
 from fe_swr.output.series import open_netcdf
 
 _PLAIN_UNITS = {"degrees_east": "°E", "degrees_north": "°N"}
+_SHORT_UNITS = {"m s-1": "m/s", "degC": "°C", "kg m-3": "kg/m³", "g kg-1": "g/kg", "1e-3": "g/kg"}
 
 
 def label(group: Any, name: str, text: str | None = None) -> str:
@@ -25,7 +26,7 @@ def label(group: Any, name: str, text: str | None = None) -> str:
     units = group["depth" if name == "z" and "depth" in group.variables else name].units
     if units in _PLAIN_UNITS:
         return f"{group[name].standard_name} ({_PLAIN_UNITS[units]})"
-    return (text or name) + ("" if units == "1" else f" ({units.replace(' s-1', '/s')})")
+    return (text or name) + ("" if units == "1" else f" ({_SHORT_UNITS.get(units, units)})")
 
 
 class SavedGrid:
@@ -53,6 +54,16 @@ class SavedGrid:
         row = self.row(time)
         u, v = (self.group[name][row].reshape(len(self.z), -1) for name in "uv")
         return u, v, self.group["zeta"][row].ravel()
+
+    @property
+    def in_layers(self) -> list[str]:
+        """The names of the fields that have a mean in each layer of each cell."""
+        variables = self.group.variables.items()
+        return [name for name, own in variables if own.dimensions[:2] == ("time", "layer")]
+
+    def layers(self, name: str, time: float) -> Array:
+        """One of those as [layer, cell]."""
+        return self.group[name][self.row(time)].reshape(len(self.z) - 1, -1)
 
     def east(self) -> Array:
         """The direction of u at each vertex in the mesh's own x and y, as complex numbers."""

@@ -16,11 +16,13 @@ from fe_swr.data.frame import Globe
 from fe_swr.data.records import NOMINAL
 from fe_swr.grid.patch import Resolution
 from fe_swr.libraries import __version__
+from fe_swr.output.water import Quantity
 
 _BATCH_VALUES = 100_000  # of one field, copied at once
+_SLACK = 1e-3  # of a step
 
-# By (subdomain, step): U as [component, z, place], and ζ.
-Frames = dict[tuple[int, int], tuple[Array, Array]]
+Frame = dict[str, Array]  # "U" as [component, z, place], "zeta", and what the full equations add
+Frames = dict[tuple[int, int], Frame]  # by subdomain and step
 
 
 def is_saved(step: Any, every: int, steps: int) -> Any:
@@ -60,6 +62,7 @@ class Series(Generic[G]):
     version: int
     attributes: dict[str, str]
     groups: Sequence[G]
+    in_layers: dict[str, Quantity]
 
     def __init__(self, case: Case, problem: Problem, every: int) -> None:
         self.case, self.scales, self.frame, self.every = case, problem.scales, problem.frame, every
@@ -144,6 +147,21 @@ class Series(Generic[G]):
             depth[:] = depths.reshape(depth.shape) * self.scales.depth
         z.setncatts({"axis": "Z", "positive": "up"})
 
+    def define_layers(self, place: Any, where: tuple[str, ...], **more: str) -> None:
+        """The fields of `in_layers`, with an axis for the middles of the layers."""
+        if not self.in_layers:
+            return
+        z = place["z"]
+        place.createDimension("layer", z.size - 1)
+        layer = self.variable(place, "layer", ("layer",), z.units, f"{z.long_name}, at mid-layer")
+        layer.positive, layer[:] = "up", (z[1:] + z[:-1]) / 2
+        for name, quantity in self.in_layers.items():
+            own = {"standard_name": str(quantity.standard_name), **more}
+            own |= {"units_metadata": "temperature: on_scale"} if name == "temperature" else {}
+            self.variable(
+                place, name, ("time", "layer", *where), quantity.units, quantity.title, **own
+            )
+
     def position_names(self, axis: str) -> tuple[str, str]:
         """The units and the standard name of the mesh's own x or y."""
         crs = self.frame.crs
@@ -196,12 +214,20 @@ class Series(Generic[G]):
         zeta = np.empty((len(steps), sizes[1]))
         for row, step in enumerate(steps):
             for index, (of_velocity, of_zeta) in group.members.items():
-                velocity[row][..., of_velocity], zeta[row, of_zeta] = frames[index, step]
+                frame = frames[index, step]
+                velocity[row][..., of_velocity], zeta[row, of_zeta] = frame["U"], frame["zeta"]
         velocity *= self.scales.speed
         u, v = velocity.swapaxes(0, 1)
         if self.frame.crs is not None:
             u, v = u * east.real + v * east.imag, v * east.real - u * east.imag
-        return {"u": u, "v": v, "zeta": self.scales.depth * zeta}
+        found = {"u": u, "v": v, "zeta": self.scales.depth * zeta}
+        for name, quantity in self.in_layers.items():
+            values = np.empty((len(steps), group.resolution.nz, sizes[1]))
+            for row, step in enumerate(steps):
+                for index, (_, of_zeta) in group.members.items():
+                    values[row][:, of_zeta] = frames[index, step][quantity.key]
+            found[name] = quantity.offset + quantity.factor * values
+        return found
 
     def append(self, dataset: Any, frames: Frames) -> None:
         """Add frames, of whole steps, to an open file."""
@@ -212,36 +238,43 @@ class Series(Generic[G]):
                 columns = {"time": times, "step": numbers, **self.values(group, steps, frames)}
                 _put(group.within(dataset), columns)
 
-    def copy(self, dataset: Any, sources: Sequence[tuple[Path, float]]) -> None:
-        """Fill an open file from others, each up to a fraction of the run, in order of time."""
+    def copy(self, dataset: Any, sources: Sequence[tuple[Path, float]], since: float) -> None:
+        """Fill an open file from others, each up to a fraction of the run, in order of time.
+
+        Up to the fraction `since` the run had a longer step, and all that it saved is kept.
+        """
         for file, until in sources:
             with open_netcdf(file) as source:
                 for group in self.groups:
                     place = group.within(dataset)
-                    for columns in self._batches(group, group.within(source), place, until):
+                    for columns in self._batches(group, group.within(source), place, since, until):
                         _put(place, columns)
 
-    def missing(self, dataset: Any, until: float) -> bool:
-        """Whether an open file lacks a saved step, up to a fraction of the run."""
+    def missing(self, dataset: Any, since: float, until: float) -> bool:
+        """Whether an open file lacks a saved step between two fractions of the run."""
         for group in self.groups:
             due = np.arange(0, round(until * group.resolution.steps) + 1, self.every)
+            due = due[due > since * group.resolution.steps + 0.5] if since else due
             if not np.isin(due, group.within(dataset)["step"][:]).all():
                 return True
         return False
 
     def _batches(
-        self, group: G, source: Any, target: Any, until: float
+        self, group: G, source: Any, target: Any, since: float, until: float
     ) -> Iterator[dict[str, Array]]:
-        steps, found = group.resolution.steps, source["step"][:]
-        done = target["step"][-1] if len(target["step"]) else -1
-        wanted = (done < found) & (found <= round(until * steps))
-        wanted &= is_saved(found, self.every, steps)
+        steps, end = group.resolution.steps, self.case.time.end
+        reached = source["time"][:] * steps / end  # in the present steps
+        done = target["time"][-1] * steps / end if len(target["time"]) else -1
+        found = np.rint(reached).astype(int)
+        wanted = (reached > done + _SLACK) & (reached <= until * steps + _SLACK)
+        wanted &= is_saved(found, self.every, steps) | (reached <= since * steps + _SLACK)
         names = [name for name, each in target.variables.items() if "time" in each.dimensions]
         size = _BATCH_VALUES // int(np.prod(source["u"].shape[1:])) + 1
         for first in range(0, len(found), size):
             rows = slice(first, first + size)
             if wanted[rows].any():
-                yield {name: source[name][rows][wanted[rows]] for name in names}
+                columns = {name: source[name][rows] for name in names} | {"step": found[rows]}
+                yield {name: values[wanted[rows]] for name, values in columns.items()}
 
 
 def _put(place: Any, columns: Mapping[str, Array]) -> None:

@@ -16,6 +16,7 @@ from fe_swr.grid.patch import Resolution
 from fe_swr.output.netcdf import SURFACE
 from fe_swr.output.result import STATIONS
 from fe_swr.output.series import Frames, Group, Series
+from fe_swr.output.water import tracers_of
 
 FORMAT = 1
 
@@ -45,6 +46,7 @@ class StationLayout(Series[_Some]):
     ) -> None:
         super().__init__(case, problem, every=1)
         self.attributes = {"Conventions": "CF-1.11", "title": "Hydrostatic flow at some stations"}
+        self.in_layers = tracers_of(problem)
         self.places, owners = places, np.unique(places.owners).tolist()
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
         if len({(resolutions[index].steps, resolutions[index].nz) for index in owners}) == 1:
@@ -76,6 +78,7 @@ class StationLayout(Series[_Some]):
         depths = None if places.depths is None else places.depths[chosen]
         self.define_levels(place, group.resolution.nz, depths, where, "zeta", **more)
         self.define_velocity(place, where, **more)
+        self.define_layers(place, where, **more)
         self.variable(
             place, "zeta", ("time", *where), "m", "surface height", standard_name=SURFACE, **more
         )

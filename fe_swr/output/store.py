@@ -24,6 +24,7 @@ from fe_swr.output.result import FIELDS, STATIONS, SUMMARY
 from fe_swr.output.series import Frames, Series
 
 CHECKPOINT, WINDOWS = "checkpoint.npz", "windows"
+_GONE_PAST = "time.end: the run to be resumed has gone past it; raise it"
 _PREFIXES = {FIELDS: "beat-", STATIONS: "stations-"}  # of their windows' files
 
 
@@ -54,9 +55,14 @@ class Store:
         stored = (folder / CHECKPOINT).exists()
         if resume and stored:
             before, self._saved = checkpoint.read_header(folder / CHECKPOINT)
+            factor = 1.0
+            if self.series[0].case.is_full:  # Its step may have proved too long
+                factor, before = checkpoint.shortening(before, self._identity)
             checkpoint.require_same(before, self._identity)
+            if factor > 1:
+                self._shorten(factor)
             if self._saved.beat > beats:
-                raise InputError("time.end: the run to be resumed has gone past it; raise it")
+                raise InputError(_GONE_PAST)
             for file in (folder / each.file for each in self.series):
                 if self._saved.published and not file.exists():
                     raise InputError(f"{file} is gone; put it back, or use --overwrite")
@@ -67,6 +73,37 @@ class Store:
                 "or another --out"
             )
         return copy.deepcopy(self._saved)
+
+    def _shorten(self, factor: float) -> None:
+        """Count the stored run in steps that are so many times shorter."""
+        saved, beat = self._saved, round(self._saved.beat * factor)
+        if abs(beat - saved.beat * factor) > 1e-6:
+            raise InputError(
+                "time.steps: the last good window does not end on one of the new steps; multiply "
+                "the old count by a whole number"
+            )
+        if beat > self._beats:
+            raise InputError(_GONE_PAST)
+        self._drop_parts_from(saved.beat)
+        states = {
+            i: checkpoint.with_shorter_step(own, factor) for i, own in self._packed(saved).items()
+        }
+        saved.beat = saved.since = beat
+        saved.published = round(saved.published * factor)
+        saved.worst_span = [round(count * factor) for count in saved.worst_span]
+        self.save(saved, [states])
+
+    def _packed(self, saved: Progress) -> dict[int, State]:
+        indices = (
+            [i for group in self.series[0].groups for i in group.members] if saved.beat else []
+        )
+        return checkpoint.read_packed(self.folder / CHECKPOINT, indices)
+
+    def _drop_parts_from(self, first: int) -> None:
+        for series in self.series:
+            for beat, file in self._parts(series).items():
+                if beat >= first:
+                    file.unlink()
 
     def close(self) -> None:
         """Let go of the folder, and of a window that was not finished."""
@@ -90,11 +127,9 @@ class Store:
         """Start the files of a window, and drop what an unfinished run left from there on."""
         if first == 0:
             self.save(self._saved, [])
+        if first == self._saved.beat:
+            self._drop_parts_from(first)
         for series in self.series:
-            if first == self._saved.beat:
-                for beat, file in self._parts(series).items():
-                    if beat >= first:
-                        file.unlink()
             part = self.folder / WINDOWS / f"{_PREFIXES[series.file]}{first:010d}.nc"
             with files.writing(part):
                 part.parent.mkdir(exist_ok=True)
@@ -129,10 +164,7 @@ class Store:
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
         saved.published = saved.beat
-        indices = (
-            [i for group in self.series[0].groups for i in group.members] if saved.beat else []
-        )
-        self.save(saved, [checkpoint.read_packed(self.folder / CHECKPOINT, indices)])
+        self.save(saved, [self._packed(saved)])
         for prefix in _PREFIXES.values():
             for pattern in f"{prefix}*.nc", f".draft-{prefix}*":
                 for file in (self.folder / WINDOWS).glob(pattern):
@@ -145,8 +177,14 @@ class Store:
         sources = [(file, progress.published / self._beats)] if progress.published else []
         with files.atomically(file) as draft:
             with series.create(draft, progress.converged) as dataset:
-                series.copy(dataset, [*sources, *((part, 1.0) for part in parts)])
-                missing = series.missing(dataset, progress.beat / self._beats)
+                series.copy(
+                    dataset,
+                    [*sources, *((part, 1.0) for part in parts)],
+                    progress.since / self._beats,
+                )
+                missing = series.missing(
+                    dataset, progress.since / self._beats, progress.beat / self._beats
+                )
             if missing:
                 raise InputError(
                     f"saved times are missing from {self.folder}; start afresh with --overwrite"
