@@ -16,7 +16,8 @@ def diagnostics(explicit: Explicit, full: Full, state: State) -> dict[str, Array
     prisms, s = explicit.prisms, explicit.s
     water, tracers = prisms.under(state.zeta), dict(state.tracers)
     b = full.excess_density(tracers, prisms.places[2]) + np.zeros(prisms.shape)
-    for function, values in (s.U_known, state.velocity), (s.zeta, state.zeta), (s.b, b):
+    velocity = explicit.nodal(state.velocity)
+    for function, values in (s.U_known, velocity), (s.zeta, state.zeta), (s.b, b):
         explicit.fill(function, values)
     spreading, climbing = (
         prisms.plain.solved(explicit.assemble(term) @ prisms.vertical_inverse)

@@ -87,6 +87,7 @@ class Explicit:
             U=self._new(spaces.velocity),
             U_known=self._new(spaces.velocity),
             zeta=self._new(spaces.surface),
+            U_fine=self._new(spaces.velocity),
             omega=self._new(self._integrals),
             T=self._new(self._tracers),
             b=self._new(self._tracers),
@@ -110,10 +111,12 @@ class Explicit:
             ds_wall=(self._measure("ds_v", WALL),) * (WALL in spaces.labels),
         )
 
+    def nodal(self, velocity: Array) -> Array:
+        """A velocity's values at the levels, from its vertical modes."""
+        return in_depth(self.layout.column.modes, velocity)
+
     def fill(self, function: Any, values: Array) -> None:
-        """Give one of the Functions some values. A velocity comes in vertical modes."""
-        if values.ndim == 3:
-            values = in_depth(self.layout.column.modes, values)
+        """Give one of the Functions some nodal values."""
         self._spaces[function].fill(function, values)
 
     def _new_assembler(self, term: Callable[..., Form], label: int | None) -> Callable[[], Array]:

@@ -26,6 +26,7 @@ from fe_swr.fe.subdomain import FiniteElements
 from fe_swr.fe.transport import Tracers, Transport, limited
 from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.column import in_depth
+from fe_swr.grid.fine import FineScales
 from fe_swr.grid.layout import State
 from fe_swr.grid.sampling import Sampler
 from fe_swr.schwarz.messages import Message, Reply, Talk, converse
@@ -54,6 +55,7 @@ class FullEquations:
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
         self._transport = Transport(explicit, full, divergence)
         self._monitor = Monitor(self._prisms, full, self._dt)
+        self._fine = FineScales(self.layout)
         self.answer: Callable[[Message], Reply] = Message.echo
         self._prepared: _Prepared | None = None
 
@@ -147,7 +149,8 @@ class FullEquations:
         estimate = state.towards(state.previous or state, -self._theta)
         water = self._monitor.water_under(state.zeta, now)
         self._monitor.water_under(estimate.zeta, now)
-        explicit.fill(s.U_known, estimate.velocity)
+        velocity = explicit.nodal(estimate.velocity)
+        explicit.fill(s.U_known, velocity)
         explicit.fill(s.zeta, estimate.zeta)
         narrowness = np.repeat(explicit.narrowness, len(self.layout.zeta.reference))
         yield from explicit.share_traces(
@@ -156,11 +159,11 @@ class FullEquations:
         surface_flux = self._surface_flux()
         known = surface_flux - self._added_volume(middle)
         motion = yield from self._transport.motion("estimated", times, estimate.velocity, known)
-        self._monitor.before(state, estimate, motion.omega, water, now)
+        self._monitor.before(state, velocity, motion.omega, water, now)
         self._read_outside(middle)
 
         tracers, bounds, gains = yield from self._first_half(state, times, middle)
-        force = self._momentum_terms()
+        force = self._momentum_terms(velocity)
         if self._full.is_buoyant:
             half = self._theta * self._dt
             content = yield from self._transport.euler("half step", times, tracers, water, half)
@@ -192,7 +195,7 @@ class FullEquations:
             return
         velocity = self.layout.zero().velocity
         velocity[self._coast.nodes] = self._sea(t).velocity
-        self._explicit.fill(self._explicit.s.U_outside, velocity)
+        self._explicit.fill(self._explicit.s.U_outside, self._explicit.nodal(velocity))
         self._transport.outside = outside = {
             name: np.zeros(self._prisms.shape) for name in self._beyond
         }
@@ -226,12 +229,15 @@ class FullEquations:
         amount = self._full.vertical_diffusivity * self._dt / 2
         return mixing.diffused(tracer, self.layout.zeta.depths + zeta, amount)
 
-    def _momentum_terms(self) -> Array:
-        terms = (
-            [full_terms.advection, full_terms.stabilisation] if self._full.ocean.nonlinear else []
-        )
-        terms += [full_terms.quadratic_drag] if self._full.quadratic_drag else []
-        return sum(map(self._explicit.assemble, terms), self.layout.zero().velocity)
+    def _momentum_terms(self, velocity: Array) -> Array:
+        explicit, force = self._explicit, np.zeros_like(velocity)
+        if self._full.ocean.nonlinear:
+            explicit.fill(explicit.s.U_fine, self._fine.of(velocity))
+            force += explicit.assemble(full_terms.advection)
+            force += explicit.assemble(full_terms.stabilisation)
+        if self._full.quadratic_drag:
+            force += explicit.assemble(full_terms.quadratic_drag)
+        return force
 
     def _pressure_force(self, tracers: Tracers, times: Times) -> Talk[Array]:
         explicit, b = self._explicit, self._full.excess_density(tracers, self._prisms.places[2])
@@ -251,7 +257,7 @@ class FullEquations:
         if tracers:
             velocity = self.linear.midway(state, stepped).velocity
             motion = yield from self._transport.motion("final", times, velocity, prepared.known)
-            crossing = monitor.crossing(velocity)
+            crossing = monitor.crossing(self._explicit.nodal(velocity))
             needed = self._transport.substeps(crossing, motion, water, self._dt)
             monitor.require_few(needed, crossing, now)
             _, (needed,) = yield from self._explicit.exchange("substeps", times, [], [needed])

@@ -26,12 +26,14 @@ from ufl import (
     inner,
     jump,
     max_value,
+    min_value,
     sqrt,
 )
 
 from fe_swr.fe.forms import Expr, Form
 
 SMAGORINSKY = 0.4  # with the spacing of the nodes as the length
+ROUGH = 0.5  # the fine scales' share of the strain at which that viscosity is whole
 PENALTY = 1.0  # times (degree + 1)² over the cells' width, on a tracer's jumps
 
 
@@ -44,6 +46,7 @@ class Flow:
     U: Expr  # that of the linear flux HU
     U_known: Expr  # the estimate at mid-step
     zeta: Expr  # the same
+    U_fine: Expr  # U_known less its linear interpolant
     omega: Expr
     T: Expr  # any one tracer
     b: Expr  # the water's excess weight, g (ρ - ρ0)/ρ0
@@ -197,9 +200,10 @@ def advection(s: Flow) -> Form:
 
 
 def stabilisation(s: Flow) -> Form:
-    """A viscosity of Smagorinsky's form, which vanishes as the square of the nodes' spacing."""
+    """Smagorinsky's viscosity where the flow is rough. Where it is smooth it falls as h⁴."""
     U, V = s.U_known, s.V
-    strain = sqrt(sum(inner(U.dx(i), U.dx(i)) for i in s.axes))
+    whole, fine = (sum(inner(W.dx(i), W.dx(i)) for i in s.axes) for W in (U, s.U_fine))
+    strain = min_value(whole, fine / ROUGH**2) / sqrt(whole + 1e-60)
     horizontal = s.spacing**2 * sum(inner(U.dx(i), V.dx(i)) for i in s.axes)
     vertical = s.level_spacing**2 * inner(s.up(U), s.up(V))
     return SMAGORINSKY**2 * strain * s.H * (horizontal + vertical) * s.dx

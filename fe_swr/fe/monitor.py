@@ -16,7 +16,7 @@ from fe_swr.grid.layout import State
 from fe_swr.grid.prisms import Prisms, Weighted
 
 HOPELESS = 2.0  # a Courant number of momentum that is unstable whatever damps the flow
-SAFE = 0.35  # that of the step which is advised
+SAFE = 0.15  # that of the step which is advised
 MOST_SUBSTEPS = 200
 _RINGING = 0.02  # a second difference of U in time, over the internal waves' speed, that is no flow
 
@@ -33,9 +33,8 @@ class Monitor:
         if full.quadratic_drag:
             self._drag = full.quadratic_drag(*planar(self._base.corners.mean(axis=1)))
 
-    def _by_cell(self, velocity: Array) -> Array:
+    def _by_cell(self, nodal: Array) -> Array:
         """The largest speed in each column of cells."""
-        nodal = in_depth(self._layout.column.modes, velocity)
         speeds = np.sqrt((nodal[..., 0] ** 2 + nodal[..., 1] ** 2).max(axis=1))
         return speeds[self._layout.velocity.table].max(axis=1)
 
@@ -61,11 +60,11 @@ class Monitor:
         return water
 
     def before(
-        self, state: State, estimate: State, omega: Array, water: Weighted, time: float
+        self, state: State, velocity: Array, omega: Array, water: Weighted, time: float
     ) -> None:
         """Check the flow with which a step is about to be taken."""
         degree, layers, full = self._layout.velocity.degree, self._prisms.layers, self._full
-        speed = self._by_cell(estimate.velocity)
+        speed = self._by_cell(velocity)
         self._rates = [2 * self._drag * speed / water.least]
         if full.ocean.nonlinear:
             vertical = (
@@ -79,7 +78,7 @@ class Monitor:
             self._waves = waves, courant.internal_rate(self._base, degree, waves)
         fastest = np.max(self._rates, axis=0)
         if self._waves:
-            self._rates.append(self._waves[1])
+            self._rates.append(2 * SAFE * self._waves[1])  # Half their limit is safe
         if not self._dt * fastest.max() <= HOPELESS:
             raise self._stop("went unstable", int(fastest.argmax()), time)
 
@@ -89,7 +88,8 @@ class Monitor:
             speed, rate = self._waves
             swing = new.velocity - 2 * old.velocity + older.velocity
             swing[:, 0] = 0
-            ringing = (self._by_cell(swing) > _RINGING * speed) & (self._dt * rate > 1)
+            size = self._by_cell(in_depth(self._layout.column.modes, swing))
+            ringing = (size > _RINGING * speed) & (self._dt * rate > 1)
             if ringing.any():
                 raise self._stop("went unstable", int((rate * ringing).argmax()), time)
 

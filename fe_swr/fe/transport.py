@@ -37,7 +37,7 @@ class Transport:
     def motion(self, name: str, times: Times, velocity: Array, known: Array) -> Talk[Motion]:
         """Make HU the linear flux. `known` has the moments of the rest of ∇·F - f."""
         explicit, prisms, s = self._explicit, self._prisms, self._explicit.s
-        explicit.fill(s.U, velocity)
+        explicit.fill(s.U, explicit.nodal(velocity))
         by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
         spreading = self._divergence @ by_row @ prisms.of_modes + known
         if self._full.tracers:  # Through a link passes what its two sides say leaves them

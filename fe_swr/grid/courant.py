@@ -1,4 +1,4 @@
-"""The rates in each cell that limit the explicit terms: a rate times the step must stay below 1."""
+"""The rates in each cell that limit the explicit terms. Times the step they are Courant numbers."""
 
 from __future__ import annotations
 
