@@ -61,6 +61,21 @@ def _mesh(group: Any, strip: float, frame: Frame) -> tuple[Array, Array]:
     return np.column_stack([x.ravel(), y.ravel()]), cells
 
 
+def _just_inside(edges: Array) -> Array:
+    """The bottom and the top of each layer in turn."""
+    return (edges[:-1, None] + np.outer(np.diff(edges), [1e-11, 1 - 1e-11])).ravel()
+
+
+def _at_both_ends(means: Array) -> Array:
+    """The values there from means [layer, place], with slopes that add no extreme (minmod)."""
+    if len(means) < 3:
+        return means.repeat(2, axis=0)
+    rises = np.diff(means, axis=0)
+    lower, upper = np.vstack([rises[1:2], rises]), np.vstack([rises, rises[-2:-1]])
+    slopes = np.median([lower, upper, 0 * lower], axis=0)
+    return np.stack([means - slopes / 2, means + slopes / 2], axis=1).reshape(-1, means.shape[1])
+
+
 class EarlierField:
     """A `data.fields.Field` that gives the saved values back on the mesh that they came from.
 
@@ -96,7 +111,10 @@ class EarlierField:
             for group in groups
         ]
         vertical = dimensions & {"z", "layer"}
-        self._own_levels = [read(group[level]).numbers for group in groups for level in vertical]
+        self._in_layers = "layer" in vertical
+        self._own_levels = [read(group["z"]).numbers for group in groups if vertical]
+        if self._in_layers:
+            self._own_levels = [_just_inside(edges) for edges in self._own_levels]
         self._depths = None  # Levels are heights, or with these, fractions of the depth
         if vertical and "depth" in groups[0].variables:
             self._depths = np.concatenate([self._spread(read(g["depth"]).numbers) for g in groups])
@@ -141,7 +159,7 @@ class EarlierField:
         flat = np.array([row.ravel() if self._on_cells else self._spread(row) for row in by_level])
         if not self._own_levels:
             return flat.T
-        own = self._own_levels[index]
+        own, flat = self._own_levels[index], _at_both_ends(flat) if self._in_layers else flat
         return flat.T @ np.array([np.interp(levels, own, hat) for hat in np.eye(len(own))])
 
     @staticmethod
