@@ -115,7 +115,7 @@ def _version(_: Arguments) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fe-swr",
-        description="Schwarz waveform relaxation for the linear primitive equations of the ocean.",
+        description="Schwarz waveform relaxation for the primitive equations of the ocean.",
         epilog="PETSc's options, such as -log_view, go last. "
         "Exit status: 0 done, 1 failed, 2 bad input, 3 not converged. Try: fe-swr run step",
     )
@@ -146,7 +146,7 @@ def _parser() -> argparse.ArgumentParser:
     command(_check, "validate a case and predict its convergence; --out plots that", case=True)
     add = command(_verify, "test the solver against known answers", results=True)
     add("--only", default="", metavar="TEXT", help="only the rows whose names hold this")
-    add("--full", action="store_true", help="take the inertia-gravity wave down to 25 km")
+    add("--full", action="store_true", help="add the long reference runs")
     add = command(_refine, "measure a case's orders of convergence", case=True, results=True)
     add("--in", dest="direction", choices=("space", "time", "both"), default="both")
     add("--levels", type=int, default=4, help="the number of grids (default: 4)")

@@ -71,7 +71,7 @@ def internal_speeds(problem: Problem, base: BaseMesh, layers: int) -> Array:
 def courant_numbers(
     problem: Problem, base: BaseMesh, degree: int, layers: int, dt: float
 ) -> dict[str, float]:
-    """The largest at the start. Gravity waves are implicit; the others must stay below 1."""
+    """The largest at the start. Gravity waves are implicit, and the others limit the step."""
     x, y, depth = _middles(base)
     speed = _speeds(problem.initial, x, y, depth) + math.hypot(*problem.equations.current)
     rates = {

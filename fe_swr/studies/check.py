@@ -22,6 +22,8 @@ from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, step
 
 CRAWL = 0.8  # a factor above this gains less than one digit in ten sweeps
 
+_COURANT_LIMITS = {"advection": 0.3, "internal waves": 1.0}
+
 
 @dataclass(frozen=True)
 class Report:
@@ -83,8 +85,8 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
     )
     notes += _deformation_radii(design)
     for name, value in courant.items() if design.problem.full else ():
-        if name != "gravity waves" and value > 1:
-            warnings.append(f"the Courant number of {name} is above 1; raise time.steps")
+        if value > (limit := _COURANT_LIMITS.get(name, math.inf)):
+            warnings.append(f"the Courant number of {name} is above {limit:g}; raise time.steps")
     if design.is_split:
         frequencies, factors = _factors(design)
         factor = float(max(values.max() for values in factors.values()))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 from fe_swr.errors import InputError, NotConvergedError
 from fe_swr.output.files import claim, write_csv
-from fe_swr.studies import known, seas
+from fe_swr.studies import flows, known, seas
 from fe_swr.studies.tables import table
 
 _LOG = logging.getLogger("fe_swr")
@@ -21,7 +22,7 @@ class _Check(NamedTuple):
     name: str
     measure: Callable[[], float]
     is_order: bool  # an order must reach its bound, and an error must stay within it
-    bound: float
+    bound: float | None  # None for a figure that is only reported
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,38 @@ def _seas() -> Iterator[_Check]:
     yield _Check("topographic Rossby wave, U", partial(seas.topographic_error, 16), False, 0.01)
 
 
+def _flows(full: bool) -> Iterator[_Check]:
+    measure: Callable[[], float]
+    order = flows.manufactured_order
+    yield _Check("manufactured solution, slice", partial(order, 32, 0, {}), True, 1.8)
+    yield _Check("internal seiche", partial(flows.seiche_order, {}), True, 1.8)
+    if not full:
+        return
+    for cells in "quadrilateral", "triangle":
+        measure = partial(order, 16, 1, {"mesh.cells": cells})
+        yield _Check(f"manufactured solution, {cells}s", measure, True, 1.8)
+    yield _Check("seamount at rest, m/s", partial(flows.seamount_speed, {}), False, 1e-6)
+    yield _Check("seamount with a wrong reference, m/s", flows.seamount_speed_misled, False, None)
+    for viscosity, bound in (100, 0.05), (10, 0.05), (1, 0.1):
+        name, found = (
+            f"lock exchange, viscosity {viscosity}",
+            partial(flows.lock_exchange, viscosity),
+        )
+        yield _Check(f"{name}, front", _item(found, 0), False, bound)
+        yield _Check(f"{name}, mixing", _item(found, 1), False, None)
+    for index, name in enumerate(("peak", "way west")):
+        measure = _item(partial(flows.soliton_errors, 96), index)
+        yield _Check(f"Rossby soliton, {name}", measure, False, 0.03)
+    bounds = {"amplitude against ADCIRC": 0.03, "amplitude": 0.01, "degrees of lag": 1.0}
+    for index, (name, bound) in enumerate(bounds.items()):
+        measure = _item(partial(flows.annulus_errors, 12), index)
+        yield _Check(f"nonlinear annulus, {name}", measure, False, bound)
+
+
+def _item(measure: Callable[[], Sequence[float]], index: int) -> Callable[[], float]:
+    return lambda: measure()[index]
+
+
 def verify(
     out: str | os.PathLike[str] | None = None,
     *,
@@ -104,8 +137,12 @@ def verify(
     full: bool = False,
     overwrite: bool = False,
 ) -> Verification:
-    """Run the checks whose names hold `only`. With `out`, also write `verify.csv`."""
-    checks = [check for check in (*_checks(full), *_seas()) if only.lower() in check.name.lower()]
+    """Run the checks whose names hold `only`; by default, all but the long ones of `full`.
+
+    With `out`, also write `verify.csv`.
+    """
+    offered = *_checks(full), *_seas(), *_flows(full or bool(only))
+    checks = [check for check in offered if only.lower() in check.name.lower()]
     if not checks:
         raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
     folder, rows = claim(out, ["verify.csv"], overwrite), []
@@ -115,8 +152,10 @@ def verify(
             value = check.measure()
         except NotConvergedError:
             value = float("nan")
-        good = value >= check.bound if check.is_order else value <= check.bound
-        needs = f"{'order >=' if check.is_order else 'error <='} {check.bound:g}"
+        good, needs = math.isfinite(value), "to finish"
+        if check.bound is not None:
+            good = value >= check.bound if check.is_order else value <= check.bound
+            needs = f"{'order >=' if check.is_order else 'error <='} {check.bound:g}"
         result = "pass" if good else "FAIL"
         rows.append({"check": check.name, "measured": value, "needs": needs, "result": result})
     if folder:

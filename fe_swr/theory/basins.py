@@ -56,3 +56,34 @@ def gyre(
 def topographic_frequency(coriolis: float, k: float, across: float, scale: float) -> float:
     """That of ψ = exp(-y/2L) sin(across y) cos(kx - ωt) over H ∝ exp(-y/L), under a rigid lid."""
     return -coriolis * k / scale / (k**2 + across**2 + 1 / (4 * scale**2))
+
+
+def nonlinear_annulus_tide(
+    radii: tuple[float, float],
+    curvature: float,
+    frequency: float,
+    amplitude: float,
+    drag: float,
+    gravity: float,
+) -> complex:
+    """ζ's part with exp(iωt) on the inner arc, with advection and a quadratic drag.
+
+    It has no closed form. This integrates the radial equations on 100 staggered cells.
+    """
+    from scipy.integrate import solve_ivp
+
+    r, spacing = np.linspace(*radii, 101, retstep=True)
+    period, middles = 2 * np.pi / frequency, (r[1:] + r[:-1]) / 2
+
+    def tendency(t: float, state: Array) -> Array:
+        zeta, u = state[:100], np.r_[0, state[100:]]
+        outer = amplitude * np.cos(frequency * t) * np.tanh(t / period)
+        thickness = curvature * r**2 + np.r_[zeta[0], (zeta[1:] + zeta[:-1]) / 2, outer]
+        slope = np.r_[np.diff(zeta), 2 * (outer - zeta[-1])] / spacing
+        inertia_and_drag = u * np.gradient(u, spacing) + drag * abs(u) * u / thickness
+        rise = -np.diff(r * thickness * u) / (spacing * middles)
+        return np.asarray(np.r_[rise, -gravity * slope - inertia_and_drag[1:]])
+
+    times = period * (9 + np.arange(64) / 64)
+    found = solve_ivp(tendency, (0, times[-1]), np.zeros(200), t_eval=times, rtol=1e-6, atol=1e-8)
+    return complex(2 * (found.y[0] * np.exp(-1j * frequency * times)).mean())
