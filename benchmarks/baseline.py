@@ -26,6 +26,13 @@ MUMPS = {
 }
 
 
+def by_vertex(velocity: fd.Function) -> Array:
+    """A velocity of degree 1 as [component, z, vertex], in the order of `fields.nc`."""
+    mesh = velocity.function_space().mesh()
+    *across, z = mesh.coordinates.dat.data_ro.round(6).T
+    return velocity.dat.data_ro[np.lexsort([z, *across])].reshape(-1, mesh.layers, 2).T
+
+
 class Baseline:
     """CG1/DG0 for a case whose domain begins at the origin. Its depth may be a formula."""
 
@@ -95,6 +102,4 @@ class Baseline:
 
     def velocity(self) -> Array:
         """U as [component, z, vertex], in the order of `fields.nc`."""
-        *across, z = self.mesh.coordinates.dat.data_ro.round(6).T
-        by_column = self.old.sub(0).dat.data_ro[np.lexsort([z, *across])]
-        return by_column.reshape(-1, self.mesh.layers, 2).T
+        return by_vertex(self.old.sub(0))

@@ -90,9 +90,9 @@ def median(runs: list[Measured]) -> Measured:
     return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
-def gap(one: Measured, other: Measured) -> float:
+def gap(one: Measured, other: Measured, tolerance: float = 1e-8) -> float:
     """The largest difference between two final velocities, which must be the same answer."""
     found = float(abs(one.velocity - other.velocity).max() / abs(other.velocity).max())
-    if not found <= 1e-8:
+    if not found <= tolerance:
         raise RuntimeError(f"the compared answers differ by {found:.1e}")
     return found

@@ -140,6 +140,19 @@ def own_term() -> Iterator[Row]:
         yield row(f"3D, a sponge {name}: speed of a step", slow / fast, ">= 3", detail)
 
 
+def full_equations() -> Iterator[Row]:
+    """The lock exchange in 3D from a smoothed front, in steps of 20 s."""
+    lock = {"case": "lock", "schwarz": None, "boundary.y": "wall", "time.steps": 3060}
+    lock |= {"time.smoothing": 0, "initial.temperature": "17.5 + 12.5 * tanh((x - 32e3) / 2e3)"}
+    for name, nx, ny, degree in ("128 x 2 x 20", 128, 2, 2), ("64 x 64 x 20, CG1", 64, 64, 1):
+        grid = {"mesh.nx": nx, "mesh.ny": ny, "mesh.y": [0, 64e3 * ny / nx], "mesh.degree": degree}
+        theirs, mine = (loop(kind, lock | grid, 8) for kind in ("baseline", "ours"))
+        slow, fast = theirs.figures["step"], mine.figures["step"]
+        detail = f"{1e3 * slow:.0f} ms / {1e3 * fast:.0f} ms"
+        detail += f"; answers agree to {gap(mine, theirs, 1e-4):.0e}"  # The limiters differ
+        yield row(f"lock exchange, {name}: speed of a step", slow / fast, ">= 5", detail)
+
+
 def released() -> Iterator[Row]:
     """Steps and set-up over those of version 0.1, which git takes from the history."""
     flat = BOX | {"mesh.nx": 128, "mesh.ny": 128, "mesh.nz": 1, "mesh.degree": 2}
@@ -263,6 +276,7 @@ PARTS = {
         box_step,
         bathymetry,
         own_term,
+        full_equations,
         released,
         whole_runs,
         nesting,
