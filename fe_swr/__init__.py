@@ -1,4 +1,4 @@
-"""Schwarz waveform relaxation for the linear primitive equations of the ocean.
+"""Schwarz waveform relaxation for the primitive equations of the ocean.
 
     result = fe_swr.run(fe_swr.load_case("step"))
 
