@@ -60,7 +60,7 @@ class Baseline:
         laid = fd.Function(mesh.coordinates.function_space())
         mesh.coordinates.assign(laid.interpolate(fd.as_vector([*across, (height - 1) * depth])))
         at["z"] = height
-        start = [to_ufl(formula, **at) for formula in vars(case.initial).values()]
+        start = [to_ufl(getattr(case.initial, name), **at) for name in ("u", "v", "zeta")]
         self.old.sub(0).interpolate(fd.as_vector(start[:2]))
         trial, test = fd.TrialFunction(surfaces), fd.TestFunction(surfaces) / depth
         zeta, dx = fd.Function(surfaces), fd.dx(degree=7)

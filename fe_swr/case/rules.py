@@ -45,7 +45,7 @@ def _physics(case: Case) -> None:
         ("mesh.crs", case.mesh.crs),
         ("time.start", case.time.start),
         ("forcing: the wind's speed and the air's pressure each", any(air)),
-        ("tide.name without a period", any(tide.period is None for tide in case.tide)),
+        ("tide.name without a period", any(tide.name and not tide.period for tide in case.tide)),
     ):
         _refuse(value, f"{key} needs SI units; use [ocean] in place of [physics]")
 

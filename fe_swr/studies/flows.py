@@ -76,7 +76,7 @@ def _manufactured(cells: int, across: int, changes: Changes) -> Design:
         return replace(source, given=_Computed(function))
 
     def all_of(given: Fields, functions: dict[str, Any]) -> Fields:
-        return Fields(*(using(own, functions[name]) for name, own in given._asdict().items()))
+        return Fields(*map(using, given, (functions[name] for name in ("u", "v", "zeta"))))
 
     tracers = {
         name: own._replace(
