@@ -7,6 +7,7 @@ import logging
 import os
 import re
 import sys
+import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -217,3 +218,8 @@ def main(words: Sequence[str] | None = None) -> int:
         if ranks.comm:
             ranks.comm.Abort(INTERRUPTED)
         return INTERRUPTED
+    except Exception:
+        if ranks.comm:  # The others may be waiting anywhere
+            traceback.print_exc()
+            ranks.comm.Abort(1)
+        raise

@@ -49,6 +49,13 @@ def petsc() -> Any:
     return _load("petsc4py.PETSc", "PETSc")
 
 
+def has_options(prefix: str) -> bool:
+    """Whether the command line or PETSC_OPTIONS sets an option with this prefix."""
+    if "petsc4py.PETSc" not in sys.modules and prefix not in os.environ.get("PETSC_OPTIONS", ""):
+        return False
+    return any(name.startswith(prefix) for name in petsc().Options().getAll())
+
+
 def reason_of(error: Exception) -> str:
     """What a PETSc error says, without its stack of calls."""
     lines = [line.split("] ", 1)[-1].strip() for line in str(error).splitlines()]

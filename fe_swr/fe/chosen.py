@@ -35,11 +35,6 @@ def _parameters(options: Mapping[str, str]) -> dict[str, str | None]:
     }
 
 
-def has_options(prefix: str) -> bool:
-    """Whether the command line or PETSC_OPTIONS sets an option with this prefix."""
-    return any(name.startswith(prefix) for name in PETSc.Options().getAll())
-
-
 class ChosenSolver:
     """The defaults give way to the case's `options`, and those to PETSc's own, with the prefix.
 

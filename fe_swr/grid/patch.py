@@ -73,3 +73,7 @@ class Resolution:
     def levels(self) -> int:
         """The nodes in a column, and so the vertical modes."""
         return self.nz * self.degree + 1
+
+    def nodes_on(self, base: BaseMesh) -> float:
+        """About how many nodes U has on one level."""
+        return len(base.cells) * self.degree**base.dimension / (2.0 if base.shape == 3 else 1.0) + 1

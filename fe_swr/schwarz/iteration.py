@@ -12,6 +12,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.errors import UnstableError
 from fe_swr.schwarz.krylov import Operator, gmres
+from fe_swr.schwarz.recycling import Recycler
 from fe_swr.schwarz.sweep import Sweep, Swept
 
 Verdict = Literal[
@@ -28,6 +29,7 @@ class History:
     errors: list[float] = field(default_factory=list)
     growth: float = 1.0  # the last residual over the least, both in absolute terms
     verdict: Verdict = "converged"
+    exchanges: int = 0  # beyond one for each sweep
     instability: UnstableError | None = None
 
     @property
@@ -56,6 +58,7 @@ class Iteration:
     max_sweeps: int
     krylov: bool
     correction: Operator
+    recycler: Recycler | None = None  # holds the Krylov directions of earlier spans
 
     def run(self, sweep: Sweep, data: Array, observer: Observer) -> tuple[Swept, History]:
         """Iterate from a first guess. The last sweep is always a full one."""
@@ -74,7 +77,7 @@ class Iteration:
                 least = min(least, max(size, 1e-12 * scale))
                 history.growth = size / least if least else 1.0
                 self._record(history, observer, relative, error)
-                if verdict := self._verdict(history, size + swept.size, data.size):
+                if verdict := self._verdict(history, size + swept.size, network.has_data):
                     history.verdict = verdict
                     return swept, history
                 products = self.max_sweeps - len(history.residuals) - 1
@@ -90,10 +93,10 @@ class Iteration:
             history.errors.append(error)
         observer.report(history)
 
-    def _verdict(self, history: History, size: float, unknowns: int) -> Verdict | None:
+    def _verdict(self, history: History, size: float, has_data: bool) -> Verdict | None:
         if not math.isfinite(size):
             return "not finite"
-        if not unknowns or (self.tolerance and history.residuals[-1] <= self.tolerance):
+        if not has_data or (self.tolerance and history.residuals[-1] <= self.tolerance):
             return "converged"
         if self.tolerance and history.growth > DIVERGED:
             return "diverged"
@@ -123,4 +126,7 @@ class Iteration:
         # GMRES minimises another norm than the one tested, hence the margin.
         reduction = 0.5 * self.tolerance / start
         # Whether it converged is for the next full sweep to say.
-        return gmres(operator, self.correction, residual, reduction, products, monitor).solution
+        problem = operator, self.correction, residual, reduction, products, monitor
+        if self.recycler and len(history.residuals) == 1:  # A second cycle owes it nothing
+            return self.recycler.solve(*problem)
+        return gmres(*problem, sweep.network.vectors).solution

@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.libraries import petsc
+from fe_swr.schwarz.vectors import Vectors
 
 Operator = Callable[[Array], Array]
 # Called after each product with the residual's reduction so far, and a way to get the iterate.
@@ -76,18 +77,20 @@ def gmres(
     reduction: float,
     products: int,
     monitor: Monitor | None = None,
+    vectors: Vectors | None = None,
 ) -> Cycle:
     """One cycle of right-preconditioned GMRES from zero, with at most `products` products."""
-    api = petsc()
+    api, spread, held = petsc(), vectors or Vectors(), len(right)
     import petsctools
 
-    shell = Shell(lambda vector: operator(preconditioner(vector)))
-    matrix = api.Mat().createPython((len(right),) * 2, shell, comm=api.COMM_SELF)
+    shell = Shell(lambda x: spread.owned(operator(preconditioner(spread.held(x, held)))))
+    sizes = len(spread.owned(right)), api.DECIDE
+    matrix = api.Mat().createPython((sizes, sizes), shell, comm=spread.comm)
     matrix.setUp()
     solution, vector = matrix.createVecs()
-    size = np.linalg.norm(right)
-    vector.array[:] = right / size
-    ksp = api.KSP().create(api.COMM_SELF)
+    size = spread.norm(right)
+    vector.array[:] = spread.owned(right) / size
+    ksp = api.KSP().create(spread.comm)
     ksp.setOperators(matrix)
     options = petsctools.OptionsManager(_DEFAULTS, options_prefix=PREFIX)
     options.set_from_options(ksp)
@@ -98,7 +101,7 @@ def gmres(
             shell.guarded(lambda: monitor(norm, lambda: unscaled(ksp.buildSolution())))
 
     def unscaled(found: Any) -> Array:
-        return preconditioner(size * found.array_r)
+        return preconditioner(size * spread.held(found.array_r, held))
 
     ksp.setMonitor(report)
     ksp.solve(vector, solution)

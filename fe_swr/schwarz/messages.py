@@ -17,6 +17,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.grid.patch import Patch
+from fe_swr.schwarz.post import Post
 from fe_swr.schwarz.ranks import Ranks
 
 T = TypeVar("T")
@@ -30,7 +31,7 @@ class Reply(NamedTuple):
 
 
 class Message(NamedTuple):
-    """Values for each interface, and some peaks. It holds between two fractions of the run."""
+    """Values for each interface, or else some peaks. It holds between two fractions of the run."""
 
     name: str
     times: tuple[Fraction, Fraction]
@@ -56,9 +57,12 @@ def converse(talk: Talk[T], answer: Callable[[Message], Reply]) -> T:
 
 
 def in_lockstep(
-    talks: Mapping[int, Talk[T]], patches: Sequence[Patch], ranks: Ranks
-) -> dict[int, T]:
-    """Take this rank's subdomains' work to its end, together with all the others."""
+    talks: Mapping[int, Talk[T]], patches: Sequence[Patch], post: Post
+) -> tuple[dict[int, T], int]:
+    """Take this rank's subdomains' work to its end, together with all the others.
+
+    All say the same things in turn. Also give the count of rounds that crossed the interfaces.
+    """
     results: dict[int, T] = {}
 
     def advance(replies: Mapping[int, Reply]) -> dict[int, Message]:
@@ -71,15 +75,22 @@ def in_lockstep(
         return said
 
     replies: dict[int, Reply] = {}
-    while messages := ranks.merged(partial(advance, replies)):
-        peaks = np.max([message.peaks for message in messages.values()], axis=0)
-        replies = {}
-        for index in talks:
-            interfaces = patches[index].interfaces if messages[index].values else ()
-            replies[index] = Reply(
-                [messages[i.neighbour].values[i.partner] for i in interfaces], peaks
-            )
-    return results
+    rounds = 0
+    while said := post.ranks.locally(partial(advance, replies)):
+        first, parcels = next(iter(said.values())), {}
+        peaks = np.max([message.peaks for message in said.values()], axis=0)
+        if peaks.size:
+            replies = dict.fromkeys(talks, Reply((), post.ranks.largest(peaks)))
+            continue
+        for index, message in said.items():
+            for side, values in zip(patches[index].interfaces, message.values, strict=True):
+                parcels[side.neighbour, side.partner] = values
+        heard, rounds = post.exchange(first.name, parcels), rounds + 1
+        replies = {
+            index: Reply([heard[index, side] for side in range(len(message.values))], peaks)
+            for index, message in said.items()
+        }
+    return results, rounds
 
 
 class Replay:

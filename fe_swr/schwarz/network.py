@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,7 +11,10 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.grid.patch import Patch
+from fe_swr.schwarz.post import Post
 from fe_swr.schwarz.protocol import Border
+from fe_swr.schwarz.ranks import Ranks
+from fe_swr.schwarz.vectors import Vectors
 
 
 @lru_cache(maxsize=64)
@@ -28,6 +31,7 @@ class Link:
 
     source: int
     target: int
+    interface: int  # of the target
     sent: slice
     received: slice
     vertical: Array | None  # [target mode, source mode], or None for equal columns
@@ -42,52 +46,75 @@ class Link:
 
 
 class Network:
-    """All subdomains' interface data as one flat vector, which every rank holds.
+    """This rank's subdomains' interface data as one flat vector, and the links that they feed.
 
     Time is counted in beats: the intervals at whose ends all the subdomains' steps meet.
     """
 
     def __init__(
-        self, patches: Sequence[Patch], borders: Sequence[Border], rates: Sequence[int]
+        self,
+        patches: Sequence[Patch],
+        borders: Sequence[Border],
+        rates: Sequence[int],
+        ranks: Ranks,
     ) -> None:
         self.borders, self.rates = borders, rates  # `rates`: each subdomain's steps in a beat
+        self.ranks, self.mine = ranks, ranks.share_of(len(patches))
+        self.post, self.vectors = Post(ranks, self.mine), Vectors(ranks, len(patches))
         self.has_cross_point = any(patch.has_cross_point for patch in patches)
+        self.has_data = any(border.receives.size for border in borders)
         self.links = [
             Link(
-                interface.neighbour,
                 index,
-                borders[interface.neighbour].slots[interface.partner],
+                side.neighbour,
+                side.partner,
                 slot,
-                border.column.projection(borders[interface.neighbour].column),
-                border.receives[:, slot],
+                borders[side.neighbour].slots[side.partner],
+                borders[side.neighbour].column.projection(borders[index].column),
+                borders[side.neighbour].receives[:, borders[side.neighbour].slots[side.partner]],
             )
-            for index, (patch, border) in enumerate(zip(patches, borders, strict=True))
-            for interface, slot in zip(patch.interfaces, border.slots, strict=True)
+            for index in self.mine
+            for side, slot in zip(patches[index].interfaces, borders[index].slots, strict=True)
         ]
-        self._leaving: list[list[Link]] = [[] for _ in patches]
-        for link in self.links:
-            self._leaving[link.source].append(link)
-        self._ends = np.cumsum([r * b.receives.size for r, b in zip(rates, borders, strict=True)])
+        self._ends = np.cumsum([rates[i] * borders[i].receives.size for i in self.mine])
 
     def zeros(self, beats: int) -> Array:
         """A vector of no data."""
         return np.zeros(beats * self._ends[-1])
 
-    def split(self, vector: Array, beats: int) -> list[Array]:
+    def split(self, vector: Array, beats: int) -> dict[int, Array]:
         """Views of each subdomain's part, as [step, mode, entry]."""
-        parts = zip(
-            np.split(vector, beats * self._ends[:-1]), self.rates, self.borders, strict=True
-        )
-        return [part.reshape(beats * rate, *b.receives.shape) for part, rate, b in parts]
+        parts = zip(self.mine, np.split(vector, beats * self._ends[:-1]), strict=True)
+        return {
+            index: part.reshape(beats * self.rates[index], *self.borders[index].receives.shape)
+            for index, part in parts
+        }
 
-    def deliver(self, source: int, sent: Array, data: Sequence[Array]) -> None:
-        """Write what one subdomain sent into its neighbours' parts."""
-        for link in self._leaving[source]:
-            steps = len(data[link.target]), len(sent)
-            in_time = None if steps[0] == steps[1] else time_projection(*steps)
-            data[link.target][..., link.received] = link.carry(sent, in_time)
+    def arrivals(
+        self, kind: Hashable, carried: Mapping[Link, Array]
+    ) -> list[tuple[int, slice, Array]]:
+        """Send data along some links. Give what comes here, with its subdomain and its entries."""
+        parcels = {(link.target, link.interface): data for link, data in carried.items()}
+        return [
+            (target, self.borders[target].slots[interface], data)
+            for (target, interface), data in self.post.exchange(kind, parcels).items()
+        ]
+
+    def deliver(
+        self, sent: Mapping[int, Array], parts: Mapping[int, Array], beats: int, stage: int = -1
+    ) -> None:
+        """Write what all subdomains sent, or those of one stage, into their neighbours' parts."""
+        carried = {}
+        for link in self.links:
+            if link.source in sent:
+                steps = beats * self.rates[link.target], beats * self.rates[link.source]
+                in_time = None if steps[0] == steps[1] else time_projection(*steps)
+                carried[link] = link.carry(sent[link.source], in_time)
+        for target, entries, data in self.arrivals((beats, stage), carried):
+            parts[target][..., entries] = data
 
     def size(self, vector: Array, beats: int) -> float:
         """The root mean square of (W, ζ) on the subdomain where that is largest."""
-        parts = [part for part in self.split(vector, beats) if part.size]
-        return float(np.sqrt(np.max([3 * (p**2).mean() * p.shape[1] for p in parts], initial=0)))
+        parts = [part for part in self.split(vector, beats).values() if part.size]
+        square = np.max([3 * (part**2).mean() * part.shape[1] for part in parts], initial=0)
+        return float(np.sqrt(self.ranks.largest(square)))

@@ -8,9 +8,12 @@ from __future__ import annotations
 import os
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
+from fe_swr.arrays import Array
 from fe_swr.errors import FeSwrError
 from fe_swr.libraries import petsc_errors
 
@@ -48,36 +51,70 @@ class Ranks:
         """Every rank's value, on the first rank; an empty list on the others."""
         return list(self._large.gather(value) or []) if self.comm else [value]
 
-    def each(self, work: Callable[[], T]) -> list[T]:
-        """Do the work on every rank, and give all the results to all. If one fails, all raise."""
-        work = petsc_errors()(work)
-        if self.comm is None:
-            return [work()]
-        result: Any
-        try:
-            result = work()
-        except (FeSwrError, OSError, MemoryError) as error:
-            result = error
-        except Exception:  # The others may be waiting anywhere
-            traceback.print_exc()
-            self.comm.Abort(1)
-        results: list[T] = self._large.allgather(result)
-        for result in results:
-            if isinstance(result, Exception):
-                raise result
-        return results
+    def summed(self, values: Any) -> Array:
+        """The sum of every rank's numbers."""
+        return self._reduced(values, "SUM")
+
+    def largest(self, values: Any) -> Array:
+        """The largest of every rank's numbers. A NaN counts as infinite."""
+        return self._reduced(np.where(np.isnan(values), np.inf, values), "MAX")
+
+    def _reduced(self, values: Any, operation: str) -> Array:
+        found = np.array(values, dtype=float)
+        if self.comm:
+            from mpi4py import MPI
+
+            self.comm.Allreduce(MPI.IN_PLACE, found, getattr(MPI, operation))
+        return found
 
     def locally(self, work: Callable[[], T]) -> T:
         """Do the work on every rank, and keep the result here. If one fails, all raise."""
-        kept: list[T] = []
-        self.each(lambda: kept.append(work()))
-        return kept[0]
+        work, failure = petsc_errors()(work), None
+        if self.comm is None:
+            return work()
+        try:
+            result = work()
+        except (FeSwrError, OSError, MemoryError) as error:
+            failure = error
+        except Exception:  # The others may be waiting anywhere
+            traceback.print_exc()
+            self.comm.Abort(1)
+        if self.summed(failure is not None):
+            raise next(filter(None, self.comm.allgather(failure)))
+        return result
+
+    def each(self, work: Callable[[], T]) -> list[T]:
+        """Do the work on every rank, and give all the results to all."""
+        result = self.locally(work)
+        return list(self._large.allgather(result)) if self.comm else [result]
 
     def on_first(self, work: Callable[[], T]) -> T:
         """Do the work on the first rank, and give its result or its error to all."""
-        results: list[Any] = self.each(work if self.rank == 0 else lambda: None)
-        return results[0]
+        result: Any = self.locally(work if self.rank == 0 else lambda: None)
+        return self._large.bcast(result) if self.comm else result
 
     def merged(self, work: Callable[[], dict[int, T]]) -> dict[int, T]:
         """Do the work on every rank, and merge its results by subdomain."""
         return {index: item for part in self.each(work)[::-1] for index, item in part.items()}
+
+    def in_turn(
+        self, items: Mapping[int, T], count: int, use: Callable[[Iterator[tuple[int, T]]], None]
+    ) -> None:
+        """Let the first rank use every subdomain's item, as they arrive one by one."""
+
+        def arrivals() -> Iterator[tuple[int, T]]:
+            for index in range(count):
+                offered = self.gather([items[index]] if index in items else [])
+                yield from [(index, item) for own in offered for item in own][:1]
+
+        stream = arrivals()
+
+        def work() -> None:
+            try:
+                if self.rank == 0:
+                    use(stream)
+            finally:
+                for _ in stream:  # The other ranks are sending, whatever has happened here
+                    pass
+
+        self.locally(work)

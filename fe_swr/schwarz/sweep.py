@@ -50,22 +50,30 @@ class Sweep:
         swept = Swept(data.copy())
         parts = self.network.split(swept.data, self.beats)
 
-        def solve(stage: Sequence[int]) -> dict[int, tuple[Array, float, bool]]:
-            found = {}
-            for index in sorted(set(stage) & set(self.subdomains)):
+        sizes, moving = [0.0], False
+
+        def solve(stage: Sequence[int]) -> dict[int, Array]:
+            nonlocal moving
+            sent = {}
+            for index in sorted(self.subdomains.keys() & stage):
                 subdomain, first = self.subdomains[index], self.first * self.network.rates[index]
                 start = self.states[index] if forced else subdomain.layout.zero()
                 watch = (watches or {}).get(index)
-                state, sent, driven = subdomain.solve(start, first, parts[index], forced, watch)
-                swept.states[index], before = state, _size(start)
-                found[index] = sent, float(np.maximum(before, _size(state))), driven or before > 0
-            return found
+                state, sent[index], driven = subdomain.solve(
+                    start, first, parts[index], forced, watch
+                )
+                if forced:
+                    swept.states[index] = state
+                    sizes.extend([_size(start), _size(state)])
+                    moving |= driven or sizes[-2] > 0
+            return sent
 
-        for stage in self.stages:
-            for index, (sent, size, moving) in self.ranks.merged(partial(solve, stage)).items():
-                self.network.deliver(index, sent, parts)
-                swept.size = float(np.maximum(swept.size, size))
-                swept.at_rest &= not moving
+        for number, stage in enumerate(self.stages):
+            sent = self.ranks.locally(partial(solve, stage))
+            self.network.deliver(sent, parts, self.beats, number if len(self.stages) > 1 else -1)
+        if forced:
+            swept.size, is_moving = self.ranks.largest([np.max(sizes), moving]).tolist()
+            swept.at_rest = not is_moving
         return swept
 
     def guess(self, kind: str, seed: int, periods: float, size: float = 1.0) -> Array:
@@ -74,19 +82,24 @@ class Sweep:
         In the last two the velocity's data are multiplied by `size`.
         """
         vector = self.network.zeros(self.beats)
-        if kind == "zero" or not vector.size:
+        parts, random = (
+            self.network.split(vector, self.beats),
+            np.random.default_rng([seed, self.first]),
+        )
+        if kind == "zero" or not self.network.has_data:
             return vector
-        if kind == "initial":
-            held = self.ranks.merged(
-                lambda: {i: own.held_data(self.states[i]) for i, own in self.subdomains.items()}
-            )
-        random = np.random.default_rng([seed, self.first])
-        for index, part in enumerate(self.network.split(vector, self.beats)):
+        for index in range(len(self.network.borders)) if kind == "random" else parts:
             border = self.network.borders[index]
+            if kind == "random":  # Every rank draws for all, so that their count does not matter
+                drawn = random.uniform(
+                    -1, 1, (self.beats * self.network.rates[index], *border.receives.shape)
+                )
+            if (part := parts.get(index)) is None:
+                continue
             if kind == "initial":
-                part[:] = held[index]
+                part[:] = self.subdomains[index].held_data(self.states[index])
             elif kind == "random":
-                part[:] = border.column.weights.T @ random.uniform(-1, 1, part.shape)
+                part[:] = border.column.weights.T @ drawn
             else:
                 phase = 2 * np.pi * periods * (np.arange(len(part)) + 0.5) / len(part)
                 part[:, 0] = np.sin(phase)[:, None]

@@ -7,17 +7,17 @@ With friction they form one group, in which each mode needs impulses of its own.
 
 from __future__ import annotations
 
+import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from fe_swr.arrays import Array, Sparse
+from fe_swr.schwarz.direct import factorised
 from fe_swr.schwarz.krylov import RESTART, gmres
 from fe_swr.schwarz.network import Link, Network, time_projection
 from fe_swr.schwarz.protocol import Subdomain
@@ -47,9 +47,12 @@ def impulse_response(subdomain: Subdomain, steps: int, mixing: bool) -> tuple[Ar
 class _Block:
     """The steps that forward substitution solves for at once."""
 
-    steps: list[slice]  # of each subdomain
-    transfers: list[tuple[slice, Array]]  # of each link: the source's steps, and their projection
-    factor: Any
+    steps: dict[int, slice]  # by the count of a subdomain's steps in the span
+    transfers: dict[
+        tuple[int, int], tuple[slice, Array]
+    ]  # the source's steps, and their projection
+    solve: Callable[[Array], Array]
+    counts: tuple[int, ...]
 
 
 class Transparent:
@@ -60,70 +63,81 @@ class Transparent:
     preconditions GMRES on the kernels.
     """
 
-    def __init__(self, network: Network, kernels: Sequence[Array], beats: int) -> None:
+    def __init__(self, network: Network, kernels: Mapping[int, Array], beats: int) -> None:
+        """`kernels` are those of this rank's subdomains."""
         self.network, self.beats = network, beats
         self.steps = [beats * rate for rate in network.rates]
-        self.kernels = [
-            np.ascontiguousarray(kernel[:, :, :steps])
-            for kernel, steps in zip(kernels, self.steps, strict=True)
-        ]
+        self.kernels = {
+            index: np.ascontiguousarray(kernel[:, :, : self.steps[index]])
+            for index, kernel in kernels.items()
+        }
         self.weight = 1 - CROSS_POINT_SHIFT * network.has_cross_point
         aligned = min(network.rates) <= WHOLE_BEAT
-        self.direct = aligned and all(link.vertical is None for link in network.links)
+        mixing = network.ranks.largest(any(link.vertical is not None for link in network.links))
+        self.direct = aligned and not mixing
         self._warned = False
-        self._factors: dict[bytes, Any] = {}
+        self._factors: dict[bytes, Callable[[Array], Array]] = {}
         self._responses: dict[tuple[int, int], Sparse] = {}
-        self._routes = [self._route(link) for link in network.links]
         count = beats if aligned else min(self.steps)
         self.blocks = [self._block(index, count) for index in range(count)]
         self._responses.clear()
 
     def __call__(self, residual: Array) -> Array:
         """The correction to the data."""
-        if self.direct or not residual.any() or not np.isfinite(residual).all():
+        vectors = self.network.vectors
+        if self.direct or not 0 < vectors.norm(residual) < np.inf:
             return self._substitute(residual)
-        found = gmres(self._one_less_t, self._substitute, residual, 1e-13, RESTART)
+        found = gmres(self._one_less_t, self._substitute, residual, 1e-13, RESTART, None, vectors)
         if not found.converged and not self._warned:
             self._warned = True
-            left = np.linalg.norm(residual - self._one_less_t(found.solution))
             _LOG.warning(
                 "warning: the interface solve between unequal grids stopped at a relative residual "
                 "of %.1e, so more sweeps may be needed; a shorter schwarz.span helps",
-                left / np.linalg.norm(residual),
+                vectors.norm(residual - self._one_less_t(found.solution)) / vectors.norm(residual),
             )
         return found.solution
 
     def _one_less_t(self, vector: Array) -> Array:
         return vector - self._convolve(vector)
 
-    def _block(self, index: int, count: int) -> _Block:
-        bounds = [
-            [(2 * i * n + count) // (2 * count) for i in (index, index + 1)] for n in self.steps
-        ]
-        steps = [slice(*bound) for bound in bounds]
-        transfers, inside = [], []
-        for link in self.network.links:
-            rows = time_projection(self.steps[link.target], self.steps[link.source])
-            rows = rows[steps[link.target]]
-            reach = slice(rows.indices.min(), rows.indices.max() + 1)
-            transfers.append((reach, rows[:, reach].toarray()))
-            inside.append(rows[:, steps[link.source]].toarray())
-        key = b"|".join(part.tobytes() for part in inside)
-        if key not in self._factors:
-            self._factors[key] = self._factorise([end - start for start, end in bounds], inside)
-        return _Block(steps, transfers, self._factors[key])
+    def _pair(self, link: Link) -> tuple[int, int]:
+        return self.steps[link.target], self.steps[link.source]
 
-    def _factorise(self, counts: list[int], in_time: list[Array]) -> Any:
-        """I - T within one block."""
-        table = np.full((len(counts),) * 2, None, dtype=object)
-        for index, (count, border) in enumerate(zip(counts, self.network.borders, strict=True)):
-            table[index, index] = sparse.eye_array(count * border.receives.size)
-        for link, route, projection in zip(self.network.links, self._routes, in_time, strict=True):
-            carried = sparse.kron(-self.weight * projection, route, format="csr")
-            part = carried @ self._response(link.source, counts[link.source])
-            old = table[link.target, link.source]
-            table[link.target, link.source] = part if old is None else old + part
-        return splu(sparse.block_array(table, format="csc"))
+    def _block(self, index: int, count: int) -> _Block:
+        steps = {
+            n: slice(*((2 * i * n + count) // (2 * count) for i in (index, index + 1)))
+            for n in sorted(set(self.steps))
+        }
+        transfers, inside = {}, {}
+        for target, source in itertools.product(steps, repeat=2):
+            rows = time_projection(target, source)[steps[target]]
+            reach = slice(rows.indices.min(), rows.indices.max() + 1)
+            transfers[target, source] = reach, rows[:, reach].toarray()
+            inside[target, source] = rows[:, steps[source]].toarray()
+        key = b"|".join(part.tobytes() for part in inside.values())
+        if key not in self._factors:
+            columns = self.network.ranks.locally(lambda: self._columns(inside))
+            self._factors[key] = factorised(columns, self.network.vectors)
+        counts = tuple(own.stop - own.start for own in steps.values())
+        return _Block(steps, transfers, self._factors[key], counts)
+
+    def _columns(self, in_time: Mapping[tuple[int, int], Array]) -> Sparse:
+        """This rank's columns of I - T within one block."""
+        network = self.network
+        counts = [len(in_time[n, n]) for n in self.steps]
+        sizes = (n * own.receives.size for n, own in zip(counts, network.borders, strict=True))
+        firsts = np.cumsum([0, *sizes])
+        low, high = firsts[network.mine.start], firsts[network.mine.stop]
+        entries = [(np.ones(high - low), np.arange(low, high), np.arange(high - low))]
+        for link in network.links:
+            carried = sparse.kron(
+                -self.weight * in_time[self._pair(link)], self._route(link), "csr"
+            )
+            part = (carried @ self._response(link.source, counts[link.source])).tocoo()
+            rows, columns = part.row + firsts[link.target], part.col + firsts[link.source] - low
+            entries.append((part.data, rows, columns))
+        values, *places = map(np.concatenate, zip(*entries, strict=True))
+        return sparse.csc_array((values, places), shape=(firsts[-1], high - low))
 
     def _route(self, link: Link) -> Sparse:
         """A link as a matrix on one step's data, leaving out its mixing of vertical modes."""
@@ -146,35 +160,49 @@ class Transparent:
         return self._responses[index, count]
 
     def _substitute(self, residual: Array) -> Array:
-        result = residual.copy()
-        parts = self.network.split(result, self.beats)
-        sent = [np.zeros((len(kernel), *kernel.shape[2:])) for kernel in self.kernels]
-        for block in self.blocks:
-            here = [part[steps] for part, steps in zip(parts, block.steps, strict=True)]
-            for link, (reach, in_time) in zip(self.network.links, block.transfers, strict=True):
-                history = sent[link.source][:, reach].swapaxes(0, 1)
-                history = history.reshape(-1, *parts[link.source].shape[1:])
-                here[link.target][..., link.received] += link.carry(history, in_time)
-            found = block.factor.solve(np.concatenate([part.ravel() for part in here]))
-            for part, steps, kernel, out in zip(here, block.steps, self.kernels, sent, strict=True):
+        network, result = self.network, residual.copy()
+        parts = network.split(result, self.beats)
+        sent = {i: np.zeros((len(own), *own.shape[2:])) for i, own in self.kernels.items()}
+        for number, block in enumerate(self.blocks):
+            here = {i: part[block.steps[self.steps[i]]] for i, part in parts.items()}
+            if number:
+                carried = {
+                    link: self._history(link, block, sent[link.source]) for link in network.links
+                }
+                for target, entries, data in network.arrivals((self.beats, block.counts), carried):
+                    here[target][..., entries] += data
+            found = block.solve(np.concatenate([part.ravel() for part in here.values()]))
+            for index, part in here.items():
                 part[:], found = found[: part.size].reshape(part.shape), found[part.size :]
-                for step, data in enumerate(part.reshape(-1, *kernel.shape[:2]), steps.start):
-                    ahead = kernel[:, :, : out.shape[1] - step].reshape(*data.shape, -1)
-                    out[:, step:] += (data[:, None] @ ahead).reshape(out[:, step:].shape)
+                if number + 1 < len(self.blocks):
+                    self._add_response(
+                        index, part, block.steps[self.steps[index]].start, sent[index]
+                    )
         return result
 
+    def _history(self, link: Link, block: _Block, sent: Array) -> Array:
+        """What the earlier blocks' data send along a link during this one."""
+        reach, in_time = block.transfers[self._pair(link)]
+        shape = self.network.borders[link.source].receives.shape
+        return link.carry(sent[:, reach].swapaxes(0, 1).reshape(-1, *shape), in_time)
+
+    def _add_response(self, index: int, part: Array, first: int, sent: Array) -> None:
+        kernel = self.kernels[index]
+        for step, data in enumerate(part.reshape(-1, *kernel.shape[:2]), first):
+            ahead = kernel[:, :, : sent.shape[1] - step].reshape(*data.shape, -1)
+            sent[:, step:] += (data[:, None] @ ahead).reshape(sent[:, step:].shape)
+
     @cached_property
-    def _spectra(self) -> list[Array]:
-        return [np.fft.rfft(kernel, 2 * kernel.shape[2], axis=2) for kernel in self.kernels]
+    def _spectra(self) -> dict[int, Array]:
+        return {i: np.fft.rfft(own, 2 * own.shape[2], axis=2) for i, own in self.kernels.items()}
 
     def _convolve(self, vector: Array) -> Array:
         """T applied to a vector."""
-        result = np.zeros_like(vector)
-        parts = self.network.split(result, self.beats)
-        for index, data in enumerate(self.network.split(vector, self.beats)):
+        result, sent = np.zeros_like(vector), {}
+        for index, data in self.network.split(vector, self.beats).items():
             grouped = data.reshape(-1, *self.kernels[index].shape[:2])
             spectrum = np.fft.rfft(grouped, 2 * len(data), axis=0)
             product = np.einsum("fmi,mifo->fmo", spectrum, self._spectra[index])
-            sent = np.fft.irfft(product, axis=0)[: len(data)]
-            self.network.deliver(index, sent.reshape(data.shape), parts)
+            sent[index] = np.fft.irfft(product, axis=0)[: len(data)].reshape(data.shape)
+        self.network.deliver(sent, self.network.split(result, self.beats), self.beats)
         return self.weight * result

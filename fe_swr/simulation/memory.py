@@ -7,24 +7,20 @@ import math
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.patch import Resolution
 from fe_swr.schwarz.krylov import RESTART
+from fe_swr.schwarz.recycling import MOST_DIRECTIONS
 from fe_swr.simulation.decomposition import Decomposition
 from fe_swr.simulation.strategy import Strategy
 
 _STEP_ARRAYS = 10  # copies of a state that are alive at once
 
 
-def nodes(base: BaseMesh, own: Resolution) -> float:
-    """About how many nodes U has on one level."""
-    return float(len(base.cells) * own.degree**base.dimension / (2 if base.shape == 3 else 1) + 1)
-
-
 def _state(base: BaseMesh, own: Resolution) -> float:
-    return 16 * nodes(base, own) * own.levels
+    return 16 * own.nodes_on(base) * own.levels
 
 
 def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
     """Factors, matrices and states. The fill is that of nested dissection, fitted to runs."""
-    count, levels = nodes(base, own), own.levels
+    count, levels = own.nodes_on(base), own.levels
     row = 3.0 * own.degree if base.dimension == 1 else 9.0 * own.degree
     fill = row if base.dimension == 1 else max(row, 4.5 * math.log2(count))
     if own.scheme == "fv" or cut.case.solver.path == "assembled":
@@ -36,10 +32,18 @@ def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
     return 36 * count * (fill * coupled + matrices) + states * _state(base, own)
 
 
+def saved_in_a_beat(cut: Decomposition) -> float:
+    """About how many bytes of frames all subdomains save."""
+    parts = zip(cut.patches, cut.resolutions, cut.rates, strict=True)
+    values = sum(rate * len(patch.vertices) * (own.nz + 1) for patch, own, rate in parts)
+    return 16 * values / cut.case.output.every
+
+
 def of_run(cut: Decomposition, strategy: Strategy) -> float:
     """The peak bytes of all subdomains together, beyond the libraries."""
     case, span, total = cut.case, strategy.span, 0.0
     vectors = 10 + (min(RESTART, case.schwarz.max_sweeps) if strategy.krylov else 0)
+    vectors += 2 * MOST_DIRECTIONS * strategy.recycles
     parts = zip(cut.patches, cut.resolutions, cut.rates, strategy.entries, strict=True)
     for patch, own, rate, entries in parts:
         frames = span * rate / case.output.every + 2

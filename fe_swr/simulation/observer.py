@@ -54,7 +54,7 @@ class SweepObserver:
         swept = self._sweep(data, watches={index: partial(watch, index) for index in squares})
         if self._replay:
             self._replay.turn()
-            swept.change = max(ranks.each(partial(self._change, swept)))
+            swept.change = float(ranks.largest(self._change(swept)))
             self._last = swept.states
         if not self.comparing:
             return swept, None

@@ -17,6 +17,7 @@ from fe_swr.schwarz.messages import Message, Replay, in_lockstep
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Explicit
 from fe_swr.schwarz.ranks import Ranks
+from fe_swr.schwarz.recycling import Recycler
 from fe_swr.schwarz.sweep import Sweep
 from fe_swr.schwarz.transparent import Transparent, impulse_response
 from fe_swr.simulation import schemes
@@ -37,8 +38,8 @@ class Simulation:
     ) -> None:
         self.design, self.ranks = design, ranks or Ranks()
         self.condition = condition or design.condition()
-        if design.strategy.krylov or len(set(design.resolutions)) > 1:
-            # GMRES will need PETSc. Started later, MPI's daemon would inherit an open file's lock.
+        if design.strategy.krylov or len(set(design.resolutions)) > 1 or self.ranks.comm:
+            # These will need PETSc. Started later, MPI's daemon would inherit an open file's lock.
             self.ranks.locally(petsc)
         team = schemes.team_of(design, self.ranks)
         build = partial(schemes.build, design, condition=self.condition, team=team)
@@ -48,23 +49,49 @@ class Simulation:
             lambda: {index: own.initial_state() for index, own in self.subdomains.items()}
         )
         borders = self.ranks.merged(lambda: {i: own.border for i, own in self.subdomains.items()})
-        self.network = Network(design.patches, [borders[i] for i in sorted(borders)], design.rates)
+        in_order = [borders[index] for index in sorted(borders)]
+        self.network = Network(design.patches, in_order, design.rates, self.ranks)
         self.reference = None
         if design.case.schwarz.compare:
             self.reference = self.ranks.locally(lambda: Reference(design, self.subdomains))
-        self.setup_sweeps = 0.0
-        self._kernels: list[Array] = []
+        self.setup_sweeps = 0.0  # of the busiest subdomain, in sweeps of a window
+        self.setup_beats = 0.0  # of all, in beats of a sweep
+        self._kernels: dict[int, Array] = {}
         self._corrections: dict[int, Operator] = {}
+        self._recyclers: dict[int, Recycler] = {}
         if design.strategy.acceleration == "transparent":
-            found = self.ranks.merged(lambda: {index: self._kernel(index) for index in mine})
-            self._kernels = [found[index][0] for index in sorted(found)]
-            solves = max(count for _, count in found.values())
-            self.setup_sweeps = solves * design.strategy.span / design.window_beats
+            self._measure_kernels()
 
-    def _kernel(self, index: int) -> tuple[Array, int]:
-        strategy = self.design.strategy
-        model = self.subdomains[index].unmixed() if strategy.krylov else self.subdomains[index]
-        return impulse_response(model, strategy.span * self.design.rates[index], strategy.mixing)
+    def _measure_kernels(self) -> None:
+        design, strategy = self.design, self.design.strategy
+
+        def measured(index: int) -> int:
+            own = self.subdomains[index]
+            model, steps = (
+                own.unmixed() if strategy.krylov else own,
+                strategy.span * design.rates[index],
+            )
+            self._kernels[index], solves = impulse_response(model, steps, strategy.mixing)
+            return solves
+
+        solves = self.ranks.merged(lambda: {index: measured(index) for index in self.subdomains})
+        self.setup_sweeps = max(solves.values()) * strategy.span / design.window_beats
+        steps = sum(count * design.rates[index] for index, count in solves.items())
+        self.setup_beats = strategy.span * steps / sum(design.rates)
+
+    @cached_property
+    def _window_starts(self) -> set[int]:
+        return {spans[0][0] for spans in self.design.windows()}
+
+    def _recycler(self, first: int, beats: int) -> Recycler | None:
+        """It starts afresh in each window, so that a resumed run is the unbroken one."""
+        if first in self._window_starts:
+            self._recyclers.clear()
+        if not self.design.strategy.recycles:
+            return None
+        if beats not in self._recyclers:
+            self._recyclers[beats] = Recycler(self.network.vectors, self.network.zeros(beats).size)
+        return self._recyclers[beats]
 
     def correction(self, beats: int) -> Operator:
         """The map from a span's residual to the change in its data."""
@@ -130,13 +157,13 @@ class Simulation:
     def _step_together(self, step: int, watch: Listener, report: Report | None) -> History:
         """One step of the full equations, in which only the linear part needs sweeps."""
         old, patches, explicit = self.states, self.design.patches, self._explicit
-        in_lockstep(
-            {i: own.before(old[i], step) for i, own in explicit.items()}, patches, self.ranks
-        )
+        talks = {index: own.before(old[index], step) for index, own in explicit.items()}
+        _, rounds = in_lockstep(talks, patches, self.network.post)
         history = self._iterate(step, 1, lambda *_: None, report)
         if history.verdict != "not finite":
-            talks = {i: own.after(old[i], self.states[i], step) for i, own in explicit.items()}
-            self.states = in_lockstep(talks, patches, self.ranks)
+            ends = {i: own.after(old[i], self.states[i], step) for i, own in explicit.items()}
+            self.states, more = in_lockstep(ends, patches, self.network.post)
+            history.exchanges = rounds + more
             for index in self.states:
                 watch(index, step + 1, partial(self.states.__getitem__, index))
         return history
@@ -155,7 +182,8 @@ class Simulation:
         )
         # GMRES knows only the linear part of a sweep, which is no help while messages still change.
         krylov = design.strategy.krylov and not (replay and self._kernels)
-        iteration = Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, self.correction(beats))
+        correction, recycler = self.correction(beats), self._recycler(first, beats)
+        iteration = Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, correction, recycler)
         for index, own in self._explicit.items():
             own.answer = partial(replay.answer, index) if replay else Message.echo
         # As in the paper it is g = ΛW, and not W, that has size 1.

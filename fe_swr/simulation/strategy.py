@@ -1,7 +1,11 @@
 """How a decomposition is iterated: its acceleration, and how much time is iterated at once.
 
-Impulse responses cost one solve of a span for each entry of the interface data, and then serve
-every span. So where the entries are many (in 3D, or with friction) a short span keeps them cheap.
+"auto" follows from one model of the cost, counted in steps of the largest subdomain:
+
+    sweeps × (steps + exchange × steps / span) + impulses × span
+
+Each impulse is one solve of a span, and then serves every span. The kernel is the one with the
+least work, which is that cost without the exchanges. The span is the one with the least cost.
 """
 
 from __future__ import annotations
@@ -15,10 +19,11 @@ from fe_swr.simulation import limits
 from fe_swr.simulation.decomposition import Decomposition
 
 UNDIVIDED_SPAN = 20  # steps between writes when there is nothing to iterate
-LONGEST_SPAN = 100  # steps; a longer transparent span only makes its set-up dearer
-SHORT_SPAN = 10  # steps; a shorter one spends more on exchanging data than it saves on set-up
-SETUP_SHARE = 0.1  # of one sweep of the whole run, aimed at when a window is divided anyway
-KERNEL_BYTES = 1e9  # the span is shortened to keep the impulse responses below this
+EXACT_SWEEPS, KRYLOV_SWEEPS = 2, 6  # with the true kernel, and with one whose modes do not mix
+EXCHANGE = 1e5  # a sweep's fixed cost, as the unknowns that could be stepped in that time
+# The limits within which the model chooses:
+LONGEST_SPAN = 100  # steps; beyond it the convolution with the kernels costs more than the steps
+KERNEL_BYTES = 1e9  # and a tenth of it if the modes mix, as those kernels' factors are dense
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Strategy:
     kernels: Kernels = Kernels()
     mixing: bool = False  # the kernels hold the mixing of vertical modes
     krylov: bool = False
+    recycles: bool = False  # GMRES keeps its directions from span to span
 
 
 def _entries(cut: Decomposition) -> list[int]:
@@ -70,15 +76,14 @@ def _even_span(window: int, longest: float) -> int:
     return math.ceil(window / spans)
 
 
-def _longest_span(cut: Decomposition, kernels: Kernels, budget: float) -> float:
-    """The longest transparent span that is worth its set-up, in beats."""
-    rate = max(cut.rates)
-    affordable = min(budget / kernels.impulses, LONGEST_SPAN / rate, KERNEL_BYTES / kernels.bytes)
-    if affordable >= cut.window_beats:
-        return affordable
-    # The window must be divided anyway, so there is no need to spend the whole budget.
-    thrifty = max(SETUP_SHARE * cut.beats / kernels.impulses, SHORT_SPAN / rate)
-    return min(affordable, thrifty)
+def _best_span(cut: Decomposition, kernels: Kernels) -> int:
+    """In beats. Its set-up is at most 4 sweeps of a window for two subdomains, and 6 for more."""
+    rate, sizes = max(cut.rates), zip(cut.patches, cut.resolutions, strict=True)
+    exchange = EXCHANGE / max(2 * own.nodes_on(patch.mesh) * own.levels for patch, own in sizes)
+    cheapest = math.sqrt(EXACT_SWEEPS * exchange * cut.beats / (rate * kernels.impulses))
+    budget = (4 if len(cut.patches) == 2 else 6) * cut.window_beats / kernels.impulses
+    longest = min(cheapest, budget, LONGEST_SPAN / rate, KERNEL_BYTES / kernels.bytes)
+    return _even_span(cut.window_beats, longest)
 
 
 def choose(cut: Decomposition) -> Strategy:
@@ -95,17 +100,18 @@ def choose(cut: Decomposition) -> Strategy:
         krylov = schwarz.acceleration == "gmres"
         return Strategy(schwarz.acceleration, asked or window, entries, krylov=krylov)
 
-    # The set-up is to cost at most 4 sweeps of a window for two subdomains, and 6 for more.
-    budget = (4 if len(cut.patches) == 2 else 6) * window
-    exact, shortest = _kernels(cut, entries, mixing=True), asked or 1
-    is_cheap = exact.impulses * shortest <= budget and exact.bytes * shortest <= KERNEL_BYTES / 10
-    mixing = cut.mixes_modes and is_cheap
-    kernels = _kernels(cut, entries, mixing)
+    shortest = asked or 1
+    mixed, unmixed = _kernels(cut, entries, mixing=True), _kernels(cut, entries, mixing=False)
+    exact_work = EXACT_SWEEPS * cut.beats + mixed.impulses * shortest
+    krylov_work = KRYLOV_SWEEPS * cut.beats + unmixed.impulses * shortest
+    fits = mixed.bytes * shortest <= KERNEL_BYTES / 10
+    mixing = cut.mixes_modes and exact_work <= krylov_work and fits
+    kernels = mixed if mixing else unmixed
 
     # Plain GMRES can need hundreds of sweeps, so it is only for kernels that do not fit.
     if schwarz.acceleration == "auto" and kernels.peak(1, max(cut.rates)) > limits.room():
         return Strategy("gmres", shortest, entries, krylov=True)
     if cut.mixes_modes and not mixing:  # Such kernels are nearest the truth over the shortest time
-        return Strategy("transparent", shortest, entries, kernels, krylov=True)
-    span = asked or _even_span(window, _longest_span(cut, kernels, budget))
-    return Strategy("transparent", span, entries, kernels, mixing)
+        recycles = shortest < window
+        return Strategy("transparent", shortest, entries, kernels, krylov=True, recycles=recycles)
+    return Strategy("transparent", asked or _best_span(cut, kernels), entries, kernels, mixing)

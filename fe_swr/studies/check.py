@@ -133,7 +133,7 @@ def _sizes(design: Design) -> list[dict[str, Any]]:
                 "cells": len(patch.cells),
                 "nz": own.nz,
                 "steps": own.steps,
-                "unknowns": f"about {2 * memory.nodes(patch.mesh, own) * own.levels:.0f}",
+                "unknowns": f"about {2 * own.nodes_on(patch.mesh) * own.levels:.0f}",
             }
         )
     return rows
