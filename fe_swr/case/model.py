@@ -200,6 +200,7 @@ class Solver:
     scheme: str = key(_SCHEME, "fe")
     path: str = key(values.choice("modal", "assembled"), "modal")
     petsc: dict[str, str] = key(values.options, {})
+    share: str = key(values.choice("modes", "mesh"), "modes")
 
 
 @dataclass(frozen=True)

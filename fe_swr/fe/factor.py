@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from firedrake import COMM_SELF
@@ -11,12 +12,15 @@ from firedrake.petsc import PETSc
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.chosen import ChosenSolver, has_options
+from fe_swr.errors import InputError
+from fe_swr.fe.chosen import ChosenSolver
 from fe_swr.grid.nodes import dissection
+from fe_swr.libraries import has_options
 
 PREFIX = "fe_swr_horizontal_"
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
 _ZERO_PIVOT = 1e-300
+_MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _REFINE_BEYOND = 1e5, 1e9
 
 
@@ -74,6 +78,33 @@ class Factor:
         finally:
             self._right.resetArray()
             self._solution.resetArray()
+
+
+class SharedFactor:
+    """A `Factor` whose rows, and so the mesh's nodes, are spread over a team by MUMPS."""
+
+    def __init__(self, matrix: Sparse, team: Any, options: Mapping[str, str]) -> None:
+        if options or has_options(PREFIX):
+            raise InputError('solver.share = "mesh" uses MUMPS; give no options for another solver')
+        self._team, size = team, matrix.shape[0]
+        ends = np.linspace(0, size, team.size + 1).astype(int)
+        self._mine, self._counts = slice(*ends[team.rank : team.rank + 2]), np.diff(ends)
+        rows = matrix.tocsr()[self._mine]
+        rows.sort_indices()
+        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+        operator = PETSc.Mat().createAIJ((rows.shape,) * 2, csr=csr, comm=team)
+        ksp = PETSc.KSP().create(team)
+        ksp.setOperators(operator)
+        self._chosen = ChosenSolver(ksp, PREFIX, _MUMPS, {})
+
+    def __call__(self, right: Array, out: Array | None = None) -> Array:
+        """The whole solution, on every rank of the team."""
+        out = np.empty_like(right) if out is None else out
+        if not np.isfinite(right).all():  # All ranks must agree not to solve
+            out.fill(np.nan)
+            return out
+        self._team.Allgatherv(self._chosen(right.ravel()[self._mine]), (out, self._counts))
+        return out
 
 
 class Condensed:

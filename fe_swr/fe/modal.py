@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.factor import Condensed, Factor
+from fe_swr.fe.factor import Condensed, Factor, SharedFactor
 from fe_swr.fe.separated import Separated, padded
 from fe_swr.grid.layout import Layout
 
@@ -36,6 +36,7 @@ class Step:
     matrix: Separated  # M/Δt + θA
     inertia: Sparse  # U's part of M/Δt
     options: Mapping[str, str]
+    sharing: Any = None  # the team that shares every factor's rows, if one does
 
     @property
     def split(self) -> int:
@@ -49,6 +50,8 @@ class Step:
 
     def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
         """The solver of a matrix for one or more velocities in turn, and then ζ."""
+        if self.sharing:
+            return SharedFactor(matrix, self.sharing, self.options)
         layout, first = self.layout, matrix.shape[0] - self.layout.zeta.size
         row, column = matrix[first:, first:].nonzero()
         per_cell = len(layout.zeta.reference)
@@ -58,7 +61,9 @@ class Step:
             )
         return Condensed(matrix, layout.velocity.size, layout.zeta.size, per_cell)
 
-    def uncoupled(self, parts: Sequence[tuple[Sparse, Array]], skip_first: bool = False) -> Factor:
+    def uncoupled(
+        self, parts: Sequence[tuple[Sparse, Array]], skip_first: bool = False
+    ) -> Factor | SharedFactor:
         """The factors of many modes that do not meet ζ.
 
         Mode m has the matrix `each` plus, for each part, its matrix times its factor m. Factors
@@ -68,6 +73,8 @@ class Step:
         count = parts[0][1].shape[-1]
         solved = np.arange(count) >= skip_first
         matrix = _interleaved([(self.matrix.each, np.ones(count)), *parts], solved)
+        if self.sharing:
+            return SharedFactor(matrix, self.sharing, self.options)
         return Factor(matrix, "natural", self.options)
 
 
@@ -132,7 +139,7 @@ class Modes:
             (matrix.top, self._screened(matrix.top, column.modes[-1])[:, mine]),
         ]
         self._barotropic: Callable[[Array], Array] | None = None
-        self._baroclinic: Factor | None = None
+        self._baroclinic: Factor | SharedFactor | None = None
         if mine[0] == 0:
             stresses = [
                 sparse.diags_array(np.repeat(factors[:, 0], 2)) @ part

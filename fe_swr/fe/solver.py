@@ -17,13 +17,14 @@ from firedrake.petsc import PETSc
 from fe_swr.arrays import Array, Sparse
 from fe_swr.fe import friction
 from fe_swr.fe.assembled import Assembled
-from fe_swr.fe.chosen import ChosenSolver, has_options
+from fe_swr.fe.chosen import ChosenSolver
 from fe_swr.fe.factor import destroy_with
 from fe_swr.fe.modal import DirectSolver, Modes, Step
 from fe_swr.fe.operators import Operators
 from fe_swr.fe.separated import Separated
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.layout import State
+from fe_swr.libraries import has_options
 from fe_swr.schwarz.krylov import Shell
 
 PREFIX = "fe_swr_step_"
@@ -49,6 +50,7 @@ class StepSolver:
         path: str,
         options: Mapping[str, str],
         team: Any = None,
+        share: str = "modes",
         unmixed: bool = False,
     ) -> None:
         self._operators, self._dt, self._theta = operators, dt, theta
@@ -58,12 +60,13 @@ class StepSolver:
             self.direct, self.team, exact = Assembled(operators, dt, theta, options), None, True
         else:
             matrix = self._step_matrix(operators.nearest_separable())
-            step = Step(layout, matrix, operators.mass.each / dt, options)
+            sharing = team if share == "mesh" and team and team.size > 1 else None
+            step = Step(layout, matrix, operators.mass.each / dt, options, sharing)
             mixes = matrix.mixes_modes and not unmixed
             with_drag = mixes and not matrix.top.nnz
             exact = unmixed or (operators.separates and (with_drag or not mixes))
             # Krylov's method and a term's Functions both need all the modes on one rank.
-            shares = exact and not (is_chosen or operators.has_residual)
+            shares = exact and not (is_chosen or operators.has_residual or sharing)
             self.team = team if shares and team and 1 < team.size <= layout.column.size else None
             self.direct = (friction.solver if with_drag else Modes)(step, self.team)
         self.basis = self.direct.basis

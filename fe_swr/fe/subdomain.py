@@ -42,7 +42,7 @@ def layout_of(patch: Patch, resolution: Resolution) -> Layout:
 
 
 class FiniteElements:
-    """A `schwarz.protocol.Subdomain`. The ranks of `team` share out its vertical modes."""
+    """A `schwarz.protocol.Subdomain`. The ranks of `team` `share` its "modes" or its "mesh"."""
 
     def __init__(
         self,
@@ -54,6 +54,7 @@ class FiniteElements:
         options: Mapping[str, str] | None = None,
         team: Any = None,
         terms: OwnTerms | None = None,
+        share: str = "modes",
     ) -> None:
         self.problem, self.dt = problem, problem.end / resolution.steps
         self.layout = layout_of(patch, resolution)
@@ -61,7 +62,7 @@ class FiniteElements:
         self.border = operators.data.border
         self._implicit = problem.theta + problem.smoothing  # the weight of the new state
         self._new_solver = partial(
-            StepSolver, operators, self.dt, self._implicit, path, options or {}, team
+            StepSolver, operators, self.dt, self._implicit, path, options or {}, team, share
         )
         split, mass = operators.split, (1 / (self._implicit * self.dt)) * operators.mass
         self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]

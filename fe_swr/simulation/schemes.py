@@ -32,7 +32,8 @@ def build(
         return FiniteVolumes(problem, patch, own, condition, in_step)
     from fe_swr.fe.subdomain import FiniteElements
 
-    options = solver.path, solver.petsc, None if problem.full else team, design.terms
+    team = None if problem.full and solver.share == "modes" else team
+    options = solver.path, solver.petsc, team, design.terms, solver.share
     linear = FiniteElements(problem, patch, own, condition, *options)
     if problem.full is None:
         return linear
