@@ -23,8 +23,9 @@ def parallel(ranks, *changes, more=()):
         (3, FRICTION),
         (4, {"schwarz.acceleration": "gmres", "schwarz.guess": "random"}),
         (3, FV | AUTO),
+        (3, FRICTION | {"solver.share": "mesh", "mesh.nz": 80}),
     ],
-    ids=["two to a rank", "3D", "uneven teams", "even teams", "finite volumes"],
+    ids=["two to a rank", "3D", "uneven teams", "even teams", "finite volumes", "shared mesh"],
 )
 def test_results_equal_the_serial_ones(ranks, changes):
     serial = fe_swr.run(case(COMMON, changes))
@@ -34,6 +35,32 @@ def test_results_equal_the_serial_ones(ranks, changes):
     assert (result.summary["ranks"], result.summary["sweeps"]) == (ranks, serial.summary["sweeps"])
     assert result.summary["errors"][0] == pytest.approx(serial.summary["errors"][0], rel=0.5)
     assert gap(result.fields, serial.fields) < 1e-10
+
+
+def test_unequal_grids_and_the_users_options_for_the_interface_solve():
+    own = FV | AUTO | {"subdomain": [{"nz": 3, "steps": 46}, {}], "schwarz.compare": False}
+    options = "ksp_type gmres", "pc_type jacobi", "ksp_converged_reason"
+    done = parallel(2, own, more=" ".join(f"-fe_swr_interface_{o}" for o in options).split())
+    assert (done.returncode, "fe_swr_interface_ solve converged" in done.stdout) == (0, True)
+    serial, found = fe_swr.run(case(COMMON, own)).fields, fe_swr.load_result("out").fields
+    assert max(gap(found[name], serial[name]) for name in serial.children) < 1e-10
+
+
+def test_a_killed_rank_ends_all_and_leaves_a_run_that_resumes():
+    script = f"""
+import os, signal, fe_swr
+from fe_swr.simulation.simulation import Simulation
+advance = Simulation.advance
+def dying(self, first, *more):
+    if first >= 20 and self.ranks.rank == 1:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return advance(self, first, *more)
+Simulation.advance = dying
+fe_swr.run(fe_swr.load_case("step", {COMMON | FV | AUTO!r}), "out")
+"""
+    assert python("-c", script, ranks=2, timeout=120).returncode != 0
+    whole = fe_swr.run(case(COMMON, FV, AUTO)).fields
+    assert gap(fe_swr.run(case(COMMON, FV, AUTO), "out", resume=True).fields, whole) < 1e-10
 
 
 def test_resuming_on_another_count_of_ranks():
@@ -68,7 +95,9 @@ from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 ranks = Ranks.world()
 case = fe_swr.load_case("step", {"solver.scheme": "fv", "schwarz.interfaces": [-1, 0, 1]})
-held = ranks.gather(list(Simulation(Design(case), ranks).subdomains))
+simulation = Simulation(Design(case), ranks)
+assert list(simulation.network.split(simulation.network.zeros(1), 1)) == list(simulation.states)
+held = ranks.gather(list(simulation.subdomains))
 ranks.rank or print(held)
 """
     assert python("-c", script, ranks=2, timeout=120).stdout.strip() == "[[0, 1], [2, 3]]"

@@ -88,6 +88,36 @@ def test_every_solved_step_is_counted(monkeypatch, changes):
     assert math.ceil((sum(steps) - sweeping) / 10) == summary["setup_sweeps"]
 
 
+@pytest.mark.parametrize("more", [{}, {"physics.bottom_friction": 1, "mesh.nz": 80}], ids=str)
+def test_work_and_exchanges_are_what_was_solved_and_sent(monkeypatch, more):
+    steps, solve_steps = [], FiniteElements.solve
+
+    def counting(self, state, first, data, *more, **named):
+        steps.append(len(data))
+        return solve_steps(self, state, first, data, *more, **named)
+
+    monkeypatch.setattr(FiniteElements, "solve", counting)
+    summary = fe_swr.run(case(RANDOM, more, {"schwarz.compare": False})).summary
+    assert summary["work"] == pytest.approx(sum(steps) / (2 * 40))
+    assert (summary["exchanges"] > 2 * 40) if more else (summary["exchanges"] == 2)
+
+
+def test_a_long_run_with_friction_pays_for_the_exact_kernel():
+    def is_exact(steps):
+        changes = {"time.steps": steps, "time.windows": steps // 24}
+        return Design(case(changes, name="bay")).strategy.mixing
+
+    assert (is_exact(96), is_exact(960)) == (False, True)
+
+
+def test_recycled_directions_save_sweeps_and_keep_the_answer():
+    changes = RANDOM | {"physics.bottom_friction": 5, "mesh.nz": 80, "schwarz.guess": "initial"}
+    solution = solve(changes)
+    sweeps = [len(history.residuals) for history in solution.histories]
+    assert sweeps[-1] < sweeps[0]
+    assert solution.split_error < 1e-7
+
+
 def _peak(changes):
     tracemalloc.start()
     fe_swr.run(

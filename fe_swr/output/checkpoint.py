@@ -6,9 +6,10 @@ import hashlib
 import json
 import math
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,15 @@ _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 
 
 @dataclass
+class Effort:
+    """What a run has taken, since its start or since a checkpoint that did not count."""
+
+    beats: float = 0.0  # that it has advanced
+    solved: float = 0.0  # in beats of a sweep, with the set-up
+    exchanges: int = 0
+
+
+@dataclass
 class Progress:
     """How far a run has come, and what its summary is to say."""
 
@@ -53,6 +63,7 @@ class Progress:
     errors: list[float] = field(default_factory=list)
     worst_span: list[int] = field(default_factory=lambda: [0, 0])
     setup_sweeps: float = 0.0
+    effort: Effort = field(default_factory=Effort)
     method: dict[str, Any] = field(default_factory=dict)
     seconds: dict[str, float] = field(
         default_factory=lambda: dict.fromkeys(("setup", "solve", "output"), 0.0)
@@ -151,18 +162,26 @@ def _state(archive: Any, suffix: str) -> State:
 
 
 def write(
-    file: Path, kept: Mapping[str, Any], progress: Progress, states: Mapping[int, State]
+    file: Path, kept: Mapping[str, Any], progress: Progress, states: Iterable[tuple[int, State]]
 ) -> None:
-    """Replace the checkpoint."""
+    """Replace the checkpoint. Only one subdomain's state need be in memory at a time."""
     header: dict[str, Any] = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
-    if not (progress.since or any(state.previous for state in states.values())):
-        header["format"] = LINEAR_FORMAT
-        del header["progress"]["since"]
-    arrays: dict[str, Any] = {"header": np.array(json.dumps(header))}
-    for index, state in states.items():
-        arrays |= _arrays(state, str(index))
-    with atomically(file) as draft:
-        np.savez(draft, **arrays)
+    header["effort"] = header["progress"].pop("effort")
+    with atomically(file) as draft, zipfile.ZipFile(draft, "w") as archive:
+
+        def add(name: str, values: Array) -> None:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                np.save(stream, values, allow_pickle=False)
+
+        is_linear = not progress.since
+        for index, state in states:
+            is_linear &= not state.previous
+            for name, values in _arrays(state, str(index)).items():
+                add(name, values)
+        if is_linear:
+            header["format"] = LINEAR_FORMAT
+            del header["progress"]["since"]
+        add("header", np.array(json.dumps(header)))
 
 
 @contextmanager
@@ -184,13 +203,25 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
         header = json.loads(str(archive["header"]))
         if header["format"] not in (LINEAR_FORMAT, FORMAT):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
-        return header["case"], Progress(**header["progress"])
+        return header["case"], Progress(
+            **header["progress"], effort=Effort(**header.get("effort", {}))
+        )
 
 
-def read_packed(file: Path, indices: Sequence[int]) -> dict[int, State]:
-    """Some subdomains' states, as they are stored."""
+def read_packed(file: Path, indices: Sequence[int]) -> Iterator[tuple[int, State]]:
+    """Some subdomains' states as they are stored, one by one."""
     with _opened(file) as archive:
-        return {index: _state(archive, str(index)) for index in indices}
+        for index in indices:
+            yield index, _state(archive, str(index))
+
+
+def kept_open(file: Path) -> Callable[[int], State]:
+    """A way to read packed states later, even once the file has been replaced or removed."""
+    return partial(_state_of, np.load(file, allow_pickle=False))
+
+
+def _state_of(archive: Any, index: int) -> State:
+    return _state(archive, str(index))
 
 
 def unpack(layout: Layout, packed: State) -> State:

@@ -11,7 +11,7 @@ import contextlib
 import copy
 import fcntl
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,15 +85,15 @@ class Store:
         if beat > self._beats:
             raise InputError(_GONE_PAST)
         self._drop_parts_from(saved.beat)
-        states = {
-            i: checkpoint.with_shorter_step(own, factor) for i, own in self._packed(saved).items()
-        }
+        states = ((i, checkpoint.with_shorter_step(own, factor)) for i, own in self._packed(saved))
+        saved.effort.beats *= factor
+        saved.effort.solved *= factor
         saved.beat = saved.since = beat
         saved.published = round(saved.published * factor)
         saved.worst_span = [round(count * factor) for count in saved.worst_span]
-        self.save(saved, [states])
+        self.save(saved, states)
 
-    def _packed(self, saved: Progress) -> dict[int, State]:
+    def _packed(self, saved: Progress) -> Iterator[tuple[int, State]]:
         indices = (
             [i for group in self.series[0].groups for i in group.members] if saved.beat else []
         )
@@ -117,7 +117,7 @@ class Store:
     def states(self, layouts: Mapping[int, Layout]) -> dict[int, State]:
         """The checkpoint's states of some subdomains."""
         packed = checkpoint.read_packed(self.folder / CHECKPOINT, list(layouts))
-        return {index: checkpoint.unpack(layouts[index], packed[index]) for index in layouts}
+        return {index: checkpoint.unpack(layouts[index], own) for index, own in packed}
 
     def _parts(self, series: Series[Any]) -> dict[int, Path]:
         found = (self.folder / WINDOWS).glob(_PREFIXES[series.file] + "[0-9]" * 10 + ".nc")
@@ -136,7 +136,7 @@ class Store:
                 self._open[part] = series.create(files.draft_of(part), converged=False)
 
     def add(self, gathered: Sequence[Sequence[Frames]]) -> None:
-        """Write a span's frames: from every rank, those of each series."""
+        """Write the frames of some whole beats: from every rank, those of each series."""
         for index, (part, dataset) in enumerate(self._open.items()):
             frames = {key: frame for own in gathered for key, frame in own[index].items()}
             with files.writing(part):
@@ -150,9 +150,8 @@ class Store:
                 del self._open[part]
                 files.commit(part)
 
-    def save(self, progress: Progress, gathered: Sequence[Mapping[int, State]]) -> None:
-        """Write the checkpoint from every rank's packed states."""
-        states = {index: state for part in gathered for index, state in part.items()}
+    def save(self, progress: Progress, states: Iterable[tuple[int, State]]) -> None:
+        """Write the checkpoint from each subdomain's packed state."""
         checkpoint.write(self.folder / CHECKPOINT, self._identity, progress, states)
 
     def publish_fields(self, progress: Progress) -> None:
@@ -164,7 +163,7 @@ class Store:
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
         saved.published = saved.beat
-        self.save(saved, [self._packed(saved)])
+        self.save(saved, self._packed(saved))
         for prefix in _PREFIXES.values():
             for pattern in f"{prefix}*.nc", f".draft-{prefix}*":
                 for file in (self.folder / WINDOWS).glob(pattern):

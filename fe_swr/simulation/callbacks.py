@@ -10,6 +10,7 @@ from typing import Any
 
 from fe_swr.errors import InputError
 from fe_swr.grid.layout import Layout, State
+from fe_swr.output import checkpoint
 from fe_swr.output.series import is_saved
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.decomposition import Decomposition
@@ -28,6 +29,11 @@ class AsFunctions:
     def __call__(self, states: Mapping[int, State]) -> Functions:
         """New Functions with the values of every subdomain's state."""
         return [self._spaces_of(index).functions(states[index]) for index in sorted(states)]
+
+    def from_checkpoint(self, packed: Callable[[int], State]) -> Functions:
+        """The same from stored states."""
+        indices = range(len(self._cut.patches))
+        return self({i: checkpoint.unpack(self._spaces_of(i).layout, packed(i)) for i in indices})
 
     def _spaces_of(self, index: int) -> Any:
         from fe_swr.fe.spaces import Spaces

@@ -21,10 +21,10 @@ from fe_swr.output.netcdf import FieldLayout
 from fe_swr.output.result import Result, load_result
 from fe_swr.output.series import Frames, Series
 from fe_swr.output.stations import StationLayout
-from fe_swr.output.store import Store
+from fe_swr.output.store import CHECKPOINT, Store
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
-from fe_swr.simulation import summary
+from fe_swr.simulation import memory, summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
@@ -38,6 +38,7 @@ _LOG = logging.getLogger("fe_swr")
 _STAGES = {"setup": "fe_swr set-up", "solve": "fe_swr sweeps", "output": "fe_swr output"}
 _FEW_SPANS = 4  # With more, progress is one line every few seconds and not one a sweep
 _QUIET_SECONDS = 3.0
+_BATCH_BYTES = 2e7  # of frames that the first rank gathers at once, unless one beat has more
 
 
 def run(
@@ -81,7 +82,12 @@ def run(
         if out is not None:
             ranks.on_first(lambda: _illustrate(case, folder))
         result = ranks.on_first(lambda: load_result(folder, in_memory=out is None))
-    result.set_functions(partial(as_functions, ranks.merged(lambda: runner.simulation.states)))
+        if ranks.comm and not failure:  # No rank need hold all the states unless it asks
+            stored = ranks.locally(lambda: checkpoint.kept_open(folder / CHECKPOINT))
+            result.set_functions(partial(as_functions.from_checkpoint, stored))
+        else:
+            states = ranks.merged(lambda: runner.simulation.states)
+            result.set_functions(partial(as_functions, states))
     if failure:
         error = NotConvergedError(failure)
         error.result = result
@@ -146,6 +152,8 @@ class _Runner:
                 layouts = {index: own.layout for index, own in simulation.subdomains.items()}
                 simulation.states = ranks.locally(lambda: store.states(layouts))
         self.progress.setup_sweeps = simulation.setup_sweeps
+        if self.progress.beat < design.beats:
+            self.progress.effort.solved += simulation.setup_beats
         self.progress.method = summary.method(design, simulation.condition)
         failure = None
         for spans in design.windows(self.progress.beat):
@@ -181,7 +189,7 @@ class _Runner:
                     {k: v for k, v in own.items() if not k[1]} for own in (frames, gauges.frames)
                 )
             with self._timed("output"):
-                ranks.on_first(partial(store.add, ranks.gather([frames, gauges.frames])))
+                self._write(span, [frames, gauges.frames])
             frames, gauges.frames = {}, {}
             summary.record(self.progress, history, span)
             if history.failed:
@@ -196,8 +204,20 @@ class _Runner:
                 index: checkpoint.pack(own.layout, simulation.states[index])
                 for index, own in simulation.subdomains.items()
             }
-            ranks.on_first(partial(store.save, self.progress, ranks.gather(packed)))
+            ranks.in_turn(packed, len(self.design.patches), partial(store.save, self.progress))
         return None
+
+    def _write(self, span: tuple[int, int], series: Sequence[Frames]) -> None:
+        """Pass a span's frames to the first rank, a few beats at a time."""
+        (first, beats), rates, ranks = span, self.design.rates, self.ranks
+        batch = max(1, int(_BATCH_BYTES / memory.saved_in_a_beat(self.design)))
+        batches: list[list[Frames]] = [[{} for _ in series] for _ in range(0, beats, batch)]
+        for kind, frames in enumerate(series if self.simulation.network.vectors.owns else ()):
+            for (index, step), frame in frames.items():
+                beat = max(0, (step - 1) // rates[index] - first)
+                batches[beat // batch][kind][index, step] = frame
+        for own in batches:
+            ranks.on_first(partial(self.store.add, ranks.gather(own)))
 
     def _report(self, span: tuple[int, int], history: History) -> None:
         many = (

@@ -17,6 +17,8 @@ from fe_swr.schwarz.iteration import History
 from fe_swr.simulation.design import Design
 from fe_swr.theory.conditions import Condition
 
+_ROUND_OFF = 1e-12  # residuals below it are equally good
+
 
 def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
     """Add a span's iteration. The worst span is the one that failed, or took the most sweeps."""
@@ -24,8 +26,11 @@ def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
     progress.converged &= history.verdict == "converged" or (
         history.verdict == "fixed sweeps" and last <= Schwarz.tolerance
     )
+    progress.effort.beats += span[1]
+    progress.effort.solved += sweeps * span[1]
+    progress.effort.exchanges += sweeps + history.exchanges
     worst = progress.residuals
-    if history.failed or not worst or (sweeps, last) > (len(worst), worst[-1]):
+    if history.failed or not worst or (sweeps, last) > (len(worst), max(worst[-1], _ROUND_OFF)):
         progress.residuals, progress.errors = history.residuals, history.errors
         progress.status, progress.worst_span = history.verdict, list(span)
 
@@ -40,6 +45,8 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "status": progress.status,
         "sweeps": len(progress.residuals),
         "setup_sweeps": math.ceil(progress.setup_sweeps),
+        "work": progress.effort.solved / progress.effort.beats if progress.effort.beats else None,
+        "exchanges": progress.effort.exchanges * design.is_split,
         "residuals": _finite(progress.residuals),
         "errors": _finite(progress.errors),
         "worst_span": [first * beat, (first + beats) * beat],
