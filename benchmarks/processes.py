@@ -43,7 +43,7 @@ class Measured:
 
 def python(*words: str, ranks: int = 1, package: Path = ROOT) -> Measured:
     """Run this Python with some arguments, and the fe_swr that is in the folder `package`."""
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    launcher = ["mpiexec", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
     words = (sys.executable, "-S", "-c", _METER, *launcher, sys.executable, "-P", *words)
     environment = os.environ | _AS_ROOT | {"PYTHONPATH": f"{package}{os.pathsep}{ROOT}"}
     done = subprocess.run(words, capture_output=True, text=True, env=environment)

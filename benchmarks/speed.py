@@ -186,7 +186,7 @@ def whole_runs() -> Iterator[Row]:
     parallel, team = (command(changes, ranks=2, repeats=REPEATS) for changes in (SPLIT, {}))
     for what, top, bottom, target in (
         ("baseline over split on 2 ranks", theirs, parallel, ">= 15"),
-        ("split on 2 ranks over our undivided", parallel, whole, "<= 1.25"),
+        ("split on 2 ranks over our undivided", parallel, whole, "<= 1"),
         ("split: 1 rank over 2 ranks", serial, parallel, ">= 1.7"),
         ("undivided: 1 rank over 2 ranks", whole, team, ""),
     ):
@@ -246,7 +246,7 @@ def large() -> Iterator[Row]:
 
 
 def interface() -> Iterator[Row]:
-    """The work that every rank repeats for every subdomain, which the scaling model needs."""
+    """The interface solve's cost for each subdomain, which the scaling model needs."""
     for count in 16, 128:
         changes = {"mesh.nx": 2 * count, "schwarz.subdomains": count, "schwarz.span": 10}
         simulation = Simulation(Design(fe_swr.load_case(BASIN, changes)))
