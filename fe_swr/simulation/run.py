@@ -211,12 +211,12 @@ class _Runner:
         """Pass a span's frames to the first rank, a few beats at a time."""
         (first, beats), rates, ranks = span, self.design.rates, self.ranks
         batch = max(1, int(_BATCH_BYTES / memory.saved_in_a_beat(self.design)))
-        batches: list[list[Frames]] = [[{} for _ in series] for _ in range(0, beats, batch)]
+        batches: list[list[Frames]] = [[{} for _ in series] for _ in range(-batch, beats, batch)]
         for kind, frames in enumerate(series if self.simulation.network.vectors.owns else ()):
             for (index, step), frame in frames.items():
-                beat = max(0, (step - 1) // rates[index] - first)
-                batches[beat // batch][kind][index, step] = frame
-        for own in batches:
+                beat = (step - 1) // rates[index] - first  # which is -1 for the start of the run
+                batches[1 + beat // batch][kind][index, step] = frame
+        for own in batches[bool(first) :]:
             ranks.on_first(partial(self.store.add, ranks.gather(own)))
 
     def _report(self, span: tuple[int, int], history: History) -> None:
