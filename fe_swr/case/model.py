@@ -12,6 +12,7 @@ from fe_swr.case import tides, values
 from fe_swr.case.formula import Formula
 from fe_swr.case.values import FileField
 
+MOST_REFINEMENT = 16
 MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
 _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
@@ -213,6 +214,10 @@ class Subdomain:
     degree: int | None = key(values.count(1, MOST_DEGREE), None)
     zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
     scheme: str | None = key(_SCHEME, None)
+    refine: int | None = key(values.count(1, MOST_REFINEMENT), None)
+    nonlinear: bool | None = key(values.flag, None)
+    box: tuple[float, ...] | None = key(values.box, None)
+    polygon: tuple[tuple[float, ...], ...] | None = key(values.polygon, None)
 
 
 @dataclass(frozen=True)
@@ -254,7 +259,15 @@ class Case:
     def is_full(self) -> bool:
         """Whether it has more than the linear equations."""
         ocean = self.ocean
-        return bool(self.tracers or (ocean and (ocean.nonlinear or ocean.quadratic_drag)))
+        anywhere = any(own.nonlinear for own in self.subdomain)
+        return bool(
+            self.tracers or anywhere or (ocean and (ocean.nonlinear or ocean.quadratic_drag))
+        )
+
+    @property
+    def has_regions(self) -> bool:
+        """Whether boxes and polygons give the subdomains."""
+        return any(own.box or own.polygon for own in self.subdomain)
 
     def as_dict(self) -> dict[str, Any]:
         """The case with its defaults, as plain data that JSON can hold and `load_case` can read."""

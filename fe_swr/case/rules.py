@@ -141,7 +141,9 @@ def _schwarz(case: Case) -> None:
             "set schwarz.overlap to a number of cells",
         )
         _refuse(
-            case.mesh.file or any(own.nx for own in case.subdomain),
+            case.mesh.file
+            or case.has_regions
+            or any(own.nx or own.refine for own in case.subdomain),
             'schwarz.transmission: "dirichlet" needs one uniform horizontal grid to overlap on; '
             'use "characteristic"',
         )
@@ -153,6 +155,21 @@ def _schwarz(case: Case) -> None:
             schwarz.beta is not None,
             'schwarz.beta needs transmission = "taylor" or "optimized"; remove it',
         )
+
+
+def _regions(case: Case) -> None:
+    for index, own in enumerate(case.subdomain):
+        outlines = bool(own.box) + bool(own.polygon)
+        _refuse(
+            not index and outlines, "subdomain.0 is the sea round the regions; give it no outline"
+        )
+        _refuse(index and outlines != 1, f"subdomain.{index}: give it either a box or a polygon")
+        _refuse(own.nx, "subdomain.nx cannot go with a box or a polygon; use subdomain.refine")
+    _refuse(
+        case.schwarz.interfaces or case.schwarz.subdomains,
+        "a subdomain's box or polygon takes the place of schwarz.interfaces and "
+        "schwarz.subdomains; remove those",
+    )
 
 
 def _subdomains(case: Case) -> None:
@@ -168,6 +185,9 @@ def _subdomains(case: Case) -> None:
         )
     for own in case.subdomain:
         _refuse(own.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")
+        _refuse(own.nx and own.refine, "subdomain.nx cannot go with subdomain.refine; remove one")
+    if case.has_regions:
+        _regions(case)
     steps = [own.steps or case.time.steps for own in case.subdomain] or [case.time.steps]
     shared = math.gcd(*steps)
     _refuse(

@@ -138,6 +138,21 @@ def interval(value: Any) -> tuple[float, ...]:
     return low, high
 
 
+def box(value: Any) -> tuple[float, ...]:
+    """The western, eastern, southern and northern sides."""
+    sides = numbers(value)
+    if len(sides) != 4:
+        raise InputError("must hold four numbers: [west, east, south, north]")
+    return interval(sides[:2]) + interval(sides[2:])
+
+
+def polygon(value: Any) -> tuple[tuple[float, ...], ...]:
+    """Three or more corners."""
+    if not isinstance(value, list | tuple) or len(value) < 3:
+        raise InputError("must list three or more corners, as [[x, y], [x, y], [x, y]]")
+    return tuple(map(pair, value))
+
+
 def path(value: Any) -> Path:
     """A file name, with either kind of slash."""
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):

@@ -45,6 +45,18 @@ def cut_given(case: Case, drawing: Drawing, periodic: bool) -> tuple[BaseMesh, l
     return cut_drawing(replace(case, boundary=boundary), _with_sides(drawing), prefer_axes)
 
 
+def cut_box_into_regions(case: Case) -> tuple[BaseMesh, list[Patch]]:
+    """The same for the case's own box, if its subdomains have outlines."""
+    whole = cut_box(case)[0]
+    if whole.periodic:
+        raise InputError(
+            "boundary: a sea with a box or a polygon in it cannot be periodic; set x and y to "
+            '"open" or "wall", or cut it with schwarz.interfaces'
+        )
+    drawing = Drawing(whole.points, whole.cells, np.zeros(len(whole.cells), dtype=int), {}, {})
+    return whole, cut_given(case, drawing, periodic=False)[1]
+
+
 def _is_uniform(interval: Drawing) -> bool:
     sizes = np.diff(interval.points[:, 0])
     return bool(np.ptp(sizes) <= 1e-9 * sizes.max())

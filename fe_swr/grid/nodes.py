@@ -67,9 +67,13 @@ class Nodes:
         local = shapes.side_nodes(self.mesh.shape, self.degree)
         return np.asarray(table[facets[:, :1], local[facets[:, 1]]])
 
+    def along(self, facets: Array, flipped: bool = False) -> Array:
+        """The nodes that determine the field on each facet, in order along it."""
+        return self._along(self.table, facets)[:, :: -1 if flipped else 1]
+
     def on(self, facets: Array, flipped: bool = False) -> Array:
-        """The nodes that determine the field on some facets, once each, in order along them."""
-        nodes = self._along(self.table, facets)[:, :: -1 if flipped else 1].ravel()
+        """The same for all the facets in turn, with each node once."""
+        nodes = self.along(facets, flipped).ravel()
         return np.asarray(nodes[np.sort(np.unique(nodes, return_index=True)[1])])
 
     @cached_property

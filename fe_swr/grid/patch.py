@@ -10,6 +10,15 @@ from fe_swr.arrays import Array
 from fe_swr.grid.base import BaseMesh
 
 
+@dataclass(frozen=True)
+class Mortar:
+    """The data's space between unlike sides: its degrees, and this side's facets in each of its."""
+
+    parts: int
+    degree: int
+    zeta_degree: int
+
+
 @dataclass(frozen=True, eq=False)
 class Interface:
     """One side of one interface. Both sides list their facets in the same order.
@@ -22,6 +31,7 @@ class Interface:
     facets: Array  # where data arrive
     sends: Array  # where the neighbour's data are read: the same facets, unless patches overlap
     flipped: bool  # the two sides run along a facet in opposite directions; one is read backwards
+    mortar: Mortar | None = None  # if this side's own traces are not the data's space
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from fe_swr.case.model import Case
 from fe_swr.errors import InputError, blaming, nearest
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.drawing import Drawing, among
+from fe_swr.grid.nesting import region_of_each
 from fe_swr.grid.patch import Interface, Patch
 from fe_swr.grid.soundness import place
 
@@ -46,7 +47,9 @@ def cut_drawing(
         return np.column_stack([local[some[:, 0]], some[:, 1]])
 
     interfaces: list[list[Interface]] = [[] for _ in members]
-    for (one, other, _), joined in sorted(_interfaces(pairs, owner).items()):
+    grids = {(own.refine or 1, own.degree, own.zeta_degree) for own in case.subdomain}
+    pieces = _interfaces(bare, pairs, owner, straight=len(grids) > 1)
+    for (one, other, *_), joined in sorted(pieces.items()):
         near, far = within(one, joined[:, 0]), within(other, joined[:, 1])
         interfaces[one].append(Interface(other, len(interfaces[other]), near, near, flipped=False))
         interfaces[other].append(Interface(one, len(interfaces[one]) - 1, far, far, flipped=True))
@@ -67,18 +70,23 @@ def cut_drawing(
     return whole, patches
 
 
-def _interfaces(pairs: Array, owner: Array) -> dict[tuple[int, int, int], Array]:
-    """Facet pairs by (region, higher region, piece). A cell's second facet opens a new piece."""
-    pieces: dict[tuple[int, int, int], list[Array]] = defaultdict(list)
-    taken: dict[tuple[int, int, int], set[int]] = defaultdict(set)
+def _interfaces(
+    base: BaseMesh, pairs: Array, owner: Array, straight: bool
+) -> dict[tuple[int, ...], Array]:
+    """Facet pairs by (region, higher one, direction, piece). A cell's second facet opens a piece.
+
+    A mortar's pieces must be `straight`, as its data are continuous and a pressure's are not.
+    """
+    pieces: dict[tuple[int, ...], list[Array]] = defaultdict(list)
+    taken: dict[tuple[int, ...], set[int]] = defaultdict(set)
     for found in pairs[owner[pairs[:, 0, 0]] != owner[pairs[:, 1, 0]]]:
         pair = found[np.argsort(owner[found[:, 0]])]
-        one, other = owner[pair[:, 0]].tolist()
-        cells, piece = set(pair[:, 0].tolist()), 0
-        while cells & taken[one, other, piece]:
+        direction = np.rint(1e9 * base.normals(pair[:1])[0]).astype(int) if straight else ()
+        cells, kind, piece = set(pair[:, 0].tolist()), (*owner[pair[:, 0]].tolist(), *direction), 0
+        while cells & taken[*kind, piece]:
             piece += 1
-        taken[one, other, piece] |= cells
-        pieces[one, other, piece].append(pair)
+        taken[*kind, piece] |= cells
+        pieces[*kind, piece].append(pair)
     return {key: np.array(found) for key, found in pieces.items()}
 
 
@@ -131,12 +139,14 @@ def _curve(drawing: Drawing, key: str) -> Array:
 def cuts_by_surface(case: Case) -> bool:
     """Whether the mesh file's physical surfaces are the subdomains."""
     count, cuts = case.schwarz.subdomains, case.schwarz.interfaces
-    return count == "surfaces" or (count is None and cuts is None)
+    return count == "surfaces" or (count is None and cuts is None and not case.has_regions)
 
 
 def _owners(case: Case, drawing: Drawing, neighbours: Array) -> Array:
     """A region's label for each cell."""
     count, cuts = case.schwarz.subdomains, case.schwarz.interfaces or ()
+    if case.has_regions:
+        return region_of_each(drawing.points[drawing.cells].mean(axis=1), case.subdomain)
     if isinstance(count, int):
         return _metis(count, len(drawing.cells), neighbours)
     if cuts_by_surface(case):

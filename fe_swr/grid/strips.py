@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import Case
+from fe_swr.case.model import Case, Subdomain
 from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.boxes import Box
@@ -49,15 +49,18 @@ def cut_box(
     patches = []
     for index, (first, last) in enumerate(itertools.pairwise(lines)):
         west, east = ring or index > 0, ring or index < count - 1
-        nx = (case.subdomain[index].nx if index < len(case.subdomain) else None) or last - first
+        table = case.subdomain[index] if index < len(case.subdomain) else Subdomain()
+        nx, factor = table.nx or last - first, table.refine or 1
         x = np.linspace(axes[0][first], axes[0][last], nx + 1)
         if nx == last - first:
             x = axes[0][first : last + 1]
+        x, *across = (_finer(axis, factor) for axis in (x, *axes[1:]))
+        nx *= factor
         reach = (x[1] - x[0]) * np.arange(1, overlap + 1)
         wider = np.concatenate(
             [x[0] - reach[::-1] if west else [], x, x[-1] + reach if east else []]
         )
-        box, start = Box((wider, *axes[1:]), whole.shape), overlap * west
+        box, start = Box((wider, *across), whole.shape), overlap * west
         interfaces = []
         if west:
             neighbour = (index - 1) % count
@@ -75,7 +78,7 @@ def cut_box(
                     {way: kind for way, kind in kinds.items() if not inner.get(way)}, periods
                 ),
                 tuple(interfaces),
-                Box((x, *axes[1:]), whole.shape).base_mesh({}, periods),
+                Box((x, *across), whole.shape).base_mesh({}, periods),
                 box.cell_numbers[:, start : start + nx].ravel(),
                 box.vertex_numbers[:, start : start + nx + 1].ravel(),
                 whole.cell_numbers[:, first:last].ravel(),
@@ -83,6 +86,11 @@ def cut_box(
             )
         )
     return whole.base_mesh(kinds, periods), patches
+
+
+def _finer(lines: Array, factor: int) -> Array:
+    numbers = np.arange(len(lines))
+    return np.interp(np.arange(numbers[-1] * factor + 1) / factor, numbers, lines)
 
 
 def ends_of(case: Case, axis: str, usual: str) -> tuple[str, str]:

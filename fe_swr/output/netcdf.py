@@ -57,8 +57,9 @@ class FieldLayout(Series[Grid]):
         self.in_layers, self._totals = cell_means_of(problem), totals_of(problem, whole.dimension)
         is_flat = whole.depth is None and self.frame.crs is None
         self.version = FLAT_FORMAT if is_flat and not problem.full else FORMAT
+        on_axes = bool(whole.axes) and (one_grid or all(patch.core.axes for patch in patches))
         self.attributes = {
-            "Conventions": "CF-1.11" if whole.axes else "CF-1.11 UGRID-1.0",
+            "Conventions": "CF-1.11" if on_axes else "CF-1.11 UGRID-1.0",
             "title": "Hydrostatic free-surface flow",
         }
 

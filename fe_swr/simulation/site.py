@@ -17,7 +17,8 @@ from fe_swr.data.frame import Frame, Globe
 from fe_swr.errors import InputError, blaming
 from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.files import frame_of, read_mesh, refined
-from fe_swr.grid.given import cut_given
+from fe_swr.grid.given import cut_box_into_regions, cut_given
+from fe_swr.grid.nesting import aligned, subdivided
 from fe_swr.grid.patch import Patch
 from fe_swr.grid.regions import cut_drawing
 from fe_swr.grid.soundness import place
@@ -42,6 +43,14 @@ def site_of(case: Case, given: Any = None) -> Site:
     """The site of a case, with a Firedrake mesh if one is given in place of its own."""
     warnings: list[str] = []
     whole, patches, frame = _cut(case, given, warnings)
+    if case.has_regions and whole.dimension == 1:
+        raise InputError("subdomain.box and polygon need 3D; cut a slice with schwarz.interfaces")
+    factors = {index: own.refine or 1 for index, own in enumerate(case.subdomain[: len(patches)])}
+    factors = {index: own for index, own in factors.items() if own > 1 and whole.dimension == 2}
+    for index, factor in factors.items():
+        if not patches[index].mesh.axes:  # A strip has been made with its own grid
+            limits.require(len(patches[index].cells) * factor**2 * _LEAST_BYTES[0])
+            patches[index] = subdivided(patches[index], factor, frame)
     bottom = _Bottom(case, frame)
     depths = bottom.under(whole, warnings)
     mean = None if depths is None else float(depths.mean())
@@ -65,6 +74,8 @@ def site_of(case: Case, given: Any = None) -> Site:
         return on_plane
 
     patches = [replace(patch, mesh=laid(patch.mesh), core=laid(patch.core)) for patch in patches]
+    for index, factor in factors.items():
+        patches[index] = aligned(patches[index], factor)
     if isinstance(frame, Globe):
         warnings += cautions.about_scale(frame)
     else:
@@ -91,9 +102,10 @@ def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Pa
         whole, patches = cut_given(case, drawing, periodic)
     elif mesh.file is None:
         check_own_mesh(case)
+        in_regions = case.has_regions and not mesh.is_slice
         columns = max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain))
         require_room(columns * (mesh.ny or 1))
-        whole, patches = cut_box(case)
+        whole, patches = cut_box_into_regions(case) if in_regions else cut_box(case)
     else:
         with blaming(f"mesh.file: {mesh.file}"):
             wants_depth = case.ocean is not None and case.ocean.depth == "mesh"

@@ -1,0 +1,72 @@
+"""The space of the data on an interface whose two sides have different grids or degrees.
+
+It is the finest that both sides hold. Data are embedded in a side's own traces, and those are
+projected back in L². With the depth as weight, both sides so see the same flux of volume.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.grid import shapes
+from fe_swr.grid.nodes import Nodes
+from fe_swr.grid.patch import Interface
+
+
+class Maps(NamedTuple):
+    """Between the mortar's nodes and those of `Nodes.on`."""
+
+    embedding: Array  # [own node, mortar node]
+    projection: Array  # [mortar node, own node]
+
+
+def _along(nodes: Nodes, interface: Interface) -> Array:
+    """[facet, place along it]: each node's number in `Nodes.on`."""
+    number = np.zeros(nodes.size, dtype=int)
+    listed = nodes.on(interface.facets, interface.flipped)
+    number[listed] = np.arange(len(listed))
+    return number[nodes.along(interface.facets, interface.flipped)]
+
+
+def _basis(degree: int, points: Array) -> Array:
+    """[point, node], with the nodes in order along the interval."""
+    return shapes.basis(2, degree, points[:, None])[:, shapes.nodes(2, degree)[:, 0].argsort()]
+
+
+def _at_points(table: Array, basis: Array) -> Array:
+    """[point, node], from the bases [facet, point, place] of the nodes [facet, place]."""
+    values = np.zeros((*basis.shape[:2], table.max() + 1))
+    for place, nodes in enumerate(table.T):
+        values[np.arange(len(table)), :, nodes] += basis[..., place]
+    return values.reshape(-1, values.shape[-1])
+
+
+def maps(nodes: Nodes, interface: Interface, degree: int) -> Maps:
+    """Those for a mortar of this degree, which is continuous wherever the nodes are."""
+    assert interface.mortar is not None
+    base, parts, own = nodes.mesh, interface.mortar.parts, _along(nodes, interface)
+    count = len(own) // parts
+    labels = own.max() + 1 + np.arange(count * (degree + 1)).reshape(count, -1)
+    if nodes.continuous:
+        labels[:, 0], labels[:, -1] = own[::parts, 0], own[parts - 1 :: parts, -1]
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    table = np.argsort(np.argsort(first))[inverse].reshape(labels.shape)
+
+    points, weights = shapes.gauss(2, nodes.degree + 2)
+    within = (np.arange(parts)[:, None] + points[:, 0]) / parts
+    coarse = np.tile(_basis(degree, within.ravel()).reshape(parts, len(points), -1), (count, 1, 1))
+    fine = np.tile(_basis(nodes.degree, points[:, 0]), (len(own), 1, 1))
+    coarse, fine = _at_points(table.repeat(parts, axis=0), coarse), _at_points(own, fine)
+
+    ends = base.vertices(interface.facets)[:, :: -1 if interface.flipped else 1]
+    lengths = np.linalg.norm(np.diff(base.points[ends], axis=1), axis=-1)
+    weight = (lengths * weights * (base.depths[ends] @ _basis(1, points[:, 0]).T)).reshape(-1, 1)
+
+    def projecting(target: Array, source: Array) -> Array:
+        matrix = np.linalg.solve(target.T @ (weight * target), target.T @ (weight * source))
+        return np.where(abs(matrix) < 1e-14, 0.0, matrix)
+
+    return Maps(projecting(fine, coarse), projecting(coarse, fine))

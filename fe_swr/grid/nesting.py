@@ -1,0 +1,119 @@
+"""Regions inside a sea, and finer grids for them."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Subdomain
+from fe_swr.data.frame import Frame
+from fe_swr.errors import InputError
+from fe_swr.grid import shapes
+from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.nodes import Nodes
+from fe_swr.grid.patch import Patch
+
+
+def region_of_each(centres: Array, tables: Sequence[Subdomain]) -> Array:
+    """The last subdomain whose box or polygon holds each cell's centre; else the first."""
+    import shapely
+
+    owner = np.zeros(len(centres), dtype=int)
+    for index, own in enumerate(tables[1:], 1):
+        outline = (
+            shapely.box(*own.box[::2], *own.box[1::2]) if own.box else shapely.Polygon(own.polygon)
+        )
+        if not outline.is_valid:
+            raise InputError(f"subdomain.{index}.polygon crosses itself; list its corners in order")
+        owner[shapely.intersects_xy(outline, *centres.T)] = index
+    for index in sorted(set(range(len(tables))) - set(owner.tolist())):
+        raise InputError(
+            f"subdomain.{index} would have no cells: a cell goes to the last box or polygon that "
+            "holds its centre, so list a region after the one that it lies in"
+        )
+    return owner
+
+
+def _children(shape: int, factor: int) -> Array:
+    """The small cells within one, as [child, corner] of its nodes of degree `factor`."""
+    lattice = np.rint(shapes.nodes(shape, factor) * factor).astype(int)
+    number = {place: node for node, place in enumerate(map(tuple, lattice.tolist()))}
+    patterns = [[(0, 0), (1, 0), (1, 1), (0, 1)]]
+    if shape == 3:
+        patterns = [[(0, 0), (1, 0), (0, 1)], [(1, 0), (1, 1), (0, 1)]]
+    found = (
+        [number.get((i + di, j + dj), -1) for di, dj in pattern]
+        for i, j in np.ndindex(factor, factor)
+        for pattern in patterns
+    )
+    return np.array([corners for corners in found if min(corners) >= 0])
+
+
+def subdivided(patch: Patch, factor: int, frame: Frame) -> Patch:
+    """A patch in the mesh's own coordinates, with each edge cut in so many on the plane."""
+    base = patch.mesh
+    table, children = Nodes(base, factor, continuous=True).table, _children(base.shape, factor)
+    weights = shapes.basis(base.shape, 1, shapes.nodes(base.shape, factor))
+    sides = np.stack([children, np.roll(children, -1, axis=1)], axis=-1).tolist()
+    named = {
+        tuple(ends): (child, side)
+        for child, own in enumerate(sides)
+        for side, ends in enumerate(own)
+    }
+    pieces = np.array(
+        [
+            [named[pair] for pair in itertools.pairwise(own)]
+            for own in shapes.side_nodes(base.shape, factor).tolist()
+        ]
+    )
+
+    def interpolated(values: Array) -> Array:
+        result = np.zeros((table.max() + 1, *values.shape[1:]))
+        result[table] = np.einsum("nc,kc...->kn...", weights, values[base.cells])
+        return result
+
+    def cut(facets: Array, flipped: bool = False) -> Array:
+        found = pieces[facets[:, 1], :: -1 if flipped else 1].copy()
+        found[..., 0] += len(children) * facets[:, :1]
+        return found.reshape(-1, 2)
+
+    on_plane = interpolated(np.column_stack(frame.to_plane(*base.points.T)))
+    mesh = BaseMesh(
+        np.column_stack(frame.to_native(*on_plane.T)),
+        table[:, children].reshape(-1, base.shape),
+        cut(base.open),
+        cut(base.wall),
+        walls_on_axes=base.walls_on_axes,
+        clamped=cut(base.clamped),
+        depth=None if base.depth is None else interpolated(base.depth),
+    )
+    interfaces = tuple(
+        replace(own, facets=cut(own.facets, own.flipped), sends=cut(own.facets, own.flipped))
+        for own in patch.interfaces
+    )
+    cells, vertices = np.arange(len(mesh.cells)), np.arange(len(mesh.points))
+    return replace(
+        patch, mesh=mesh, core=mesh, interfaces=interfaces, cells=cells, vertices=vertices
+    )
+
+
+def aligned(patch: Patch, factor: int) -> Patch:
+    """A refined patch whose interfaces have the unrefined edges' own line and depth.
+
+    Both sides of an interface then have the same cross-section, whatever the bottom is like inside.
+    """
+    base = patch.mesh
+    points, depths = base.points.copy(), base.depths.copy()
+    share = np.arange(factor)[:, None] / factor
+    for interface in patch.interfaces:
+        ends = base.vertices(interface.facets)[:, :: -1 if interface.flipped else 1]
+        starts, last = ends[:, 0].reshape(-1, factor), ends[factor - 1 :: factor, 1]
+        for values in points, depths[:, None]:
+            values[starts] = (1 - share) * values[starts[:, :1]] + share * values[last[:, None]]
+    moved: dict[str, Any] = {"points": points, "depth": None if base.depth is None else depths}
+    return replace(patch, mesh=replace(base, **moved), core=replace(patch.core, **moved))
