@@ -21,6 +21,7 @@ from fe_swr.fe.forms import Form
 from fe_swr.fe.full_terms import Flow, Link
 from fe_swr.fe.meshes import FIRST_INTERFACE, OPEN, WALL
 from fe_swr.fe.spaces import Space, Spaces
+from fe_swr.grid import mortar
 from fe_swr.grid.base import planar
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.layout import Layout
@@ -50,6 +51,10 @@ class Explicit:
         runs = [(interface.facets, interface.flipped) for interface in layout.patch.interfaces]
         runs += [run for one, other in base.periodic for run in ((one, False), (other, True))]
         self._nodes = [layout.zeta.on(*run) for run in runs]  # of each link
+        self._mortars = [
+            mortar.maps(layout.zeta, each, each.mortar.zeta_degree) if each.mortar else None
+            for each in layout.patch.interfaces
+        ]
         self._labels = _labelled([facets for facets, _ in runs])
         labels = {OPEN: base.outer, WALL: base.wall}
         for label, (facets, _) in zip(self._labels, runs, strict=True):
@@ -147,19 +152,35 @@ class Explicit:
         """The same for each label of the links."""
         return {label: self._assembler(term, label)() for label in self.links}
 
-    def exchange(
-        self, name: str, times: Times, values: Sequence[Array], peaks: Any = ()
-    ) -> Talk[tuple[list[Array], Array]]:
-        """Send [..., node, level] over each link; give what came back, and the largest peaks."""
-        count = len(self.layout.patch.interfaces)
-        reply = yield Message(name, times, values[:count], np.array(peaks, dtype=float))
+    def largest(self, name: str, times: Times, peaks: Sequence[float]) -> Talk[Array]:
+        """The largest of every subdomain's numbers."""
+        reply = yield Message(name, times, (), np.array(peaks, dtype=float))
+        return reply.peaks
+
+    def _exchange(
+        self, name: str, times: Times, values: Sequence[Array], moments: bool = False
+    ) -> Talk[list[Array]]:
+        """Send [..., node, level] over each link, and give what came back.
+
+        Across a mortar, nodal values keep a constant, and horizontal `moments` keep their sum.
+        """
+        count = len(self._mortars)
+        sent = [
+            each if maps is None else (maps.embedding.T if moments else maps.projection) @ each
+            for maps, each in zip(self._mortars, values, strict=False)
+        ]
+        reply = yield Message(name, times, sent, np.zeros(0))
+        heard = [
+            each if maps is None else (maps.projection.T if moments else maps.embedding) @ each
+            for maps, each in zip(self._mortars, reply.values, strict=True)
+        ]
         opposite = [values[count + (index ^ 1)] for index in range(len(values) - count)]
-        return [*map(self.prisms.projected, reply.values), *opposite], reply.peaks
+        return [*map(self.prisms.projected, heard), *opposite]
 
     def share_traces(self, times: Times, **fields: Array) -> Talk[None]:
         """Put the neighbours' values of some fields into the links' Functions of those names."""
         stack = np.array([np.broadcast_to(own, self.prisms.shape) for own in fields.values()])
-        theirs, _ = yield from self.exchange(
+        theirs = yield from self._exchange(
             " ".join(fields), times, [stack[:, own] for own in self._nodes]
         )
         for label, link in self.links.items():
@@ -178,7 +199,7 @@ class Explicit:
             np.array([each[label][nodes] for each in leaving]) @ prisms.vertical_inverse
             for label, nodes in zip(self._labels, self._nodes, strict=True)
         ]
-        theirs, _ = yield from self.exchange(name, times, mine)
+        theirs = yield from self._exchange(name, times, mine, moments=True)
         for nodes, out, back in zip(self._nodes, mine, theirs, strict=True):
             net[:, nodes] += (out - back) @ prisms.vertical_mass
         return list(net)

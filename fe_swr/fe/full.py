@@ -23,7 +23,7 @@ from fe_swr.fe.diagnostics import diagnostics
 from fe_swr.fe.explicit import Explicit, Times
 from fe_swr.fe.monitor import Monitor
 from fe_swr.fe.subdomain import FiniteElements
-from fe_swr.fe.transport import Tracers, Transport, limited
+from fe_swr.fe.transport import Known, Tracers, Transport, limited
 from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.fine import FineScales
@@ -37,7 +37,7 @@ class _Prepared(NamedTuple):
     """What the work before a step leaves for the step, and for the work after it."""
 
     residual: State
-    known: Array  # the moments of ∇·(ζU) - f
+    known: Known
     tracers: Tracers  # after half a step of their sources and of vertical diffusion
     bounds: Array
     gains: Tracers  # that half step's sources
@@ -156,8 +156,8 @@ class FullEquations:
         yield from explicit.share_traces(
             times, zeta=estimate.zeta[:, None], narrowness=narrowness[:, None]
         )
-        surface_flux = self._surface_flux()
-        known = surface_flux - self._added_volume(middle)
+        inside, across = yield from self._surface_flux(times)
+        known = Known(inside - self._added_volume(middle), across)
         motion = yield from self._transport.motion("estimated", times, estimate.velocity, known)
         self._monitor.before(state, velocity, motion.omega, water, now)
         self._read_outside(middle)
@@ -172,15 +172,20 @@ class FullEquations:
                 halfway, {name: halfway.solved(own) for name, own in content.items()}, bounds
             )
             force = force + (yield from self._pressure_force(middles, times))
-        residual = State(in_depth(self.layout.column.modes.T, force), surface_flux.sum(axis=1))
+        residual = State(in_depth(self.layout.column.modes.T, force), (inside + across).sum(axis=1))
         self._prepared = _Prepared(residual, known, tracers, bounds, gains)
 
-    def _surface_flux(self) -> Array:
-        """The moments of ∇·(ζU)."""
-        if not self._full.ocean.nonlinear:
-            return np.zeros(self._prisms.shape)
-        on_links = self._explicit.on_links(full_terms.finite_amplitude_on)
-        return sum(on_links.values(), self._explicit.assemble(full_terms.finite_amplitude))
+    def _surface_flux(self, times: Times) -> Talk[tuple[Array, Array]]:
+        """The moments of ∇·(ζU), apart from the links and through them.
+
+        A linear subdomain has none of its own, but takes in what a nonlinear neighbour loses.
+        """
+        explicit, inside = self._explicit, np.zeros(self._prisms.shape)
+        if self._full.ocean.nonlinear:
+            inside = explicit.assemble(full_terms.finite_amplitude)
+        leaving = explicit.on_links(full_terms.finite_amplitude_leaving)
+        (across,) = yield from explicit.share_fluxes("surface", times, [leaving])
+        return inside, across
 
     def _added_volume(self, t: float) -> Array | float:
         """The moments of f."""
@@ -216,7 +221,7 @@ class FullEquations:
                 outside = self._transport.outside[name][self._coast.zeta_nodes]
                 low, high = min(low, outside.min()), max(high, outside.max())
             peaks += [-low, high, max(-gains[name].min(), 0), max(gains[name].max(), 0)]
-        _, widest = yield from self._explicit.exchange("bounds", times, [], peaks)
+        widest = yield from self._explicit.largest("bounds", times, peaks)
         reach, widening = widest.reshape(-1, 2, 2).swapaxes(0, 1)
         bounds = (reach + 2 * widening) * [-1, 1]
         tracers = {
@@ -260,7 +265,7 @@ class FullEquations:
             crossing = monitor.crossing(self._explicit.nodal(velocity))
             needed = self._transport.substeps(crossing, motion, water, self._dt)
             monitor.require_few(needed, crossing, now)
-            _, (needed,) = yield from self._explicit.exchange("substeps", times, [], [needed])
+            (needed,) = yield from self._explicit.largest("substeps", times, [needed])
             tracers = yield from self._transport.carried(
                 times, tracers, bounds, state.zeta, motion.rise, self._dt, needed
             )

@@ -145,9 +145,9 @@ def finite_amplitude(s: Flow) -> Form:
     )
 
 
-def finite_amplitude_on(s: Flow, link: Link) -> Form:
-    """The rest of that."""
-    return _surface_flux(s, s.U_known, s.n, s.zeta, link.zeta) * s.phi * link.ds
+def finite_amplitude_leaving(s: Flow, link: Link) -> Form:
+    """What it takes out through some links. The neighbours receive just that."""
+    return s.nonlinear * max_value(dot(s.U_known, s.n), 0) * s.zeta * s.phi * link.ds
 
 
 def tracer_advection(s: Flow) -> Form:
@@ -184,8 +184,8 @@ def leaving(s: Flow, link: Link) -> Form:
 
 
 def through(s: Flow, link: Link) -> Form:
-    """The net flux of volume there."""
-    return _flux(s, link.zeta) * s.phi * link.ds
+    """The linear step's flux of volume there."""
+    return s.H * dot(s.U, s.n) * s.phi * link.ds
 
 
 # Momentum, which is weighted by H as in the linear step

@@ -13,12 +13,16 @@ from fe_swr.fe.assembler import Assembler
 from fe_swr.fe.meshes import interface_labels
 from fe_swr.fe.separated import Pair, components, keeping, picking
 from fe_swr.fe.terms import Equation
+from fe_swr.grid import mortar
 from fe_swr.schwarz.protocol import Border
 from fe_swr.theory.conditions import Condition
 
 
 class InterfaceData:
-    """Each entry is a row of the data's space: one of U's, or after those one of Z's."""
+    """Each of `entries` is a row of this side's traces: one of U's, or after those one of Z's.
+
+    They are the data's own entries, unless an interface has a mortar.
+    """
 
     def __init__(
         self,
@@ -37,29 +41,53 @@ class InterfaceData:
         if condition.kind == "paper" and layout.patch.mesh.dimension == 2:
             # B^ζ = u0 ζ + ū varies along a facet as U does.
             self._space = spaces.discontinuous(layout.velocity.degree)
-        self.entries, self.border = self._entries(current, walled)
-        self.is_velocity = self.entries < self._split
+        self._slots: list[slice] = []  # of each interface, in `entries`
+        self._maps: list[mortar.Maps] = []  # of each run of entries
+        self.entries, self.is_velocity, self.border = self._entries(current, walled)
 
-    def _entries(self, current: tuple[float, float], walled: Array) -> tuple[Array, Border]:
-        layout = self._layout
-        entries, read, slots = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=bool)], []
+    def _entries(self, current: tuple[float, float], walled: Array) -> tuple[Array, Array, Border]:
+        """The rows; and of the data's entries, which are velocities, and their border."""
+        layout, none = self._layout, np.zeros(0, dtype=bool)
+        rows, read, is_velocity, slots = [np.zeros(0, dtype=int)], [none], [none], []
+
+        def add(own: Array, is_read: Array, maps: mortar.Maps | None) -> None:
+            rows.append(own)
+            read.append(is_read if maps is None else is_read[abs(maps.embedding).argmax(axis=0)])
+            is_velocity.append(np.full(len(read[-1]), own[0] < self._split))
+            self._maps.append(maps or mortar.Maps(*[sparse.eye_array(len(own))] * 2))
+
         for interface in layout.patch.interfaces:
-            start, facets = sum(map(len, entries)), interface.facets
-            entries.append(components(layout.velocity.on(facets, interface.flipped)))
-            read.append(np.isin(entries[-1], walled, invert=True))
+            starts, facets, joint = (
+                (sum(map(len, rows)), sum(map(len, read))),
+                interface.facets,
+                interface.mortar,
+            )
+            own, maps = components(layout.velocity.on(facets, interface.flipped)), None
+            if joint:
+                scalar = mortar.maps(layout.velocity, interface, joint.degree)
+                maps = mortar.Maps(*(np.kron(matrix, np.eye(2)) for matrix in scalar))
+            add(own, np.isin(own, walled, invert=True), maps)
             if (speed := layout.patch.mesh.crossing(facets, current)).any():
-                entries.append(self._split + self._space.nodes.on(facets, interface.flipped))
-                read.append(np.repeat(speed < 0, len(entries[-1]) // len(speed)))
-            slots.append(slice(start, sum(map(len, entries))))
-        rows = np.concatenate(entries)
+                own = self._split + self._space.nodes.on(facets, interface.flipped)
+                maps = (
+                    mortar.maps(self._space.nodes, interface, joint.zeta_degree) if joint else None
+                )
+                add(own, np.repeat(speed < 0, len(own) // len(speed)), maps)
+            self._slots.append(slice(starts[0], sum(map(len, rows))))
+            slots.append(slice(starts[1], sum(map(len, read))))
         receives = np.tile(np.concatenate(read), (layout.column.size, 1))
-        receives[1:, rows >= self._split] = False
-        return rows, Border(layout.column, tuple(slots), receives)
+        receives[1:] &= np.concatenate(is_velocity)
+        border = Border(layout.column, tuple(slots), receives)
+        return np.concatenate(rows), np.concatenate(is_velocity), border
+
+    @property
+    def _has_mortar(self) -> bool:
+        return any(interface.mortar for interface in self._layout.patch.interfaces)
 
     def _each_interface(self, build: Callable[[int], Pair]) -> list[tuple[Pair, Array]]:
         """For each interface, what is built for its label, and its entries."""
         built = {label: build(label) for label in sorted(set(self._labels))}
-        pairs = zip(self._labels, self.border.slots, strict=True)
+        pairs = zip(self._labels, self._slots, strict=True)
         return [(built[label], self.entries[slot]) for label, slot in pairs]
 
     def incoming(self, free: Array) -> Pair:
@@ -76,6 +104,9 @@ class InterfaceData:
         if self._overlaps:  # The data for U are the values of its prescribed rows
             values = picking(self.entries, self._size).T @ keeping(self.is_velocity)
             matrices = [matrix + values for matrix in matrices]
+        if self._has_mortar:
+            embedding = sparse.block_diag([sparse.csr_array(own.embedding) for own in self._maps])
+            matrices = [matrix @ embedding for matrix in matrices]
         return Pair(*map(sparse.csr_array, matrices))
 
     def outgoing(self) -> Pair:
@@ -100,7 +131,11 @@ class InterfaceData:
             barotropic.append(_solve(gram.barotropic[own][:, own], -load.barotropic[own]))
             absent = keeping(own >= self._split)  # A baroclinic mode has no Z
             baroclinic.append(_solve(gram.baroclinic[own][:, own] + absent, -load.baroclinic[own]))
-        return Pair(*(sparse.vstack(blocks, format="csr") for blocks in (barotropic, baroclinic)))
+        matrices = [sparse.vstack(blocks, format="csr") for blocks in (barotropic, baroclinic)]
+        if self._has_mortar:
+            projection = sparse.block_diag([sparse.csr_array(own.projection) for own in self._maps])
+            matrices = [sparse.csr_array(projection @ matrix) for matrix in matrices]
+        return Pair(*matrices)
 
     def _traces(self, sends: bool) -> Pair:
         """Picks U and ζ at the interfaces, or on the lines where overlapping neighbours end."""

@@ -53,7 +53,7 @@ def _robin(condition: Condition, speed: float, wave_share: forms.Expr) -> forms.
         condition.kind == "paper",
         fd.Constant(speed * condition.damping),
         fd.Constant(speed * condition.turning),
-        fd.Constant(speed * condition.wave) * wave_share,
+        fd.Constant(speed * condition.wave) * (wave_share if condition.follows_depth else 1),
         fd.Constant(condition.upwinding),
         fd.Constant([[speed * entry for entry in row] for row in condition.barotropic()]),
     )

@@ -19,6 +19,13 @@ Tracers = dict[str, Array]
 COURANT = 0.9  # of a substep, over the limit 1/(2 degree + 1) of Runge-Kutta DG
 
 
+class Known(NamedTuple):
+    """The moments of ∇·(ζU) - f, which are known before a step."""
+
+    inside: Array
+    across: Array  # the part that passes through the links
+
+
 class Motion(NamedTuple):
     """How a flux moves the water."""
 
@@ -34,17 +41,19 @@ class Transport:
         self._prisms = explicit.prisms
         self.outside: Mapping[str, Array] = {}
 
-    def motion(self, name: str, times: Times, velocity: Array, known: Array) -> Talk[Motion]:
-        """Make HU the linear flux. `known` has the moments of the rest of ∇·F - f."""
+    def motion(self, name: str, times: Times, velocity: Array, known: Known) -> Talk[Motion]:
+        """Make HU the linear flux."""
         explicit, prisms, s = self._explicit, self._prisms, self._explicit.s
         explicit.fill(s.U, explicit.nodal(velocity))
         by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
-        spreading = self._divergence @ by_row @ prisms.of_modes + known
+        spreading = self._divergence @ by_row @ prisms.of_modes + known.inside
         if self._full.tracers:  # Through a link passes what its two sides say leaves them
             explicit.fill(s.T, np.ones(prisms.shape))
             leaving = explicit.on_links(full_terms.leaving)
             (net,) = yield from explicit.share_fluxes(f"{name} volume", times, [leaving])
             spreading += net - sum(explicit.on_links(full_terms.through).values())
+        else:
+            spreading += known.across
         nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
         rise = -nodal.mean(axis=1)
         omega = -(nodal + rise[:, None]) @ prisms.from_bottom

@@ -28,8 +28,11 @@ def check_geometry(cut: Decomposition) -> None:
         return
     if case.schwarz.alpha and not equations.coriolis:
         raise InputError("schwarz.alpha has no effect without rotation; remove it")
-    if whole.dimension == 2 and len({(r.degree, r.zeta_degree) for r in cut.resolutions}) > 1:
-        raise InputError("subdomain.degree: in 3D all subdomains need the same degrees")
+    if cut.has_mortar and cut.transmission != "characteristic":
+        raise InputError(
+            f'schwarz.transmission: "{cut.transmission}" needs the same grid and degrees on both '
+            'sides of an interface; use "characteristic" or "auto"'
+        )
     if cut.transmission in ("taylor", "optimized"):
         for lacking, what in (
             (whole.depth is not None, "a flat bottom, for which the paper derives it"),

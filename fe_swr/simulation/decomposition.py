@@ -13,7 +13,7 @@ from fe_swr.case.model import Case, Subdomain
 from fe_swr.case.problem import Problem
 from fe_swr.errors import InputError
 from fe_swr.grid.base import planar
-from fe_swr.grid.patch import Resolution
+from fe_swr.grid.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.simulation.pace import smoothing_for
 from fe_swr.simulation.site import site_of
 from fe_swr.simulation.stations import place_stations
@@ -21,6 +21,28 @@ from fe_swr.simulation.stations import place_stations
 if TYPE_CHECKING:
     from fe_swr.fe.own_terms import OwnTerms
     from fe_swr.fe.terms import Term
+
+
+def _with_mortars(
+    patches: Sequence[Patch], tables: Sequence[Subdomain], resolutions: Sequence[Resolution]
+) -> list[Patch]:
+    """The patches, with a mortar on each side of an interface that is finer than both can hold."""
+
+    def met(index: int, interface: Interface) -> Interface:
+        both = index, interface.neighbour
+        own, factors = resolutions[index], [tables[i].refine or 1 for i in both]
+        mortar = Mortar(
+            factors[0] // math.gcd(*factors),
+            min(resolutions[i].degree for i in both),
+            min(resolutions[i].zeta_degree for i in both),
+        )
+        is_own = mortar == Mortar(1, own.degree, own.zeta_degree)
+        return interface if is_own else replace(interface, mortar=mortar)
+
+    return [
+        replace(patch, interfaces=tuple(met(index, each) for each in patch.interfaces))
+        for index, patch in enumerate(patches)
+    ]
 
 
 class Decomposition:
@@ -44,11 +66,21 @@ class Decomposition:
         self.base = self._resolution(Subdomain())  # that of the undivided run
         tables = case.subdomain or [Subdomain()] * len(self.patches)
         self.resolutions = [self._resolution(table) for table in tables]
+        if self.whole.dimension == 2:
+            self.patches = _with_mortars(self.patches, tables, self.resolutions)
         self.beats = math.gcd(*(resolution.steps for resolution in self.resolutions))
         self.rates = [resolution.steps // self.beats for resolution in self.resolutions]
         named = case.schwarz.transmission
         self.transmission = "characteristic" if named == "auto" else named
         self.terms = self._own_terms(terms)
+
+    def problem_of(self, index: int | None) -> Problem:
+        """One subdomain's own equations, or with None the case's."""
+        full, tables = self.problem.full, self.case.subdomain
+        if index is None or not tables or full is None or tables[index].nonlinear is None:
+            return self.problem
+        ocean = replace(full.ocean, nonlinear=bool(tables[index].nonlinear))
+        return replace(self.problem, full=replace(full, ocean=ocean))
 
     def _resolution(self, own: Subdomain) -> Resolution:
         mesh, scheme = self.case.mesh, own.scheme or self.case.solver.scheme
@@ -93,6 +125,11 @@ class Decomposition:
     def is_split(self) -> bool:
         """Whether there is an interface."""
         return len(self.patches) > 1
+
+    @property
+    def has_mortar(self) -> bool:
+        """Whether the two sides of an interface have different horizontal spaces."""
+        return any(each.mortar for patch in self.patches for each in patch.interfaces)
 
     @property
     def mixes_modes(self) -> bool:

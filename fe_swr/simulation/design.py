@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import change_case
@@ -55,7 +56,9 @@ class Design(Decomposition):
             return conditions.paper(equations, alpha, beta)
         spacing = float(self.whole.widths.mean()) / self.base.degree
         floor = conditions.damping_floor(equations, end / self.base.steps, spacing)
-        return conditions.characteristic(equations, floor, alpha)
+        condition = conditions.characteristic(equations, floor, alpha)
+        # A mortar holds the data of a level sea only if Λ is the same all along it.
+        return replace(condition, follows_depth=not self.has_mortar)
 
     def windows(self, start: int = 0) -> Iterator[list[tuple[int, int]]]:
         """The spans, as (first beat, beats), of each window that ends after `start`."""

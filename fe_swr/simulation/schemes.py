@@ -23,7 +23,7 @@ def build(
     """One subdomain of a design, or with no index the undivided domain."""
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
     own = design.base if index is None else design.resolutions[index]
-    problem, solver = design.problem, design.case.solver
+    problem, solver = design.problem_of(index), design.case.solver
     if own.scheme == "fv":
         from fe_swr.fv.subdomain import FiniteVolumes
 

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fe_swr.grid.patch import Mortar
 from fe_swr.simulation import limits
 from fe_swr.simulation.decomposition import Decomposition
 
@@ -54,10 +55,15 @@ class Strategy:
 def _entries(cut: Decomposition) -> list[int]:
     counts = []
     for patch, own in zip(cut.patches, cut.resolutions, strict=True):
-        each, count = own.degree * (patch.mesh.dimension - 1), 0
+        count = 0
         for interface in patch.interfaces:
-            entering = patch.mesh.crossing(interface.facets, cut.problem.equations.current) < 0
-            count += 2 * (each * len(interface.facets) + 1) + (each + 1) * int(entering.sum())
+            mortar = interface.mortar or Mortar(1, own.degree, own.zeta_degree)
+            facets, each = (
+                interface.facets[:: mortar.parts],
+                mortar.degree * (patch.mesh.dimension - 1),
+            )
+            entering = patch.mesh.crossing(facets, cut.problem.equations.current) < 0
+            count += 2 * (each * len(facets) + 1) + (each + 1) * int(entering.sum())
         counts.append(count)
     return counts
 

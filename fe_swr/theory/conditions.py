@@ -33,6 +33,7 @@ class Condition:
     wave: float = 0.0
     upwinding: float = 0.0
     beta: float = 0.0
+    follows_depth: bool = True  # `wave` is scaled to the local speed of gravity waves
 
     def damping_at(self, speed: float) -> float:
         """The diagonal of Λ where the current crosses at this speed."""
