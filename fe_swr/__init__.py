@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from fe_swr.studies.optimize import optimize
     from fe_swr.studies.paper import paper
     from fe_swr.studies.refine import refine
+    from fe_swr.studies.regrid import regrid
     from fe_swr.studies.verify import verify
 
 _HOMES = {
@@ -43,6 +44,7 @@ _HOMES = {
     "paper": "studies.paper",
     "plot": "output.pictures",
     "refine": "studies.refine",
+    "regrid": "studies.regrid",
     "run": "simulation.run",
     "verify": "studies.verify",
 }
@@ -63,6 +65,7 @@ __all__ = [
     "paper",
     "plot",
     "refine",
+    "regrid",
     "run",
     "verify",
 ]

@@ -1,0 +1,75 @@
+"""Puts a result whose subdomains have their own grids on a single one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.data.polygons import Polygons, grid_cells
+from fe_swr.errors import InputError
+from fe_swr.output.result import Result
+
+
+def _cells(group: Any) -> tuple[Array, Array]:
+    """A group's vertices and cells. The slice becomes a strip about y = 0."""
+    if "face_nodes" in group:
+        return np.column_stack([group.x, group.y]), group.face_nodes.values.astype(int)
+    x = group.x.values
+    y = group.y.values if "y" in group.coords else np.diff(x).max() * np.array([-1, 1])
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), grid_cells(len(y), len(x))
+
+
+def _lines(given: Any, points: Array, spacing: float) -> Array:
+    if given is not None:
+        return np.atleast_1d(np.asarray(given, dtype=float))
+    return np.linspace(points.min(), points.max(), round(np.ptp(points) / spacing) + 1)
+
+
+def regrid(result: Result, x: Any = None, y: Any = None) -> Any:
+    """Every field at the points of one rectangular grid, as an `xarray.Dataset`; NaN on land.
+
+    `x` and `y` are its lines, in the mesh's own coordinates; by default they are about as close as
+    the finest subdomain's. It has the first subdomain's levels, and the times that all have saved.
+    """
+    import xarray
+
+    fields = result.fields
+    groups = [own.to_dataset() for own in getattr(fields, "children", {}).values()] or [fields]
+    is_slice = "y" not in groups[0].variables
+    if is_slice and y is not None:
+        raise InputError("regrid: a slice has no y")
+    meshes = [Polygons(*_cells(group)) for group in groups]
+    spacings = [np.median(np.ptp(own.points[own.cells], axis=1), axis=0) for own in meshes]
+    corners, spacing = np.vstack([own.points for own in meshes]), np.min(spacings, axis=0)
+    x = _lines(x, corners[:, 0], spacing[0])
+    y = _lines([0.0] if is_slice else y, corners[:, 1], spacing[1])
+    positions = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    times = groups[0].time.values
+    for group in groups:
+        times = np.intersect1d(times, group.time.values)
+
+    found: dict[str, Any] = {}
+    for group, mesh in zip(groups, meshes, strict=True):
+        cells = mesh.locate(positions, reach=0.0)
+        inside, group = np.flatnonzero(cells >= 0), group.sel(time=times)
+        levels = {name: groups[0][name].values for name in ("z", "layer") if name in group.dims}
+        if group.sizes["z"] != groups[0].sizes["z"]:
+            group = group.interp(levels, kwargs={"fill_value": "extrapolate"})
+        on_vertices = mesh.from_vertices(cells[inside], positions[inside])
+        on_cells = mesh.from_means(cells[inside], positions[inside])
+        for name, own in group.data_vars.items():
+            leading = [axis for axis in own.dims if axis in ("time", *levels)]
+            if "time" not in leading or len(leading) == own.ndim:
+                continue
+            values = own.values.reshape(-1, int(np.prod(own.shape[len(leading) :])))
+            weights = on_cells if {"face", "x_cell"} & set(own.dims) else on_vertices
+            if is_slice and weights is on_vertices:
+                values = np.tile(values, 2)
+            shape = (*own.shape[: len(leading)], len(y), len(x))
+            kept = {key: own.attrs[key] for key in ("units", "long_name") if key in own.attrs}
+            found.setdefault(name, ((*leading, "y", "x"), np.full(shape, np.nan), kept))
+            found[name][1].reshape(len(values), -1)[:, inside] = (weights @ values.T).T
+    data = xarray.Dataset(found, {"time": times, "y": y, "x": x, **levels})
+    return data.squeeze("y", drop=True) if is_slice else data

@@ -1,0 +1,161 @@
+"""Regions with finer grids, other degrees or another model, inside a coarser sea."""
+
+import numpy as np
+import pytest
+from helpers import budgets, case, cli, python, settings, write_irregular_square
+
+import fe_swr
+from fe_swr.studies.solution import Solution, exact_solution
+
+SEA = {
+    "physics": {"rossby": 1.0, "reynolds": 1000, "vertical_reynolds": 100},
+    "mesh": {"x": [0, 1], "nx": 6, "y": [0, 1], "ny": 6, "nz": 1},
+    "boundary": {"x": "wall", "y": "wall"},
+    "time": {"end": 1.0, "steps": 12},
+    "initial": {"zeta": "exp(-20 * ((x - 0.3)^2 + (y - 0.4)^2))", "u": "0.1 * z * sin(pi * x)"},
+    "schwarz": {"tolerance": 1e-11},
+    "output": {"picture": False},
+}
+MIDDLE = {"box": [1 / 3, 2 / 3, 1 / 3, 2 / 3], "refine": 3}
+WEDGE = {"polygon": [[0.15, 0.15], [0.9, 0.2], [0.5, 0.9]], "refine": 2}
+INNER = {"box": [0.35, 0.65, 0.35, 0.5], "refine": 3, "steps": 24, "nz": 2}
+NESTS = {
+    "box": {"subdomain": [{}, MIDDLE | {"steps": 36}]},
+    "one in another, triangles": {"subdomain": [{}, WEDGE, INNER], "mesh.cells": "triangle"},
+    "degrees": {"subdomain": [{"degree": 1}, MIDDLE | {"refine": 1}]},
+    "strips": {"subdomain": [{}, {"refine": 2}], "schwarz.subdomains": 2, "boundary.y": "periodic"},
+}
+SI = {"physics": None, "mesh.x": [0, 6e4], "mesh.y": [0, 6e4], "time.end": 1200.0}
+SI |= {"ocean": {"depth": "30 + 10 * sin(x / 7e3) * cos(y / 9e3)", "coriolis": 1e-4}}
+SI |= {"initial": {"zeta": "0.5 * cos(pi * x / 6e4)"}}
+HARBOUR = {"box": [2e4, 4e4, 2e4, 4e4], "refine": 2}
+
+
+@pytest.mark.parametrize("name", NESTS)
+def test_two_sweeps_keep_the_volume_and_add_no_energy_in_a_long_run(name):
+    long = {"time": {"end": 10.0, "steps": 120}}
+    long["subdomain"] = [
+        own | {"steps": 10 * own.get("steps", 12)} for own in NESTS[name]["subdomain"]
+    ]
+    mass, energy = budgets(SEA, NESTS[name], long)
+    assert abs(mass / mass[0] - 1).max() < 1e-9
+    assert (np.diff(energy) < 0).all()
+    assert Solution(case(SEA, NESTS[name])).sweeps <= 3
+
+
+def test_a_raised_sea_stays_at_rest_over_a_rough_bottom_and_irregular_cells():
+    mesh = {"mesh": {"file": write_irregular_square("sea.msh", 6e4, 6, 3), "nz": 1}, "boundary": {}}
+    nest = {"subdomain": [{}, HARBOUR], "initial": {"zeta": 1}}
+    outside = {key: value for key, value in SI.items() if "mesh." not in key}
+    for group in fe_swr.run(case(SEA, outside, mesh, nest)).fields.values():
+        assert max(abs(group.u).max(), abs(group.zeta - 1).max()) < 1e-9
+
+
+def _wave(cells, across):
+    """A gravity wave with a current, through a strip that is three times finer."""
+    k = 2 * np.pi * np.hypot(1, across)
+    phase = f"cos(2 * pi * (x + {across} * y - 0.2 * t) - {k} * t)"
+    shares = {"zeta": 1, "u": 2 * np.pi / k, "v": 2 * np.pi * across / k}
+    wave = {name: f"{share} * {phase}" for name, share in shares.items()}
+    changes = {
+        "physics": {"reynolds": "inf", "vertical_reynolds": "inf", "current": [0.2, 0]},
+        "mesh": SEA["mesh"] | {"nx": cells, "ny": cells},
+        "boundary": {"x": "periodic", "y": "periodic"},
+        "time": {"end": 0.5, "steps": 2 * cells},
+        "initial": {name: own.replace("* t", "* 0") for name, own in wave.items()},
+        "exact": wave,
+        "schwarz": {"interfaces": [0.5]},
+        "subdomain": [{}, {"refine": 3, "steps": 6 * cells}],
+    }
+    solution = Solution(case(SEA, changes))
+    return solution.relative(exact_solution(solution.design))
+
+
+@pytest.mark.parametrize("across", [0, 1], ids=["head on", "oblique"])
+def test_a_wave_crosses_at_second_order(across):
+    assert np.log2(_wave(8, across) / _wave(16, across)) > 1.8
+
+
+def test_a_resolved_pulse_is_hardly_reflected():
+    pulse = "exp(-((x - 0.5) / 0.15)^2)"
+    channel = {"mesh": {"x": [0, 2], "nx": 64, "y": [0, 0.125], "ny": 2, "nz": 1}}
+    channel |= {"physics": {"reynolds": "inf"}, "initial": {"zeta": pulse, "u": pulse}}
+    channel |= {"time": {"end": 1, "steps": 64}, "schwarz": {"interfaces": [1.0]}}
+    fine = {"refine": 3, "steps": 192}
+    fields = fe_swr.run(case(SEA, channel, {"subdomain": [{}, fine]})).fields
+    assert abs(fields["subdomain_0"].zeta[-1]).max() < 0.01
+    assert fields["subdomain_1"].zeta[-1].max() == pytest.approx(1, abs=0.02)
+    assert fields["subdomain_1"].zeta.shape[1:] == (6, 96)
+
+
+def test_a_nonlinear_region_in_a_linear_sea_keeps_its_volume_and_nearly_its_heat():
+    water = {"initial.temperature": "10 + 5 * sin(x / 1e4) * cos(y / 1e4)", "mesh.nz": 2}
+    water |= {"initial.salinity": 35}
+    fields = fe_swr.run(
+        case(SEA, SI, water, {"subdomain": [{}, HARBOUR | {"nonlinear": True}]})
+    ).fields
+    volume, heat = (sum(own[name] for own in fields.values()) for name in ("volume", "heat"))
+    assert abs(volume / volume[0] - 1).max() < 1e-11
+    assert abs(heat / heat[0] - 1).max() < 1e-6
+    assert max(abs(own.salinity - 35).max() for own in fields.values()) < 1e-9
+
+
+def test_two_ranks_and_a_resume_give_the_serial_answer():
+    nest = {"subdomain": [{}, MIDDLE], "time.windows": 2}
+    with open("sea.toml", "w") as file:
+        file.write("")
+    half = settings(SEA, nest, {"time.end": 0.5, "time.steps": 6, "time.windows": 1})
+    done = python("-m", "fe_swr", "run", "sea.toml", "--out", "out", *half, ranks=2)
+    assert done.returncode == 0, done.stderr
+    sea = fe_swr.load_case(SEA, nest)
+    resumed, whole = (
+        fe_swr.regrid(r) for r in (fe_swr.run(sea, "out", resume=True), fe_swr.run(sea))
+    )
+    assert abs(resumed - whole).to_array().max() < 1e-9
+
+
+def test_regrid_gives_a_linear_field_back(capsys):
+    start = {"initial": {"zeta": "x + 2 * y"}, "boundary": {"x": "open", "y": "open"}}
+    start["initial"]["u"] = "x - y + z"
+    result = fe_swr.run(case(SEA, NESTS["one in another, triangles"], start), "out")
+    first = fe_swr.regrid(result, x=[0.1, 0.5, 2.0]).isel(time=0)
+    assert abs(first.u - (first.x - first.y + first.z)).max() < 1e-12
+    assert abs(first.zeta - (first.x + 2 * first.y)).max() < 1e-12
+    assert first.zeta.isnull().all("y").values.tolist() == [False, False, True]
+    assert cli(capsys, "plot", "out", "--vtk")[0] == 0
+
+
+def test_a_region_runs_one_way_from_its_parents_results():
+    smooth = {"initial": {"zeta": "cos(pi * x)"}, "mesh.nx": 12, "mesh.ny": 12, "time.steps": 24}
+    parent = fe_swr.run(case(SEA, smooth), "parent")
+    saved = {name: {"file": "parent/fields.nc"} for name in ("u", "v", "zeta")}
+    region = {
+        "mesh.x": [0.25, 0.75],
+        "mesh.y": [0.25, 0.75],
+        "boundary": {"x": "open", "y": "open"},
+    }
+    child = fe_swr.run(case(SEA, smooth, region, {"open": saved}))
+    lines = np.linspace(0.3, 0.7, 5)
+    one, other = (fe_swr.regrid(own, lines, lines).zeta for own in (child, parent))
+    assert abs(one - other).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"subdomain": [MIDDLE, {}]}, "no outline"),
+        ({"subdomain": [{}, MIDDLE, {}]}, "subdomain.2: give it either"),
+        (
+            {"subdomain": [{}, INNER, {"box": [0.2, 0.8, 0.2, 0.8]}]},
+            "subdomain.1 would have no cells",
+        ),
+        ({"subdomain": [{}, {"polygon": [[0, 0], [1, 1], [1, 0], [0, 1]]}]}, "crosses itself"),
+        ({"subdomain": [{}, {"box": [0, 1]}]}, "four numbers"),
+        ({"subdomain": [{}, MIDDLE], "boundary.y": "periodic"}, "cannot be periodic"),
+        ({"subdomain": [{}, MIDDLE], "schwarz.subdomains": 2}, "takes the place"),
+        (NESTS["strips"] | {"schwarz.transmission": "taylor"}, "the same grid"),
+    ],
+)
+def test_a_bad_nest_is_refused(changes, words):
+    with pytest.raises(fe_swr.InputError, match=words):
+        fe_swr.run(case(SEA, changes))
