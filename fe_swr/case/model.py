@@ -215,6 +215,7 @@ class Subdomain:
     zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
     scheme: str | None = key(_SCHEME, None)
     refine: int | None = key(values.count(1, MOST_REFINEMENT), None)
+    file: Path | None = key(values.path, None)
     nonlinear: bool | None = key(values.flag, None)
     box: tuple[float, ...] | None = key(values.box, None)
     polygon: tuple[tuple[float, ...], ...] | None = key(values.polygon, None)

@@ -143,7 +143,7 @@ def _schwarz(case: Case) -> None:
         _refuse(
             case.mesh.file
             or case.has_regions
-            or any(own.nx or own.refine for own in case.subdomain),
+            or any(own.nx or own.refine or own.file for own in case.subdomain),
             'schwarz.transmission: "dirichlet" needs one uniform horizontal grid to overlap on; '
             'use "characteristic"',
         )
@@ -185,7 +185,8 @@ def _subdomains(case: Case) -> None:
         )
     for own in case.subdomain:
         _refuse(own.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")
-        _refuse(own.nx and own.refine, "subdomain.nx cannot go with subdomain.refine; remove one")
+        grids = [name for name in ("nx", "refine", "file") if getattr(own, name)]
+        _refuse(grids[1:], f"a subdomain's {' and '.join(grids)} each give its grid; keep one")
     if case.has_regions:
         _regions(case)
     steps = [own.steps or case.time.steps for own in case.subdomain] or [case.time.steps]

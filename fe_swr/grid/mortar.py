@@ -47,26 +47,26 @@ def _at_points(table: Array, basis: Array) -> Array:
 def maps(nodes: Nodes, interface: Interface, degree: int) -> Maps:
     """Those for a mortar of this degree, which is continuous wherever the nodes are."""
     assert interface.mortar is not None
-    base, parts, own = nodes.mesh, interface.mortar.parts, _along(nodes, interface)
-    count = len(own) // parts
-    labels = own.max() + 1 + np.arange(count * (degree + 1)).reshape(count, -1)
+    base, groups, own = nodes.mesh, interface.mortar.facets, _along(nodes, interface)
+    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+    labels = own.max() + 1 + np.arange(len(firsts) * (degree + 1)).reshape(len(firsts), -1)
     if nodes.continuous:
-        labels[:, 0], labels[:, -1] = own[::parts, 0], own[parts - 1 :: parts, -1]
+        labels[:, 0], labels[:, -1] = own[firsts, 0], own[np.roll(firsts, -1) - 1, -1]
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     table = np.argsort(np.argsort(first))[inverse].reshape(labels.shape)
 
     points, weights = shapes.gauss(2, nodes.degree + 2)
-    within = (np.arange(parts)[:, None] + points[:, 0]) / parts
-    coarse = np.tile(_basis(degree, within.ravel()).reshape(parts, len(points), -1), (count, 1, 1))
+    ends, shares = interface.shares(base, groups)
+    within = shares @ _basis(1, points[:, 0]).T
+    coarse = _basis(degree, within.ravel()).reshape(*within.shape, -1)
     fine = np.tile(_basis(nodes.degree, points[:, 0]), (len(own), 1, 1))
-    coarse, fine = _at_points(table.repeat(parts, axis=0), coarse), _at_points(own, fine)
+    coarse, fine = _at_points(table[groups], coarse), _at_points(own, fine)
 
-    ends = base.vertices(interface.facets)[:, :: -1 if interface.flipped else 1]
     lengths = np.linalg.norm(np.diff(base.points[ends], axis=1), axis=-1)
     weight = (lengths * weights * (base.depths[ends] @ _basis(1, points[:, 0]).T)).reshape(-1, 1)
 
     def projecting(target: Array, source: Array) -> Array:
         matrix = np.linalg.solve(target.T @ (weight * target), target.T @ (weight * source))
-        return np.where(abs(matrix) < 1e-14, 0.0, matrix)
+        return np.where(abs(matrix) < 1e-13, 0.0, matrix)
 
     return Maps(projecting(fine, coarse), projecting(coarse, fine))

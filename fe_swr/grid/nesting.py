@@ -102,18 +102,28 @@ def subdivided(patch: Patch, factor: int, frame: Frame) -> Patch:
     )
 
 
-def aligned(patch: Patch, factor: int) -> Patch:
-    """A refined patch whose interfaces have the unrefined edges' own line and depth.
+def with_parents(patch: Patch, factor: int) -> Patch:
+    """A refined patch, whose interfaces know which unrefined facet each of theirs lies in."""
+    interfaces = (
+        replace(own, parents=np.arange(len(own.facets)) // factor) for own in patch.interfaces
+    )
+    return replace(patch, interfaces=tuple(interfaces))
+
+
+def aligned(patch: Patch, before: Patch) -> Patch:
+    """A finer patch whose interfaces have the line and the depth that they had before.
 
     Both sides of an interface then have the same cross-section, whatever the bottom is like inside.
     """
-    base = patch.mesh
+    base, old = patch.mesh, before.mesh
     points, depths = base.points.copy(), base.depths.copy()
-    share = np.arange(factor)[:, None] / factor
-    for interface in patch.interfaces:
-        ends = base.vertices(interface.facets)[:, :: -1 if interface.flipped else 1]
-        starts, last = ends[:, 0].reshape(-1, factor), ends[factor - 1 :: factor, 1]
-        for values in points, depths[:, None]:
-            values[starts] = (1 - share) * values[starts[:, :1]] + share * values[last[:, None]]
+    for own, parent in zip(patch.interfaces, before.interfaces, strict=True):
+        assert own.parents is not None
+        ends, shares = own.shares(base, own.parents)
+        first, last = old.vertices(parent.facets)[own.parents, :: -1 if own.flipped else 1].T
+        for new, known in (points, old.points), (depths[:, None], old.depths[:, None]):
+            new[ends] = (
+                known[first, None] + shares[..., None] * (known[last] - known[first])[:, None]
+            )
     moved: dict[str, Any] = {"points": points, "depth": None if base.depth is None else depths}
     return replace(patch, mesh=replace(base, **moved), core=replace(patch.core, **moved))

@@ -10,11 +10,11 @@ from fe_swr.arrays import Array
 from fe_swr.grid.base import BaseMesh
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mortar:
-    """The data's space between unlike sides: its degrees, and this side's facets in each of its."""
+    """The space of the data between unlike sides."""
 
-    parts: int
+    facets: Array  # the one of its own that each of this side's facets lies in
     degree: int
     zeta_degree: int
 
@@ -31,7 +31,16 @@ class Interface:
     facets: Array  # where data arrive
     sends: Array  # where the neighbour's data are read: the same facets, unless patches overlap
     flipped: bool  # the two sides run along a facet in opposite directions; one is read backwards
+    parents: Array | None = None  # on a finer grid, the whole mesh's facet that each lies in
     mortar: Mortar | None = None  # if this side's own traces are not the data's space
+
+    def shares(self, base: BaseMesh, groups: Array) -> tuple[Array, Array]:
+        """Each facet's two vertices in order, and how far along its group of facets they lie."""
+        ends = base.vertices(self.facets)[:, :: -1 if self.flipped else 1]
+        lengths = np.linalg.norm(np.diff(base.points[ends], axis=1)[:, 0], axis=-1)
+        totals = np.bincount(groups, lengths)
+        reached = lengths.cumsum() - (totals.cumsum() - totals)[groups]
+        return ends, np.column_stack([reached - lengths, reached]) / totals[groups, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,8 +47,10 @@ def cut_drawing(
         return np.column_stack([local[some[:, 0]], some[:, 1]])
 
     interfaces: list[list[Interface]] = [[] for _ in members]
-    grids = {(own.refine or 1, own.degree, own.zeta_degree) for own in case.subdomain}
-    pieces = _interfaces(bare, pairs, owner, straight=len(grids) > 1)
+    grids = {(own.refine or 1, own.file, own.degree, own.zeta_degree) for own in case.subdomain}
+    pieces = _interfaces(
+        bare, pairs, owner, straight=len(grids) > 1 or any(grid[1] for grid in grids)
+    )
     for (one, other, *_), joined in sorted(pieces.items()):
         near, far = within(one, joined[:, 0]), within(other, joined[:, 1])
         interfaces[one].append(Interface(other, len(interfaces[other]), near, near, flipped=False))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case, Subdomain
 from fe_swr.errors import InputError
-from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.base import BaseMesh, no_facets
 from fe_swr.grid.boxes import Box
 from fe_swr.grid.patch import Interface, Patch
 
@@ -50,17 +51,15 @@ def cut_box(
     for index, (first, last) in enumerate(itertools.pairwise(lines)):
         west, east = ring or index > 0, ring or index < count - 1
         table = case.subdomain[index] if index < len(case.subdomain) else Subdomain()
-        nx, factor = table.nx or last - first, table.refine or 1
+        nx = table.nx or (last - first) * ((table.refine or 1) if len(axes) == 1 else 1)
         x = np.linspace(axes[0][first], axes[0][last], nx + 1)
         if nx == last - first:
             x = axes[0][first : last + 1]
-        x, *across = (_finer(axis, factor) for axis in (x, *axes[1:]))
-        nx *= factor
         reach = (x[1] - x[0]) * np.arange(1, overlap + 1)
         wider = np.concatenate(
             [x[0] - reach[::-1] if west else [], x, x[-1] + reach if east else []]
         )
-        box, start = Box((wider, *across), whole.shape), overlap * west
+        box, start = Box((wider, *axes[1:]), whole.shape), overlap * west
         interfaces = []
         if west:
             neighbour = (index - 1) % count
@@ -78,7 +77,7 @@ def cut_box(
                     {way: kind for way, kind in kinds.items() if not inner.get(way)}, periods
                 ),
                 tuple(interfaces),
-                Box((x, *across), whole.shape).base_mesh({}, periods),
+                Box((x, *axes[1:]), whole.shape).base_mesh({}, periods),
                 box.cell_numbers[:, start : start + nx].ravel(),
                 box.vertex_numbers[:, start : start + nx + 1].ravel(),
                 whole.cell_numbers[:, first:last].ravel(),
@@ -86,6 +85,36 @@ def cut_box(
             )
         )
     return whole.base_mesh(kinds, periods), patches
+
+
+def finer_strip(patch: Patch, factor: int) -> Patch:
+    """A strip of a rectangle with no overlap, with each edge cut in so many."""
+    base = patch.mesh
+    old, new = (
+        Box(base.axes, base.shape),
+        Box(tuple(_finer(own, factor) for own in base.axes), base.shape),
+    )
+    listed = {"open": base.open, "wall": base.wall, "clamped": base.clamped}
+    listed["periodic"] = np.vstack([no_facets(), *itertools.chain(*base.periodic)])
+    kinds = {
+        way: kind
+        for way, end in (("west", 0), ("east", -1), ("south", 0), ("north", -1))
+        for kind, facets in listed.items()
+        if (facets == old.facets(way, end)[0]).all(axis=1).any()
+    }
+    sides = {True: new.facets("west", 0), False: new.facets("east", -1)}
+    interfaces = tuple(
+        replace(own, facets=sides[own.flipped], sends=sides[own.flipped])
+        for own in patch.interfaces
+    )
+    return replace(
+        patch,
+        mesh=new.base_mesh(kinds, base.periods),
+        interfaces=interfaces,
+        core=new.base_mesh({}, base.periods),
+        cells=new.cell_numbers.ravel(),
+        vertices=new.vertex_numbers.ravel(),
+    )
 
 
 def _finer(lines: Array, factor: int) -> Array:

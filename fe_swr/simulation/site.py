@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -18,11 +19,11 @@ from fe_swr.errors import InputError, blaming
 from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.files import frame_of, read_mesh, refined
 from fe_swr.grid.given import cut_box_into_regions, cut_given
-from fe_swr.grid.nesting import aligned, subdivided
+from fe_swr.grid.nesting import aligned, subdivided, with_parents
 from fe_swr.grid.patch import Patch
 from fe_swr.grid.regions import cut_drawing
 from fe_swr.grid.soundness import place
-from fe_swr.grid.strips import cut_box
+from fe_swr.grid.strips import cut_box, finer_strip
 from fe_swr.simulation import cautions, limits
 
 _LEAST_BYTES = 500, 320  # for each column of cells, and for each cell in it
@@ -43,14 +44,11 @@ def site_of(case: Case, given: Any = None) -> Site:
     """The site of a case, with a Firedrake mesh if one is given in place of its own."""
     warnings: list[str] = []
     whole, patches, frame = _cut(case, given, warnings)
-    if case.has_regions and whole.dimension == 1:
-        raise InputError("subdomain.box and polygon need 3D; cut a slice with schwarz.interfaces")
-    factors = {index: own.refine or 1 for index, own in enumerate(case.subdomain[: len(patches)])}
-    factors = {index: own for index, own in factors.items() if own > 1 and whole.dimension == 2}
-    for index, factor in factors.items():
-        if not patches[index].mesh.axes:  # A strip has been made with its own grid
-            limits.require(len(patches[index].cells) * factor**2 * _LEAST_BYTES[0])
-            patches[index] = subdivided(patches[index], factor, frame)
+    if whole.dimension == 1 and (case.has_regions or any(own.file for own in case.subdomain)):
+        raise InputError(
+            "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
+        )
+    finer = dict(_finer(case, patches, frame)) if whole.dimension == 2 else {}
     bottom = _Bottom(case, frame)
     depths = bottom.under(whole, warnings)
     mean = None if depths is None else float(depths.mean())
@@ -73,14 +71,42 @@ def site_of(case: Case, given: Any = None) -> Site:
             raise InputError("mesh.crs: the cells are flat or turned over on the globe")
         return on_plane
 
-    patches = [replace(patch, mesh=laid(patch.mesh), core=laid(patch.core)) for patch in patches]
-    for index, factor in factors.items():
-        patches[index] = aligned(patches[index], factor)
+    def on_site(patch: Patch) -> Patch:
+        return replace(patch, mesh=laid(patch.mesh), core=laid(patch.core))
+
+    patches = list(map(on_site, patches))
+    for index, (before, after) in finer.items():
+        patches[index] = aligned(on_site(after), on_site(before))
     if isinstance(frame, Globe):
         warnings += cautions.about_scale(frame)
     else:
         warnings += cautions.about_degrees(case, whole.points, unit.depth)
     return Site(laid(whole), patches, frame, mean, warnings)
+
+
+def _finer(
+    case: Case, patches: list[Patch], frame: Frame
+) -> Iterator[tuple[int, tuple[Patch, Patch]]]:
+    """Each 3D subdomain that has a grid of its own: its part of the whole mesh, and that grid."""
+    for index, (own, patch) in enumerate(zip(case.subdomain, patches, strict=False)):
+        factor = own.refine or 1
+        limits.require(len(patch.whole_cells) * factor**2 * _LEAST_BYTES[0])
+        if own.file:
+            from fe_swr.grid.fitting import fitted
+
+            with blaming(f"subdomain.{index}.file: {own.file}"):
+                drawing, _ = read_mesh(own.file, case.mesh.crs, _wants_depth(case))
+                after = fitted(patch, drawing)
+            yield index, (patch, after)
+        elif factor > 1:
+            after = (
+                finer_strip(patch, factor) if patch.mesh.axes else subdivided(patch, factor, frame)
+            )
+            yield index, (patch, with_parents(after, factor))
+
+
+def _wants_depth(case: Case) -> bool:
+    return case.ocean is not None and case.ocean.depth == "mesh"
 
 
 def _on_plane(frame: Frame, points: Array) -> Array:
@@ -108,8 +134,7 @@ def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Pa
         whole, patches = cut_box_into_regions(case) if in_regions else cut_box(case)
     else:
         with blaming(f"mesh.file: {mesh.file}"):
-            wants_depth = case.ocean is not None and case.ocean.depth == "mesh"
-            drawing, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
+            drawing, frame = read_mesh(mesh.file, mesh.crs, _wants_depth(case))
         warnings += cautions.about_surfaces(case, drawing)
         warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in drawing.notices]
         require_room(len(drawing.cells) * 4**mesh.refine)

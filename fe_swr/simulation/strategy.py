@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fe_swr.grid.patch import Mortar
 from fe_swr.simulation import limits
 from fe_swr.simulation.decomposition import Decomposition
 
@@ -57,11 +56,10 @@ def _entries(cut: Decomposition) -> list[int]:
     for patch, own in zip(cut.patches, cut.resolutions, strict=True):
         count = 0
         for interface in patch.interfaces:
-            mortar = interface.mortar or Mortar(1, own.degree, own.zeta_degree)
-            facets, each = (
-                interface.facets[:: mortar.parts],
-                mortar.degree * (patch.mesh.dimension - 1),
-            )
+            facets, degree = interface.facets, own.degree
+            if mortar := interface.mortar:
+                facets, degree = facets[np.diff(mortar.facets, prepend=-1) > 0], mortar.degree
+            each = degree * (patch.mesh.dimension - 1)
             entering = patch.mesh.crossing(facets, cut.problem.equations.current) < 0
             count += 2 * (each * len(facets) + 1) + (each + 1) * int(entering.sum())
         counts.append(count)

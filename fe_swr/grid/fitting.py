@@ -1,0 +1,80 @@
+"""Puts a subdomain's own mesh in the place of its part of the whole one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from fe_swr.arrays import Array
+from fe_swr.errors import InputError
+from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.drawing import Drawing
+from fe_swr.grid.patch import Interface, Patch
+from fe_swr.grid.soundness import place
+
+_TOUCHING = 1e-3  # of an edge's length
+
+
+def fitted(patch: Patch, drawing: Drawing) -> Patch:
+    """Both are in the mesh's own coordinates. The new boundary is open where the old one was."""
+    old, new = patch.mesh, BaseMesh(drawing.points, drawing.cells, depth=drawing.depth)
+    if old.periodic:
+        raise InputError('it cannot be periodic; set boundary.y to "open" or "wall"')
+    interfaces = tuple(_followed(old, own, new) for own in patch.interfaces)
+    taken = {(cell, side) for own in interfaces for cell, side in own.facets.tolist()}
+    rest = new.boundary[[(cell, side) not in taken for cell, side in new.boundary.tolist()]]
+    middles = shapely.points(new.points[new.vertices(rest)].mean(axis=1))
+
+    def distance(facets: Array) -> Array:
+        if not len(facets):
+            return np.full(len(rest), np.inf)
+        outline = shapely.multilinestrings(old.points[old.vertices(facets)])
+        return np.asarray(shapely.distance(middles, outline))
+
+    # An island that the old mesh lacks is a wall, even if the open sea is the nearest to it.
+    to_wall = np.minimum(distance(old.wall), np.sqrt(old.sizes.mean()) / 2)
+    kind = np.argmin([to_wall, distance(old.open), distance(old.clamped)], axis=0)
+    new = replace(new, wall=rest[kind == 0], open=rest[kind == 1], clamped=rest[kind == 2])
+    cells, vertices = np.arange(len(new.cells)), np.arange(len(new.points))
+    return replace(patch, mesh=new, core=new, interfaces=interfaces, cells=cells, vertices=vertices)
+
+
+def _followed(old: BaseMesh, interface: Interface, new: BaseMesh) -> Interface:
+    """The interface on the new mesh, whose boundary must run along each of its old edges."""
+    boundary = new.boundary
+    starts, ends = (new.points[new.vertices(boundary)] @ [1, 1j]).T
+    runs = []
+    for first, last in old.points[old.vertices(interface.facets)] @ [1, 1j]:
+        # In these coordinates the old edge runs from 0 to 1.
+        here, there = ((points - first) / (last - first) for points in (starts, ends))
+        run, reached = list[int](), 0j
+        while not run or abs(reached - 1) > _TOUCHING:
+            beside = abs(there - np.clip(there.real, reached.real, 1))
+            facet = int(np.maximum(abs(here - reached), beside).argmin())
+            miss = abs(here - reached).min()
+            if miss > _TOUCHING:
+                _refuse(first + reached * (last - first), miss * abs(last - first))
+            if max(abs(here[facet] - reached), beside[facet]) > _TOUCHING or facet in run:
+                gap = (
+                    abs(ends - last).min()
+                    if there[facet].real > 1
+                    else beside[facet] * abs(last - first)
+                )
+                _refuse(last if there[facet].real > 1 else ends[facet], gap)
+            run.append(facet)
+            reached = there[facet]
+        runs.append(run[:: -1 if interface.flipped else 1])
+    facets = boundary[np.concatenate(runs)]
+    if len(np.unique(facets[:, 0])) < len(facets):
+        raise InputError("a cell has two edges on one side of an interface; mesh it again")
+    parents = np.arange(len(runs)).repeat([len(run) for run in runs])
+    return replace(interface, facets=facets, sends=facets, parents=parents)
+
+
+def _refuse(point: complex, gap: float) -> None:
+    raise InputError(
+        f"it does not meet its neighbour at {place((point.real, point.imag))}, where the gap is "
+        f"{gap:.3g}; its boundary must follow the neighbour's edges, with a node at each of theirs"
+    )
