@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
     from fe_swr.fe.terms import Term
+    from fe_swr.grid.layout import State
     from fe_swr.output.pictures import plot
     from fe_swr.output.result import Result, load_result
+    from fe_swr.simulation.models import Setting
     from fe_swr.simulation.run import run
     from fe_swr.studies.check import check
     from fe_swr.studies.harmonics import harmonics
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "Case": "case.model",
     "Result": "output.result",
+    "Setting": "simulation.models",
+    "State": "grid.layout",
     "Term": "fe.terms",
     "change_case": "case.load",
     "check": "studies.check",
@@ -54,6 +58,8 @@ __all__ = [
     "InputError",
     "NotConvergedError",
     "Result",
+    "Setting",
+    "State",
     "Term",
     "__version__",
     "change_case",

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import budgets, case, cli, python, settings, write_irregular_square
+from helpers import budgets, case, cli, python, settings, write_irregular_square, write_mesh
 
 import fe_swr
+from fe_swr.data.polygons import grid_cells
 from fe_swr.studies.solution import Solution, exact_solution
 
 SEA = {
@@ -74,6 +75,49 @@ def _wave(cells, across):
 @pytest.mark.parametrize("across", [0, 1], ids=["head on", "oblique"])
 def test_a_wave_crosses_at_second_order(across):
     assert np.log2(_wave(8, across) / _wave(16, across)) > 1.8
+
+
+def _own_mesh(lines, shift=0.0):
+    """Triangles between uneven grid lines, round an island."""
+    x, y = np.meshgrid(np.add(lines, shift), lines)
+    cells = np.delete(grid_cells(*x.shape), len(lines), axis=0)[:, [0, 1, 2, 0, 2, 3]]
+    file = write_mesh("own.msh", np.column_stack([x.ravel(), y.ravel()]), cells.reshape(-1, 3))
+    return {"subdomain": [{}, {"box": MIDDLE["box"], "file": file}]}
+
+
+def test_a_region_with_its_own_mesh_keeps_the_volume_and_a_level_sea():
+    own = _own_mesh([1 / 3, 0.37, 0.44, 0.5, 0.6, 2 / 3])
+    mass, energy = budgets(SEA, own)
+    assert abs(mass / mass[0] - 1).max() < 1e-9
+    assert (np.diff(energy) < 0).all()
+    level = Solution(case(SEA, own, {"initial": {"zeta": 1}}))
+    assert len(level.layouts[1].patch.mesh.wall) == 4
+    assert max(abs(state.velocity).max() for state in level.states) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("lines", "shift"), [([1 / 3, 0.4, 0.5, 2 / 3], 0.02), ([1 / 3, 0.4, 0.52, 2 / 3], 0)]
+)
+def test_a_mesh_that_does_not_meet_its_neighbour_is_refused(lines, shift):
+    with pytest.raises(fe_swr.InputError, match=r"neighbour at \(0\.\d+, 0\.\d+\).* gap is 0\.02;"):
+        fe_swr.run(case(SEA, _own_mesh(lines, shift)))
+
+
+class _Clumsy:
+    def __init__(self, setting):
+        pass
+
+    def step(self, state, data, t):
+        return state, data[0]
+
+
+@pytest.mark.parametrize(
+    ("models", "words"),
+    [({2: _Clumsy}, "no subdomain 2"), ({1: _Clumsy}, "a step gave"), ([1], "map")],
+)
+def test_a_model_that_does_not_fit_is_refused(models, words):
+    with pytest.raises(fe_swr.InputError, match=words):
+        fe_swr.run(case({"schwarz.acceleration": "none"}), models=models)
 
 
 def test_a_resolved_pulse_is_hardly_reflected():

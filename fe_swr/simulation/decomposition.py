@@ -9,11 +9,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fe_swr.case.model import Case, Subdomain
 from fe_swr.case.problem import Problem
 from fe_swr.errors import InputError
 from fe_swr.grid.base import planar
 from fe_swr.grid.patch import Interface, Mortar, Patch, Resolution
+from fe_swr.simulation.models import Models, check_models
 from fe_swr.simulation.pace import smoothing_for
 from fe_swr.simulation.site import site_of
 from fe_swr.simulation.stations import place_stations
@@ -31,13 +34,14 @@ def _with_mortars(
     def met(index: int, interface: Interface) -> Interface:
         both = index, interface.neighbour
         own, factors = resolutions[index], [tables[i].refine or 1 for i in both]
-        mortar = Mortar(
-            factors[0] // math.gcd(*factors),
-            min(resolutions[i].degree for i in both),
-            min(resolutions[i].zeta_degree for i in both),
-        )
-        is_own = mortar == Mortar(1, own.degree, own.zeta_degree)
-        return interface if is_own else replace(interface, mortar=mortar)
+        facets = np.arange(len(interface.facets)) // (factors[0] // math.gcd(*factors))
+        if tables[index].file and interface.parents is not None:
+            facets = interface.parents
+        degree = min(resolutions[i].degree for i in both)
+        zeta_degree = min(resolutions[i].zeta_degree for i in both)
+        if (facets[-1] + 1, degree, zeta_degree) == (len(facets), own.degree, own.zeta_degree):
+            return interface
+        return replace(interface, mortar=Mortar(facets, degree, zeta_degree))
 
     return [
         replace(patch, interfaces=tuple(met(index, each) for each in patch.interfaces))
@@ -48,7 +52,9 @@ def _with_mortars(
 class Decomposition:
     """Time is counted in *beats*: the shortest interval that holds whole steps of all."""
 
-    def __init__(self, case: Case, mesh: Any = None, terms: Sequence[Term] = ()) -> None:
+    def __init__(
+        self, case: Case, mesh: Any = None, terms: Sequence[Term] = (), models: Models | None = None
+    ) -> None:
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
         site = site_of(case, mesh)
         self.whole, self.patches, self.warnings = site.whole, site.patches, site.warnings
@@ -72,7 +78,8 @@ class Decomposition:
         self.rates = [resolution.steps // self.beats for resolution in self.resolutions]
         named = case.schwarz.transmission
         self.transmission = "characteristic" if named == "auto" else named
-        self.terms = self._own_terms(terms)
+        self.terms, self.models = self._own_terms(terms), models or {}
+        check_models(self.models, len(self.patches), self.is_explicit)
 
     def problem_of(self, index: int | None) -> Problem:
         """One subdomain's own equations, or with None the case's."""
@@ -105,7 +112,7 @@ class Decomposition:
 
     @property
     def additions(self) -> dict[str, str]:
-        """A digest of the given mesh and of the terms, for the summary and the checkpoint."""
+        """Digests of a given mesh and terms, and names of models, for summary and checkpoint."""
         found = {}
         if self.given_mesh is not None:
             whole = self.whole
@@ -119,6 +126,8 @@ class Decomposition:
             found["mesh"] = f"{len(whole.cells)} cells with the digest {digest.hexdigest()[:16]}"
         if self.terms:
             found["terms"] = str(self.terms.fingerprint)
+        for index, make in self.models.items():
+            found[f"models.{index}"] = getattr(make, "__qualname__", type(make).__qualname__)
         return found
 
     @property
@@ -147,6 +156,8 @@ class Decomposition:
     @cached_property
     def one_grid(self) -> bool:
         """Whether all subdomains have the whole mesh's cells, and equal layers and steps."""
+        if any(own.file for own in self.case.subdomain):
+            return False
         return len({(own.nz, own.steps) for own in self.resolutions}) == 1 and all(
             len(patch.cells) == len(patch.whole_cells) for patch in self.patches
         )

@@ -13,6 +13,7 @@ from fe_swr.case.model import Case
 from fe_swr.errors import blaming
 from fe_swr.simulation import cautions, checks, limits, memory
 from fe_swr.simulation.decomposition import Decomposition
+from fe_swr.simulation.models import Models
 from fe_swr.simulation.strategy import choose
 from fe_swr.theory import conditions
 
@@ -26,9 +27,11 @@ class Design(Decomposition):
     A *window* of beats ends with a checkpoint. It is iterated in one or more *spans*.
     """
 
-    def __init__(self, case: Case, mesh: Any = None, terms: Sequence[Term] = ()) -> None:
+    def __init__(
+        self, case: Case, mesh: Any = None, terms: Sequence[Term] = (), models: Models | None = None
+    ) -> None:
         with blaming(case.source):
-            super().__init__(case, mesh, terms)
+            super().__init__(case, mesh, terms, models)
             checks.check_geometry(self)
             self.strategy = choose(self)
             limits.require(memory.of_run(self, self.strategy))
@@ -42,7 +45,9 @@ class Design(Decomposition):
 
     def changed(self, changes: Mapping[str, Any]) -> Design:
         """The design of the case with some keys changed, and the same mesh and terms."""
-        return Design(change_case(self.case, changes), self.given_mesh, self.given_terms)
+        return Design(
+            change_case(self.case, changes), self.given_mesh, self.given_terms, self.models
+        )
 
     def condition(
         self, alpha: float | None = None, beta: float | None = None

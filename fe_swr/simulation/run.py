@@ -27,6 +27,7 @@ from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation import memory, summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.models import Models
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.simulation.stations import Gauges
 from fe_swr.simulation.tuning import start
@@ -51,11 +52,13 @@ def run(
     mesh: Any = None,
     terms: Sequence[Term] = (),
     callbacks: Sequence[Callback] = (),
+    models: Models | None = None,
 ) -> Result:
     """Run a case, writing to the folder `out` if one is given.
 
     `mesh` is a Firedrake mesh of one or two dimensions, to extrude in place of the case's. `terms`
     are added to the equations. Each callback gets t and the Functions at every saved time.
+    `models` take the place of the subdomains with their numbers.
 
     Under MPI every rank of `comm` (by default all) must call this, and each gets the result.
     Raises `InputError` for a bad case, and `NotConvergedError` if the iteration fails.
@@ -63,7 +66,7 @@ def run(
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
-    design = ranks.locally(lambda: Design(case, mesh, terms or ()))
+    design = ranks.locally(lambda: Design(case, mesh, terms or (), models))
     if isinstance(globe := design.problem.frame, Globe):
         _LOG.info("solving on a plane whose largest scale error is %.2g", globe.scale_error)
     as_functions = AsFunctions(design)

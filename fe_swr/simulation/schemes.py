@@ -11,6 +11,7 @@ from fe_swr.grid.patch import Patch
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.models import Coupled, Setting
 from fe_swr.theory.conditions import Condition
 
 
@@ -21,6 +22,18 @@ def build(
     team: Any = None,
 ) -> Subdomain:
     """One subdomain of a design, or with no index the undivided domain."""
+    if index not in design.models:
+        return _ours(design, index, condition, team)
+    assert index is not None
+    replaced, dt = (
+        _ours(design, index, condition),
+        design.problem.end / design.resolutions[index].steps,
+    )
+    setting = Setting(replaced.layout, design.problem.equations, condition, dt)
+    return Coupled(replaced, design.models[index](setting), dt)
+
+
+def _ours(design: Design, index: int | None, condition: Condition, team: Any = None) -> Subdomain:
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
     own = design.base if index is None else design.resolutions[index]
     problem, solver = design.problem_of(index), design.case.solver
