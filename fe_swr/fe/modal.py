@@ -165,9 +165,8 @@ class Modes:
         """See `DirectSolver`."""
         first = int(self._barotropic is not None)
         # A flow without shear never needs these factors, which are most of the memory.
-        if self._baroclinic is None and velocity[:, first:].any():
-            self._baroclinic = self._step.uncoupled(self._parts, skip_first=bool(first))
-        if self._baroclinic:
+        if velocity[:, first:].any():
+            self._baroclinic = self._baroclinic or self._step.uncoupled(self._parts, bool(first))
             self._baroclinic(velocity, out)
         else:
             out.fill(0.0)

@@ -1,6 +1,7 @@
 """The linear solve of one step: a PETSc KSP, whose preconditioner is the vertical modes.
 
-Where every term separates the preconditioner is the inverse, and the KSP applies it once.
+Where every term separates the preconditioner is the inverse. Unless options ask for the KSP, it is
+then applied directly, which saves a pass over the vectors.
 """
 
 from __future__ import annotations
@@ -83,7 +84,6 @@ class StepSolver:
         self._shell = Shell(lambda x: me @ x, lambda x, y: me._precondition(x, y))
         operator = PETSc.Mat().createPython((self.size,) * 2, self._shell, comm=COMM_SELF)
         operator.setUp()
-        self._right, self._solution = operator.createVecs()
         self.ksp = ksp = PETSc.KSP().create(COMM_SELF)
         ksp.setOperators(operator)
         ksp.getPC().setType("python")
@@ -91,7 +91,7 @@ class StepSolver:
         defaults = {"ksp_type": "preonly"} if exact else _ITERATIVE
         self._chosen = ChosenSolver(ksp, PREFIX, defaults, {}, me if is_chosen else None)
         self._plain = exact and not is_chosen
-        destroy_with(self, ksp, operator, self._right, self._solution)
+        destroy_with(self, ksp, operator)
 
     def _precondition(self, right: Array, out: Array) -> None:
         velocity, found = (flat[: self.split].reshape(self._shape) for flat in (right, out))
@@ -117,14 +117,10 @@ class StepSolver:
 
     def __call__(self, right: Array, out: Array) -> None:
         """Write the solution into `out`."""
+        if self._plain:
+            self._precondition(right, out)
+            return
         try:
-            if not self._plain:
-                out[:] = self._chosen(right)
-                return
-            self._right.placeArray(right)
-            self._solution.placeArray(out)
-            self.ksp.solve(self._right, self._solution)
-            self._right.resetArray()
-            self._solution.resetArray()
+            out[:] = self._chosen(right)
         finally:
             self._shell.raise_error()
