@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -16,6 +16,7 @@ from scipy import sparse
 from ufl.algorithms import extract_coefficients
 
 from fe_swr.arrays import Array, Sparse
+from fe_swr.fe.meshes import FIRST_INTERFACE
 from fe_swr.fe.separated import Separated, added, padded, picking
 from fe_swr.fe.spaces import Space
 from fe_swr.fe.symbols import BOTTOM, TOP, Integral, Symbols, label_of, replaced, zeros
@@ -58,12 +59,17 @@ class Assembler:
 
     def __init__(self, symbols: Symbols, integrals: Iterable[Integral], level: bool = True) -> None:
         self.symbols, self.spaces = symbols, symbols.spaces
+        self._kept: dict[Hashable, Callable[[], Sparse]] | None = None
         self._flat = level and self.spaces.one_layer
         self._integrals = [
             (self._with_degree(integral), set(extract_coefficients(integral.integrand())))
             for integral in integrals
             if label_of(integral) in (None, *self.spaces.labels)
         ]
+
+    def keep_blocks(self) -> None:
+        """From now on make each block's forms once, and assemble again only those on interfaces."""
+        self._kept = self._kept or {}
 
     def _with_degree(self, integral: Integral) -> Integral:
         """By default the rule is exact for a mass matrix on any cell."""
@@ -145,10 +151,26 @@ class Assembler:
         shear: bool = False,
     ) -> Sparse:
         """The matrix between two placeholders. With `shear`, the factor of (∂σ·, ∂σ·) in it."""
-        symbols, total = self.symbols, sparse.csr_array((rows.size, columns.size))
         present = [integral for integral, fields in integrals if {test, field} <= fields]
         if not present:
-            return total
+            return sparse.csr_array((rows.size, columns.size))
+        if self._kept is None:
+            return self._assembling(present, test, field, rows, columns, shear)()
+        key = (*map(id, present), test, field, rows, columns, shear)
+        if key not in self._kept:
+            self._kept[key] = self._assembling(present, test, field, rows, columns, shear)
+        return self._kept[key]()
+
+    def _assembling(
+        self,
+        present: list[Integral],
+        test: Any,
+        field: Any,
+        rows: Space,
+        columns: Space,
+        shear: bool,
+    ) -> Callable[[], Sparse]:
+        symbols = self.symbols
         mapping = zeros(symbols.units)
         arguments = {
             test: fd.TestFunction(rows.functions),
@@ -163,13 +185,22 @@ class Assembler:
         by_label: dict[int | None, list[Integral]] = {}
         for integral in replaced(present, mapping):
             by_label.setdefault(label_of(integral), []).append(integral)
-        for group in by_label.values():  # One by one, so that few forms serve every patch
-            if replaced(group, symbols.vanishing):
-                is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
-                found = _csr(ufl.Form(group), blocks=is_square)
-                found.data *= symbols.units[test] * symbols.units[field]
-                total = added(total, _renumbered(found, rows, columns))
-        return total
+        is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
+
+        def matrix(form: ufl.Form) -> Sparse:
+            found = _csr(form, blocks=is_square)
+            found.data *= symbols.units[test] * symbols.units[field]
+            return _renumbered(found, rows, columns)
+
+        fixed, on_interfaces = sparse.csr_array((rows.size, columns.size)), []
+        for label, group in by_label.items():  # One by one, so that few forms serve every patch
+            if not replaced(group, symbols.vanishing):
+                continue
+            if (label or 0) >= FIRST_INTERFACE:
+                on_interfaces.append(ufl.Form(group))
+            else:
+                fixed = added(fixed, matrix(ufl.Form(group)))
+        return lambda: added(fixed, *map(matrix, on_interfaces))
 
     def residual(self) -> Residual:
         """The integrals as they stand, for any state and time."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache, cached_property
+from typing import get_args
 
 import numpy as np
 from scipy import sparse
@@ -54,8 +55,20 @@ class Operators:
             self.pinned = np.union1d(self.walled, self.data.entries[self.data.is_velocity])
         self.free = np.isin(np.arange(self.size), self.pinned, invert=True)
         self.mass = self.acting_on(self.symbols.s.given.rate)
+        self.stiffness = self._stiffness()
+
+    def retune(self, condition: Condition) -> None:
+        """Change to another of the paper's conditions."""
+        self._condition = condition
+        self.symbols.retune(condition, self._problem.scales.speed)
+        for equation in get_args(terms.Equation):
+            self._assembler(equation).keep_blocks()
+        vars(self).pop("extruded", None)
+        self.stiffness = self._stiffness()
+
+    def _stiffness(self) -> Separated:
         stiffness = self.acting_on(self.symbols.state)
-        self.stiffness = replace(
+        return replace(
             stiffness,
             each=added(stiffness.each, keeping(~self.free[: self.split])),
             mean=added(stiffness.mean, self._across_periods(self._assembler("step"), self.size)),

@@ -66,11 +66,21 @@ class FiniteElements:
         )
         split, mass = operators.split, (1 / (self._implicit * self.dt)) * operators.mass
         self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]
-        self._incoming = operators.data.incoming(operators.free)
-        self._outgoing = operators.data.outgoing()
         self._echo = operators.data.is_velocity * float(condition.kind != "dirichlet")
-        self._use(self._new_solver())
+        self._connect()
         self._loads = Loads(problem, operators, self.solver.basis)
+
+    def _connect(self) -> None:
+        """Build all that depends on the transmission condition."""
+        self._incoming = self.operators.data.incoming(self.operators.free)
+        self._outgoing = self.operators.data.outgoing()
+        self._use(self._new_solver())
+
+    def retune(self, condition: Condition) -> None:
+        """Change to another of the paper's conditions, which is quicker than building anew."""
+        self.operators.retune(condition)
+        vars(self).pop("_held", None)
+        self._connect()
 
     def _use(self, solver: StepSolver) -> None:
         """Take a solver, and find the interfaces' rows in its basis."""

@@ -127,6 +127,12 @@ class Symbols:
             robin=_robin(condition, speed, wave_share),
         )
 
+    def retune(self, condition: Condition, speed: float) -> None:
+        """Give the interfaces' Constants the values of another of the paper's conditions."""
+        new = _robin(condition, speed, 1)
+        for name in "damping", "turning", "beta_B":
+            getattr(self.s.robin, name).assign(getattr(new, name).values())
+
     def _coefficients(self, problem: Problem, z: forms.Expr) -> forms.Coefficients:
         spaces, varying = self.spaces, problem.varying
         values = vars(problem.equations.in_units(problem.scales))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from typing import Any
 
 from fe_swr.arrays import Array
 from fe_swr.errors import UnstableError
@@ -15,7 +16,7 @@ from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.krylov import Operator
 from fe_swr.schwarz.messages import Message, Replay, in_lockstep
 from fe_swr.schwarz.network import Network
-from fe_swr.schwarz.protocol import Explicit
+from fe_swr.schwarz.protocol import Explicit, Subdomain
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.schwarz.recycling import Recycler
 from fe_swr.schwarz.sweep import Sweep
@@ -34,25 +35,38 @@ class Simulation:
     """Holds this rank's subdomains alone. Every rank must make the same calls."""
 
     def __init__(
-        self, design: Design, ranks: Ranks | None = None, condition: Condition | None = None
+        self,
+        design: Design,
+        ranks: Ranks | None = None,
+        condition: Condition | None = None,
+        earlier: Simulation | None = None,
     ) -> None:
+        """An `earlier` one of the same design, with other α and β, gives up its subdomains."""
         self.design, self.ranks = design, ranks or Ranks()
         self.condition = condition or design.condition()
         if design.strategy.krylov or len(set(design.resolutions)) > 1 or self.ranks.comm:
             # These will need PETSc. Started later, MPI's daemon would inherit an open file's lock.
             self.ranks.locally(petsc)
-        team = schemes.team_of(design, self.ranks)
-        build = partial(schemes.build, design, condition=self.condition, team=team)
+        self._team: Any = earlier._team if earlier else schemes.team_of(design, self.ranks)
+
+        def build(index: int) -> Subdomain:
+            if earlier and (retune := getattr(earlier.subdomains[index], "retune", None)):
+                retune(self.condition)
+                return earlier.subdomains[index]
+            return schemes.build(design, index, self.condition, self._team)
+
         mine = self.ranks.share_of(len(design.patches))
-        self.subdomains = self.ranks.locally(lambda: {index: build(index) for index in mine})
+        self.subdomains: dict[int, Subdomain] = self.ranks.locally(
+            lambda: {index: build(index) for index in mine}
+        )
         self.states = self.ranks.locally(
             lambda: {index: own.initial_state() for index, own in self.subdomains.items()}
         )
         borders = self.ranks.merged(lambda: {i: own.border for i, own in self.subdomains.items()})
         in_order = [borders[index] for index in sorted(borders)]
         self.network = Network(design.patches, in_order, design.rates, self.ranks)
-        self.reference = None
-        if design.case.schwarz.compare:
+        self.reference: Reference | None = earlier.reference if earlier else None
+        if design.case.schwarz.compare and not self.reference:
             self.reference = self.ranks.locally(lambda: Reference(design, self.subdomains))
         self.setup_sweeps = 0.0  # of the busiest subdomain, in sweeps of a window
         self.setup_beats = 0.0  # of all, in beats of a sweep

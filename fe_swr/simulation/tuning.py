@@ -47,6 +47,7 @@ class Landscape:
         equations = design.problem.equations
         self.taylor = taylor_alpha(equations), taylor_beta(equations)
         self.sweeps_spent = 0
+        self._latest: Simulation | None = None
 
     def condition(self, alpha_ratio: float, beta_ratio: float) -> Condition:
         """The paper's condition with these multiples of Taylor's α and β."""
@@ -54,8 +55,10 @@ class Landscape:
 
     def history(self, design: Design, condition: Condition) -> History:
         """The iteration of a design's first span."""
-        history = Simulation(design, self.ranks, condition).advance(*next(design.windows())[0])
-        self.sweeps_spent += len(history.residuals) + design.case.schwarz.compare
+        earlier = self._latest if self._latest and self._latest.design is design else None
+        self._latest = Simulation(design, self.ranks, condition, earlier)
+        history = self._latest.advance(*next(design.windows())[0])
+        self.sweeps_spent += len(history.residuals) + (design.case.schwarz.compare and not earlier)
         return history
 
     def __call__(self, alpha_ratio: float, beta_ratio: float = 1.0) -> float:
