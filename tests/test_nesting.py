@@ -52,14 +52,25 @@ def test_a_raised_sea_stays_at_rest_over_a_rough_bottom_and_irregular_cells():
         assert max(abs(group.u).max(), abs(group.zeta - 1).max()) < 1e-9
 
 
-def _wave(cells, across):
-    """A gravity wave with a current, through a strip that is three times finer."""
+def _wave(across):
+    """A gravity wave on a current."""
     k = 2 * np.pi * np.hypot(1, across)
     phase = f"cos(2 * pi * (x + {across} * y - 0.2 * t) - {k} * t)"
     shares = {"zeta": 1, "u": 2 * np.pi / k, "v": 2 * np.pi * across / k}
-    wave = {name: f"{share} * {phase}" for name, share in shares.items()}
+    return {name: f"{share} * {phase}" for name, share in shares.items()}, {"current": [0.2, 0]}
+
+
+def _eddies(across):
+    """Geostrophic eddies that drift with a current."""
+    x, y = "(2 * pi * (x - 0.5 * t))", f"(2 * pi * (y - {0.5 * across} * t))"
+    flow = {"zeta": f"sin{x} * sin{y}", "u": f"-sin{x} * cos{y}", "v": f"cos{x} * sin{y}"}
+    return flow, {"rossby": 0.5 / np.pi, "current": [0.5, 0.5 * across]}
+
+
+def _crossing(cells, wave, physics):
+    """The error after a passage through a strip that is three times finer."""
     changes = {
-        "physics": {"reynolds": "inf", "vertical_reynolds": "inf", "current": [0.2, 0]},
+        "physics": {"reynolds": "inf", "vertical_reynolds": "inf", **physics},
         "mesh": SEA["mesh"] | {"nx": cells, "ny": cells},
         "boundary": {"x": "periodic", "y": "periodic"},
         "time": {"end": 0.5, "steps": 2 * cells},
@@ -73,8 +84,9 @@ def _wave(cells, across):
 
 
 @pytest.mark.parametrize("across", [0, 1], ids=["head on", "oblique"])
-def test_a_wave_crosses_at_second_order(across):
-    assert np.log2(_wave(8, across) / _wave(16, across)) > 1.8
+@pytest.mark.parametrize("flow", [_wave, _eddies])
+def test_a_flow_crosses_at_second_order(flow, across):
+    assert np.log2(_crossing(8, *flow(across)) / _crossing(16, *flow(across))) > 1.8
 
 
 def _own_mesh(lines, shift=0.0):
@@ -166,7 +178,7 @@ def test_regrid_gives_a_linear_field_back(capsys):
     assert abs(first.u - (first.x - first.y + first.z)).max() < 1e-12
     assert abs(first.zeta - (first.x + 2 * first.y)).max() < 1e-12
     assert first.zeta.isnull().all("y").values.tolist() == [False, False, True]
-    assert cli(capsys, "plot", "out", "--vtk")[0] == 0
+    assert "grids.png" in cli(capsys, "plot", "out", "--vtk")[1]
 
 
 def test_a_region_runs_one_way_from_its_parents_results():

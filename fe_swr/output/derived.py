@@ -6,7 +6,7 @@ import contextlib
 from pathlib import Path
 
 PICTURES = ("overview.png", "surface.png", "maps.png", "sections.png", "animation.gif")
-WATER = ("water.png", "history.png")
+EXTRAS = ("grids.png", "water.png", "history.png")
 TIDES = ("stations.png", "harmonics.nc", "harmonics.png")
 
 
@@ -21,6 +21,6 @@ def remove_vtk(folder: Path) -> None:
 
 def remove_derived(folder: Path) -> None:
     """Remove the pictures, the VTK files and the harmonics, which can all be made again."""
-    for name in *PICTURES, *WATER, *TIDES:
+    for name in *PICTURES, *EXTRAS, *TIDES:
         (folder / name).unlink(missing_ok=True)
     remove_vtk(folder)

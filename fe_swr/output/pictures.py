@@ -92,6 +92,15 @@ def _sections(grids: panels.Grids, out: Path) -> Path:
     return panels.save(figure, out / "sections.png")
 
 
+def _grids(grids: panels.Grids, out: Path) -> Path:
+    figure, axes = panels.canvas(1, 1, height=4.4)
+    end = grids[0].times[-1]
+    _colour_bar(axes[0], panels.surface_map(axes[0], grids, end), grids[0].label("zeta", "ζ"))
+    for cells in axes[0].collections[: len(grids)]:
+        cells.set(edgecolor="0.3", linewidth=0.15)
+    return panels.save(figure, out / "grids.png")
+
+
 def _water(grids: panels.Grids, out: Path) -> Path:
     times, names = _spread(grids[0].times, _SNAPSHOTS), grids[0].in_layers
     figure, axes = panels.canvas(len(times), len(names), height=2.3)
@@ -216,6 +225,8 @@ def plot(
     made = [overview(folder, out)]
     with saved_grids(folder) as grids:
         made += [draw(grids, out) for draw in (_surfaces, _sections, _animation)]
+        if len(grids) > 1 and grids[0].mesh.dimension == 2:
+            made.append(_grids(grids, out))
         if grids[0].in_layers:
             made += [_water(grids, out), _history(grids, out)]
     if has_stations:
