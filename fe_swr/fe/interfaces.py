@@ -57,11 +57,8 @@ class InterfaceData:
             self._maps.append(maps or mortar.Maps(*[sparse.eye_array(len(own))] * 2))
 
         for interface in layout.patch.interfaces:
-            starts, facets, joint = (
-                (sum(map(len, rows)), sum(map(len, read))),
-                interface.facets,
-                interface.mortar,
-            )
+            first_row, first_entry = sum(map(len, rows)), sum(map(len, read))
+            facets, joint = interface.facets, interface.mortar
             own, maps = components(layout.velocity.on(facets, interface.flipped)), None
             if joint:
                 scalar = mortar.maps(layout.velocity, interface, joint.degree)
@@ -69,12 +66,11 @@ class InterfaceData:
             add(own, np.isin(own, walled, invert=True), maps)
             if (speed := layout.patch.mesh.crossing(facets, current)).any():
                 own = self._split + self._space.nodes.on(facets, interface.flipped)
-                maps = (
-                    mortar.maps(self._space.nodes, interface, joint.zeta_degree) if joint else None
-                )
+                if joint:
+                    maps = mortar.maps(self._space.nodes, interface, joint.zeta_degree)
                 add(own, np.repeat(speed < 0, len(own) // len(speed)), maps)
-            self._slots.append(slice(starts[0], sum(map(len, rows))))
-            slots.append(slice(starts[1], sum(map(len, read))))
+            self._slots.append(slice(first_row, sum(map(len, rows))))
+            slots.append(slice(first_entry, sum(map(len, read))))
         receives = np.tile(np.concatenate(read), (layout.column.size, 1))
         receives[1:] &= np.concatenate(is_velocity)
         border = Border(layout.column, tuple(slots), receives)

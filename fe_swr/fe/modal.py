@@ -165,7 +165,7 @@ class Modes:
         """See `DirectSolver`."""
         first = int(self._barotropic is not None)
         # A flow without shear never needs these factors, which are most of the memory.
-        if velocity[:, first:].any():
+        if velocity[::64, first:].any() or velocity[:, first:].any():  # A sample is quicker
             self._baroclinic = self._baroclinic or self._step.uncoupled(self._parts, bool(first))
             self._baroclinic(velocity, out)
         else:

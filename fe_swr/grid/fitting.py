@@ -57,12 +57,9 @@ def _followed(old: BaseMesh, interface: Interface, new: BaseMesh) -> Interface:
             if miss > _TOUCHING:
                 _refuse(first + reached * (last - first), miss * abs(last - first))
             if max(abs(here[facet] - reached), beside[facet]) > _TOUCHING or facet in run:
-                gap = (
-                    abs(ends - last).min()
-                    if there[facet].real > 1
-                    else beside[facet] * abs(last - first)
-                )
-                _refuse(last if there[facet].real > 1 else ends[facet], gap)
+                if there[facet].real > 1:  # It runs past the old edge's end
+                    _refuse(last, abs(ends - last).min())
+                _refuse(ends[facet], beside[facet] * abs(last - first))
             run.append(facet)
             reached = there[facet]
         runs.append(run[:: -1 if interface.flipped else 1])

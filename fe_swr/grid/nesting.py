@@ -54,23 +54,22 @@ def _children(shape: int, factor: int) -> Array:
     return np.array([corners for corners in found if min(corners) >= 0])
 
 
+def _on_sides(shape: int, factor: int, children: Array) -> Array:
+    """The children's facets along each side of the cell, as [side, piece, (child, its side)]."""
+    facets = {}
+    for child, corners in enumerate(children.tolist()):
+        for side, ends in enumerate(itertools.pairwise([*corners, corners[0]])):
+            facets[ends] = child, side
+    sides = shapes.side_nodes(shape, factor).tolist()
+    return np.array([[facets[ends] for ends in itertools.pairwise(nodes)] for nodes in sides])
+
+
 def subdivided(patch: Patch, factor: int, frame: Frame) -> Patch:
     """A patch in the mesh's own coordinates, with each edge cut in so many on the plane."""
     base = patch.mesh
     table, children = Nodes(base, factor, continuous=True).table, _children(base.shape, factor)
     weights = shapes.basis(base.shape, 1, shapes.nodes(base.shape, factor))
-    sides = np.stack([children, np.roll(children, -1, axis=1)], axis=-1).tolist()
-    named = {
-        tuple(ends): (child, side)
-        for child, own in enumerate(sides)
-        for side, ends in enumerate(own)
-    }
-    pieces = np.array(
-        [
-            [named[pair] for pair in itertools.pairwise(own)]
-            for own in shapes.side_nodes(base.shape, factor).tolist()
-        ]
-    )
+    pieces = _on_sides(base.shape, factor, children)
 
     def interpolated(values: Array) -> Array:
         result = np.zeros((table.max() + 1, *values.shape[1:]))
@@ -122,8 +121,7 @@ def aligned(patch: Patch, before: Patch) -> Patch:
         ends, shares = own.shares(base, own.parents)
         first, last = old.vertices(parent.facets)[own.parents, :: -1 if own.flipped else 1].T
         for new, known in (points, old.points), (depths[:, None], old.depths[:, None]):
-            new[ends] = (
-                known[first, None] + shares[..., None] * (known[last] - known[first])[:, None]
-            )
+            rise = known[last] - known[first]
+            new[ends] = known[first, None] + shares[..., None] * rise[:, None]
     moved: dict[str, Any] = {"points": points, "depth": None if base.depth is None else depths}
     return replace(patch, mesh=replace(base, **moved), core=replace(patch.core, **moved))

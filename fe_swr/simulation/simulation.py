@@ -81,10 +81,8 @@ class Simulation:
 
         def measured(index: int) -> int:
             own = self.subdomains[index]
-            model, steps = (
-                own.unmixed() if strategy.krylov else own,
-                strategy.span * design.rates[index],
-            )
+            model = own.unmixed() if strategy.krylov else own
+            steps = strategy.span * design.rates[index]
             self._kernels[index], solves = impulse_response(model, steps, strategy.mixing)
             return solves
 
@@ -139,9 +137,8 @@ class Simulation:
                 return self._iterate(first, beats, watch, report)
             if beats == 1 and set(self.design.rates) == {1}:
                 return self._step_together(first, watch, report)
-            return self._iterate(
-                first, beats, watch, report, Replay(self.design.patches, self.ranks)
-            )
+            replay = Replay(self.design.patches, self.ranks)
+            return self._iterate(first, beats, watch, report, replay)
         except UnstableError as error:
             return History([math.nan], verdict="unstable", instability=error)
 
