@@ -23,7 +23,6 @@ from benchmarks.job import BASIN, SPONGES
 from benchmarks.processes import ROOT, Changes, command, gap, loop, median, python
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
-from fe_swr.studies.solution import Solution
 from fe_swr.studies.tables import table
 
 Row = dict[str, Any]
@@ -207,37 +206,6 @@ def whole_runs() -> Iterator[Row]:
         yield row(f"ten times the {what}: memory", more.peak / serial.peak, bound, detail)
 
 
-def nesting() -> Iterator[Row]:
-    """The bundled nested case, four times finer in x and t, against a uniformly fine grid."""
-
-    def timed(changes: Changes) -> tuple[Solution, float]:
-        began = time.perf_counter()
-        return Solution(fe_swr.load_case("nested", changes)), time.perf_counter() - began
-
-    def uniform(cells: int, steps: int) -> Changes:
-        return {"mesh.nx": 16 * cells, "time.steps": steps, "subdomain": None, "schwarz": None}
-
-    for changes in {}, uniform(2, 2):
-        timed(changes)
-    middle = {"nx": 320, "steps": 800}
-    nested, quick = timed({"mesh.nx": 640, "time.steps": 200, "subdomain": [{}, middle, {}]})
-    (fine, slow), (truth, _) = timed(uniform(320, 800)), timed(uniform(640, 2400))
-    region = nested.layouts[1].quadrature
-
-    def error(solution: Solution) -> float:
-        pairs = zip(*(s(region.positions, region.z) for s in (solution, truth)), strict=True)
-        return float(np.sqrt(region.squares(*(a - b for a, b in pairs)).sum()))
-
-    errors = error(nested), error(fine)
-    yield row(
-        "uniformly fine over nested: time", slow / quick, ">= 3", f"{slow:.2f} s / {quick:.2f} s"
-    )
-    detail = f"{errors[0]:.2e} / {errors[1]:.2e}"
-    yield row(
-        "nested over uniformly fine: error in the region", errors[0] / errors[1], "<= 1.1", detail
-    )
-
-
 def large() -> Iterator[Row]:
     """Two million unknowns in 3D."""
     run = command(BOX | {"mesh.nx": 218, "mesh.ny": 218, "time.steps": 10})
@@ -279,7 +247,6 @@ PARTS = {
         full_equations,
         released,
         whole_runs,
-        nesting,
         large,
         interface,
         start_up,

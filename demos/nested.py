@@ -32,7 +32,7 @@ grids = {
 
 # %% [markdown]
 # We compare v in the middle region at the end, against a grid twice as fine again. The cost is the
-# time spent in sweeps; `docs/performance.md` has the whole cost of a larger version.
+# time spent in sweeps; `docs/performance.md` has the whole cost of a nest in 3D.
 
 # %%
 for name, changes in grids.items():
