@@ -23,7 +23,7 @@ def parallel(ranks, *changes, more=()):
         (3, FRICTION),
         (4, {"schwarz.acceleration": "gmres", "schwarz.guess": "random"}),
         (3, FV | AUTO),
-        (3, FRICTION | {"solver.share": "mesh", "mesh.nz": 80}),
+        (3, FRICTION | {"solver.share": "mesh", "time.steps": 8}),
     ],
     ids=["two to a rank", "3D", "uneven teams", "even teams", "finite volumes", "shared mesh"],
 )
@@ -96,7 +96,7 @@ from fe_swr.simulation.simulation import Simulation
 ranks = Ranks.world()
 case = fe_swr.load_case("step", {"solver.scheme": "fv", "schwarz.interfaces": [-1, 0, 1]})
 simulation = Simulation(Design(case), ranks)
-assert list(simulation.network.split(simulation.network.zeros(1), 1)) == list(simulation.states)
+assert list(simulation.network.parts(simulation.network.zeros(1), 1)) == list(simulation.states)
 held = ranks.gather(list(simulation.subdomains))
 ranks.rank or print(held)
 """

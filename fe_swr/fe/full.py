@@ -214,6 +214,8 @@ class FullEquations:
 
         The bounds are the whole sea's, widened by the sources and by the sea outside.
         """
+        if not self._sources:
+            return {}, state.bounds, {}
         gains = {name: self._dt / 2 * source(t) for name, source in self._sources.items()}
         peaks = []
         for name, (low, high) in zip(gains, state.bounds, strict=True):

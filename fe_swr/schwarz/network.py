@@ -56,8 +56,9 @@ class Network:
         patches: Sequence[Patch],
         borders: Sequence[Border],
         rates: Sequence[int],
-        ranks: Ranks,
+        ranks: Ranks | None = None,
     ) -> None:
+        ranks = ranks or Ranks()
         self.borders, self.rates = borders, rates  # `rates`: each subdomain's steps in a beat
         self.ranks, self.mine = ranks, ranks.share_of(len(patches))
         self.post, self.vectors = Post(ranks, self.mine), Vectors(ranks, len(patches))
@@ -82,13 +83,17 @@ class Network:
         """A vector of no data."""
         return np.zeros(beats * self._ends[-1])
 
-    def split(self, vector: Array, beats: int) -> dict[int, Array]:
+    def parts(self, vector: Array, beats: int) -> dict[int, Array]:
         """Views of each subdomain's part, as [step, mode, entry]."""
         parts = zip(self.mine, np.split(vector, beats * self._ends[:-1]), strict=True)
         return {
             index: part.reshape(beats * self.rates[index], *self.borders[index].receives.shape)
             for index, part in parts
         }
+
+    def split(self, vector: Array, beats: int) -> list[Array]:
+        """`parts` as a list, as version 0.1 has it."""
+        return list(self.parts(vector, beats).values())
 
     def arrivals(
         self, kind: Hashable, carried: Mapping[Link, Array]
@@ -115,6 +120,6 @@ class Network:
 
     def size(self, vector: Array, beats: int) -> float:
         """The root mean square of (W, ζ) on the subdomain where that is largest."""
-        parts = [part for part in self.split(vector, beats).values() if part.size]
+        parts = [part for part in self.parts(vector, beats).values() if part.size]
         square = np.max([3 * (part**2).mean() * part.shape[1] for part in parts], initial=0)
         return float(np.sqrt(self.ranks.largest(square)))

@@ -48,7 +48,7 @@ class Sweep:
     ) -> Swept:
         """Apply the map; unless `forced`, only its linear part T."""
         swept = Swept(data.copy())
-        parts = self.network.split(swept.data, self.beats)
+        parts = self.network.parts(swept.data, self.beats)
 
         sizes, moving = [0.0], False
 
@@ -83,7 +83,7 @@ class Sweep:
         """
         vector = self.network.zeros(self.beats)
         parts, random = (
-            self.network.split(vector, self.beats),
+            self.network.parts(vector, self.beats),
             np.random.default_rng([seed, self.first]),
         )
         if kind == "zero" or not self.network.has_data:

@@ -161,7 +161,7 @@ class Transparent:
 
     def _substitute(self, residual: Array) -> Array:
         network, result = self.network, residual.copy()
-        parts = network.split(result, self.beats)
+        parts = network.parts(result, self.beats)
         sent = {i: np.zeros((len(own), *own.shape[2:])) for i, own in self.kernels.items()}
         for number, block in enumerate(self.blocks):
             here = {i: part[block.steps[self.steps[i]]] for i, part in parts.items()}
@@ -199,10 +199,10 @@ class Transparent:
     def _convolve(self, vector: Array) -> Array:
         """T applied to a vector."""
         result, sent = np.zeros_like(vector), {}
-        for index, data in self.network.split(vector, self.beats).items():
+        for index, data in self.network.parts(vector, self.beats).items():
             grouped = data.reshape(-1, *self.kernels[index].shape[:2])
             spectrum = np.fft.rfft(grouped, 2 * len(data), axis=0)
             product = np.einsum("fmi,mifo->fmo", spectrum, self._spectra[index])
             sent[index] = np.fft.irfft(product, axis=0)[: len(data)].reshape(data.shape)
-        self.network.deliver(sent, self.network.split(result, self.beats), self.beats)
+        self.network.deliver(sent, self.network.parts(result, self.beats), self.beats)
         return self.weight * result
