@@ -95,6 +95,7 @@ def test_the_factors_match_the_measured_response_of_the_scheme(changes):
     fine |= {
         "time.end": 4,
         "time.steps": 100,
+        "schwarz.span": 100,
         "schwarz.acceleration": "transparent",
         "schwarz.compare": False,
     }
