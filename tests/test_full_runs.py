@@ -61,7 +61,7 @@ def test_subdomains_with_their_own_steps_tend_to_the_undivided_run():
 
     (coarse, _), (fine, lost) = errors(8), errors(16)
     assert coarse / fine > 2
-    assert lost < 1e-4
+    assert lost < 1e-9
 
 
 def test_subdomains_with_their_own_layers_conserve():

@@ -144,16 +144,26 @@ def test_a_resolved_pulse_is_hardly_reflected():
     assert fields["subdomain_1"].zeta.shape[1:] == (6, 96)
 
 
-def test_a_nonlinear_region_in_a_linear_sea_keeps_its_volume_and_nearly_its_heat():
-    water = {"initial.temperature": "10 + 5 * sin(x / 1e4) * cos(y / 1e4)", "mesh.nz": 2}
-    water |= {"initial.salinity": 35}
-    fields = fe_swr.run(
-        case(SEA, SI, water, {"subdomain": [{}, HARBOUR | {"nonlinear": True}]})
-    ).fields
-    volume, heat = (sum(own[name] for own in fields.values()) for name in ("volume", "heat"))
-    assert abs(volume / volume[0] - 1).max() < 1e-11
-    assert abs(heat / heat[0] - 1).max() < 1e-6
-    assert max(abs(own.salinity - 35).max() for own in fields.values()) < 1e-9
+WATER = {"initial.temperature": "10 + 5 * sin(x / 1e4) * cos(y / 1e4) + z / 10", "mesh.nz": 2}
+WATER |= {"initial.salinity": 35}
+FULL = {"ocean.nonlinear": True}
+UNLIKE = {
+    "a nonlinear region in a linear sea": {"subdomain": [{}, HARBOUR | {"nonlinear": True}]},
+    "cells, layers and steps": FULL | {"subdomain": [{}, HARBOUR | {"nz": 3, "steps": 36}]},
+    "degrees": FULL | {"subdomain": [{"degree": 1}, HARBOUR]},
+    "two and three times finer": FULL
+    | {"subdomain": [{"refine": 2}, {"refine": 3}], "schwarz.subdomains": 2},
+}
+
+
+@pytest.mark.parametrize("name", UNLIKE)
+def test_unlike_sides_keep_volume_heat_and_a_constant(name):
+    fields = fe_swr.run(case(SEA, SI, WATER, UNLIKE[name])).fields.values()
+    for total in "volume", "heat", "salt":
+        start, end = sum(own[total].values[[0, -1]] for own in fields)
+        assert abs(end / start - 1) < 1e-12
+    assert max(abs(own.heat[-1] / own.heat[0] - 1) for own in fields) > 1e-4
+    assert max(abs(own.salinity - 35).max() for own in fields) < 1e-11
 
 
 def test_two_ranks_and_a_resume_give_the_serial_answer():

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from fractions import Fraction
 from functools import cache
 from typing import Any
 
@@ -16,31 +15,15 @@ from firedrake.assemble import get_assembler
 from fe_swr.arrays import Array
 from fe_swr.case.full import Full
 from fe_swr.case.problem import Problem, Scales
-from fe_swr.fe import full_terms
 from fe_swr.fe.forms import Form
 from fe_swr.fe.full_terms import Flow, Link
-from fe_swr.fe.meshes import FIRST_INTERFACE, OPEN, WALL
+from fe_swr.fe.links import Links
+from fe_swr.fe.meshes import OPEN, WALL
 from fe_swr.fe.spaces import Space, Spaces
-from fe_swr.grid import mortar
 from fe_swr.grid.base import planar
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.layout import Layout
 from fe_swr.grid.prisms import Prisms
-from fe_swr.schwarz.messages import Message, Talk
-
-Times = tuple[Fraction, Fraction]
-
-
-def _labelled(runs: Sequence[Array]) -> list[int]:
-    """A label for each run of facets. Runs with one label have no cell in common."""
-    taken: list[set[int]] = []
-    labels = []
-    for facets in runs:
-        cells = set(facets[:, 0].tolist())
-        group = [*(not cells & seen for seen in taken), True].index(True)
-        taken[group : group + 1] = [cells.union(*taken[group : group + 1])]
-        labels.append(FIRST_INTERFACE + group)
-    return labels
 
 
 class Explicit:
@@ -48,17 +31,8 @@ class Explicit:
 
     def __init__(self, layout: Layout, problem: Problem, full: Full) -> None:
         self.layout, self.prisms, base = layout, Prisms(layout), layout.patch.mesh
-        runs = [(interface.facets, interface.flipped) for interface in layout.patch.interfaces]
-        runs += [run for one, other in base.periodic for run in ((one, False), (other, True))]
-        self._nodes = [layout.zeta.on(*run) for run in runs]  # of each link
-        self._mortars = [
-            mortar.maps(layout.zeta, each, each.mortar.zeta_degree) if each.mortar else None
-            for each in layout.patch.interfaces
-        ]
-        self._labels = _labelled([facets for facets, _ in runs])
-        labels = {OPEN: base.outer, WALL: base.wall}
-        for label, (facets, _) in zip(self._labels, runs, strict=True):
-            labels[label] = np.vstack([labels.get(label, facets[:0]), facets])
+        self.links = Links(self.prisms)
+        labels = {OPEN: base.outer, WALL: base.wall} | self.links.facets
         labels = {label: facets for label, facets in labels.items() if len(facets)}
         self.spaces = spaces = Spaces(layout, replace(problem, scales=Scales()), in_sigma=labels)
         self._tracers = spaces.tracers
@@ -66,9 +40,9 @@ class Explicit:
         self._spaces: dict[Any, Space] = {}
         self.narrowness = (layout.zeta.degree + 1) ** 2 / base.widths
         self.s = self._flow(full)
-        self.links = {
-            label: Link(self._measure("ds_v", label), *(self._new(self._tracers) for _ in range(3)))
-            for label in sorted(set(self._labels))
+        self._on_links = {
+            label: Link(self._measure("ds_v", label), *(self._new(self._tracers) for _ in range(4)))
+            for label in self.links.facets
         }
         self._assembler = cache(self._new_assembler)
 
@@ -124,8 +98,13 @@ class Explicit:
         """Give one of the Functions some nodal values."""
         self._spaces[function].fill(function, values)
 
+    def fill_links(self, name: str, values: Array) -> None:
+        """Give the links' Functions of one name the neighbours' values, as [link node, level]."""
+        for label, link in self._on_links.items():
+            self.fill(getattr(link, name), self.links.placed(label, values))
+
     def _new_assembler(self, term: Callable[..., Form], label: int | None) -> Callable[[], Array]:
-        form = term(self.s) if label is None else term(self.s, self.links[label])
+        form = term(self.s) if label is None else term(self.s, self._on_links[label])
         is_momentum = bool(form.arguments()[0].ufl_shape)
         space = self.spaces.velocity if is_momentum else self._tracers
         vector = fd.Cofunction(space.functions.dual())
@@ -150,61 +129,8 @@ class Explicit:
 
     def on_links(self, term: Callable[[Flow, Link], Form]) -> dict[int, Array]:
         """The same for each label of the links."""
-        return {label: self._assembler(term, label)() for label in self.links}
+        return {label: self._assembler(term, label)() for label in self._on_links}
 
-    def largest(self, name: str, times: Times, peaks: Sequence[float]) -> Talk[Array]:
-        """The largest of every subdomain's numbers."""
-        reply = yield Message(name, times, (), np.array(peaks, dtype=float))
-        return reply.peaks
-
-    def _exchange(
-        self, name: str, times: Times, values: Sequence[Array], moments: bool = False
-    ) -> Talk[list[Array]]:
-        """Send [..., node, level] over each link, and give what came back.
-
-        Across a mortar, nodal values keep a constant, and horizontal `moments` keep their sum.
-        """
-        count = len(self._mortars)
-        sent = [
-            each if maps is None else (maps.embedding.T if moments else maps.projection) @ each
-            for maps, each in zip(self._mortars, values, strict=False)
-        ]
-        reply = yield Message(name, times, sent, np.zeros(0))
-        heard = [
-            each if maps is None else (maps.projection.T if moments else maps.embedding) @ each
-            for maps, each in zip(self._mortars, reply.values, strict=True)
-        ]
-        opposite = [values[count + (index ^ 1)] for index in range(len(values) - count)]
-        return [*map(self.prisms.projected, heard), *opposite]
-
-    def share_traces(self, times: Times, **fields: Array) -> Talk[None]:
-        """Put the neighbours' values of some fields into the links' Functions of those names."""
-        stack = np.array([np.broadcast_to(own, self.prisms.shape) for own in fields.values()])
-        theirs = yield from self._exchange(
-            " ".join(fields), times, [stack[:, own] for own in self._nodes]
-        )
-        for label, link in self.links.items():
-            for own, nodes, values in zip(self._labels, self._nodes, theirs, strict=True):
-                if own == label:
-                    stack[:, nodes] = values
-            for name, values in zip(fields, stack, strict=True):
-                self.fill(getattr(link, name), values)
-
-    def share_fluxes(
-        self, name: str, times: Times, leaving: Sequence[dict[int, Array]]
-    ) -> Talk[list[Array]]:
-        """The net moments of some fluxes through the links, from what leaves by each label."""
-        prisms, net = self.prisms, np.zeros((len(leaving), *self.prisms.shape))
-        mine = [
-            np.array([each[label][nodes] for each in leaving]) @ prisms.vertical_inverse
-            for label, nodes in zip(self._labels, self._nodes, strict=True)
-        ]
-        theirs = yield from self._exchange(name, times, mine, moments=True)
-        for nodes, out, back in zip(self._nodes, mine, theirs, strict=True):
-            net[:, nodes] += (out - back) @ prisms.vertical_mass
-        return list(net)
-
-    def tracer_terms(self, has_diffusion: bool) -> Array:
-        """All the terms of the tracer that is in `s.T`, apart from the links."""
-        total = self.assemble(full_terms.tracer_advection)
-        return total + self.assemble(full_terms.tracer_diffusion) if has_diffusion else total
+    def at_links(self, term: Callable[[Flow, Link], Form]) -> Array:
+        """A term against each φ on each link, as [link node, level]."""
+        return self.links.gathered(self.on_links(term))

@@ -110,6 +110,7 @@ class Link:
     ds: Measure
     zeta: Expr
     narrowness: Expr
+    T: Expr
     b: Expr
 
 
@@ -145,9 +146,14 @@ def finite_amplitude(s: Flow) -> Form:
     )
 
 
-def finite_amplitude_leaving(s: Flow, link: Link) -> Form:
-    """What it takes out through some links. The neighbours receive just that."""
-    return s.nonlinear * max_value(dot(s.U_known, s.n), 0) * s.zeta * s.phi * link.ds
+def finite_amplitude_on(s: Flow, link: Link) -> Form:
+    """What it takes out through some links."""
+    return _surface_flux(s, s.U_known, s.n, s.zeta, link.zeta) * s.phi * link.ds
+
+
+def linear_flux_on(s: Flow, link: Link) -> Form:
+    """The linear step's flux of volume there."""
+    return s.H * dot(s.U, s.n) * s.phi * link.ds
 
 
 def tracer_advection(s: Flow) -> Form:
@@ -163,9 +169,9 @@ def tracer_advection(s: Flow) -> Form:
     )
 
 
-def _diffusing(s: Flow, narrowness: Expr) -> Expr:
-    """One side's share of the diffusive flux. The flux is that less the other side's."""
-    return s.diffusivity * (PENALTY * narrowness * s.H * s.T - s.D * s.along(s.n, s.T) / 2)
+def tracer_advection_on(s: Flow, link: Link) -> Form:
+    """What it takes out through some links."""
+    return _upwind(_flux(s, link.zeta), s.T, link.T) * s.phi * link.ds
 
 
 def tracer_diffusion(s: Flow) -> Form:
@@ -177,15 +183,10 @@ def tracer_diffusion(s: Flow) -> Form:
     return s.diffusivity * s.D * gradients * s.dx + flux * jump(s.phi) * s.dS_v
 
 
-def leaving(s: Flow, link: Link) -> Form:
-    """What leaves through some links. The neighbours receive just that, so nothing is lost."""
-    carried = max_value(_flux(s, link.zeta), 0) * s.T
-    return (carried + _diffusing(s, (s.narrowness + link.narrowness) / 2)) * s.phi * link.ds
-
-
-def through(s: Flow, link: Link) -> Form:
-    """The linear step's flux of volume there."""
-    return s.H * dot(s.U, s.n) * s.phi * link.ds
+def tracer_diffusion_on(s: Flow, link: Link) -> Form:
+    """This side's share of the flux through some links. The flux is that less the other side's."""
+    penalty = PENALTY * (s.narrowness + link.narrowness) / 2
+    return s.diffusivity * (penalty * s.H * s.T - s.D * s.along(s.n, s.T) / 2) * s.phi * link.ds
 
 
 # Momentum, which is weighted by H as in the linear step

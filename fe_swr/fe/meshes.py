@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import count
 from typing import Any
 
 import firedrake as fd
@@ -19,21 +21,24 @@ from fe_swr.grid.patch import Patch
 OPEN, WALL, CLAMPED, FIRST_PERIODIC, FIRST_INTERFACE = 1, 2, 3, 4, 6  # facet labels
 
 
+def labels_apart(touched: Sequence[set[int]]) -> list[int]:
+    """A label for each run of facets, such that runs with one label touch nothing in common."""
+    taken: dict[int, set[int]] = defaultdict(set)
+    labels = []
+    for own in touched:
+        label = next(label for label in count(FIRST_INTERFACE) if not own & taken[label])
+        taken[label] |= own
+        labels.append(label)
+    return labels
+
+
 def interface_labels(patch: Patch) -> list[int]:
     """A label for each interface. Those that share no vertex and no cell are assembled together."""
-    groups: list[tuple[set[int], set[int]]] = []
-    labels = []
+    base, touched = patch.mesh, []
     for interface in patch.interfaces:
-        vertices = set(patch.mesh.vertices(interface.facets).ravel().tolist())
-        cells = set(interface.facets[:, 0].tolist())
-        apart = [not (vertices & theirs or cells & own) for theirs, own in groups]
-        if not any(apart):
-            groups.append((set(), set()))
-        group = [*apart, True].index(True)
-        groups[group][0].update(vertices)
-        groups[group][1].update(cells)
-        labels.append(FIRST_INTERFACE + group)
-    return labels
+        cells, vertices = interface.facets[:, 0], base.vertices(interface.facets).ravel()
+        touched.append({*cells.tolist(), *(len(base.cells) + vertices).tolist()})
+    return labels_apart(touched)
 
 
 def facet_labels(patch: Patch) -> dict[int, Array]:

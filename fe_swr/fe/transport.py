@@ -11,9 +11,9 @@ import numpy as np
 from fe_swr.arrays import Array, Sparse
 from fe_swr.case.full import Full
 from fe_swr.fe import full_terms
-from fe_swr.fe.explicit import Explicit, Times
+from fe_swr.fe.explicit import Explicit
 from fe_swr.grid.prisms import Weighted
-from fe_swr.schwarz.messages import Talk
+from fe_swr.schwarz.messages import Talk, Times, largest, parts_of
 
 Tracers = dict[str, Array]
 COURANT = 0.9  # of a substep, over the limit 1/(2 degree + 1) of Runge-Kutta DG
@@ -23,14 +23,29 @@ class Known(NamedTuple):
     """The moments of ∇·(ζU) - f, which are known before a step."""
 
     inside: Array
-    across: Array  # the part that passes through the links
+    across: Array  # [link node, level]: the part that leaves through the links
+    made_up: Array  # [link node]: what leaves besides, so that the two sides agree
+
+    @property
+    def outward(self) -> Array:
+        """All that leaves through the links, over the whole depth."""
+        return np.asarray(self.across.sum(axis=1) + self.made_up)
 
 
 class Motion(NamedTuple):
     """How a flux moves the water."""
 
+    velocity: Array  # that of the linear flux, at the levels
     rise: Array  # ∂tζ
     omega: Array  # [node of ζ, bottom, middle and top of the layers]
+    known: Known
+
+
+class Carried(NamedTuple):
+    """Some tracers or their contents, and how much of each has left through the links."""
+
+    tracers: Tracers
+    left: Array  # [link node, tracer], by advection and over the whole depth
 
 
 class Transport:
@@ -38,45 +53,59 @@ class Transport:
 
     def __init__(self, explicit: Explicit, full: Full, divergence: Sparse) -> None:
         self._explicit, self._full, self._divergence = explicit, full, divergence
-        self._prisms = explicit.prisms
+        self._prisms, self._links = explicit.prisms, explicit.links
         self.outside: Mapping[str, Array] = {}
 
-    def motion(self, name: str, times: Times, velocity: Array, known: Known) -> Talk[Motion]:
+    def motion(self, velocity: Array, known: Known) -> Motion:
         """Make HU the linear flux."""
-        explicit, prisms, s = self._explicit, self._prisms, self._explicit.s
-        explicit.fill(s.U, explicit.nodal(velocity))
+        explicit, prisms, links = self._explicit, self._prisms, self._links
+        at_levels = explicit.nodal(velocity)
+        explicit.fill(explicit.s.U, at_levels)
         by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
         spreading = self._divergence @ by_row @ prisms.of_modes + known.inside
-        if self._full.tracers:  # Through a link passes what its two sides say leaves them
-            explicit.fill(s.T, np.ones(prisms.shape))
-            leaving = explicit.on_links(full_terms.leaving)
-            (net,) = yield from explicit.share_fluxes(f"{name} volume", times, [leaving])
-            spreading += net - sum(explicit.on_links(full_terms.through).values())
-        else:
-            spreading += known.across
+        spreading += links.scattered(known.across + prisms.evenly(known.made_up))
         nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
         rise = -nodal.mean(axis=1)
         omega = -(nodal + rise[:, None]) @ prisms.from_bottom
-        explicit.fill(s.omega, omega)
-        return Motion(rise, omega)
+        explicit.fill(explicit.s.omega, omega)
+        return Motion(at_levels, rise, omega, known)
+
+    def volume_leaving(self, motion: Motion) -> Array:
+        """The flux of volume through the links in the latest motion, over the whole depth."""
+        linear = self._explicit.at_links(full_terms.linear_flux_on)
+        return np.asarray(linear.sum(axis=1) + motion.known.outward)
 
     def euler(
-        self, name: str, times: Times, tracers: Tracers, water: Weighted, dt: float
-    ) -> Talk[Tracers]:
+        self, stage: str, times: Times, tracers: Tracers, water: Weighted, motion: Motion, dt: float
+    ) -> Talk[Carried]:
         """Each tracer's content after a forward step, as horizontal moments."""
-        explicit, s = self._explicit, self._explicit.s
-        inside, leaving = [], []
-        for tracer, values in tracers.items():
-            explicit.fill(s.T, values)
+        explicit, links, prisms = self._explicit, self._links, self._prisms
+        traces = np.array([values[links.nodes] for values in tracers.values()])
+        beyond = yield from links.beyond("tracers", stage, times, traces)
+        outward = motion.known.made_up[:, None] * traces
+        inside, diffusing = [], np.zeros_like(traces)
+        for index, (name, values) in enumerate(tracers.items()):
+            explicit.fill(explicit.s.T, values)
+            explicit.fill_links("T", beyond[index])
             if self.outside:
-                explicit.fill(s.T_outside, self.outside[tracer])
-            inside.append(explicit.tracer_terms(bool(self._full.horizontal_diffusivity)))
-            leaving.append(explicit.on_links(full_terms.leaving))
-        across = yield from explicit.share_fluxes(name, times, leaving)
-        return {
-            tracer: water.times(values) - dt * (own + net) @ self._prisms.vertical_inverse
-            for (tracer, values), own, net in zip(tracers.items(), inside, across, strict=True)
-        }
+                explicit.fill(explicit.s.T_outside, self.outside[name])
+            inside.append(explicit.assemble(full_terms.tracer_advection))
+            advected = explicit.at_links(full_terms.tracer_advection_on)
+            outward[index] += advected @ prisms.vertical_inverse
+            if self._full.horizontal_diffusivity:
+                inside[index] += explicit.assemble(full_terms.tracer_diffusion)
+                share = explicit.at_links(full_terms.tracer_diffusion_on)
+                diffusing[index] = share @ prisms.vertical_inverse
+        if self._full.horizontal_diffusivity:
+            diffusing = diffusing - (
+                yield from links.beyond("diffusion", stage, times, diffusing, moments=True)
+            )
+        contents = {}
+        for index, (name, values) in enumerate(tracers.items()):
+            across = links.scattered(outward[index] + diffusing[index])
+            lost = inside[index] @ prisms.vertical_inverse + across
+            contents[name] = water.times(values) - dt * lost
+        return Carried(contents, dt * outward.mean(axis=2).T)
 
     def substeps(self, crossing: Array, motion: Motion, water: Weighted, dt: float) -> float:
         """How many a step needs here. `crossing` is the rate at which water crosses each cell."""
@@ -93,33 +122,35 @@ class Transport:
         tracers: Tracers,
         bounds: Array,
         zeta: Array,
-        rise: Array,
+        motion: Motion,
         dt: float,
         needed: float,
-    ) -> Talk[Tracers]:
-        """The tracers after a step, in substeps of the two-stage SSP Runge-Kutta method."""
-        count = max(1, math.ceil(needed - 1e-6))
-        (start, end), step, before = times, dt / count, self._prisms.under(zeta)
-        for index in range(count):
-            part = (
-                start + (end - start) * index / count,
-                start + (end - start) * (index + 1) / count,
-            )
-            after = self._prisms.under(zeta + (index + 1) * step * rise)
-            content = yield from self.euler("first stage", part, tracers, before, step)
-            halfway = limited(
-                after, {name: after.solved(own) for name, own in content.items()}, bounds
-            )
-            content = yield from self.euler("second stage", part, halfway, after, step)
-            means = {name: (before.times(tracers[name]) + own) / 2 for name, own in content.items()}
-            tracers = limited(
-                after, {name: after.solved(own) for name, own in means.items()}, bounds
-            )
-            before = after
-        return tracers
+    ) -> Talk[Carried]:
+        """The tracers after a time dt, in substeps of the two-stage SSP Runge-Kutta method."""
+        (most,) = yield from largest("substeps", times, [needed])
+        count = max(1, math.ceil(most - 1e-6))
+        step, before = dt / count, self._prisms.under(zeta)
+        left = np.zeros((len(self._links.nodes), len(tracers)))
+        for index, part in enumerate(parts_of(times, count), 1):
+            after = self._prisms.under(zeta + index * step * motion.rise)
+            first = yield from self.euler("first stage", part, tracers, before, motion, step)
+            halfway = held_by(after, first.tracers, bounds)
+            second = yield from self.euler("second stage", part, halfway, after, motion, step)
+            means = {
+                name: (before.times(tracers[name]) + own) / 2
+                for name, own in second.tracers.items()
+            }
+            tracers, before = held_by(after, means, bounds), after
+            left += (first.left + second.left) / 2
+        return Carried(tracers, left)
 
 
 def limited(water: Weighted, tracers: Tracers, bounds: Array) -> Tracers:
     """Each tracer within its row of `bounds`."""
     pairs = zip(tracers.items(), bounds, strict=True)
     return {name: water.limited(values, low, high) for (name, values), (low, high) in pairs}
+
+
+def held_by(water: Weighted, contents: Tracers, bounds: Array) -> Tracers:
+    """The tracers that give some water these contents, within their bounds."""
+    return limited(water, {name: water.solved(own) for name, own in contents.items()}, bounds)

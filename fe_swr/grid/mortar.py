@@ -12,6 +12,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.grid import shapes
+from fe_swr.grid.layout import Layout
 from fe_swr.grid.nodes import Nodes
 from fe_swr.grid.patch import Interface
 
@@ -44,17 +45,41 @@ def _at_points(table: Array, basis: Array) -> Array:
     return values.reshape(-1, values.shape[-1])
 
 
-def maps(nodes: Nodes, interface: Interface, degree: int) -> Maps:
-    """Those for a mortar of this degree, which is continuous wherever the nodes are."""
-    assert interface.mortar is not None
-    base, groups, own = nodes.mesh, interface.mortar.facets, _along(nodes, interface)
-    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+def _table(nodes: Nodes, interface: Interface, groups: Array, degree: int) -> Array:
+    """The mortar's nodes as [its facet, place along it]. It is continuous where `nodes` are."""
+    own, firsts = _along(nodes, interface), np.flatnonzero(np.diff(groups, prepend=-1))
     labels = own.max() + 1 + np.arange(len(firsts) * (degree + 1)).reshape(len(firsts), -1)
     if nodes.continuous:
         labels[:, 0], labels[:, -1] = own[firsts, 0], own[np.roll(firsts, -1) - 1, -1]
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    table = np.argsort(np.argsort(first))[inverse].reshape(labels.shape)
+    return np.argsort(np.argsort(first))[inverse].reshape(labels.shape)
 
+
+def maps(nodes: Nodes, interface: Interface, degree: int) -> Maps:
+    """Those for a mortar of this degree, which is continuous wherever the nodes are."""
+    assert interface.mortar is not None
+    groups = interface.mortar.facets
+    return _maps(nodes, interface, groups, _table(nodes, interface, groups, degree))
+
+
+def hats(layout: Layout, interface: Interface) -> Maps:
+    """Those between ζ's nodes and the hat functions on the mortar, or on matching facets.
+
+    Both sides' fluxes of volume have the same moments against hats. Where ζ is constant on a
+    facet it holds no hats, and one constant along the whole interface takes their place.
+    """
+    if layout.patch.mesh.dimension == 1:
+        return Maps(*[np.eye(len(interface.facets))] * 2)
+    groups, degree = np.arange(len(interface.facets)), layout.zeta.degree
+    if interface.mortar:
+        groups, degree = interface.mortar.facets, interface.mortar.zeta_degree
+    constant = np.zeros((groups[-1] + 1, 1), dtype=int)
+    table = _table(layout.velocity, interface, groups, 1) if degree else constant
+    return _maps(layout.zeta, interface, groups, table)
+
+
+def _maps(nodes: Nodes, interface: Interface, groups: Array, table: Array) -> Maps:
+    base, own, degree = nodes.mesh, _along(nodes, interface), table.shape[1] - 1
     points, weights = shapes.gauss(2, nodes.degree + 2)
     ends, shares = interface.shares(base, groups)
     within = shares @ _basis(1, points[:, 0]).T

@@ -86,6 +86,10 @@ class Prisms:
         within = np.kron(np.eye(self.layers), [[0, 0], [3 / 8, 1 / 8]])
         return np.vstack([whole + within, np.full(self.shape[1], 0.5)]).T / self.layers
 
+    def evenly(self, moments: Array) -> Array:
+        """The moments [..., level] of a field that is constant in σ, from its horizontal ones."""
+        return np.multiply.outer(moments, self.vertical_mass.sum(axis=0))
+
     def projected(self, values: Array) -> Array:
         """Values [..., level] of any count of layers, on these layers."""
         if values.shape[-1] == self.shape[1]:

@@ -1,8 +1,8 @@
 """What neighbours tell one another between the explicit stages of a step.
 
-A subdomain's explicit work is a generator, which yields a `Message` and is sent a `Reply`. Over one
-step at a time all subdomains go in lockstep. Over a longer span each is answered from what its
-neighbours said in the sweep before, so the messages converge with the interface data.
+A subdomain's explicit work is a generator, which yields a `Message` or some `Peaks` and is sent the
+reply. Over one beat at a time all subdomains go in lockstep. Over a longer span each is answered
+from what its neighbours said in the sweep before, so the messages converge with the interface data.
 """
 
 from __future__ import annotations
@@ -11,9 +11,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Generator, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import NamedTuple, TypeVar
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fe_swr.arrays import Array
 from fe_swr.grid.patch import Patch
@@ -21,32 +23,47 @@ from fe_swr.schwarz.post import Post
 from fe_swr.schwarz.ranks import Ranks
 
 T = TypeVar("T")
-
-
-class Reply(NamedTuple):
-    """The neighbours' values for each interface, and the largest of every subdomain's peaks."""
-
-    values: Sequence[Array]
-    peaks: Array
+Times = tuple[Fraction, Fraction]  # between which something holds, as fractions of the run
 
 
 class Message(NamedTuple):
-    """Values for each interface, or else some peaks. It holds between two fractions of the run."""
+    """Values for each interface. The reply is the neighbours' values there."""
 
     name: str
-    times: tuple[Fraction, Fraction]
+    times: Times
     values: Sequence[Array]
-    peaks: Array
-
-    def echo(self) -> Reply:
-        """The reply of neighbours that are just like the sender."""
-        return Reply(self.values, self.peaks)
 
 
-Talk = Generator[Message, Reply, T]
+class Peaks(NamedTuple):
+    """Some numbers. The reply is the largest of every subdomain's."""
+
+    name: str
+    times: Times
+    values: Array
 
 
-def converse(talk: Talk[T], answer: Callable[[Message], Reply]) -> T:
+Said = Message | Peaks
+Talk = Generator[Said, Any, T]
+Answer = Callable[[Said], Any]
+
+
+def echo(said: Said) -> Any:
+    """The reply of neighbours that are just like the sender."""
+    return said.values
+
+
+def largest(name: str, times: Times, values: ArrayLike) -> Talk[Array]:
+    """The largest of every subdomain's numbers."""
+    return np.asarray((yield Peaks(name, times, np.array(values, dtype=float))))
+
+
+def parts_of(times: Times, count: int) -> list[Times]:
+    """An interval in equal parts."""
+    start, end = times
+    return list(pairwise(start + (end - start) * index / count for index in range(count + 1)))
+
+
+def converse(talk: Talk[T], answer: Answer) -> T:
     """Take one subdomain's work to its end."""
     try:
         message = next(talk)
@@ -65,29 +82,29 @@ def in_lockstep(
     """
     results: dict[int, T] = {}
 
-    def advance(replies: Mapping[int, Reply]) -> dict[int, Message]:
+    def advance(replies: Mapping[int, Any]) -> dict[int, Said]:
         said = {}
         for index, talk in talks.items():
             try:
-                said[index] = talk.send(replies[index]) if replies else next(talk)
+                said[index] = talk.send(replies[index])
             except StopIteration as end:
                 results[index] = end.value
         return said
 
-    replies: dict[int, Reply] = {}
+    replies: dict[int, Any] = dict.fromkeys(talks)
     rounds = 0
     while said := post.ranks.locally(partial(advance, replies)):
         first, parcels = next(iter(said.values())), {}
-        peaks = np.max([message.peaks for message in said.values()], axis=0)
-        if peaks.size:
-            replies = dict.fromkeys(talks, Reply((), post.ranks.largest(peaks)))
+        if isinstance(first, Peaks):
+            peaks = np.max([own.values for own in said.values()], axis=0)
+            replies = dict.fromkeys(talks, post.ranks.largest(peaks))
             continue
         for index, message in said.items():
             for side, values in zip(patches[index].interfaces, message.values, strict=True):
                 parcels[side.neighbour, side.partner] = values
         heard, rounds = post.exchange(first.name, parcels), rounds + 1
         replies = {
-            index: Reply([heard[index, side] for side in range(len(message.values))], peaks)
+            index: [heard[index, side] for side in range(len(message.values))]
             for index, message in said.items()
         }
     return results, rounds
@@ -98,31 +115,28 @@ class Replay:
 
     def __init__(self, patches: Sequence[Patch], ranks: Ranks) -> None:
         self._patches, self._ranks = patches, ranks
-        self._heard: dict[int, dict[str, list[Message]]] = {}
-        self._said: dict[int, dict[str, list[Message]]] = {}
+        self._heard: dict[int, dict[str, list[Said]]] = {}
+        self._said: dict[int, dict[str, list[Said]]] = {}
 
-    def answer(self, index: int, message: Message) -> Reply:
+    def answer(self, index: int, said: Said) -> Any:
         """Note a subdomain's message, and reply with the last sweep's, as means over its time."""
-        self._said.setdefault(index, {}).setdefault(message.name, []).append(message)
+        self._said.setdefault(index, {}).setdefault(said.name, []).append(said)
         if not self._heard:
-            return message.echo()
-        values = [
+            return echo(said)
+        if isinstance(said, Peaks):
+            theirs = [each for other in self._heard for _, each in self._during(other, said)]
+            return np.max([own.values for own in (said, *theirs)], axis=0)
+        return [
             sum(
                 share * each.values[side.partner]
-                for share, each in self._during(side.neighbour, message)
+                for share, each in self._during(side.neighbour, said)
             )
-            for side in (self._patches[index].interfaces if message.values else ())
+            for side in self._patches[index].interfaces
         ]
-        peaks = message.peaks
-        for other in self._heard if peaks.size else ():
-            peaks = np.max(
-                [peaks, *(each.peaks for _, each in self._during(other, message))], axis=0
-            )
-        return Reply(list(map(np.asarray, values)), peaks)
 
-    def _during(self, index: int, message: Message) -> list[tuple[float, Message]]:
+    def _during(self, index: int, said: Said) -> list[tuple[float, Said]]:
         """A subdomain's messages of the same name, each with its share of this one's time."""
-        (start, end), earlier = message.times, self._heard[index][message.name]
+        (start, end), earlier = said.times, self._heard[index][said.name]
         first = bisect_right(earlier, start, key=lambda each: each.times[1])
         last = bisect_left(earlier, end, key=lambda each: each.times[0])
         return [

@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from fe_swr.arrays import Array
 from fe_swr.grid.column import Column
 from fe_swr.grid.layout import Layout, State
-from fe_swr.schwarz.messages import Message, Reply, Talk
+from fe_swr.schwarz.messages import Answer, Talk
 
 # Called after each step with the count of steps since t = 0, and a way to get the state then.
 Watch = Callable[[int, Callable[[], State]], None]
@@ -68,7 +68,7 @@ class Explicit(Subdomain, Protocol):
     `solve` does that work itself, with `answer` for the neighbours, unless `before` has been run.
     """
 
-    answer: Callable[[Message], Reply]
+    answer: Answer
 
     def before(self, state: State, step: int) -> Talk[None]:
         """Work out the explicit terms of a step from this state."""

@@ -52,7 +52,8 @@ def _ours(design: Design, index: int | None, condition: Condition, team: Any = N
         return linear
     from fe_swr.fe.full import FullEquations
 
-    return FullEquations(linear, problem.full, design.whole, own.steps)
+    rate = 1 if index is None else design.rates[index]
+    return FullEquations(linear, problem.full, design.whole, own.steps, rate)
 
 
 def locator(base: BaseMesh) -> Locator:

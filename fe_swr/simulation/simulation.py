@@ -14,7 +14,7 @@ from fe_swr.libraries import petsc
 from fe_swr.output.series import Frame, Frames, is_saved
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.krylov import Operator
-from fe_swr.schwarz.messages import Message, Replay, in_lockstep
+from fe_swr.schwarz.messages import Replay, echo, in_lockstep
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Explicit, Subdomain
 from fe_swr.schwarz.ranks import Ranks
@@ -196,7 +196,7 @@ class Simulation:
         correction, recycler = self.correction(beats), self._recycler(first, beats)
         iteration = Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, correction, recycler)
         for index, own in self._explicit.items():
-            own.answer = partial(replay.answer, index) if replay else Message.echo
+            own.answer = partial(replay.answer, index) if replay else echo
         # As in the paper it is g = ΛW, and not W, that has size 1.
         size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
         guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
