@@ -27,7 +27,7 @@ from fe_swr.grid.fine import FineScales
 from fe_swr.grid.layout import State
 from fe_swr.grid.prisms import Weighted
 from fe_swr.grid.sampling import Sampler
-from fe_swr.schwarz.messages import Talk, Times
+from fe_swr.schwarz.messages import Talk, Times, parts_of
 
 
 class Estimate(NamedTuple):
@@ -82,6 +82,7 @@ class FullStep:
         self.tracers = TracerStep(
             explicit, self._transport, full, by_the_sea, self._dt, self._theta
         )
+        self._filled: Estimate | None = None
         self._at_rest = self._force_at_rest(whole) if full.is_buoyant else 0.0
 
     def _force_at_rest(self, whole: BaseMesh) -> Array:
@@ -147,6 +148,7 @@ class FullStep:
         """Give the terms' Functions the estimates and the data of a step."""
         explicit, s = self.explicit, self.explicit.s
         t = (estimate.step + self._theta) * self._dt
+        self._filled = estimate
         explicit.fill(s.U_known, estimate.velocity)
         explicit.fill(s.zeta, estimate.zeta)
         explicit.fill_links("zeta", estimate.zeta_beyond)
@@ -189,22 +191,37 @@ class FullStep:
         inside = explicit.assemble(full_terms.baroclinic_pressure) - self._at_rest
         return sum(explicit.on_links(full_terms.baroclinic_pressure_on).values(), inside)
 
-    def completed(self, plan: Plan, state: State, stepped: State) -> Talk[Completed]:
-        """The work after a step."""
-        step, bounds = plan.estimate.step, plan.bounds
-        monitor, transport = self._monitor, self._transport
+    def completed(
+        self, plan: Plan, state: State, stepped: State, parts: int = 1
+    ) -> Talk[Completed]:
+        """The work after a step. The tracers move in `parts`, to keep pace with shorter steps."""
+        step, monitor = plan.estimate.step, self._monitor
         now = (step + 1) * self._dt
         water = monitor.water_under(stepped.zeta, now)
         monitor.after(state.previous or state, state, stepped, now)
         if not self._full.tracers:
             return Completed(stepped, water, np.zeros((len(self._links.nodes), 1)))
+        if self._filled is not plan.estimate:
+            self._fill(plan.estimate)
+        tracers = plan.tracers
+        if state is not plan.start:
+            tracers = self.tracers.first_half(
+                state, step, self._prisms.under(state.zeta), plan.bounds
+            )
+
+        transport = self._transport
         motion = transport.motion(self._linear.midway(state, stepped).velocity, plan.known)
         crossing = monitor.crossing(motion.velocity)
         needed = transport.substeps(crossing, motion, water, self._dt)
         monitor.require_few(needed, crossing, now)
-        tracers, left = yield from transport.carried(
-            self.times(step), plan.tracers, bounds, state.zeta, motion, self._dt, needed
-        )
-        left = np.column_stack([self._dt * transport.volume_leaving(motion), left])
-        tracers = self.tracers.second_half(tracers, step, stepped.zeta, water, bounds)
-        return Completed(replace(stepped, tracers=tracers, bounds=bounds), water, left)
+        dt, left = self._dt / parts, []
+        for index, times in enumerate(parts_of(self.times(step), parts)):
+            zeta = state.zeta + index * dt * motion.rise
+            tracers, crossed = yield from transport.carried(
+                times, tracers, plan.bounds, zeta, motion, dt, needed / parts
+            )
+            left.append(crossed)
+        volume = self._dt * transport.volume_leaving(motion)
+        tracers = self.tracers.second_half(tracers, step, stepped.zeta, water, plan.bounds)
+        whole = replace(stepped, tracers=tracers, bounds=plan.bounds)
+        return Completed(whole, water, np.column_stack([volume, np.sum(left, axis=0)]))

@@ -5,7 +5,8 @@ Values on the links are arrays [..., link node, level], with each link's nodes o
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import pairwise
 
 import numpy as np
@@ -43,6 +44,19 @@ class Links:
             for each in interfaces
         ]
         self._hats = [mortar.hats(layout, each) for each in interfaces]
+        # By kind, at the latest exchange:
+        self._jumps: dict[str, Array] = {}  # the neighbours' values less this side's
+        self._excesses: dict[str, Array] = {}
+        self._is_held = False
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Exchange nothing meanwhile, but take the two sides to differ as they last did."""
+        self._is_held = True
+        try:
+            yield
+        finally:
+            self._is_held = False
 
     def gathered(self, by_label: Mapping[int, Array]) -> Array:
         """The moments on the links, from those that were assembled for each label."""
@@ -69,18 +83,26 @@ class Links:
 
         Across a mortar, nodal values keep a constant, and horizontal `moments` keep their sum.
         """
+        if self._is_held:
+            theirs = own + self._jumps[kind]
+        else:
+            theirs = yield from self._exchanged(f"{stage}: {kind}", times, own, moments)
+        for index, slot in enumerate(self._periodic):
+            theirs[..., slot, :] = own[..., self._periodic[index ^ 1], :]
+        self._jumps[kind] = theirs - own
+        return theirs
+
+    def _exchanged(self, name: str, times: Times, own: Array, moments: bool) -> Talk[Array]:
         sent = [own[..., slot, :] for slot in self._interfaces]
         for index, maps in enumerate(self._mortars):
             if maps:
                 sent[index] = (maps.embedding.T if moments else maps.projection) @ sent[index]
-        reply = yield Message(f"{stage}: {kind}", times, sent)
+        reply = yield Message(name, times, sent)
         theirs = np.empty_like(own)
         for slot, maps, heard in zip(self._interfaces, self._mortars, reply, strict=True):
             if maps:
                 heard = (maps.projection.T if moments else maps.embedding) @ heard
             theirs[..., slot, :] = self._prisms.projected(heard)
-        for index, slot in enumerate(self._periodic):
-            theirs[..., slot, :] = own[..., self._periodic[index ^ 1], :]
         return theirs
 
     def excess(self, kind: str, times: Times, outward: Array) -> Talk[Array]:
@@ -88,10 +110,12 @@ class Links:
 
         `outward` has the moments [link node, flux] of some fluxes, summed over the depth.
         """
+        if self._is_held:
+            return self._excesses[kind]
         pairs = list(zip(self._interfaces, self._hats, strict=True))
         sent = [hats.embedding.T @ outward[slot] for slot, hats in pairs]
         reply = yield Message(f"excess of {kind}", times, sent)
-        half = np.zeros_like(outward)
+        self._excesses[kind] = half = np.zeros_like(outward)
         for (slot, hats), mine, theirs in zip(pairs, sent, reply, strict=True):
             half[slot] = hats.projection.T @ (mine + theirs) / 2
         return half

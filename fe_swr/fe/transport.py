@@ -31,6 +31,10 @@ class Known(NamedTuple):
         """All that leaves through the links, over the whole depth."""
         return np.asarray(self.across.sum(axis=1) + self.made_up)
 
+    def less(self, excess: Array) -> Known:
+        """The same, with so much less leaving."""
+        return self._replace(made_up=self.made_up - excess)
+
 
 class Motion(NamedTuple):
     """How a flux moves the water."""

@@ -29,7 +29,9 @@ class History:
     errors: list[float] = field(default_factory=list)
     growth: float = 1.0  # the last residual over the least, both in absolute terms
     verdict: Verdict = "converged"
-    exchanges: int = 0  # beyond one for each sweep
+    # Beyond the sweeps above:
+    exchanges: int = 0
+    rehearsal: float = 0.0  # the steps solved, in sweeps
     instability: UnstableError | None = None
 
     @property

@@ -66,15 +66,19 @@ class Explicit(Subdomain, Protocol):
     """A subdomain that works before and after each linear step, and talks to its neighbours then.
 
     `solve` does that work itself, with `answer` for the neighbours, unless `before` has been run.
+    The other methods take one beat, from step number `first`, together with all the subdomains.
     """
 
     answer: Answer
 
-    def before(self, state: State, step: int) -> Talk[None]:
-        """Work out the explicit terms of a step from this state."""
+    def before(self, state: State, first: int) -> Talk[None]:
+        """Work out the explicit terms of the first step. For now they serve the later ones too."""
 
-    def after(self, state: State, stepped: State, step: int) -> Talk[State]:
-        """Complete the state that the linear step has given."""
+    def rehearse(self, state: State, first: int, data: Array) -> Talk[None]:
+        """Work out those of the later steps, by stepping with provisional data."""
+
+    def after(self, state: State, first: int, parts: int) -> Talk[list[State]]:
+        """Complete the latest solve's states. The beat has `parts` of the shortest of all steps."""
 
     def diagnostics(self, state: State) -> dict[str, Array]:
         """What is saved beyond U and ζ, by name."""

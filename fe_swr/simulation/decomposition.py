@@ -136,6 +136,11 @@ class Decomposition:
         return len(self.patches) > 1
 
     @property
+    def has_nested_steps(self) -> bool:
+        """Whether the longest step is a beat, and each step holds a whole count of the shortest."""
+        return min(self.rates) == 1 and not any(max(self.rates) % rate for rate in self.rates)
+
+    @property
     def has_mortar(self) -> bool:
         """Whether the two sides of an interface have different horizontal spaces."""
         return any(each.mortar for patch in self.patches for each in patch.interfaces)

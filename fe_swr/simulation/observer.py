@@ -28,8 +28,8 @@ class SweepObserver:
         sweep: Sweep,
         reference: Reference | None,
         listener: Listener,
-        report: Report | None,
-        replay: Replay | None,
+        report: Report | None = None,
+        replay: Replay | None = None,
     ) -> None:
         self._sweep, self._reference, self._listener, self._replay = (
             sweep,

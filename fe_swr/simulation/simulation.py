@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -29,6 +30,10 @@ from fe_swr.theory.conditions import Condition
 
 # With cross points, data can swap for ever round them without moving the solution. This damps it.
 CROSS_POINT_RELAXATION = 0.75
+
+
+def _unheard(index: int, step: int, state: Callable[[], State]) -> None:
+    """The listener to steps that are not yet complete."""
 
 
 class Simulation:
@@ -95,10 +100,7 @@ class Simulation:
     def _window_starts(self) -> set[int]:
         return {spans[0][0] for spans in self.design.windows()}
 
-    def _recycler(self, first: int, beats: int) -> Recycler | None:
-        """It starts afresh in each window, so that a resumed run is the unbroken one."""
-        if first in self._window_starts:
-            self._recyclers.clear()
+    def _recycler(self, beats: int) -> Recycler | None:
         if not self.design.strategy.recycles:
             return None
         if beats not in self._recyclers:
@@ -130,15 +132,17 @@ class Simulation:
     ) -> History:
         """Iterate one span and move the states to its end, filling `frames` with what is saved."""
         watch = partial(self._watch, frames, listeners)
+        if first in self._window_starts:  # So that a resumed run is the unbroken one
+            self._recyclers.clear()
         try:
             if reference := self.reference:
                 self.ranks.locally(lambda: reference.cover(first, beats))
             if not self._explicit or not self.design.is_split:
-                return self._iterate(first, beats, watch, report)
-            if beats == 1 and set(self.design.rates) == {1}:
-                return self._step_together(first, watch, report)
+                return self._iterate(self._sweep(first, beats), watch, report)
+            if beats == 1 and self.design.has_nested_steps:
+                return self._beat_together(first, watch, report)
             replay = Replay(self.design.patches, self.ranks)
-            return self._iterate(first, beats, watch, report, replay)
+            return self._iterate(self._sweep(first, beats), watch, report, replay=replay)
         except UnstableError as error:
             return History([math.nan], verdict="unstable", instability=error)
 
@@ -165,43 +169,73 @@ class Simulation:
         if frames is not None and is_saved(step, every, steps):
             frames[index, step] = self.frame(index, state())
 
-    def _step_together(self, step: int, watch: Listener, report: Report | None) -> History:
-        """One step of the full equations, in which only the linear part needs sweeps."""
-        old, patches, explicit = self.states, self.design.patches, self._explicit
-        talks = {index: own.before(old[index], step) for index, own in explicit.items()}
-        _, rounds = in_lockstep(talks, patches, self.network.post)
-        history = self._iterate(step, 1, lambda *_: None, report)
-        if history.verdict != "not finite":
-            ends = {i: own.after(old[i], self.states[i], step) for i, own in explicit.items()}
-            self.states, more = in_lockstep(ends, patches, self.network.post)
-            history.exchanges = rounds + more
-            for index in self.states:
-                watch(index, step + 1, partial(self.states.__getitem__, index))
+    def _beat_together(self, beat: int, watch: Listener, report: Report | None) -> History:
+        """One beat of the full equations, in which only the linear steps need sweeps."""
+        old, explicit, rates = self.states, self._explicit, self.design.rates
+        together = partial(in_lockstep, patches=self.design.patches, post=self.network.post)
+        firsts = {index: beat * rates[index] for index in explicit}
+        _, rounds = together({i: own.before(old[i], firsts[i]) for i, own in explicit.items()})
+        sweep, data, rehearsal = self._sweep(beat, 1), None, 0.0
+        if max(rates) > 1:
+            data, sweeps = self._provisional_data(sweep)
+            parts = self.network.parts(data, 1)
+            _, more = together(
+                {i: own.rehearse(old[i], firsts[i], parts[i]) for i, own in explicit.items()}
+            )
+            rounds += sweeps + more
+            rehearsal = sweeps + 1 - len(rates) / sum(rates)  # No last step is rehearsed
+        history = self._iterate(sweep, _unheard, report, data)
+        if history.verdict == "not finite":
+            return history
+        steps, more = together(
+            {i: own.after(old[i], firsts[i], max(rates)) for i, own in explicit.items()}
+        )
+        self.states = {index: states[-1] for index, states in steps.items()}
+        history.exchanges, history.rehearsal = rounds + more, rehearsal
+        for index, states in steps.items():
+            for step, state in enumerate(states, firsts[index] + 1):
+                watch(index, step, partial(replace, state))
         return history
+
+    def _provisional_data(self, sweep: Sweep) -> tuple[Array, int]:
+        """The fixed point of a sweep as it now is, and the sweeps that it took."""
+        iteration, guess = self._iteration(sweep), self._guess(sweep)
+        if self._kernels and not iteration.krylov:
+            return guess + iteration.correction(sweep(guess).data - guess), 1
+        swept, history = iteration.run(sweep, guess, SweepObserver(sweep, None, _unheard))
+        return swept.data, len(history.residuals)
+
+    def _sweep(self, first: int, beats: int) -> Sweep:
+        return Sweep(
+            self.network, self.subdomains, self.ranks, self._stages(), self.states, first, beats
+        )
+
+    def _guess(self, sweep: Sweep) -> Array:
+        schwarz = self.design.case.schwarz
+        # As in the paper it is g = ΛW, and not W, that has size 1.
+        size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
+        return sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
+
+    def _iteration(self, sweep: Sweep, is_affine: bool = True) -> Iteration:
+        schwarz = self.design.case.schwarz
+        # GMRES knows only the linear part of a sweep, which is no help while messages still change.
+        krylov = self.design.strategy.krylov and (is_affine or not self._kernels)
+        correction, recycler = self.correction(sweep.beats), self._recycler(sweep.beats)
+        return Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, correction, recycler)
 
     def _iterate(
         self,
-        first: int,
-        beats: int,
+        sweep: Sweep,
         watch: Listener,
         report: Report | None,
+        guess: Array | None = None,
         replay: Replay | None = None,
     ) -> History:
-        design, schwarz = self.design, self.design.case.schwarz
-        sweep = Sweep(
-            self.network, self.subdomains, self.ranks, self._stages(), self.states, first, beats
-        )
-        # GMRES knows only the linear part of a sweep, which is no help while messages still change.
-        krylov = design.strategy.krylov and not (replay and self._kernels)
-        correction, recycler = self.correction(beats), self._recycler(first, beats)
-        iteration = Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, correction, recycler)
         for index, own in self._explicit.items():
             own.answer = partial(replay.answer, index) if replay else echo
-        # As in the paper it is g = ΛW, and not W, that has size 1.
-        size = 1 / self.condition.damping if self.condition.kind == "paper" else 1.0
-        guess = sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
         observer = SweepObserver(sweep, self.reference, watch, report, replay)
-        swept, history = iteration.run(sweep, guess, observer)
+        guess = self._guess(sweep) if guess is None else guess
+        swept, history = self._iteration(sweep, not replay).run(sweep, guess, observer)
         self.states = swept.states
         return history
 

@@ -27,7 +27,7 @@ def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
         history.verdict == "fixed sweeps" and last <= Schwarz.tolerance
     )
     progress.effort.beats += span[1]
-    progress.effort.solved += sweeps * span[1]
+    progress.effort.solved += (sweeps + history.rehearsal) * span[1]
     progress.effort.exchanges += sweeps + history.exchanges
     worst = progress.residuals
     if history.failed or not worst or (sweeps, last) > (len(worst), max(worst[-1], _ROUND_OFF)):
