@@ -97,22 +97,35 @@ def _own_mesh(lines, shift=0.0):
     return {"subdomain": [{}, {"box": MIDDLE["box"], "file": file}]}
 
 
-def test_a_region_with_its_own_mesh_keeps_the_volume_and_a_level_sea():
-    own = _own_mesh([1 / 3, 0.37, 0.44, 0.5, 0.6, 2 / 3])
+@pytest.mark.parametrize("middle", [0.5, 0.52], ids=["nodes meet", "nodes miss"])
+def test_a_region_with_its_own_mesh_keeps_the_volume_and_a_level_sea(middle):
+    own = _own_mesh([1 / 3, 0.37, 0.44, middle, 0.6, 2 / 3])
     mass, energy = budgets(SEA, own)
     assert abs(mass / mass[0] - 1).max() < 1e-9
     assert (np.diff(energy) < 0).all()
     level = Solution(case(SEA, own, {"initial": {"zeta": 1}}))
     assert len(level.layouts[1].patch.mesh.wall) == 4
     assert max(abs(state.velocity).max() for state in level.states) < 1e-9
+    said = [line for line in level.design.warnings if "moved 4 node(s)" in line]
+    assert ["up to 0.02," in line for line in said] == [True] * (middle != 0.5)
 
 
 @pytest.mark.parametrize(
-    ("lines", "shift"), [([1 / 3, 0.4, 0.5, 2 / 3], 0.02), ([1 / 3, 0.4, 0.52, 2 / 3], 0)]
+    ("lines", "shift", "gap"),
+    [
+        ([1 / 3, 0.4, 0.5, 2 / 3], 0.02, 0.02),
+        ([1 / 3, 0.4, 0.5, 2 / 3 - 0.03], 0, 0.03),
+    ],
 )
-def test_a_mesh_that_does_not_meet_its_neighbour_is_refused(lines, shift):
-    with pytest.raises(fe_swr.InputError, match=r"neighbour at \(0\.\d+, 0\.\d+\).* gap is 0\.02;"):
+def test_a_mesh_that_does_not_meet_its_neighbour_is_refused(lines, shift, gap):
+    with pytest.raises(fe_swr.InputError, match=rf"neighbour at \(0.\d+, 0.\d+\).* gap is {gap};"):
         fe_swr.run(case(SEA, _own_mesh(lines, shift)))
+
+
+def test_a_station_on_a_regions_own_island_is_refused():
+    own = _own_mesh([1 / 3, 0.37, 0.44, 0.5, 0.6, 2 / 3])
+    with pytest.raises(fe_swr.InputError, match=r"'rock'.* outside the mesh"):
+        fe_swr.run(case(SEA, own, {"station": [{"name": "rock", "at": [0.4, 0.4]}]}))
 
 
 class _Clumsy:

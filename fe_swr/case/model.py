@@ -17,6 +17,8 @@ MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
 _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
 _POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
+_DEPTH = values.coefficient(_POSITIVE, "xy", word="mesh")
+_IN_PLANE, _IN_SPACE = (values.coefficient(values.number(0), axes) for axes in ("xy", "xyz"))
 _SCHEME = values.choice("fe", "fv")
 BOUNDARY_KIND = values.ends(values.choice("open", "wall", "periodic", "clamped"))
 Field = Formula | FileField
@@ -45,18 +47,18 @@ class Physics:
 class Ocean:
     """The same physics in SI units."""
 
-    depth: float | Field | str = key(values.coefficient(_POSITIVE, "xy", word="mesh"))
+    depth: float | Field | str = key(_DEPTH)
     coriolis: float | Field | None = key(values.coefficient(values.number(), "xy"), None)
     latitude: float | None = key(values.number(-90, 90), None)
     gravity: float = key(_POSITIVE, 9.81)
     density: float = key(_POSITIVE, 1025.0)
-    horizontal_viscosity: float | Field = key(values.coefficient(values.number(0), "xy"), 100.0)
-    vertical_viscosity: float | Field = key(values.coefficient(values.number(0), "xyz"), 1e-2)
-    bottom_drag: float | Field = key(values.coefficient(values.number(0), "xy"), 0.0)
+    horizontal_viscosity: float | Field = key(_IN_PLANE, 100.0)
+    vertical_viscosity: float | Field = key(_IN_SPACE, 1e-2)
+    bottom_drag: float | Field = key(_IN_PLANE, 0.0)
     current: tuple[float, float] = key(values.pair, (0.0, 0.0))
     minimum_depth: float | None = key(_POSITIVE, None)
     nonlinear: bool = key(values.flag, False)
-    quadratic_drag: float | Field = key(values.coefficient(values.number(0), "xy"), 0.0)
+    quadratic_drag: float | Field = key(_IN_PLANE, 0.0)
     state: str = key(values.choice("linear", "teos-10"), "linear")
     thermal_expansion: float = key(values.number(), 2e-4)
     haline_contraction: float = key(values.number(), 7.6e-4)
@@ -219,6 +221,16 @@ class Subdomain:
     nonlinear: bool | None = key(values.flag, None)
     box: tuple[float, ...] | None = key(values.box, None)
     polygon: tuple[tuple[float, ...], ...] | None = key(values.polygon, None)
+    depth: float | Field | str | None = key(_DEPTH, None)
+    horizontal_viscosity: float | Field | None = key(_IN_PLANE, None)
+    vertical_viscosity: float | Field | None = key(_IN_SPACE, None)
+    bottom_drag: float | Field | None = key(_IN_PLANE, None)
+
+    @property
+    def ocean(self) -> dict[str, Any]:
+        """The keys that it has in place of those of `[ocean]`."""
+        names = (item.name for item in fields(Ocean))
+        return {name: own for name in names if (own := getattr(self, name, None)) is not None}
 
 
 @dataclass(frozen=True)

@@ -149,6 +149,24 @@ class Problem:
             Full.of(case, source),
         )
 
+    def in_subdomain(self, case: Case, index: int) -> Problem:
+        """The problem with a subdomain's own coefficients, where it has any."""
+        given, full = case.subdomain[index].ocean, self.full
+        source, sizes = Sources(case, self.scales, self.frame), Equations.sizes(self.scales)
+        numbers: dict[str, Any] = {}
+        varying = dict(self.varying)
+        for name, (key, variables, units) in COEFFICIENTS.items():
+            if isinstance(own := given.get(key), float):
+                numbers[name] = own / getattr(sizes, name)
+                varying.pop(name, None)
+            elif own is not None:
+                title = f"subdomain.{index}.{key}"
+                varying[name] = source(title, own, variables, units, getattr(sizes, name))
+        if full and "nonlinear" in given:
+            full = replace(full, ocean=replace(full.ocean, nonlinear=given["nonlinear"]))
+        equations = replace(self.equations, **numbers)
+        return replace(self, equations=equations, varying=varying, full=full)
+
     def averaged_over(self, x: Array, y: Any, depth: Array) -> Problem:
         """The problem with the means of its varying coefficients, over columns of this depth."""
         means: dict[str, Any] = {}
@@ -211,7 +229,7 @@ class Problem:
 def _varying(case: Case, source: Sources) -> dict[str, Source]:
     if (ocean := case.ocean) is None:
         return {}
-    sizes, found = Equations(1, 1, 1, 1, (1, 1), 1).in_units(source.scales), {}
+    sizes, found = Equations.sizes(source.scales), {}
     for name, (key, variables, units) in COEFFICIENTS.items():
         if isinstance(given := getattr(ocean, key), Formula | FileField):
             found[name] = source(f"ocean.{key}", given, variables, units, getattr(sizes, name))

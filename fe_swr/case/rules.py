@@ -30,12 +30,13 @@ def _physics(case: Case) -> None:
         "give exactly one of [physics] (dimensionless) and [ocean] (SI units)",
     )
     if ocean := case.ocean:
+        is_flat = isinstance(ocean.depth, float) and not any(own.depth for own in case.subdomain)
         _refuse(
             ocean.coriolis is not None and ocean.latitude is not None,
             "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no rotation)",
         )
         _refuse(
-            any(ocean.current) and (case.mesh.crs or not isinstance(ocean.depth, float)),
+            any(ocean.current) and (case.mesh.crs or not is_flat),
             "ocean.current: a uniform current is a solution only over a flat bottom, and with no "
             "mesh.crs; remove it",
         )
@@ -187,6 +188,14 @@ def _subdomains(case: Case) -> None:
         _refuse(own.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")
         grids = [name for name in ("nx", "refine", "file") if getattr(own, name)]
         _refuse(grids[1:], f"a subdomain's {' and '.join(grids)} each give its grid; keep one")
+    for index, own in enumerate(case.subdomain):
+        for name in own.ocean.keys() - {"nonlinear"}:
+            key = f"subdomain.{index}.{name}"
+            _refuse(not case.ocean, f"{key} needs SI units; use [ocean] in place of [physics]")
+            _refuse(
+                case.schwarz.transmission not in ("auto", "characteristic"),
+                f'{key} needs schwarz.transmission = "characteristic" or "auto"',
+            )
     if case.has_regions:
         _regions(case)
     steps = [own.steps or case.time.steps for own in case.subdomain] or [case.time.steps]

@@ -72,7 +72,7 @@ class Equations:
             )
         ocean, unit = case.ocean, unit or Scales.of(case)
         assert ocean is not None
-        sizes = cls(1, 1, 1, 1, (1, 1), 1).in_units(unit)
+        sizes = cls.sizes(unit)
         given = {name: getattr(ocean, key) for name, (key, _, _) in COEFFICIENTS.items()}
         if ocean.latitude is not None:
             given["coriolis"] = 2 * EARTH_ROTATION * math.sin(math.radians(ocean.latitude))
@@ -82,6 +82,11 @@ class Equations:
         }
         current = ocean.current[0] / unit.speed, ocean.current[1] / unit.speed
         return cls(gravity=1.0, current=current, **numbers)
+
+    @classmethod
+    def sizes(cls, unit: Scales) -> Equations:
+        """What 1 is for each coefficient, in the units of the case."""
+        return cls(1, 1, 1, 1, (1, 1), 1).in_units(unit)
 
     def in_units(self, unit: Scales) -> Equations:
         """The same coefficients in the units of the case."""

@@ -129,7 +129,7 @@ class Sources:
             formula = given if isinstance(given, Formula) else Formula.parse(repr(given))
             return Source(key, formula, self.scales, size, None, self.frame)
         time, si = self.case.time, self.case.ocean is not None
-        start = None if key.startswith(("ocean", "tide")) else time.start
+        start = None if key.startswith(("ocean", "subdomain", "tide")) else time.start
         period = Period(start, time.end if "t" in variables else None, si)
         with blaming(f"{key}: {given.file}"):
             name, unit = key.rpartition(".")[2], units if si else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import shapely
 
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
+from fe_swr.grid import shapes
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.drawing import Drawing
 from fe_swr.grid.patch import Interface, Patch
@@ -17,11 +19,15 @@ from fe_swr.grid.soundness import place
 _TOUCHING = 1e-3  # of an edge's length
 
 
-def fitted(patch: Patch, drawing: Drawing) -> Patch:
-    """Both are in the mesh's own coordinates. The new boundary is open where the old one was."""
+def fitted(patch: Patch, drawing: Drawing) -> tuple[Patch, list[str]]:
+    """The patch on the new mesh, and notices. Both are in the mesh's own coordinates.
+
+    The new boundary is open where the old one was.
+    """
     old, new = patch.mesh, BaseMesh(drawing.points, drawing.cells, depth=drawing.depth)
     if old.periodic:
         raise InputError('it cannot be periodic; set boundary.y to "open" or "wall"')
+    new, notices = _slid(new, old, patch.interfaces)
     interfaces = tuple(_followed(old, own, new) for own in patch.interfaces)
     taken = {(cell, side) for own in interfaces for cell, side in own.facets.tolist()}
     rest = new.boundary[[(cell, side) not in taken for cell, side in new.boundary.tolist()]]
@@ -38,7 +44,53 @@ def fitted(patch: Patch, drawing: Drawing) -> Patch:
     kind = np.argmin([to_wall, distance(old.open), distance(old.clamped)], axis=0)
     new = replace(new, wall=rest[kind == 0], open=rest[kind == 1], clamped=rest[kind == 2])
     cells, vertices = np.arange(len(new.cells)), np.arange(len(new.points))
-    return replace(patch, mesh=new, core=new, interfaces=interfaces, cells=cells, vertices=vertices)
+    patch = replace(patch, mesh=new, core=new, cells=cells, vertices=vertices)
+    return replace(patch, interfaces=interfaces), notices
+
+
+def _slid(
+    new: BaseMesh, old: BaseMesh, interfaces: Sequence[Interface]
+) -> tuple[BaseMesh, list[str]]:
+    """The new mesh with a node at each old node of the interfaces that lies within a new edge.
+
+    That edge's nearer end slides there, if it is free and the boundary is straight at it.
+    """
+    edges, points = new.vertices(new.boundary), new.points @ [1, 1j]
+    starts, ends = points[edges].T
+    heading = np.zeros((2, len(points)), dtype=complex)  # of the boundary, from and to each node
+    heading[0, edges[:, 0]] = heading[1, edges[:, 1]] = (ends - starts) / abs(ends - starts)
+    is_free = abs(heading[0] - heading[1]) < _TOUCHING
+
+    crossings = []
+    nodes = {node for own in interfaces for node in old.vertices(own.facets).ravel().tolist()}
+    for wanted in old.points[sorted(nodes)] @ [1, 1j]:
+        along = (wanted - starts) / (ends - starts)
+        misses = abs(along - np.clip(along.real, 0, 1))
+        edge = int(misses.argmin())
+        if misses[edge] < _TOUCHING:
+            share = along[edge].real
+            crossings.append(
+                (min(share, 1 - share), wanted, edges[edge, :: -1 if share > 0.5 else 1])
+            )
+    moved = points.copy()
+    for share, wanted, candidates in sorted(crossings, key=lambda crossing: crossing[0]):
+        node = candidates[is_free[candidates].argmax()] if share > _TOUCHING else candidates[0]
+        if share > _TOUCHING and is_free[node]:
+            moved[node] = wanted
+        is_free[node] = False
+    if not (moves := abs(moved - points)).any():
+        return new, []
+    slid = replace(new, points=np.column_stack([moved.real, moved.imag]))
+    areas = slid.volume_factors(shapes.CORNERS[new.shape]).min(axis=1)
+    if areas.min() <= 0:
+        raise InputError(
+            f"the cell at {place(new.corners[areas.argmin()].mean(axis=0))} would turn over if it "
+            "met its neighbour's nodes; mesh it again, with a node at each of theirs"
+        )
+    return slid, [
+        f"moved {np.count_nonzero(moves)} node(s) along the interface, by up to {moves.max():.3g}, "
+        "to meet the neighbour's"
+    ]
 
 
 def _followed(old: BaseMesh, interface: Interface, new: BaseMesh) -> Interface:
@@ -73,5 +125,5 @@ def _followed(old: BaseMesh, interface: Interface, new: BaseMesh) -> Interface:
 def _refuse(point: complex, gap: float) -> None:
     raise InputError(
         f"it does not meet its neighbour at {place((point.real, point.imag))}, where the gap is "
-        f"{gap:.3g}; its boundary must follow the neighbour's edges, with a node at each of theirs"
+        f"{gap:.3g}; its boundary must follow the neighbour's edges, and be at least as fine"
     )

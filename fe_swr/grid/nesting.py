@@ -110,13 +110,16 @@ def with_parents(patch: Patch, factor: int) -> Patch:
 
 
 def aligned(patch: Patch, before: Patch) -> Patch:
-    """A finer patch whose interfaces have the line and the depth that they had before.
+    """A patch with its own grid or depth, whose interfaces keep their old line and depth.
 
     Both sides of an interface then have the same cross-section, whatever the bottom is like inside.
     """
     base, old = patch.mesh, before.mesh
     points, depths = base.points.copy(), base.depths.copy()
     for own, parent in zip(patch.interfaces, before.interfaces, strict=True):
+        if base.dimension == 1:
+            depths[base.vertices(own.facets)] = old.depths[old.vertices(parent.facets)]
+            continue
         assert own.parents is not None
         ends, shares = own.shares(base, own.parents)
         first, last = old.vertices(parent.facets)[own.parents, :: -1 if own.flipped else 1].T

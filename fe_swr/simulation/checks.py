@@ -60,11 +60,11 @@ def _slant(cut: Decomposition) -> float:
 
 def check_stability(cut: Decomposition) -> None:
     """The finite-volume scheme needs short enough steps."""
-    case, problem = cut.case, cut.problem
-    parts = [(patch.mesh, own) for patch, own in zip(cut.patches, cut.resolutions, strict=True)]
+    case, meshes = cut.case, [patch.mesh for patch in cut.patches]
+    parts = list(zip(meshes, cut.resolutions, cut.problems, strict=True))
     if case.schwarz.compare and cut.whole.dimension == 1:
-        parts.append((cut.whole, cut.base))
-    for index, (base, own) in enumerate(parts):
+        parts.append((cut.whole, cut.base, cut.problem))
+    for index, (base, own, problem) in enumerate(parts):
         if own.scheme != "fv":
             continue
         dx = float(base.sizes.min())

@@ -69,6 +69,7 @@ class Decomposition:
                 f"there are {len(case.subdomain)} [[subdomain]] tables for "
                 f"{len(self.patches)} subdomains; give one for each, or none"
             )
+        self.problems = [self._problem_in(index) for index in range(len(self.patches))]
         self.base = self._resolution(Subdomain())  # that of the undivided run
         tables = case.subdomain or [Subdomain()] * len(self.patches)
         self.resolutions = [self._resolution(table) for table in tables]
@@ -81,13 +82,11 @@ class Decomposition:
         self.terms, self.models = self._own_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
 
-    def problem_of(self, index: int | None) -> Problem:
-        """One subdomain's own equations, or with None the case's."""
-        full, tables = self.problem.full, self.case.subdomain
-        if index is None or not tables or full is None or tables[index].nonlinear is None:
+    def _problem_in(self, index: int) -> Problem:
+        if not self.case.subdomain or not self.case.subdomain[index].ocean:
             return self.problem
-        ocean = replace(full.ocean, nonlinear=bool(tables[index].nonlinear))
-        return replace(self.problem, full=replace(full, ocean=ocean))
+        base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
+        return own.averaged_over(*planar(base.points), base.depths)
 
     def _resolution(self, own: Subdomain) -> Resolution:
         mesh, scheme = self.case.mesh, own.scheme or self.case.solver.scheme
@@ -148,10 +147,11 @@ class Decomposition:
     @property
     def mixes_modes(self) -> bool:
         """Whether a term, such as friction, couples the vertical modes."""
-        viscosity = self.problem.varying.get("vertical_viscosity")
-        if viscosity and "z" in viscosity.given.variables:
-            return True
-        return bool(self.problem.equations.drag or (self.terms and self.terms.mixes_modes))
+        for own in self.problems:
+            viscosity = own.varying.get("vertical_viscosity")
+            if own.equations.drag or (viscosity and "z" in viscosity.given.variables):
+                return True
+        return bool(self.terms and self.terms.mixes_modes)
 
     @property
     def is_explicit(self) -> bool:
@@ -160,8 +160,8 @@ class Decomposition:
 
     @cached_property
     def one_grid(self) -> bool:
-        """Whether all subdomains have the whole mesh's cells, and equal layers and steps."""
-        if any(own.file for own in self.case.subdomain):
+        """Whether all subdomains have the whole mesh's cells and depths, and one nz and step."""
+        if any(own.file or own.depth for own in self.case.subdomain):
             return False
         return len({(own.nz, own.steps) for own in self.resolutions}) == 1 and all(
             len(patch.cells) == len(patch.whole_cells) for patch in self.patches

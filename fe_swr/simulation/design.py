@@ -39,7 +39,8 @@ class Design(Decomposition):
             checks.check_sources(self)
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
-        sources = *problem.varying.values(), *problem.initial, *problem.drivers
+        varying = (source for own in self.problems for source in own.varying.values())
+        sources = *varying, *problem.initial, *problem.drivers
         sources += tuple(problem.full.sources) if problem.full else ()
         self.warnings += dict.fromkeys(notice for source in sources for notice in source.notices)
 

@@ -29,14 +29,15 @@ def build(
         _ours(design, index, condition),
         design.problem.end / design.resolutions[index].steps,
     )
-    setting = Setting(replaced.layout, design.problem.equations, condition, dt)
+    setting = Setting(replaced.layout, design.problems[index].equations, condition, dt)
     return Coupled(replaced, design.models[index](setting), dt)
 
 
 def _ours(design: Design, index: int | None, condition: Condition, team: Any = None) -> Subdomain:
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
     own = design.base if index is None else design.resolutions[index]
-    problem, solver = design.problem_of(index), design.case.solver
+    problem = design.problem if index is None else design.problems[index]
+    solver = design.case.solver
     if own.scheme == "fv":
         from fe_swr.fv.subdomain import FiniteVolumes
 

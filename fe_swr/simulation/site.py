@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import Case
+from fe_swr.case.model import Case, Subdomain
 from fe_swr.case.rules import check_own_mesh
 from fe_swr.case.scales import Scales
 from fe_swr.case.sources import Sources
@@ -48,15 +48,15 @@ def site_of(case: Case, given: Any = None) -> Site:
         raise InputError(
             "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
         )
-    finer = dict(_finer(case, patches, frame)) if whole.dimension == 2 else {}
+    finer = dict(_finer(case, patches, frame, warnings)) if whole.dimension == 2 else {}
     bottom = _Bottom(case, frame)
     depths = bottom.under(whole, warnings)
     mean = None if depths is None else float(depths.mean())
     unit = Scales.of(case, mean)
 
     @cache
-    def laid(base: BaseMesh) -> BaseMesh:
-        depth = depths if base is whole else bottom.under(base, [])
+    def laid(base: BaseMesh, floor: _Bottom = bottom) -> BaseMesh:
+        depth = depths if base is whole else floor.under(base, [] if floor is bottom else warnings)
         on_plane = replace(
             base,
             points=_on_plane(frame, base.points) / unit.length,
@@ -71,12 +71,16 @@ def site_of(case: Case, given: Any = None) -> Site:
             raise InputError("mesh.crs: the cells are flat or turned over on the globe")
         return on_plane
 
-    def on_site(patch: Patch) -> Patch:
-        return replace(patch, mesh=laid(patch.mesh), core=laid(patch.core))
+    def on_site(patch: Patch, floor: _Bottom = bottom) -> Patch:
+        return replace(patch, mesh=laid(patch.mesh, floor), core=laid(patch.core, floor))
 
-    patches = list(map(on_site, patches))
-    for index, (before, after) in finer.items():
-        patches[index] = aligned(on_site(after), on_site(before))
+    for index, patch in enumerate(patches):
+        patches[index] = on_site(patch)
+        has_depth = index < len(case.subdomain) and case.subdomain[index].depth
+        if index in finer or has_depth:
+            floor = _Bottom(case, frame, index) if has_depth else bottom
+            own = on_site(finer.get(index) or with_parents(patch, 1), floor)
+            patches[index] = aligned(own, patches[index])
     if isinstance(frame, Globe):
         warnings += cautions.about_scale(frame)
     else:
@@ -85,28 +89,32 @@ def site_of(case: Case, given: Any = None) -> Site:
 
 
 def _finer(
-    case: Case, patches: list[Patch], frame: Frame
-) -> Iterator[tuple[int, tuple[Patch, Patch]]]:
-    """Each 3D subdomain that has a grid of its own: its part of the whole mesh, and that grid."""
+    case: Case, patches: list[Patch], frame: Frame, warnings: list[str]
+) -> Iterator[tuple[int, Patch]]:
+    """Each 3D subdomain that has a grid of its own, on that grid."""
     for index, (own, patch) in enumerate(zip(case.subdomain, patches, strict=False)):
         factor = own.refine or 1
         limits.require(len(patch.whole_cells) * factor**2 * _LEAST_BYTES[0])
         if own.file:
             from fe_swr.grid.fitting import fitted
 
-            with blaming(f"subdomain.{index}.file: {own.file}"):
-                drawing, _ = read_mesh(own.file, case.mesh.crs, _wants_depth(case))
-                after = fitted(patch, drawing)
-            yield index, (patch, after)
+            title = f"subdomain.{index}.file: {own.file}"
+            with blaming(title):
+                wants_depth = own.depth == "mesh" if own.depth else _wants_depth(case, ())
+                after, notices = fitted(patch, read_mesh(own.file, case.mesh.crs, wants_depth)[0])
+            warnings += [f"{title}: {notice}" for notice in notices]
+            yield index, after
         elif factor > 1:
             after = (
                 finer_strip(patch, factor) if patch.mesh.axes else subdivided(patch, factor, frame)
             )
-            yield index, (patch, with_parents(after, factor))
+            yield index, with_parents(after, factor)
 
 
-def _wants_depth(case: Case) -> bool:
-    return case.ocean is not None and case.ocean.depth == "mesh"
+def _wants_depth(case: Case, tables: Sequence[Subdomain]) -> bool:
+    """Whether the case, or one of some subdomains, takes its depths from a mesh file."""
+    depths = [own.depth for own in tables] + [case.ocean.depth if case.ocean else None]
+    return "mesh" in depths
 
 
 def _on_plane(frame: Frame, points: Array) -> Array:
@@ -134,7 +142,8 @@ def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Pa
         whole, patches = cut_box_into_regions(case) if in_regions else cut_box(case)
     else:
         with blaming(f"mesh.file: {mesh.file}"):
-            drawing, frame = read_mesh(mesh.file, mesh.crs, _wants_depth(case))
+            wants_depth = _wants_depth(case, [own for own in case.subdomain if not own.file])
+            drawing, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
         warnings += cautions.about_surfaces(case, drawing)
         warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in drawing.notices]
         require_room(len(drawing.cells) * 4**mesh.refine)
@@ -148,34 +157,36 @@ def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Pa
 
 
 class _Bottom:
-    """The case's depth, in metres."""
+    """The case's depth, or one subdomain's own, in metres."""
 
-    def __init__(self, case: Case, frame: Frame) -> None:
-        self._ocean, self._frame, self._source = case.ocean, frame, None
+    def __init__(self, case: Case, frame: Frame, index: int | None = None) -> None:
+        self._frame, self._source = frame, None
         if frame.crs is not None and (case.ocean is None or any(case.ocean.current)):
             raise InputError("a mesh in degrees needs [ocean], and no uniform current")
-        if case.ocean and not isinstance(given := case.ocean.depth, float | str):
-            self._source = Sources(case, Scales(), frame)("ocean.depth", given, "xy", "m", 1.0)
+        self._key, given = "ocean.depth", case.ocean.depth if case.ocean else 1.0
+        self._is_flat = isinstance(given, float) and not any(own.depth for own in case.subdomain)
+        self._least = case.ocean.minimum_depth if case.ocean else None
+        if index is not None:
+            self._key, given = f"subdomain.{index}.depth", case.subdomain[index].depth or given
+        if not isinstance(given, str):
+            self._source = Sources(case, Scales(), frame)(self._key, given, "xy", "m", 1.0)
 
     def under(self, base: BaseMesh, warnings: list[str]) -> Array | None:
         """At the vertices of a mesh that is in its own coordinates; None if the bottom is flat."""
-        if self._ocean is None or isinstance(self._ocean.depth, float):
+        if self._is_flat:
             return None
-        depth = base.depth
+        depth, key, least = base.depth, self._key, self._least
         if self._source:
             found = self._source(*planar(_on_plane(self._frame, base.wrapped(base.points))))
             depth = np.broadcast_to(found, len(base.points))
             warnings += self._source.notices
         if depth is None:
-            raise InputError(
-                'ocean.depth is "mesh", but the mesh has no depths; give them another way'
-            )
+            raise InputError(f'{key} is "mesh", but the mesh has no depths; give them another way')
         if len(unknown := np.flatnonzero(~np.isfinite(depth))):
-            raise InputError(f"ocean.depth: the mesh has none at {place(base.points[unknown[0]])}")
-        least = self._ocean.minimum_depth
+            raise InputError(f"{key}: the mesh has none at {place(base.points[unknown[0]])}")
         if least is None and depth.min() <= 0:
             raise InputError(
-                f"ocean.depth: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
+                f"{key}: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
                 f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
                 "ocean.minimum_depth to deepen them"
             )

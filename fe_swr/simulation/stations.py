@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.case.problem import Problem
 from fe_swr.errors import InputError
@@ -29,33 +30,51 @@ def place_stations(
                 f"station '{station.name}': `at` must hold {whole.dimension} number(s)"
             )
     native = np.reshape([station.at for station in case.station], (-1, whole.dimension))
-    if whole.dimension == 1:
-        positions = native / problem.scales.length
-        cells, along = whole.locate_on_slice(positions)
+    positions = (
+        native if whole.dimension == 1 else np.column_stack(problem.frame.to_plane(*native.T))
+    )
+    cells, positions, _ = _located(whole, positions / problem.scales.length)
+    owners, depths = np.full(len(cells), -1), np.zeros(len(cells))
+    # A subdomain's own mesh may have other depths than the whole one, and another coast.
+    for index, patch in enumerate(patches):
+        is_here = np.isin(cells, patch.whole_cells) | (cells < 0)
+        if len(chosen := np.flatnonzero(is_here & (owners < 0))):
+            own, inside, under = _located(patch.core, positions[chosen])
+            found = chosen[own >= 0]
+            owners[found], positions[found], depths[found] = (
+                index,
+                inside[own >= 0],
+                under[own >= 0],
+            )
+    for station, owner in zip(case.station, owners, strict=True):
+        if owner < 0:
+            raise InputError(f"station '{station.name}': {place(station.at)} is outside the mesh")
+    names = [station.name for station in case.station]
+    return Places(names, native, positions, None if whole.depth is None else depths, owners)
+
+
+def _located(base: BaseMesh, positions: Array) -> tuple[Array, Array, Array]:
+    """Each position's cell, or -1; the position just inside that cell; and the depth there."""
+    if base.dimension == 1:
+        cells, along = base.locate_on_slice(positions)
         cells = np.where(abs(along[:, 0] - 0.5) <= 0.5 + 1e-9, cells, -1)
-        weights = np.hstack([1 - along, along])
+        weights, nearest = np.hstack([1 - along, along]), positions
     else:
         from fe_swr.data.polygons import Polygons
 
-        positions = np.column_stack(problem.frame.to_plane(*native.T)) / problem.scales.length
-        polygons = Polygons(whole.points, whole.cells)
-        cells = polygons.locate(np.nan_to_num(positions, posinf=1e30), reach=1e-2)
-    for station, cell in zip(case.station, cells, strict=True):
-        if cell < 0:
-            raise InputError(f"station '{station.name}': {place(station.at)} is outside the mesh")
-    if whole.dimension == 2:
-        weights = polygons.corner_weights(cells, positions)
+        polygons, positions = (
+            Polygons(base.points, base.cells),
+            np.nan_to_num(positions, posinf=1e30),
+        )
+        cells = polygons.locate(positions, reach=1e-2)
+        weights = np.zeros((len(cells), base.shape))
+        weights[cells >= 0] = polygons.corner_weights(cells[cells >= 0], positions[cells >= 0])
         exact = polygons.locate(positions, reach=0.0) >= 0
-        on_edge = np.einsum("sc,sca->sa", weights, whole.corners[cells])
-        positions = np.where(exact[:, None], positions, on_edge)
-    owner = np.zeros(len(whole.cells), dtype=int)
-    for index, patch in enumerate(patches):
-        owner[patch.whole_cells] = index
-    inside = positions + _INWARDS * (whole.corners[cells].mean(axis=1) - positions)
-    depths = (
-        None if whole.depth is None else (weights * whole.depth[whole.cells[cells]]).sum(axis=1)
-    )
-    return Places([station.name for station in case.station], native, inside, depths, owner[cells])
+        on_edge = np.einsum("sc,sca->sa", weights, base.corners[cells])
+        nearest = np.where(exact[:, None], positions, on_edge)
+    inside = nearest + _INWARDS * (base.corners[cells].mean(axis=1) - nearest)
+    depths = (weights * base.depths[base.cells[cells]]).sum(axis=1)
+    return cells, np.where(cells[:, None] >= 0, inside, positions), depths
 
 
 class Gauges:
