@@ -57,6 +57,7 @@ class FullBaseline:
 
         zero, one, rule = fd.Constant(0.0), fd.Constant(1.0), {"degree": 2 * degree + 1}
         given: dict[str, Any] = {each.name: zero for each in fields(full_terms.Flow)}
+        del given["tilt"]
         given |= {name: fd.Measure(name, mesh)(**rule) for name in ("dx", "dS_v", "dS_h")}
         V, chi = fd.TestFunctions(space)
         self._flow = s = replace(

@@ -16,7 +16,7 @@ levels z = σH. `terms.py` puts the forms together.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from ufl import (
@@ -37,18 +37,12 @@ Form: TypeAlias = Any
 
 
 @dataclass(frozen=True)
-class Coefficients:
-    """The equations' numbers as UFL constants, with the geometry that they act on."""
+class Levels:
+    """Horizontal derivatives on an extruded mesh."""
 
     mesh: Any
-    viscosity: Expr  # 1/Re
-    vertical_viscosity: Expr  # 1/Re'
-    drag: Expr  # α_b/Re'
-    coriolis: Expr  # 1/ε
-    gravity: Expr  # 1/Fr²
-    current: Expr  # U0
-    depth: Expr = 1  # H
-    tilt: tuple[Expr, ...] = ()  # ∇h z along a level, which follows the bottom; none if it is flat
+    # ∇h z along a level, which follows the bottom; none if it is flat
+    tilt: tuple[Expr, ...] = field(default=(), kw_only=True)
 
     @property
     def horizontal(self) -> range:
@@ -61,16 +55,6 @@ class Coefficients:
         normal = FacetNormal(self.mesh)
         return as_vector([normal[0], normal[1] if 1 in self.horizontal else 0])
 
-    @property
-    def un(self) -> Expr:
-        """U0·n."""
-        return dot(self.current, self.n)
-
-    @property
-    def leaving(self) -> Expr:
-        """U0·n where the current leaves, and 0 where it enters."""
-        return (self.un + abs(self.un)) / 2
-
     def d(self, f: Expr, axis: int) -> Expr:
         """The derivative along a level."""
         return f.dx(axis) + self.tilt[axis] * f.dx(len(self.tilt)) if self.tilt else f.dx(axis)
@@ -82,6 +66,29 @@ class Coefficients:
     def div(self, U: Expr) -> Expr:
         """∇h·U."""
         return sum(self.d(U[i], i) for i in self.horizontal)
+
+
+@dataclass(frozen=True)
+class Coefficients(Levels):
+    """The equations' numbers as UFL constants, with the geometry that they act on."""
+
+    viscosity: Expr  # 1/Re
+    vertical_viscosity: Expr  # 1/Re'
+    drag: Expr  # α_b/Re'
+    coriolis: Expr  # 1/ε
+    gravity: Expr  # 1/Fr²
+    current: Expr  # U0
+    depth: Expr = 1  # H
+
+    @property
+    def un(self) -> Expr:
+        """U0·n."""
+        return dot(self.current, self.n)
+
+    @property
+    def leaving(self) -> Expr:
+        """U0·n where the current leaves, and 0 where it enters."""
+        return (self.un + abs(self.un)) / 2
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,11 @@ mid-step. A *link* is a run of facets with a neighbour beyond: an interface, or 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from ufl import (
     FacetNormal,
     Measure,
     SpatialCoordinate,
-    as_vector,
     avg,
     dot,
     inner,
@@ -30,7 +28,7 @@ from ufl import (
     sqrt,
 )
 
-from fe_swr.fe.forms import Expr, Form
+from fe_swr.fe.forms import Expr, Form, Levels
 
 SMAGORINSKY = 0.4  # with the spacing of the nodes as the length
 ROUGH = 0.5  # the fine scales' share of the strain at which that viscosity is whole
@@ -38,10 +36,9 @@ PENALTY = 1.0  # times (degree + 1)² over the cells' width, on a tracer's jumps
 
 
 @dataclass(frozen=True)
-class Flow:
+class Flow(Levels):
     """The argument `s` of these terms. Its Functions are filled before each assembly."""
 
-    mesh: Any
     H: Expr
     U: Expr  # that of the linear flux HU
     U_known: Expr  # the estimate at mid-step
@@ -70,37 +67,18 @@ class Flow:
     ds_wall: tuple[Measure, ...]
 
     @property
-    def axes(self) -> range:
-        """The horizontal axes. The next is σ's."""
-        return range(self.mesh.geometric_dimension - 1)
-
-    @property
     def sigma(self) -> Expr:
         """σ."""
-        return SpatialCoordinate(self.mesh)[len(self.axes)]
-
-    @property
-    def n(self) -> Expr:
-        """The horizontal normal, with two components also on the slice."""
-        normal = FacetNormal(self.mesh)
-        return as_vector([normal[0], normal[1] if 1 in self.axes else 0])
+        return SpatialCoordinate(self.mesh)[len(self.horizontal)]
 
     @property
     def D(self) -> Expr:
         """The thickness of the water."""
         return self.H + self.zeta
 
-    def along(self, direction: Expr, f: Expr) -> Expr:
-        """direction·∇f, along the levels."""
-        return sum(direction[i] * f.dx(i) for i in self.axes)
-
-    def div(self, U: Expr) -> Expr:
-        """∇·U."""
-        return sum(U[i].dx(i) for i in self.axes)
-
     def up(self, f: Expr) -> Expr:
         """∂σf."""
-        return f.dx(len(self.axes))
+        return f.dx(len(self.horizontal))
 
 
 @dataclass(frozen=True)
@@ -160,7 +138,7 @@ def tracer_advection(s: Flow) -> Form:
     """(∇·(FT) + ∂σ(ωT) - fT, φ) by upwinding, apart from the links."""
     F = s.H * s.U + s.nonlinear * s.zeta * s.U_known
     across = (s.H * dot(s.U, s.n))("+") + _inner_surface_flux(s)
-    upwards = (s.omega * FacetNormal(s.mesh)[len(s.axes)])("+")
+    upwards = (s.omega * FacetNormal(s.mesh)[len(s.horizontal)])("+")
     return (
         -s.T * (s.along(F, s.phi) + s.omega * s.up(s.phi) + s.f * s.phi) * s.dx
         + _upwind(across, s.T("+"), s.T("-")) * jump(s.phi) * s.dS_v
@@ -176,7 +154,7 @@ def tracer_advection_on(s: Flow, link: Link) -> Form:
 
 def tracer_diffusion(s: Flow) -> Form:
     """-(∇·(Dκ∇T), φ) by interior penalty, apart from the links."""
-    gradients = sum(s.T.dx(i) * s.phi.dx(i) for i in s.axes)
+    gradients = sum(s.T.dx(i) * s.phi.dx(i) for i in s.horizontal)
     flux = s.diffusivity * (
         PENALTY * avg(s.narrowness) * jump(s.H * s.T) - jump(s.D * s.along(s.n, s.T)) / 2
     )
@@ -203,9 +181,9 @@ def advection(s: Flow) -> Form:
 def stabilisation(s: Flow) -> Form:
     """Smagorinsky's viscosity where the flow is rough. Where it is smooth it falls as h⁴."""
     U, V = s.U_known, s.V
-    whole, fine = (sum(inner(W.dx(i), W.dx(i)) for i in s.axes) for W in (U, s.U_fine))
+    whole, fine = (sum(inner(W.dx(i), W.dx(i)) for i in s.horizontal) for W in (U, s.U_fine))
     strain = min_value(whole, fine / ROUGH**2) / sqrt(whole + 1e-60)
-    horizontal = s.spacing**2 * sum(inner(U.dx(i), V.dx(i)) for i in s.axes)
+    horizontal = s.spacing**2 * sum(inner(U.dx(i), V.dx(i)) for i in s.horizontal)
     vertical = s.level_spacing**2 * inner(s.up(U), s.up(V))
     return SMAGORINSKY**2 * strain * s.H * (horizontal + vertical) * s.dx
 
