@@ -49,6 +49,13 @@ def petsc() -> Any:
     return _load("petsc4py.PETSc", "PETSc")
 
 
+def petsc_rows(matrix: Any) -> tuple[Any, Any, Any]:
+    """A CSR or BSR matrix as PETSc's `csr` argument. Its rows are sorted in place."""
+    matrix.sort_indices()
+    integer = petsc().IntType
+    return matrix.indptr.astype(integer), matrix.indices.astype(integer), matrix.data
+
+
 def has_options(prefix: str) -> bool:
     """Whether the command line or PETSC_OPTIONS sets an option with this prefix."""
     if "petsc4py.PETSc" not in sys.modules and prefix not in os.environ.get("PETSC_OPTIONS", ""):

@@ -7,6 +7,7 @@ from helpers import BOX, FV, ROOT, SHEAR, case, gap, python, settings, write_irr
 
 import fe_swr.fe
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.known import AUTO
 from fe_swr.studies.solution import Solution, exact_solution
 
@@ -168,3 +169,13 @@ def test_petsc_options_on_the_command_line_reach_each_solver():
         assert f"fe_swr_{name}_ solve converged" in done.stdout
     for stage in "set-up", "sweeps", "output":
         assert f"fe_swr {stage}" in done.stdout
+
+
+def test_names_of_version_0_1_still_work():
+    design = Design(case(QUIET))
+    patch, network = design.patches[0], Simulation(design).network
+    assert (patch.plan, patch.ports) == (patch.mesh, patch.interfaces)
+    vector = network.zeros(2)
+    left, right = network.split(vector, 2)
+    right[:] = 1
+    assert (len(left), vector.sum()) == (2, right.size)

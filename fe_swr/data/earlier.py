@@ -14,7 +14,7 @@ from fe_swr.arrays import Array, Sparse
 from fe_swr.data.axes import Axis, between_levels
 from fe_swr.data.frame import Frame, Globe, Where
 from fe_swr.data.netcdf import converted, opened, read, text_of, variable_named
-from fe_swr.data.polygons import Polygons, grid_cells
+from fe_swr.data.polygons import Polygons, saved_mesh
 from fe_swr.data.records import Period, Records
 from fe_swr.errors import InputError
 
@@ -43,13 +43,10 @@ def _is_whole(group: Any) -> bool:
 
 
 def _mesh(group: Any, strip: float, frame: Frame) -> tuple[Array, Array]:
-    """A group's vertices on the plane, and its cells. The slice becomes a strip about y = 0."""
-    x = read(group["x"]).numbers
-    y = read(group["y"]).numbers if "y" in group.variables else strip * np.array([-0.5, 0.5])
-    if "face_nodes" in group.variables:
-        cells = np.asarray(group["face_nodes"][:], dtype=int)
-    else:
-        cells, (x, y) = grid_cells(len(y), len(x)), np.meshgrid(x, y)
+    """A group's vertices on the plane, and its cells."""
+    y = read(group["y"]).numbers if "y" in group.variables else None
+    faces = group["face_nodes"][:] if "face_nodes" in group.variables else None
+    points, cells = saved_mesh(read(group["x"]).numbers, y, faces, strip)
     if isinstance(frame, Globe) and "longitude" in group.variables:
         x, y = frame.from_degrees(
             *(read(group[name]).numbers for name in ("longitude", "latitude"))
@@ -57,7 +54,7 @@ def _mesh(group: Any, strip: float, frame: Frame) -> tuple[Array, Array]:
     elif "degree" in text_of(group["x"], "units"):
         raise InputError("it is in longitude and latitude; set mesh.crs")
     else:
-        x, y = frame.to_plane(x, y)
+        x, y = frame.to_plane(*points.T)
     return np.column_stack([x.ravel(), y.ravel()]), cells
 
 

@@ -15,7 +15,7 @@ from fe_swr.arrays import Array, Sparse
 from fe_swr.errors import InputError
 from fe_swr.fe.chosen import ChosenSolver
 from fe_swr.grid.nodes import dissection
-from fe_swr.libraries import has_options
+from fe_swr.libraries import has_options, petsc_rows
 
 PREFIX = "fe_swr_horizontal_"
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
@@ -39,8 +39,7 @@ class Factor:
         is_chosen = bool(options) or has_options(PREFIX)
         blocks = matrix.format == "bsr" and not is_chosen  # Every PETSc solver takes plain rows
         matrix = matrix if blocks else matrix.tocsr()
-        matrix.sort_indices()
-        csr = matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data
+        csr = petsc_rows(matrix)
         if blocks:
             operator = PETSc.Mat().createBAIJ(matrix.shape, 2, csr=csr, comm=COMM_SELF)
         else:
@@ -90,9 +89,7 @@ class SharedFactor:
         ends = np.linspace(0, size, team.size + 1).astype(int)
         self._mine, self._counts = slice(*ends[team.rank : team.rank + 2]), np.diff(ends)
         rows = matrix.tocsr()[self._mine]
-        rows.sort_indices()
-        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-        operator = PETSc.Mat().createAIJ((rows.shape,) * 2, csr=csr, comm=team)
+        operator = PETSc.Mat().createAIJ((rows.shape,) * 2, csr=petsc_rows(rows), comm=team)
         ksp = PETSc.KSP().create(team)
         ksp.setOperators(operator)
         self._chosen = ChosenSolver(ksp, PREFIX, _MUMPS, {})

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.libraries import has_options, petsc
+from fe_swr.libraries import has_options, petsc, petsc_rows
 from fe_swr.schwarz.vectors import Vectors
 
 PREFIX = "fe_swr_interface_"
@@ -31,8 +31,7 @@ class _Parallel:
 
         rows = sparse.csr_array(columns.T)[: None if vectors.owns else 0]
         rows.sum_duplicates()
-        csr = rows.indptr.astype(api.IntType), rows.indices.astype(api.IntType), rows.data
-        matrix = api.Mat().createAIJ((rows.shape,) * 2, csr=csr, comm=vectors.comm)
+        matrix = api.Mat().createAIJ((rows.shape,) * 2, csr=petsc_rows(rows), comm=vectors.comm)
         matrix.transpose()
         self._right, self._solution = matrix.createVecs()
         self._ksp = api.KSP().create(vectors.comm)

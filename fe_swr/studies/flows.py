@@ -24,11 +24,10 @@ from fe_swr.simulation.design import Design
 from fe_swr.simulation.run import run
 from fe_swr.studies import seas
 from fe_swr.studies.harmonics import harmonics
-from fe_swr.studies.known import Changes
+from fe_swr.studies.known import INVISCID, Changes
 from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.theory import basins
 
-INVISCID = {"horizontal_viscosity": 0, "vertical_viscosity": 0}
 FRONT_SPEED = math.sqrt(9.81 * 5 / 1000 * 20) / 2  # ½√(g'H), in m/s
 SOLITON = 0.1567, 47.18  # its peak and its way west at t = 120, by Boyd's first order
 ADCIRC = 0.616  # metres of M2 on the nonlinear annulus's inner arc

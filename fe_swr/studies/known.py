@@ -15,6 +15,7 @@ from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.theory import exact
 
 Changes = dict[str, Any]
+INVISCID = {"horizontal_viscosity": 0, "vertical_viscosity": 0}
 AUTO = {"schwarz.transmission": "auto", "schwarz.acceleration": "auto"}
 SHEARED = {
     "physics.bottom_friction": 2.0,
@@ -126,9 +127,8 @@ def eddy_case(changes: Changes) -> Case:
     hump = "exp(-((x - 5e5)**2 + (y - 5e5)**2) / 1.6e5**2)"
     swirl = f"2 * 9.81 / 1e-4 / 1.6e5**2 * {hump}"
     eddy = {"zeta": hump, "u": f"(y - 5e5) * {swirl}", "v": f"(5e5 - x) * {swirl}"}
-    inviscid = {"horizontal_viscosity": 0, "vertical_viscosity": 0}
     tables = {
-        "ocean": {"depth": 1000.0, "coriolis": 1e-4, **inviscid},
+        "ocean": {"depth": 1000.0, "coriolis": 1e-4, **INVISCID},
         "mesh": {"x": [0, 1e6], "nx": 20, "y": [0, 1e6], "ny": 20, "nz": 1},
         "boundary": {"x": "wall", "y": "wall"},
         "time": {"end": 75 * 86400, "steps": 1800},
@@ -165,10 +165,9 @@ def inertia_gravity_case() -> Case:
             "v": f"{size * omega * ky} * cos({phase}) + {size * f * kx} * sin({phase})",
         }
 
-    inviscid = {"horizontal_viscosity": 0, "vertical_viscosity": 0}
     return load_case(
         {
-            "ocean": {"depth": depth, "coriolis": f, "gravity": gravity, **inviscid},
+            "ocean": {"depth": depth, "coriolis": f, "gravity": gravity, **INVISCID},
             "mesh": {"x": [0, width], "nx": 50, "y": [0, height], "ny": 43, "nz": 1},
             "boundary": {"x": "periodic", "y": "periodic"},
             "time": {"end": 36000, "steps": 60},

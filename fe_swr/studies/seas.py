@@ -15,7 +15,7 @@ from fe_swr.case.model import Case
 from fe_swr.data.polygons import grid_cells
 from fe_swr.simulation.run import run
 from fe_swr.studies.harmonics import harmonics
-from fe_swr.studies.known import Changes
+from fe_swr.studies.known import INVISCID, Changes
 from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.theory import basins
 from fe_swr.theory.exact import Exact
@@ -145,9 +145,8 @@ def topographic_error(cells: int) -> float:
             "v": f"-{grows} * sin({across} * y) * sin({phase})",
         }
 
-    inviscid = {"horizontal_viscosity": 0, "vertical_viscosity": 0}
     tables = {
-        "ocean": {"depth": f"1000 * exp(-y / {scale})", "coriolis": f, "gravity": 981, **inviscid},
+        "ocean": {"depth": f"1000 * exp(-y / {scale})", "coriolis": f, "gravity": 981, **INVISCID},
         "mesh": {"x": [0, 2 * width], "nx": 2 * cells, "y": [0, width], "ny": cells, "nz": 1},
         "boundary": {"x": "periodic", "y": "wall"},
         "time": {"end": 2 * math.pi / abs(frequency), "steps": 6 * cells},
