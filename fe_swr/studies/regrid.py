@@ -7,18 +7,14 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.polygons import Polygons, grid_cells
+from fe_swr.data.polygons import Polygons, saved_mesh
 from fe_swr.errors import InputError
 from fe_swr.output.result import Result
 
 
-def _cells(group: Any) -> tuple[Array, Array]:
-    """A group's vertices and cells. The slice becomes a strip about y = 0."""
-    if "face_nodes" in group:
-        return np.column_stack([group.x, group.y]), group.face_nodes.values.astype(int)
-    x = group.x.values
-    y = group.y.values if "y" in group.coords else np.diff(x).max() * np.array([-1, 1])
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), grid_cells(len(y), len(x))
+def _polygons(group: Any) -> Polygons:
+    y, faces = (group[name].values if name in group else None for name in ("y", "face_nodes"))
+    return Polygons(*saved_mesh(group.x.values, y, faces, 2 * np.diff(group.x).max()))
 
 
 def _lines(given: Any, points: Array, spacing: float) -> Array:
@@ -27,11 +23,27 @@ def _lines(given: Any, points: Array, spacing: float) -> Array:
     return np.linspace(points.min(), points.max(), round(np.ptp(points) / spacing) + 1)
 
 
-def regrid(result: Result, x: Any = None, y: Any = None) -> Any:
+def _saved_rows(groups: list[Any], wanted: Any) -> list[Array]:
+    """Each group's rows for the wanted times, or for all that every group has."""
+    saved = [group.time.values for group in groups]
+    if saved[0].dtype.kind == "M":  # Dates, which `wanted` gives as seconds since the first
+        saved = [(own - own[0]) / np.timedelta64(1, "s") for own in saved]
+    times = saved[0] if wanted is None else np.atleast_1d(np.asarray(wanted, dtype=float))
+    slack = 1e-9 * saved[0][-1]
+    rows = [np.searchsorted(own, times - slack).clip(max=len(own) - 1) for own in saved]
+    misses = np.max([abs(own[row] - times) for own, row in zip(saved, rows, strict=True)], axis=0)
+    is_shared = misses <= slack
+    if wanted is not None and not is_shared.all():
+        raise InputError(f"regrid: not every subdomain saved t = {times[~is_shared][0]:g}")
+    return [row[is_shared] for row in rows]
+
+
+def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> Any:
     """Every field at the points of one rectangular grid, as an `xarray.Dataset`; NaN on land.
 
     `x` and `y` are its lines, in the mesh's own coordinates; by default they are about as close as
-    the finest subdomain's. It has the first subdomain's levels, and the times that all have saved.
+    the finest subdomain's. It has the first subdomain's levels. `times` are among those that all
+    have saved, and by default all of those.
     """
     import xarray
 
@@ -40,20 +52,18 @@ def regrid(result: Result, x: Any = None, y: Any = None) -> Any:
     is_slice = "y" not in groups[0].variables
     if is_slice and y is not None:
         raise InputError("regrid: a slice has no y")
-    meshes = [Polygons(*_cells(group)) for group in groups]
+    meshes = list(map(_polygons, groups))
     spacings = [np.median(np.ptp(own.points[own.cells], axis=1), axis=0) for own in meshes]
     corners, spacing = np.vstack([own.points for own in meshes]), np.min(spacings, axis=0)
     x = _lines(x, corners[:, 0], spacing[0])
     y = _lines([0.0] if is_slice else y, corners[:, 1], spacing[1])
     positions = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
-    times = groups[0].time.values
-    for group in groups:
-        times = np.intersect1d(times, group.time.values)
+    rows = _saved_rows(groups, times)
 
     found: dict[str, Any] = {}
-    for group, mesh in zip(groups, meshes, strict=True):
+    for group, mesh, own_rows in zip(groups, meshes, rows, strict=True):
         cells = mesh.locate(positions, reach=0.0)
-        inside, group = np.flatnonzero(cells >= 0), group.sel(time=times)
+        inside, group = np.flatnonzero(cells >= 0), group.isel(time=own_rows)
         levels = {name: groups[0][name].values for name in ("z", "layer") if name in group.dims}
         if group.sizes["z"] != groups[0].sizes["z"]:
             group = group.interp(levels, kwargs={"fill_value": "extrapolate"})
@@ -71,5 +81,5 @@ def regrid(result: Result, x: Any = None, y: Any = None) -> Any:
             kept = {key: own.attrs[key] for key in ("units", "long_name") if key in own.attrs}
             found.setdefault(name, ((*leading, "y", "x"), np.full(shape, np.nan), kept))
             found[name][1].reshape(len(values), -1)[:, inside] = (weights @ values.T).T
-    data = xarray.Dataset(found, {"time": times, "y": y, "x": x, **levels})
+    data = xarray.Dataset(found, {"time": groups[0].time.values[rows[0]], "y": y, "x": x, **levels})
     return data.squeeze("y", drop=True) if is_slice else data
