@@ -44,6 +44,16 @@ def test_two_sweeps_keep_the_volume_and_add_no_energy_in_a_long_run(name):
     assert Solution(case(SEA, NESTS[name])).sweeps <= 3
 
 
+def test_a_flow_without_shear_needs_only_the_depth_means_kernel():
+    level = {"initial": {"zeta": SEA["initial"]["zeta"]}}
+    plain = Solution(case(SEA, NESTS["box"], level))
+    wary = Solution(case(SEA, NESTS["box"], level, {"initial.u": "0 * z"}))
+    assert (plain.design.may_shear, wary.design.may_shear) == (False, True)
+    assert plain.sweeps == wary.sweeps
+    for one, other in zip(plain.states, wary.states, strict=True):
+        assert abs(one.velocity - other.velocity).max() < 1e-10
+
+
 def test_a_raised_sea_stays_at_rest_over_a_rough_bottom_and_irregular_cells():
     mesh = {"mesh": {"file": write_irregular_square("sea.msh", 6e4, 6, 3), "nz": 1}, "boundary": {}}
     nest = {"subdomain": [{}, HARBOUR], "initial": {"zeta": 1}}
@@ -201,6 +211,9 @@ def test_regrid_gives_a_linear_field_back(capsys):
     assert abs(first.u - (first.x - first.y + first.z)).max() < 1e-12
     assert abs(first.zeta - (first.x + 2 * first.y)).max() < 1e-12
     assert first.zeta.isnull().all("y").values.tolist() == [False, False, True]
+    assert fe_swr.regrid(result, times=[0.5, 1]).time.values == pytest.approx([0.5, 1])
+    with pytest.raises(fe_swr.InputError, match=r"saved t = 0\.04"):
+        fe_swr.regrid(result, times=1 / 24)
     assert "grids.png" in cli(capsys, "plot", "out", "--vtk")[1]
 
 

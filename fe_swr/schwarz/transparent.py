@@ -29,10 +29,16 @@ CROSS_POINT_SHIFT = 1e-11
 WHOLE_BEAT = 4
 
 
-def impulse_response(subdomain: Subdomain, steps: int, mixing: bool) -> tuple[Array, int]:
-    """The kernel as [group of modes, entry read, lag, entry sent], and the solves that it took."""
-    shape = subdomain.border.receives.shape
-    receives = subdomain.border.receives.reshape(1 if mixing else shape[0], -1)
+def impulse_response(
+    subdomain: Subdomain, steps: int, mixing: bool, sheared: bool = True
+) -> tuple[Array, int]:
+    """The kernel as [group of modes, entry read, lag, entry sent], and the solves that it took.
+
+    Unless the flow can be `sheared`, only the depth mean is measured, and the rest left at zero.
+    """
+    shape, receives = subdomain.border.receives.shape, subdomain.border.receives.copy()
+    receives[1:] &= sheared
+    receives = receives.reshape(1 if mixing else shape[0], -1)
     kernel = np.zeros((*receives.shape, steps, receives.shape[1]))
     rest, entries = subdomain.layout.zero(), np.flatnonzero(receives.any(axis=0))
     for entry in entries:

@@ -154,6 +154,20 @@ class Decomposition:
         return bool(self.terms and self.terms.mixes_modes)
 
     @property
+    def may_shear(self) -> bool:
+        """False only for a 3D flow that is sure to stay the same at all depths."""
+        problem, columns = self.problem, {(own.nz, own.degree) for own in self.resolutions}
+        fields = *problem.initial, *problem.forcing, *problem.outside
+        return bool(
+            self.whole.dimension == 1
+            or len(columns) > 1
+            or self.case.schwarz.guess == "random"
+            or any((self.mixes_modes, problem.full, self.terms, self.models))
+            or any("z" in source.given.variables for source in fields)
+            or not all(source.is_zero for source in problem.on_surface)
+        )
+
+    @property
     def is_explicit(self) -> bool:
         """Whether a term is taken from earlier steps, so that only one step is an affine map."""
         return bool(self.problem.full or (self.terms and self.terms.is_explicit))

@@ -88,7 +88,9 @@ class Simulation:
             own = self.subdomains[index]
             model = own.unmixed() if strategy.krylov else own
             steps = strategy.span * design.rates[index]
-            self._kernels[index], solves = impulse_response(model, steps, strategy.mixing)
+            self._kernels[index], solves = impulse_response(
+                model, steps, strategy.mixing, design.may_shear
+            )
             return solves
 
         solves = self.ranks.merged(lambda: {index: measured(index) for index in self.subdomains})
