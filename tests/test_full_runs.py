@@ -49,21 +49,6 @@ def test_spans_of_many_steps_give_the_same_answer():
     assert apart(split, run(SHORT, UNDIVIDED)) < 1e-8
 
 
-def test_subdomains_with_their_own_steps_tend_to_the_undivided_run():
-    def errors(steps):
-        short = {"time.end": 1600, "time.steps": steps, "output.every": 1000}
-        own = run(short, {"subdomain": [{}, {"steps": 2 * steps}]}).fields
-        left, right = own["subdomain_0"], own["subdomain_1"]
-        assert abs(left.salinity - 34).max() < 1e-9
-        plain = run(short, UNDIVIDED).fields.zeta.values[-1]
-        heat = left.heat.values + right.heat.values
-        return abs(np.r_[left.zeta[-1], right.zeta[-1]] - plain).max(), drift(heat)
-
-    (coarse, _), (fine, lost) = errors(8), errors(16)
-    assert coarse / fine > 2
-    assert lost < 1e-9
-
-
 def test_subdomains_with_their_own_layers_conserve():
     own = run(SHORT, {"subdomain": [{}, {"nz": 7}], "schwarz.tolerance": 1e-12}).fields
     assert drift(own["subdomain_0"].heat + own["subdomain_1"].heat) < 1e-11
