@@ -48,36 +48,41 @@ def fitted(patch: Patch, drawing: Drawing) -> tuple[Patch, list[str]]:
     return replace(patch, interfaces=interfaces), notices
 
 
+def _on_edges(wanted: Array, points: Array, edges: Array) -> list[tuple[float, complex, Array]]:
+    """Each wanted point that lies on an edge, in order of how far it is from an end.
+
+    With it come that distance over the edge's length, and the edge's ends with the nearer first.
+    """
+    (starts, ends), found = points[edges].T, []
+    for point in wanted:
+        along = (point - starts) / (ends - starts)
+        misses = abs(along - np.clip(along.real, 0, 1))
+        if misses[edge := misses.argmin()] < _TOUCHING:
+            share = along[edge].real
+            found.append((min(share, 1 - share), point, edges[edge, :: -1 if share > 0.5 else 1]))
+    return sorted(found, key=lambda own: own[0])
+
+
 def _slid(
     new: BaseMesh, old: BaseMesh, interfaces: Sequence[Interface]
 ) -> tuple[BaseMesh, list[str]]:
     """The new mesh with a node at each old node of the interfaces that lies within a new edge.
 
-    That edge's nearer end slides there, if it is free and the boundary is straight at it.
+    One of that edge's ends slides there, unless it is a corner or is needed where it is.
     """
     edges, points = new.vertices(new.boundary), new.points @ [1, 1j]
-    starts, ends = points[edges].T
-    heading = np.zeros((2, len(points)), dtype=complex)  # of the boundary, from and to each node
-    heading[0, edges[:, 0]] = heading[1, edges[:, 1]] = (ends - starts) / abs(ends - starts)
-    is_free = abs(heading[0] - heading[1]) < _TOUCHING
+    along = np.diff(points[edges])[:, 0]
+    leaving, arriving = np.zeros((2, len(points)), dtype=complex)
+    leaving[edges[:, 0]] = arriving[edges[:, 1]] = along / abs(along)
+    is_free = abs(leaving - arriving) < _TOUCHING
 
-    crossings = []
-    nodes = {node for own in interfaces for node in old.vertices(own.facets).ravel().tolist()}
-    for wanted in old.points[sorted(nodes)] @ [1, 1j]:
-        along = (wanted - starts) / (ends - starts)
-        misses = abs(along - np.clip(along.real, 0, 1))
-        edge = int(misses.argmin())
-        if misses[edge] < _TOUCHING:
-            share = along[edge].real
-            crossings.append(
-                (min(share, 1 - share), wanted, edges[edge, :: -1 if share > 0.5 else 1])
-            )
+    nodes = sorted({node for own in interfaces for node in old.vertices(own.facets).ravel()})
     moved = points.copy()
-    for share, wanted, candidates in sorted(crossings, key=lambda crossing: crossing[0]):
-        node = candidates[is_free[candidates].argmax()] if share > _TOUCHING else candidates[0]
-        if share > _TOUCHING and is_free[node]:
-            moved[node] = wanted
-        is_free[node] = False
+    for distance, wanted, (near, far) in _on_edges(old.points[nodes] @ [1, 1j], points, edges):
+        if distance <= _TOUCHING:
+            is_free[near] = False
+        elif is_free[node := near if is_free[near] else far]:
+            moved[node], is_free[node] = wanted, False
     if not (moves := abs(moved - points)).any():
         return new, []
     slid = replace(new, points=np.column_stack([moved.real, moved.imag]))
