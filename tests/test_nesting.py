@@ -189,6 +189,27 @@ def test_unlike_sides_keep_volume_heat_and_a_constant(name):
     assert max(abs(own.salinity - 35).max() for own in fields) < 1e-11
 
 
+def test_a_stratified_sea_stays_at_rest_round_a_region_with_its_own_bottom():
+    own = HARBOUR | {"nz": 3, "steps": 36, "depth": "25 + 5 * cos(x / 2e3) * sin(y / 3e3)"}
+    water = {"initial": {"temperature": "10 + 8 * exp(z / 15)"}, "mesh.nz": 2}
+    for group in fe_swr.run(case(SEA, SI, FULL, water, {"subdomain": [{}, own]})).fields.values():
+        assert max(abs(group[name]).max() for name in ("u", "v", "zeta")) < 1e-9
+
+
+def test_a_front_crosses_a_region_within_its_bounds():
+    flow = {
+        "u": "sin(pi * x / 6e4) * cos(pi * y / 6e4)",
+        "v": "-cos(pi * x / 6e4) * sin(pi * y / 6e4)",
+    }
+    sea = {"ocean": {"depth": 30, "coriolis": 0, "thermal_expansion": 0}, "time.end": 36000}
+    sea |= {"initial": flow | {"temperature": "where(x < 3e4, 5, 30)"}, "time.steps": 24}
+    fields = fe_swr.run(case(SEA, SI, sea, {"subdomain": [{}, HARBOUR]})).fields.values()
+    heat = sum(own.heat for own in fields)
+    assert abs(heat / heat[0] - 1).max() < 1e-12
+    assert all(abs(own.temperature - 17.5).max() < 12.5 + 1e-9 for own in fields)
+    assert all(abs(own.temperature[-1] - own.temperature[0]).max() > 10 for own in fields)
+
+
 def test_two_ranks_and_a_resume_give_the_serial_answer():
     nest = {"subdomain": [{}, MIDDLE], "time.windows": 2}
     with open("sea.toml", "w") as file:

@@ -35,6 +35,8 @@ class Links:
         each_link = [layout.zeta.on(*run) for run in runs]
         counts = [len(nodes) for nodes in each_link]
         self.nodes = np.concatenate([np.zeros(0, dtype=int), *each_link])
+        cell_of = np.arange(layout.zeta.size) // len(layout.zeta.reference)
+        self.beside = np.flatnonzero(np.isin(cell_of, cell_of[self.nodes]))  # their cells' nodes
         self._labels = np.repeat(labels, counts)
         self._scatter = picking(self.nodes, layout.zeta.size).T.tocsr()
         slots = [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))]

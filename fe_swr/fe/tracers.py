@@ -115,7 +115,8 @@ class TracerStep:
         """Take back half of what has left through an interface and not reached the other side.
 
         `left` is [link node, the volume and then each tracer]. The volume's own excess is only
-        the iteration's residual. It is left out, so that a constant stays exactly one.
+        the iteration's residual. It is left out, so that a constant stays exactly one. What a
+        column cannot hold within the bounds goes to the others beside the links.
         """
         links = self._links
         volume, *excesses = (yield from links.excess("tracers", times, left)).T
@@ -123,4 +124,8 @@ class TracerStep:
         for (name, values), excess in zip(state.tracers.items(), excesses, strict=True):
             returned = excess[:, None] - volume[:, None] * values[links.nodes]
             tracers[name] = values + water.solved(links.scattered(returned))
-        return replace(state, tracers=limited(water, tracers, state.bounds))
+        pairs = zip(limited(water, tracers, state.bounds).items(), state.bounds, strict=True)
+        tracers = {
+            name: water.shared_out(own, *bounds, links.beside) for (name, own), bounds in pairs
+        }
+        return replace(state, tracers=tracers)

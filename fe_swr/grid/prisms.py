@@ -148,6 +148,23 @@ class Weighted:
         result = new_means[:, None, :, None] + kept * (values - means[:, None, :, None])
         return result.reshape(tracer.shape)
 
+    def shared_out(self, tracer: Array, low: float, high: float, nodes: Array) -> Array:
+        """The tracer cut to its bounds at some nodes, which share what is cut off if they can.
+
+        Water that is at a bound gets none, so a front's surplus stays by the front.
+        """
+        own, volumes = tracer[nodes], self._weights.ravel()[nodes]
+        clipped = own.clip(low, high)
+        if (clipped == own).all() or not low < high:
+            return tracer
+        room = (high - clipped) * (clipped - low) / (high - low)
+        surplus, capacity = (volumes @ values.sum(axis=1) for values in (own - clipped, room))
+        if abs(surplus) >= capacity:
+            return tracer
+        result = tracer.copy()
+        result[nodes] = clipped + room * surplus / capacity
+        return result
+
 
 def _share(mean: Array, least: Array, most: Array, low: float, high: float) -> Array:
     """How much of the departures from a mean can be kept within some bounds."""
