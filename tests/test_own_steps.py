@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import python, settings
+from helpers import python, settings, write_mesh
 from test_full_equations import DIFFUSIVE, SURGE, UNDIVIDED, lock
 from test_full_runs import THREE, run
 
@@ -83,6 +83,15 @@ def test_work_counts_the_rehearsal():
         run({"time.end": 200 * beats}, steps_of(beats, 1, 3)).summary["work"] for beats in (2, 4)
     )
     assert 2 * long - short == pytest.approx(3.5)
+
+
+def test_a_lake_with_no_interface_keeps_in_step():
+    points = 1e4 * np.array([(x, y) for y in (0, 1) for x in range(5)])
+    cells = [(x, x + 1, x + 6, x + 5) for x in (0, 1, 3)]
+    mesh = {"file": write_mesh("lake.msh", points, cells, [1, 2, 3]), "nz": 2}
+    sea = {key: own for key, own in SURGE.items() if not key.startswith("mesh.")}
+    sea |= {"mesh": mesh, "boundary": {}, "schwarz": {}, "initial.temperature": "10 + x / 1e4"}
+    assert total_drift(lock(sea, BRIEF, steps_of(8, 1, 2, 1)), "heat") < 1e-12
 
 
 def test_sources_and_an_open_sea_act_at_each_subdomains_own_steps():

@@ -91,7 +91,7 @@ class FullEquations:
     def _balanced(self, beat: Sequence[Completed], end: int) -> Talk[State]:
         """The last state of a beat, with what the interfaces have lost of its tracers."""
         state, water, _ = beat[-1]
-        if not state.tracers or not self.layout.patch.interfaces:
+        if not state.tracers:
             return state
         left = np.sum([own.left for own in beat], axis=0)
         times = self._step.times(end - len(beat), len(beat))

@@ -120,12 +120,13 @@ class TracerStep:
         """
         links = self._links
         volume, *excesses = (yield from links.excess("tracers", times, left)).T
+        if not self._prisms.layout.patch.interfaces:
+            return state
         tracers = {}
         for (name, values), excess in zip(state.tracers.items(), excesses, strict=True):
             returned = excess[:, None] - volume[:, None] * values[links.nodes]
             tracers[name] = values + water.solved(links.scattered(returned))
-        pairs = zip(limited(water, tracers, state.bounds).items(), state.bounds, strict=True)
-        tracers = {
-            name: water.shared_out(own, *bounds, links.beside) for (name, own), bounds in pairs
-        }
+        tracers = limited(water, tracers, state.bounds)
+        for name, (low, high) in zip(tracers, state.bounds, strict=True):
+            tracers[name] = water.shared_out(tracers[name], low, high, links.beside)
         return replace(state, tracers=tracers)

@@ -15,7 +15,7 @@ from fe_swr.libraries import petsc
 from fe_swr.output.series import Frame, Frames, is_saved
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.krylov import Operator
-from fe_swr.schwarz.messages import Replay, echo, in_lockstep
+from fe_swr.schwarz.messages import Replay, echo
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Explicit, Subdomain
 from fe_swr.schwarz.ranks import Ranks
@@ -24,6 +24,7 @@ from fe_swr.schwarz.sweep import Sweep
 from fe_swr.schwarz.transparent import Transparent, impulse_response
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.lockstep import Beat
 from fe_swr.simulation.observer import Listener, Report, SweepObserver
 from fe_swr.simulation.reference import Reference
 from fe_swr.theory.conditions import Condition
@@ -171,32 +172,21 @@ class Simulation:
         if frames is not None and is_saved(step, every, steps):
             frames[index, step] = self.frame(index, state())
 
-    def _beat_together(self, beat: int, watch: Listener, report: Report | None) -> History:
+    def _beat_together(self, number: int, watch: Listener, report: Report | None) -> History:
         """One beat of the full equations, in which only the linear steps need sweeps."""
-        old, explicit, rates = self.states, self._explicit, self.design.rates
-        together = partial(in_lockstep, patches=self.design.patches, post=self.network.post)
-        firsts = {index: beat * rates[index] for index in explicit}
-        _, rounds = together({i: own.before(old[i], firsts[i]) for i, own in explicit.items()})
-        sweep, data, rehearsal = self._sweep(beat, 1), None, 0.0
-        if max(rates) > 1:
+        beat = Beat(number, self._explicit, self.states, self.design.patches, self.network)
+        beat.before()
+        sweep, data, sweeps, rehearsed = self._sweep(number, 1), None, 0, 0.0
+        if max(self.design.rates) > 1:
             data, sweeps = self._provisional_data(sweep)
-            parts = self.network.parts(data, 1)
-            _, more = together(
-                {i: own.rehearse(old[i], firsts[i], parts[i]) for i, own in explicit.items()}
-            )
-            rounds += sweeps + more
-            rehearsal = sweeps + 1 - len(rates) / sum(rates)  # No last step is rehearsed
+            rehearsed = beat.rehearse(data)
         history = self._iterate(sweep, _unheard, report, data)
-        if history.verdict == "not finite":
-            return history
-        steps, more = together(
-            {i: own.after(old[i], firsts[i], max(rates)) for i, own in explicit.items()}
-        )
-        self.states = {index: states[-1] for index, states in steps.items()}
-        history.exchanges, history.rehearsal = rounds + more, rehearsal
-        for index, states in steps.items():
-            for step, state in enumerate(states, firsts[index] + 1):
-                watch(index, step, partial(replace, state))
+        if history.verdict != "not finite":
+            for index, states in beat.after().items():
+                self.states[index] = states[-1]
+                for step, state in enumerate(states, number * len(states) + 1):
+                    watch(index, step, partial(replace, state))
+        history.exchanges, history.rehearsal = beat.rounds + sweeps, sweeps + rehearsed
         return history
 
     def _provisional_data(self, sweep: Sweep) -> tuple[Array, int]:
