@@ -69,7 +69,9 @@ class Decomposition:
                 f"there are {len(case.subdomain)} [[subdomain]] tables for "
                 f"{len(self.patches)} subdomains; give one for each, or none"
             )
-        self.problems = [self._problem_in(index) for index in range(len(self.patches))]
+        self._own_problems = {
+            index: self._problem_in(index) for index, own in enumerate(case.subdomain) if own.ocean
+        }
         self.base = self._resolution(Subdomain())  # that of the undivided run
         tables = case.subdomain or [Subdomain()] * len(self.patches)
         self.resolutions = [self._resolution(table) for table in tables]
@@ -82,9 +84,12 @@ class Decomposition:
         self.terms, self.models = self._own_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
 
+    @property
+    def problems(self) -> list[Problem]:
+        """Each subdomain's, which is the case's unless it has coefficients of its own."""
+        return [self._own_problems.get(index, self.problem) for index in range(len(self.patches))]
+
     def _problem_in(self, index: int) -> Problem:
-        if not self.case.subdomain or not self.case.subdomain[index].ocean:
-            return self.problem
         base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
         return own.averaged_over(*planar(base.points), base.depths)
 
