@@ -94,6 +94,13 @@ def test_a_lake_with_no_interface_keeps_in_step():
     assert total_drift(lock(sea, BRIEF, steps_of(8, 1, 2, 1)), "heat") < 1e-12
 
 
+def test_rain_adds_its_volume_and_keeps_a_constant():
+    fields = run(BRIEF, steps_of(8, 1, 3), {"forcing.zeta": 1e-4}).fields
+    start, end = sum(own.volume.values[[0, -1]] for own in fields.values())
+    assert end - start == pytest.approx(1e-4 * 1600 * 64e3, rel=1e-9)
+    assert abs(last(fields, "salinity") - 34).max() < 1e-11
+
+
 def test_sources_and_an_open_sea_act_at_each_subdomains_own_steps():
     sea = {"boundary.x": "open", "open.zeta": "0.5 * sin(t / 1e3)", "open.salinity": 35}
     sea |= {"forcing.temperature": "1e-3 * sin(t / 500)", "forcing.zeta": 1e-5}

@@ -161,18 +161,19 @@ class FullStep:
             self.tracers.read_outside(estimate.step)
 
     def _surface_flux(self, step: int) -> Talk[Known]:
-        """∇·(ζU) - f. A linear subdomain has no ζU of its own, but shares a nonlinear one's."""
+        """∇·(ζU) and f. A linear subdomain has no ζU of its own, but shares a nonlinear one's."""
         explicit, prisms = self.explicit, self._prisms
         inside, across = np.zeros(prisms.shape), np.zeros((len(self._links.nodes), prisms.shape[1]))
         if self._full.ocean.nonlinear:
             inside = explicit.assemble(full_terms.finite_amplitude)
             across = explicit.at_links(full_terms.finite_amplitude_on)
+        added: Array | float = 0.0
         if self._volume_source:
             source = self._volume_source((step + self._theta) * self._dt)
-            inside -= prisms.evenly(prisms.plain.times(source))
+            added = prisms.evenly(prisms.plain.times(source))
         outward = across.sum(axis=1, keepdims=True)
         excess = yield from self._links.excess("volume", self.times(step), outward)
-        return Known(inside, across, -excess[:, 0])
+        return Known(inside, across, -excess[:, 0], added)
 
     def _momentum_terms(self, velocity: Array) -> Array:
         explicit, force = self.explicit, np.zeros_like(velocity)

@@ -20,11 +20,12 @@ COURANT = 0.9  # of a substep, over the limit 1/(2 degree + 1) of Runge-Kutta DG
 
 
 class Known(NamedTuple):
-    """The moments of ∇·(ζU) - f, which are known before a step."""
+    """The moments of ∇·(ζU) and of f, which are known before a step."""
 
     inside: Array
     across: Array  # [link node, level]: the part that leaves through the links
     made_up: Array  # [link node]: what leaves besides, so that the two sides agree
+    added: Array | float  # by f, which the linear step has among its own loads
 
     @property
     def outward(self) -> Array:
@@ -66,7 +67,7 @@ class Transport:
         at_levels = explicit.nodal(velocity)
         explicit.fill(explicit.s.U, at_levels)
         by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
-        spreading = self._divergence @ by_row @ prisms.of_modes + known.inside
+        spreading = self._divergence @ by_row @ prisms.of_modes + known.inside - known.added
         spreading += links.scattered(known.across + prisms.evenly(known.made_up))
         nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
         rise = -nodal.mean(axis=1)
