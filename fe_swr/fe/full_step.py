@@ -205,10 +205,9 @@ class FullStep:
         if self._filled is not plan.estimate:
             self._fill(plan.estimate)
         tracers = plan.tracers
-        if state is not plan.start:
-            tracers = self.tracers.first_half(
-                state, step, self._prisms.under(state.zeta), plan.bounds
-            )
+        if state is not plan.start:  # The plan was made from a rehearsal
+            before = self._prisms.under(state.zeta)
+            tracers = self.tracers.first_half(state, step, before, plan.bounds)
 
         transport = self._transport
         motion = transport.motion(self._linear.midway(state, stepped).velocity, plan.known)

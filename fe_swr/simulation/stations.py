@@ -30,9 +30,9 @@ def place_stations(
                 f"station '{station.name}': `at` must hold {whole.dimension} number(s)"
             )
     native = np.reshape([station.at for station in case.station], (-1, whole.dimension))
-    positions = (
-        native if whole.dimension == 1 else np.column_stack(problem.frame.to_plane(*native.T))
-    )
+    positions = native
+    if whole.dimension == 2:
+        positions = np.column_stack(problem.frame.to_plane(*native.T))
     cells, positions, _ = _located(whole, positions / problem.scales.length)
     owners, depths = np.full(len(cells), -1), np.zeros(len(cells))
     # A subdomain's own mesh may have other depths than the whole one, and another coast.
@@ -40,12 +40,8 @@ def place_stations(
         is_here = np.isin(cells, patch.whole_cells) | (cells < 0)
         if len(chosen := np.flatnonzero(is_here & (owners < 0))):
             own, inside, under = _located(patch.core, positions[chosen])
-            found = chosen[own >= 0]
-            owners[found], positions[found], depths[found] = (
-                index,
-                inside[own >= 0],
-                under[own >= 0],
-            )
+            owners[chosen[own >= 0]] = index
+            positions[chosen], depths[chosen] = inside, under
     for station, owner in zip(case.station, owners, strict=True):
         if owner < 0:
             raise InputError(f"station '{station.name}': {place(station.at)} is outside the mesh")
@@ -62,10 +58,8 @@ def _located(base: BaseMesh, positions: Array) -> tuple[Array, Array, Array]:
     else:
         from fe_swr.data.polygons import Polygons
 
-        polygons, positions = (
-            Polygons(base.points, base.cells),
-            np.nan_to_num(positions, posinf=1e30),
-        )
+        polygons = Polygons(base.points, base.cells)
+        positions = np.nan_to_num(positions, posinf=1e30)
         cells = polygons.locate(positions, reach=1e-2)
         weights = np.zeros((len(cells), base.shape))
         weights[cells >= 0] = polygons.corner_weights(cells[cells >= 0], positions[cells >= 0])
