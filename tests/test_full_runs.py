@@ -79,6 +79,16 @@ def test_results_start_another_run():
     assert abs(again.temperature[0] - first.temperature[-1]).max() < 1e-7
 
 
+@pytest.mark.parametrize("layers", [2, 3])
+def test_few_saved_layers_give_a_linear_stratification_back(layers):
+    still = {"ocean.depth": 20, "initial.zeta": 0, "time": {"end": 200, "steps": 1}} | UNDIVIDED
+    linear = {"initial.temperature": "10 + z / 4", "output.picture": False}
+    run(still, linear, {"mesh.nz": layers, "ocean.vertical_diffusivity": 0}, out="first")
+    again = run(still, {"initial.temperature": {"file": "first/fields.nc"}, "mesh.nz": 6}).fields
+    middles = -20 + 20 * (np.arange(6) + 0.5) / 6
+    assert abs(again.temperature[0].values.T - (10 + middles / 4)).max() < 1e-6
+
+
 @pytest.mark.parametrize("split", [THREE, UNDIVIDED])
 def test_an_unstable_run_names_a_step_with_which_it_resumes(capsys, split):
     gale = {"forcing.u": "1e-3 * (t < 8000)", "boundary.x": "periodic", "ocean.quadratic_drag": 0}

@@ -65,10 +65,11 @@ def _just_inside(edges: Array) -> Array:
 
 def _at_both_ends(means: Array) -> Array:
     """The values there from means [layer, place], with slopes that add no extreme (minmod)."""
-    if len(means) < 3:
+    if len(means) == 1:
         return means.repeat(2, axis=0)
     rises = np.diff(means, axis=0)
-    lower, upper = np.vstack([rises[1:2], rises]), np.vstack([rises, rises[-2:-1]])
+    rises = np.pad(rises, ((1, 1), (0, 0)), "reflect")  # An end layer has the two nearest rises
+    lower, upper = rises[:-1], rises[1:]
     slopes = np.median([lower, upper, 0 * lower], axis=0)
     return np.stack([means - slopes / 2, means + slopes / 2], axis=1).reshape(-1, means.shape[1])
 
