@@ -112,6 +112,13 @@ def test_an_unstable_run_names_a_step_with_which_it_resumes(capsys, split):
     assert float(fields.u[-1].mean()) == pytest.approx(8, rel=0.02)
 
 
+def test_an_open_end_feels_the_weight_of_the_sea_outside():
+    """Water that is 1 K colder outside pushes in at the bottom, and out at the top."""
+    sea = {"boundary.x": ["open", "wall"], "initial": {"temperature": 10}, "open.temperature": 9}
+    u = run(SHORT, UNDIVIDED, sea).fields.u[-1, :, 0]
+    assert u[0] > 1e-3 and u[-1] < -1e-3
+
+
 def test_a_run_that_dries_out_says_where():
     drained = {"forcing.zeta": -2e-3, "initial.zeta": 0, "output.picture": False}
     with pytest.raises(fe_swr.NotConvergedError, match=r"dried out at \(\d+\) at t = .* wetting"):

@@ -74,6 +74,7 @@ class Explicit:
             f=self._new(spaces.surface),
             U_outside=self._new(spaces.velocity),
             T_outside=self._new(self._tracers),
+            load_outside=self._new(self._integrals),
             nonlinear=fd.Constant(float(full.ocean.nonlinear)),
             quadratic_drag=spaces.linear.function(drag),
             diffusivity=fd.Constant(full.horizontal_diffusivity),

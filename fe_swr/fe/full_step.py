@@ -98,10 +98,13 @@ class FullStep:
         self._weigh(self._full.excess_density(profiles, z))
         return self.explicit.assemble(full_terms.baroclinic_pressure)
 
-    def _weigh(self, b: Array) -> None:
+    def _load_of(self, b: Array) -> Array:
         from_bottom = b @ self._prisms.from_bottom
+        return np.asarray(from_bottom[:, -1:] - from_bottom)
+
+    def _weigh(self, b: Array) -> None:
         self.explicit.fill(self.explicit.s.b, b)
-        self.explicit.fill(self.explicit.s.load, from_bottom[:, -1:] - from_bottom)
+        self.explicit.fill(self.explicit.s.load, self._load_of(b))
 
     def times(self, step: int, count: int = 1) -> Times:
         """When some steps begin and end, as fractions of the run."""
@@ -190,6 +193,12 @@ class FullStep:
         self._weigh(b)
         explicit.fill_links("b", (yield from self._beyond("b", times, b)))
         inside = explicit.assemble(full_terms.baroclinic_pressure) - self._at_rest
+        if self._coast:
+            nodes, beyond = self._coast.zeta_nodes, np.zeros_like(b)
+            outside = {name: own[nodes] for name, own in self._transport.outside.items()}
+            beyond[nodes] = self._full.excess_density(outside, self._prisms.places[2][nodes])
+            explicit.fill(explicit.s.load_outside, self._load_of(beyond))
+            inside += explicit.assemble(full_terms.pressure_outside)
         return sum(explicit.on_links(full_terms.baroclinic_pressure_on).values(), inside)
 
     def completed(

@@ -51,6 +51,7 @@ class Flow(Levels):
     f: Expr  # the source of volume
     U_outside: Expr
     T_outside: Expr
+    load_outside: Expr
     nonlinear: Expr  # 1, or 0 to leave ζU out of the flux
     quadratic_drag: Expr
     diffusivity: Expr
@@ -203,6 +204,11 @@ def baroclinic_pressure(s: Flow) -> Form:
         + avg(lift) * jump(s.b) * dot(HV, s.n)("+") * s.dS_v
         + sum(pressure * dot(HV, s.n) * ds for ds in (*s.ds_outer, *s.ds_wall))
     )
+
+
+def pressure_outside(s: Flow) -> Form:
+    """Puts the sea outside's p in place of the water's own, which would let internal waves grow."""
+    return sum(s.D * (s.load_outside - s.load) * dot(s.H * s.V, s.n) * ds for ds in s.ds_outer)
 
 
 def baroclinic_pressure_on(s: Flow, link: Link) -> Form:
