@@ -90,7 +90,8 @@ def _plot(arguments: Arguments) -> int:
 
 def _harmonics(arguments: Arguments) -> int:
     out = Path(arguments.out or arguments.folder)
-    fe_swr.harmonics(arguments.folder, out, constituents=arguments.names, since=arguments.since)
+    options = {name: getattr(arguments, name) for name in ("since", "phase_from")}
+    fe_swr.harmonics(arguments.folder, out, constituents=arguments.names, **options)
     print(out / "harmonics.nc", out / "harmonics.png", sep="\n")
     return 0
 
@@ -144,7 +145,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(_run, "run a case", case=True, results=True)
     add("--resume", action="store_true", help="go on from the folder's checkpoint")
-    command(_check, "validate a case and predict its convergence; --out plots that", case=True)
+    command(_check, "validate a case and show what was read; --out draws it", case=True)
     add = command(_verify, "test the solver against known answers", results=True)
     add("--only", default="", metavar="TEXT", help="only the rows whose names hold this")
     add("--full", action="store_true", help="add the long reference runs")
@@ -164,6 +165,7 @@ def _parser() -> argparse.ArgumentParser:
     add("folder", metavar="DIR", help="the run's folder")
     add("names", nargs="*", metavar="NAME", help="constituents or periods (default: the case's)")
     add("--since", type=float, metavar="T", help="the first time to fit (default: halfway)")
+    add("--phase-from", choices=("start", "greenwich"), help="(default: as the case's tide)")
     add = command(_cases, "list the bundled cases, or copy one out to edit")
     add("name", nargs="?", metavar="NAME", help="the case to copy")
     return parser

@@ -12,7 +12,7 @@ LAYERS += ["case", "data"]
 
 def imported(layer):
     found = set()
-    for file in ROOT.glob("fe_swr/cli.py" if layer == "cli" else f"fe_swr/{layer}/*.py"):
+    for file in ROOT.glob("fe_swr/cli.py" if layer == "cli" else f"fe_swr/{layer}/**/*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""

@@ -7,10 +7,12 @@ from pathlib import Path
 import meshio
 import numpy as np
 import pytest
+import ufl
 from helpers import case, cli, gap, python, settings, write_irregular_square
 from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED, drift
 
 import fe_swr
+from fe_swr.fe import full_terms
 
 THREE = {"schwarz.interfaces": [20e3, 32e3]}
 SHORT = {"time.end": 4000, "time.steps": 20}
@@ -66,7 +68,16 @@ def test_a_resumed_run_is_the_unbroken_one():
     assert apart(run(out="out", resume=True), run()) < 1e-12
 
 
-def test_a_stored_run_with_tracers_opens_and_resumes():
+def with_a_vertical_part(s, along_the_levels=full_terms.stabilisation):
+    """The added viscosity as it was when the stored run, of 4 layers of degree 2, was made."""
+    whole, fine = (ufl.inner(W.dx(0), W.dx(0)) for W in (s.U_known, s.U_fine))
+    strain = ufl.min_value(whole, 4 * fine) / ufl.sqrt(whole + 1e-60)
+    across = (0.4 / 8) ** 2 * strain * s.H * ufl.inner(s.up(s.U_known), s.up(s.V)) * s.dx
+    return along_the_levels(s) + across
+
+
+def test_a_stored_run_with_tracers_opens_and_resumes(monkeypatch):
+    monkeypatch.setattr(full_terms, "stabilisation", with_a_vertical_part)
     shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
     assert fe_swr.load_result("out", in_memory=True).fields.salinity.shape == (2, 4, 16)
     assert apart(run(SHORT, out="out", resume=True), run(SHORT)) < 1e-9

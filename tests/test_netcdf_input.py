@@ -106,7 +106,7 @@ def test_netcdf_variants_give_the_same_field(variant):
         (lambda d: d.isel(x=slice(3)), "covers x from 0 to 20000"),
         (lambda d: d.assign(u=d.u.assign_attrs(units="kg")), "cannot be converted"),
         (lambda d: d.rename(x="lon"), "set mesh.crs"),
-        (lambda d: d.rename(u="uo"), "no variable 'u'; did you mean 'uo'"),
+        (lambda d: d.rename(u="uu"), "no variable 'u', .*`variable`; did you mean 'uu'"),
     ],
 )
 def test_a_bad_netcdf_field_is_named(variant, message):
@@ -133,11 +133,27 @@ def test_land_within_two_cells_of_water_is_filled_from_it():
     assert (u, "from the sea nearby" in said) == (pytest.approx(-0.07), True)
 
 
-def test_the_deepest_value_of_each_column_goes_on_down():
+def test_a_masked_seabed_is_filled_from_the_side():
     data = field()
     u, said = start_of(data.where((data.z > -15) | (data.x > 2e4)), z=[-5, -10, -20])
+    assert u == pytest.approx([*linear(1e4, 0, np.array([-5, -10])), linear(3e4, 0, -20)])
+    assert "from the water beside it" in said
+
+
+def test_the_deepest_value_goes_on_down_where_a_level_has_no_water_near():
+    data = field().interp(x=np.linspace(0, 6e4, 31))
+    u, said = start_of(data.where((data.z > -15) | (data.x > 4e4)), z=[-5, -10, -20])
     assert u == pytest.approx(linear(1e4, 0, np.array([-5, -10, -10])))
-    assert "seabed" in said
+    assert "goes on down" in said
+
+
+def test_a_level_is_not_filled_through_land():
+    data = field().interp(x=np.linspace(0, 6e4, 13))
+    data.where((data.x < 1.1e4) & (data.z > -15) | (data.x > 3.9e4)).to_netcdf("in.nc")
+    problem = Problem.of(case({"initial.u": "in.nc"}, name="bay"))
+    unit = problem.scales
+    u = problem.initial.u(1e4 / unit.length, 0.0, -20 / unit.depth) * unit.speed
+    assert u == pytest.approx(linear(1e4, 0, -10))
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case import seawater
 from fe_swr.case.model import Case, Ocean
 from fe_swr.case.sources import Source, Sources
 
 TRACER_UNITS = {"temperature": "degC", "salinity": "1e-3"}
 REFERENCE = {"temperature": 10.0, "salinity": 35.0}  # stands for a tracer that is not given
-_PASCALS_IN_DECIBAR = 1e4
 
 
 class Tracer(NamedTuple):
@@ -54,6 +54,9 @@ class Full:
                 source(f"forcing.{name}", rate, "xyzt", per_second, 1 / unit.time),
                 source(f"open.{name}", beyond, "xyzt", units, 1.0) if beyond else initial,
             )
+        if ocean.state == "teos-10":
+            unsalted = source("initial.salinity", REFERENCE["salinity"], "xyz", "1e-3", 1.0)
+            tracers = _in_teos_10(tracers, unsalted, ocean)
         drag, aspect = ocean.quadratic_drag, unit.depth / unit.length
         in_depth = unit.time / unit.depth**2
         return cls(
@@ -79,13 +82,18 @@ class Full:
         drag = [self.quadratic_drag] if self.quadratic_drag else []
         return [*drag, *(source for tracer in self.tracers.values() for source in tracer)]
 
+    @property
+    def tracer_values(self) -> list[Source]:
+        """Those that give a tracer itself, and not its source."""
+        return [source for own in self.tracers.values() for source in (own.initial, own.outside)]
+
     def excess_density(self, tracers: Mapping[str, Array], z: Array) -> Array:
         """ρ/ρ0 - 1 at dimensionless heights. As g is 1, it is also the water's excess weight b."""
         ocean, values = self.ocean, REFERENCE | dict(tracers)
         if ocean.state == "teos-10":
             import gsw
 
-            pressure = -z * self.depth * ocean.density * ocean.gravity / _PASCALS_IN_DECIBAR
+            pressure = seawater.sea_pressure(ocean, z * self.depth)
             density = gsw.rho(np.maximum(values["salinity"], 0), values["temperature"], pressure)
             return density / ocean.density - 1
         warming, salting = (values[name] - REFERENCE[name] for name in REFERENCE)
@@ -98,3 +106,21 @@ class Full:
         below = {name: own[:, :-1] for name, own in means.items()}
         above = {name: own[:, 1:] for name, own in means.items()}
         return self.excess_density(below, z) - self.excess_density(above, z)
+
+
+def _in_teos_10(given: Mapping[str, Tracer], usual: Source, ocean: Ocean) -> dict[str, Tracer]:
+    """The tracers as conservative temperature and absolute salinity. `usual` stands in for salt."""
+    tracers = dict(given)
+    salt = Tracer(usual, usual, usual)
+    if own := given.get("salinity"):
+        initial, outside = (
+            seawater.absolute_salinity(s, ocean) for s in (own.initial, own.outside)
+        )
+        tracers["salinity"] = salt = own._replace(initial=initial, outside=outside)
+    if own := given.get("temperature"):
+        initial = seawater.conservative_temperature(own.initial, salt.initial, ocean)
+        outside = initial
+        if own.outside is not own.initial:
+            outside = seawater.conservative_temperature(own.outside, salt.outside, ocean)
+        tracers["temperature"] = own._replace(initial=initial, outside=outside)
+    return tracers

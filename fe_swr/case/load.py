@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import copy
+import glob
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
-from fe_swr.case import model
+from fe_swr.case import model, values
 from fe_swr.case.bundled import bundled_cases
 from fe_swr.case.model import Case
 from fe_swr.case.rules import check_rules
 from fe_swr.case.text import lines_of, parse_tables, read_text
-from fe_swr.case.values import FileField, Reader
+from fe_swr.case.values import Reader
+from fe_swr.data.request import FileField
 from fe_swr.errors import InputError, blaming, nearest
 
 _SECTIONS: dict[str, Any] = {
@@ -72,11 +74,12 @@ class _Loader:
             tables = self._lower(tables, "")
             for name, value in changes.items():
                 self._change(tables, name.lower(), self._lower(copy.deepcopy(value), name))
+            outlined = self._take_outlines(tables.get("boundary"))
             sections = {name: self._section(name, table) for name, table in tables.items()}
             sections.setdefault("mesh", model.Mesh())  # A run may be given one
             if "time" not in sections:
                 raise InputError("the section [time] is missing; add it")
-            case = Case(**sections, source=self.source)
+            case = Case(**sections, source=self.source, outlined=outlined)
             check_rules(case)
         return case
 
@@ -120,6 +123,15 @@ class _Loader:
         lines = [] if name in self.changed else lines_of(self.text, section, key)
         return f"{name} (line {', '.join(map(str, lines))})" if lines else name
 
+    def _take_outlines(self, boundary: Any) -> dict[str, Any]:
+        """Remove the keys of [boundary] whose values are outlines, and give them."""
+        found = {}
+        for key, given in list(boundary.items() if isinstance(boundary, dict) else ()):
+            if isinstance(given[0] if isinstance(given, list | tuple) and given else given, dict):
+                self._value("boundary", key, values.choice("open", "clamped", "wall"), key)
+                found[key] = self._value("boundary", key, values.outlines, boundary.pop(key))
+        return found
+
     def _section(self, name: str, table: Any) -> Any:
         if name not in _SECTIONS:
             hint = _home_of(name) or nearest(name, _SECTIONS)
@@ -154,8 +166,18 @@ class _Loader:
             raise InputError(f"{self._place(section, key)}: {error}") from None
         changed = bool(self.changed & {section, f"{section}.{key}"})
         if isinstance(value, FileField):
-            return replace(value, file=self._locate(value.file, changed))
+            files = [found for file in value.files for found in self._matching(file, changed)]
+            grid = value.grid and self._locate(value.grid, changed)
+            return replace(value, file=tuple(files) if files[1:] else files[0], grid=grid)
         return self._locate(value, changed) if isinstance(value, Path) else value
+
+    def _matching(self, pattern: Path, changed: bool) -> list[Path]:
+        """The files that a pattern stands for, in order; else the name itself."""
+        itself = self._locate(pattern, changed)
+        for folder in [] if os.path.exists(itself) else [Path()] * changed + [self.folder]:
+            if names := glob.glob(os.path.expanduser(pattern), root_dir=folder):
+                return [(folder / name).absolute() for name in sorted(names)]
+        return [itself]
 
     def _locate(self, file: Path, changed: bool) -> Path:
         """Relative to the case file; but one given as a change is first looked for from here."""

@@ -10,7 +10,8 @@ from typing import Any
 
 from fe_swr.case import tides, values
 from fe_swr.case.formula import Formula
-from fe_swr.case.values import FileField
+from fe_swr.case.values import Outline
+from fe_swr.data.request import FileField
 
 MOST_REFINEMENT = 16
 MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
@@ -65,6 +66,7 @@ class Ocean:
     horizontal_diffusivity: float = key(values.number(0), 0.0)
     vertical_diffusivity: float = key(values.number(0), 0.0)
     convective_diffusivity: float = key(values.number(0), 10.0)
+    smagorinsky: float = key(values.number(0), 0.4)
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,7 @@ class Open:
     zeta: Field | None = key(values.formula_or_file("xyt"), None)
     temperature: Field | None = key(values.formula_or_file("xyzt"), None)
     salinity: Field | None = key(values.formula_or_file("xyzt"), None)
+    inverted_barometer: bool | None = key(values.flag, None)
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,8 @@ class Tide:
     period: float | None = key(_POSITIVE, None)
     name: str | None = key(values.text, None)
     ramp: float = key(values.number(0), 0.0)
+    phase_from: str | None = key(values.choice("start", "greenwich"), None)
+    given_as: str | None = key(values.choice("incoming", "level"), None)
 
     @property
     def seconds(self) -> float:
@@ -227,6 +232,11 @@ class Subdomain:
     bottom_drag: float | Field | None = key(_IN_PLANE, None)
 
     @property
+    def outline(self) -> Outline:
+        """Its box or its polygon."""
+        return Outline(self.box, self.polygon)
+
+    @property
     def ocean(self) -> dict[str, Any]:
         """The keys that it has in place of those of `[ocean]`."""
         names = (item.name for item in fields(Ocean))
@@ -262,6 +272,8 @@ class Case:
     source: str = field(default="case", compare=False)
     tide: tuple[Tide, ...] = ()
     station: tuple[Station, ...] = ()
+    # The keys of [boundary] that give a kind to the edges within some outlines.
+    outlined: dict[str, tuple[Outline, ...]] = field(default_factory=dict)
 
     @property
     def tracers(self) -> list[str]:
@@ -278,6 +290,11 @@ class Case:
         )
 
     @property
+    def holds_the_level(self) -> bool:
+        """Whether the tide is given as the level at the boundary, which is then clamped."""
+        return any(tide.given_as == "level" for tide in self.tide)
+
+    @property
     def has_regions(self) -> bool:
         """Whether boxes and polygons give the subdomains."""
         return any(own.box or own.polygon for own in self.subdomain)
@@ -286,6 +303,7 @@ class Case:
         """The case with its defaults, as plain data that JSON can hold and `load_case` can read."""
         tables: dict[str, Any] = _plain(self)
         del tables["source"]
+        tables["boundary"] |= tables.pop("outlined")
         return {
             name: table
             for name, table in tables.items()

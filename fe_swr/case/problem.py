@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case import model
+from fe_swr.case import model, tides
 from fe_swr.case.formula import Formula
 from fe_swr.case.full import Full
 from fe_swr.case.model import Case
 from fe_swr.case.scales import COEFFICIENTS, EARTH_ROTATION, Equations, Scales
 from fe_swr.case.sources import InTime, Source, Sources, vector_at
-from fe_swr.case.values import FileField
 from fe_swr.data.frame import Frame, Globe, Where
+from fe_swr.data.request import FileField
 from fe_swr.errors import InputError
 
 __all__ = ["Equations", "Fields", "Problem", "Scales", "Source"]
@@ -34,21 +34,20 @@ class Fields(NamedTuple):
 
 
 class Tide(NamedTuple):
-    """One constituent. Its phase comes as a cosine and a sine, which files can interpolate."""
+    """One constituent. Its phase is in degrees, and lags that of `turning`."""
 
-    frequency: float
+    turning: Callable[[float], Array]  # exp(iωt), or what takes its place at Greenwich
     ramp: float
     amplitude: Source
-    phase: tuple[Source, Source]
+    phase: Source
 
     def at(self, x: Any, y: Any) -> InTime:
         """The height at some points, as a function of t."""
-        turn = self.phase[0](x, y) + 1j * self.phase[1](x, y)
-        size = self.amplitude(x, y) * np.exp(-1j * np.angle(turn))
+        size = self.amplitude(x, y) * np.exp(-1j * np.radians(self.phase(x, y)))
 
         def height(t: float) -> Array:
             risen = math.sin(math.pi / 2 * t / self.ramp) ** 2 if t < self.ramp else 1.0
-            return risen * (size * np.exp(1j * self.frequency * t)).real
+            return risen * (size * self.turning(t)).real
 
         return height
 
@@ -56,7 +55,7 @@ class Tide(NamedTuple):
 class _Planetary:
     """A `Field`: the Coriolis parameter at each latitude."""
 
-    name, variables = "f", frozenset("xy")
+    variables, reading = frozenset("xy"), None
 
     def __init__(self, globe: Globe) -> None:
         self._globe, self.notices = globe, list[str]()
@@ -130,6 +129,11 @@ class Problem:
         speeds = (
             ("wind_speed_u", "wind_speed_v") if forcing.wind_speed_u or forcing.wind_speed_v else ()
         )
+        pressure, outside = None, fields("open", "t")
+        if forcing.pressure:
+            pressure = on_top("pressure", "Pa", unit.density * unit.speed**2)
+            if case.open.inverted_barometer:
+                outside = outside._replace(zeta=_pressed_down(outside.zeta, pressure))
         return cls(
             Equations.of(case, unit),
             unit,
@@ -138,13 +142,13 @@ class Problem:
             initial,
             fields("forcing", "t", per=" s-1"),
             (on_top("wind_u", "Pa", stress), on_top("wind_v", "Pa", stress)),
-            fields("open", "t"),
+            outside,
             fields("exact", "t") if case.exact else None,
             frame,
             _varying(case, source),
             tuple(on_top(name, "m s-1", 1.0) for name in speeds),
             forcing.wind_drag,
-            on_top("pressure", "Pa", unit.density * unit.speed**2) if forcing.pressure else None,
+            pressure,
             tuple(_tide(f"tide.{index}", own, source) for index, own in enumerate(case.tide)),
             Full.of(case, source),
         )
@@ -166,6 +170,14 @@ class Problem:
             full = replace(full, ocean=replace(full.ocean, nonlinear=given["nonlinear"]))
         equations = replace(self.equations, **numbers)
         return replace(self, equations=equations, varying=varying, full=full)
+
+    def without_drag(self) -> Problem:
+        """The problem with no friction on the bottom, linear or quadratic."""
+        varying = {name: source for name, source in self.varying.items() if name != "drag"}
+        full = self.full and replace(self.full, quadratic_drag=None)
+        return replace(
+            self, equations=replace(self.equations, drag=0.0), varying=varying, full=full
+        )
 
     def averaged_over(self, x: Array, y: Any, depth: Array) -> Problem:
         """The problem with the means of its varying coefficients, over columns of this depth."""
@@ -193,9 +205,25 @@ class Problem:
     @property
     def drivers(self) -> list[Source]:
         """Every source that acts during the run."""
-        tidal = [source for tide in self.tides for source in (tide.amplitude, *tide.phase)]
+        tidal = [source for tide in self.tides for source in (tide.amplitude, tide.phase)]
         air = [self.pressure] if self.pressure else []
         return [*self.forcing, *self.on_surface, *self.outside, *air, *tidal]
+
+    @property
+    def sources(self) -> list[Source]:
+        """Every field but the exact solution, once for each key."""
+        others = self.full.sources if self.full else []
+        found: dict[str, Source] = {}
+        for source in *self.varying.values(), *self.initial, *self.drivers, *others:
+            found.setdefault(source.key, source)
+        return list(found.values())
+
+    @property
+    def calendars(self) -> list[str]:
+        """Those of the files' dates. The two that agree since 1582 count as one."""
+        found = {own.calendar for source in self.sources if (own := source.reading)}
+        found -= {"proleptic_gregorian"} if "standard" in found else set()
+        return sorted(name for name in found if name)
 
     def stress_at(self, x: Any, y: Any) -> InTime:
         """The wind's stress at some points as a function of t, with its components last."""
@@ -245,18 +273,34 @@ def _varying(case: Case, source: Sources) -> dict[str, Source]:
     return found
 
 
-def _tide(key: str, tide: model.Tide, source: Sources) -> Tide:
-    def part(name: str) -> Source:
-        given = tide.phase
-        if isinstance(given, Formula):
-            given = Formula.parse(f"{name}(pi / 180 * ({given.text}))")
-        function = getattr(np, name)
-        return source(
-            f"{key}.phase", given, "xy", "degrees", 1.0, lambda v: function(np.radians(v))
-        )
+def _pressed_down(zeta: Source, pressure: Source) -> Source:
+    """The inverted barometer: a surface lowered by the weight of the air beyond its usual."""
+    metres_per_pascal = zeta.unit / pressure.unit
 
+    def lowered(height: Array, air: Array) -> Array:
+        return height - metres_per_pascal * (air - MEAN_PRESSURE)
+
+    return replace(zeta.derived(lambda _: lowered, pressure), key="open.zeta")
+
+
+def _tide(key: str, tide: model.Tide, source: Sources) -> Tide:
+    def phase(change: Callable[[Array], Array]) -> Source:
+        return source(f"{key}.phase", tide.phase, "xy", "degrees", 1.0, change)
+
+    degrees = phase(lambda given: np.cos(np.radians(given)))
+    if degrees.file:  # Only its cosine and its sine can be interpolated
+        sine = phase(lambda given: np.sin(np.radians(given)))
+        degrees = degrees.derived(lambda _: _angle, sine)
+    turning, case = tides.turning_from_start(tide.seconds), source.case
+    if tide.phase_from == "greenwich":
+        assert case.ocean and case.time.start and tide.name
+        centre = source.frame.centre if isinstance(source.frame, Globe) else None
+        latitude = tides.latitude_of(centre, case.ocean.latitude)
+        turning = tides.turning_at_greenwich(tide.name, case.time.start, latitude)
     time = source.scales.time
     amplitude = source(f"{key}.amplitude", tide.amplitude, "xy", "m", source.scales.depth)
-    return Tide(
-        2 * math.pi * time / tide.seconds, tide.ramp / time, amplitude, (part("cos"), part("sin"))
-    )
+    return Tide(lambda t: turning(t * time), tide.ramp / time, amplitude, degrees)
+
+
+def _angle(cosine: Array, sine: Array) -> Array:
+    return np.degrees(np.arctan2(sine, cosine)) % 360

@@ -77,9 +77,24 @@ def _full_equations(case: Case) -> None:
 def _tides_and_stations(case: Case) -> None:
     for index, tide in enumerate(case.tide):
         _refuse(tide.period is None and tide.name is None, f"tide.{index}: give its name or period")
+        if tide.phase_from == "greenwich":
+            for broken, need in (
+                (not case.time.start, "time.start, the date of t = 0"),
+                (not tide.name or tide.period, "the constituent's name, and no period"),
+            ):
+                _refuse(broken, f'tide.{index}.phase_from: "greenwich" needs {need}')
         if tide.period is None:
             with blaming(f"tide.{index}.name"):
                 tides.constituent(tide.name)
+        _refuse(
+            case.holds_the_level and tide.given_as != "level",
+            f'tide.{index}.given_as: a tide that is a "level" clamps the boundary, so every '
+            "constituent must be one",
+        )
+    _refuse(
+        case.open.inverted_barometer and not case.forcing.pressure,
+        "open.inverted_barometer needs forcing.pressure",
+    )
     names = [station.name for station in case.station]
     for name in names:
         _refuse(names.count(name) > 1, f"station.name: two stations are called '{name}'")

@@ -11,19 +11,21 @@ from pathlib import Path
 from typing import Any
 
 from fe_swr.case.formula import Formula, plain_signs
-from fe_swr.errors import InputError, nearest
+from fe_swr.data.request import FileField
+from fe_swr.errors import InputError, blaming, nearest
 
 Reader = Callable[[Any], Any]
 MAX_COUNT = 10**9
+_FLAGS = ("true", "false")
 MAGNITUDES = (1e-100, 1e100)  # squares and inverses of these still fit a double
 
 
 @dataclass(frozen=True)
-class FileField:
-    """A field held in a NetCDF file."""
+class Outline:
+    """A part of the sea, in the mesh's own coordinates. It has one of the two."""
 
-    file: Path
-    variable: str | None = None
+    box: tuple[float, ...] | None = None
+    polygon: tuple[tuple[float, ...], ...] | None = None
 
 
 def _shown(value: Any) -> str:
@@ -109,7 +111,7 @@ def word_or_count(word: str) -> Reader:
 
 def flag(value: Any) -> bool:
     """True or false."""
-    if str(value).strip().lower() not in ("true", "false"):
+    if str(value).strip().lower() not in _FLAGS:
         raise InputError(f"must be true or false, not {_shown(value)}")
     return str(value).strip().lower() == "true"
 
@@ -139,11 +141,13 @@ def interval(value: Any) -> tuple[float, ...]:
 
 
 def box(value: Any) -> tuple[float, ...]:
-    """The western, eastern, southern and northern sides."""
+    """The western, eastern, southern and northern sides. Across 180°, west is the larger."""
     sides = numbers(value)
     if len(sides) != 4:
         raise InputError("must hold four numbers: [west, east, south, north]")
-    return interval(sides[:2]) + interval(sides[2:])
+    west, east = sides[:2]
+    is_across_the_seam = west <= 360 and east >= -180 and west - east > 180
+    return ((west, east) if is_across_the_seam else interval(sides[:2])) + interval(sides[2:])
 
 
 def polygon(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -151,6 +155,20 @@ def polygon(value: Any) -> tuple[tuple[float, ...], ...]:
     if not isinstance(value, list | tuple) or len(value) < 3:
         raise InputError("must list three or more corners, as [[x, y], [x, y], [x, y]]")
     return tuple(map(pair, value))
+
+
+def outlines(value: Any) -> tuple[Outline, ...]:
+    """`{box = ...}` or `{polygon = ...}`, or a list of those."""
+    readers: dict[str, Reader] = {"box": box, "polygon": polygon}
+    found = []
+    for table in value if isinstance(value, list | tuple) else [value]:
+        given = {str(k).lower(): v for k, v in table.items()} if isinstance(table, dict) else {}
+        if len(given) != 1 or not set(given) <= set(readers):
+            raise InputError(
+                "write {box = [west, east, south, north]}, or {polygon = [[x, y], ...]}"
+            )
+        found.append(Outline(**{name: readers[name](item) for name, item in given.items()}))
+    return tuple(found)
 
 
 def path(value: Any) -> Path:
@@ -161,6 +179,8 @@ def path(value: Any) -> Path:
 
 
 def _names_a_file(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(_names_a_file, value))
     return isinstance(value, dict) or str(value).strip().lower().endswith((".nc", ".nc4"))
 
 
@@ -179,20 +199,50 @@ def formula(variables: str) -> Reader:
 
 
 def formula_or_file(variables: str) -> Reader:
-    """A formula, the name of a NetCDF file, or `{file = ..., variable = ...}`."""
+    """A formula; the name of a NetCDF file, a pattern or a list; or `{file = ..., ...}`."""
 
     def read(value: Any) -> Formula | FileField:
         if not _names_a_file(value):
             return formula(variables)(value)
-        if isinstance(value, str):
-            return FileField(path(value.strip()))
-        given = {str(key).lower(): item for key, item in value.items()}
-        if "file" not in given or set(given) - {"file", "variable"}:
-            raise InputError('write a field from a file as {file = "a.nc", variable = "name"}')
-        name = given.get("variable")
-        return FileField(path(given["file"]), None if name is None else str(name))
+        return _file_field(value if isinstance(value, dict) else {"file": value})
 
     return read
+
+
+def _file_field(table: dict[Any, Any]) -> FileField:
+    readers: dict[str, Reader] = {
+        "file": _paths,
+        "variable": str,
+        "units": text,
+        "positive": choice("up", "down"),
+        "mask": lambda value: flag(value) if str(value).lower() in _FLAGS else text(value),
+        "standard_name": text,
+        "coordinates": lambda value: text(" ".join(map(str, value)) if _is_list(value) else value),
+        "crs": text,
+        "time_origin": date,
+        "climatology": flag,
+        "grid": path,
+    }
+    given = {str(key).lower(): item for key, item in table.items() if item is not None}
+    if "file" not in given:
+        raise InputError('write a field from a file as {file = "a.nc", variable = "name"}')
+    found = {}
+    for name, item in given.items():
+        if name not in readers:
+            raise InputError(f"a field from a file has no key '{name}'; {nearest(name, readers)}")
+        with blaming(name):
+            found[name] = readers[name](item)
+    return FileField(**found)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
+
+
+def _paths(value: Any) -> Path | tuple[Path, ...]:
+    if _is_list(value) and value:
+        return tuple(path(str(item).strip() if isinstance(item, str) else item) for item in value)
+    return path(value.strip() if isinstance(value, str) else value)
 
 
 def coefficient(plain: Reader, variables: str, word: str | None = None) -> Reader:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,12 +12,18 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.data.axes import Axis, between_levels
-from fe_swr.data.frame import Frame, Globe, Where
-from fe_swr.data.netcdf import converted, opened, read, text_of, variable_named
+from fe_swr.data import calendars
+from fe_swr.data.description import Axis, Times
+from fe_swr.data.frame import Frame, Globe, Where, east_in, read_crs, transformer
+from fe_swr.data.levels import between_levels
+from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
 from fe_swr.data.polygons import Polygons, saved_mesh
-from fe_swr.data.records import Period, Records
-from fe_swr.errors import InputError
+from fe_swr.data.reading import COMPONENTS, ON_COMPASS, Reading
+from fe_swr.data.records import Records
+from fe_swr.data.request import FileField, Period, Wanted
+from fe_swr.data.resolve import dates
+from fe_swr.data.units import converted
+from fe_swr.errors import InputError, blaming
 
 
 def is_result(dataset: Any) -> bool:
@@ -27,8 +34,18 @@ def is_result(dataset: Any) -> bool:
         {"x", "z", "time", "u", "zeta"} <= set(group.variables)
         and _is_whole(group)
         and (np.diff(group["z"][:]) > 0).all()
-        for group in dataset.groups.values() or [dataset]
+        for group in _groups(dataset)
     )
+
+
+def _groups(dataset: Any) -> list[Any]:
+    return list(dataset.groups.values()) or [dataset]
+
+
+def _outline(groups: list[Any]) -> list[Any]:
+    """What tells one run's grid from another's."""
+    names = "x", "y", "z"
+    return [[group[n][:].tolist() for n in names if n in group.variables] for group in groups]
 
 
 def _is_whole(group: Any) -> bool:
@@ -44,13 +61,11 @@ def _is_whole(group: Any) -> bool:
 
 def _mesh(group: Any, strip: float, frame: Frame) -> tuple[Array, Array]:
     """A group's vertices on the plane, and its cells."""
-    y = read(group["y"]).numbers if "y" in group.variables else None
+    y = numbers_in(group["y"]) if "y" in group.variables else None
     faces = group["face_nodes"][:] if "face_nodes" in group.variables else None
-    points, cells = saved_mesh(read(group["x"]).numbers, y, faces, strip)
+    points, cells = saved_mesh(numbers_in(group["x"]), y, faces, strip)
     if isinstance(frame, Globe) and "longitude" in group.variables:
-        x, y = frame.from_degrees(
-            *(read(group[name]).numbers for name in ("longitude", "latitude"))
-        )
+        x, y = frame.from_degrees(*(numbers_in(group[name]) for name in ("longitude", "latitude")))
     elif "degree" in text_of(group["x"], "units"):
         raise InputError("it is in longitude and latitude; set mesh.crs")
     else:
@@ -77,21 +92,85 @@ def _at_both_ends(means: Array) -> Array:
 class EarlierField:
     """A `data.fields.Field` that gives the saved values back on the mesh that they came from.
 
-    Values at vertices are interpolated linearly. Cell means get a slope from their neighbours. A
-    field that is read at the start alone is the last that was saved.
+    Values at vertices are interpolated linearly. Cell means get a slope from their neighbours.
     """
 
-    def __init__(
-        self, file: Path, dataset: Any, name: str, unit: str | None, frame: Frame, period: Period
-    ) -> None:
-        groups = list(dataset.groups.values()) or [dataset]
-        stored = [variable_named(group, name) for group in groups]
-        self._file, self._unit = file, unit
-        self._paths = [f"{group.path.rstrip('/')}/{stored[0].name}" for group in groups]
-        self.name, self.notices = stored[0].name, list[str]()
-        if text_of(dataset, "converged") != "true":
-            self.notices.append("it comes from a run that did not converge")
-        dimensions = set(stored[0].dimensions)
+    def __init__(self, request: FileField, wanted: Wanted, frame: Frame) -> None:
+        if request != FileField(request.file, request.variable):
+            raise InputError(
+                "a run's own result says all about itself; give only file and variable"
+            )
+        self._unit, self.notices = wanted.unit, list[str]()
+        with opened(request.files[0]) as dataset:
+            groups = _groups(dataset)
+            name = request.variable or wanted.name
+            stored = [variable_named(group.variables, name) for group in groups]
+            self.name, self._units = stored[0].name, text_of(stored[0], "units")
+            self._paths = [f"{group.path.rstrip('/')}/{self.name}" for group in groups]
+            self._place(groups, stored[0], frame)
+            standard_name, outline = text_of(stored[0], "standard_name"), _outline(groups)
+        if self._own_levels and not wanted.takes_z:
+            raise InputError(f"'{self.name}' depends on z, which this key cannot")
+        series = self._series(request, wanted, outline)
+        period = self._period(series[0][0], wanted.period)
+        self._records = [Records(times, period) for times, _ in series]
+        self._places = [places for _, places in series]
+        self.notices += self._records[0].notices
+        others = "z" * bool(self._own_levels) + "t" * self._records[0].varies
+        self.variables = frozenset("x" + "y" * (not self._is_slice) + others)
+        times, turned = series[0][0], ON_COMPASS if self._crs else "along its grid"
+        self.reading = Reading(
+            variable=self.name,
+            file_units=self._units,
+            standard_name=standard_name or None,
+            evidence="its standard name" if standard_name else None,
+            grid=f"the {len(self._mesh.cells)} cells of an earlier run",
+            levels="those of that run" if self._own_levels else None,
+            dates=self._records[0].told,
+            calendar=times.calendar if times.kind == "dated" else None,
+            frame=turned if wanted.name in COMPONENTS else None,
+            positive="down" if wanted.name == "depth" else None,
+        )
+
+    def _series(
+        self, request: FileField, wanted: Wanted, outline: list[Any]
+    ) -> list[tuple[Times, list[tuple[Path, int]]]]:
+        """For each group its times, with the file and the row of each."""
+        parts: list[list[Times]] = []
+        for file in request.files:
+            with blaming(file.name) if parts else nullcontext(), opened(file) as dataset:
+                if not is_result(dataset) or _outline(_groups(dataset)) != outline:
+                    raise InputError(f"its grid is not that of {request.files[0].name}")
+                if text_of(dataset, "converged") != "true":
+                    self.notices.append("it comes from a run that did not converge")
+                clocks = [group["time"] for group in _groups(dataset)]
+                is_steady = "time" not in dataset[self._paths[0]].dimensions
+                parts.append(
+                    [dates.times_of(c, 1 if is_steady else c.size, request, wanted) for c in clocks]
+                )
+        series = []
+        for of_group in zip(*parts, strict=True):
+            times, rows = dates.joined(of_group)
+            in_files = zip(request.files, of_group, strict=True)
+            places = [(file, row) for file, own in in_files for row in range(len(own.values))]
+            series.append((times, [places[row] for row in rows]))
+        return series
+
+    def _period(self, times: Times, period: Period) -> Period:
+        """A start that the run did not save, as after a spin-up, is its last time."""
+        if period.end or not period.start or times.kind != "dated":
+            return period
+        start = calendars.start_in(period.start, times.calendar)
+        if times.reach[0] - 1e-3 <= start <= times.reach[1] + 1e-3:
+            return period
+        last = calendars.date_of(times.reach[1], times.calendar)
+        self.notices.append(f"it does not hold time.start, so the run starts from its last, {last}")
+        return replace(period, start=None)
+
+    def _place(self, groups: list[Any], variable: Any, frame: Frame) -> None:
+        """Take the mesh and the levels of the groups."""
+        dimensions = set(variable.dimensions)
+        self._crs = text_of(groups[0]["crs"], "crs_wkt") if "crs" in groups[0].variables else None
         self._is_slice = "y" not in groups[0].variables
         self._on_cells = bool(dimensions & {"face", "x_cell"})
 
@@ -103,22 +182,15 @@ class EarlierField:
             np.vstack([table + first for table, first in zip(cells, firsts, strict=False)]),
             np.repeat(np.arange(len(groups)), [len(table) for table in cells]),
         )
-        period = period if period.end else replace(period, start=None)
-        self._records = [
-            Records(group["time"], group["time"].size if "time" in dimensions else 1, period)
-            for group in groups
-        ]
         vertical = dimensions & {"z", "layer"}
         self._in_layers = "layer" in vertical
-        self._own_levels = [read(group["z"]).numbers for group in groups if vertical]
+        self._own_levels = [numbers_in(group["z"]) for group in groups if vertical]
         if self._in_layers:
             self._own_levels = [_just_inside(edges) for edges in self._own_levels]
         self._depths = None  # Levels are heights, or with these, fractions of the depth
         if vertical and "depth" in groups[0].variables:
-            self._depths = np.concatenate([self._spread(read(g["depth"]).numbers) for g in groups])
+            self._depths = np.concatenate([self._spread(numbers_in(g["depth"])) for g in groups])
         self._floor = float(groups[0]["z"][0])
-        others = "z" * bool(vertical) + "t" * self._records[0].varies
-        self.variables = frozenset("x" + "y" * (not self._is_slice) + others)
 
     def _spread(self, values: Array) -> Array:
         """Values at the slice's vertices for both sides of its strip; any others flattened."""
@@ -130,8 +202,7 @@ class EarlierField:
         positions = np.column_stack([where.x.ravel(), y.ravel()])
         cells = self._mesh.locate(positions)
         if (cells < 0).any():
-            point = ", ".join(f"{axis.ravel()[cells < 0][0]:.7g}" for axis in where.native)
-            raise InputError(f"its mesh does not cover the point ({point}) of this one")
+            raise where.uncovered(cells < 0)
         from_vertices = self._mesh.from_vertices(cells, positions)
         weights = self._mesh.from_means(cells, positions) if self._on_cells else from_vertices
         levels, heights = np.zeros(1), None
@@ -150,9 +221,10 @@ class EarlierField:
 
     def _record(self, index: int, levels: Array, row: int) -> Array:
         """One group's values as [vertex or cell, level]."""
-        with opened(self._file) as dataset:
-            variable = dataset[self._paths[index]]
-            values = converted(read(variable, {"time": row}).numbers, variable, self._unit)
+        file, row = self._places[index][row]
+        with opened(file) as dataset:
+            values = numbers_in(dataset[self._paths[index]], {"time": row})
+        values = converted(values, self._units, self._unit, self.name)
         by_level = values if self._own_levels else values[None]
         flat = np.array([row.ravel() if self._on_cells else self._spread(row) for row in by_level])
         if not self._own_levels:
@@ -173,6 +245,9 @@ class EarlierField:
 
     def direction(self, where: Where, which: int) -> Any:
         """See `Field`."""
+        if self._crs and where.frame.crs is None:  # The mesh is in that projection's own x and y
+            crs = read_crs(self._crs)
+            return east_in(crs, *transformer(crs, "EPSG:4326")(where.x, where.y)) * 1j**which
         return where.frame.east(where.x, where.y) * 1j**which
 
     def fault(self, place: str) -> str:

@@ -1,25 +1,26 @@
-"""A field from a NetCDF file, whichever program wrote it."""
+"""A field from NetCDF files, whichever program wrote them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Protocol
-
-import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data.frame import Frame, Where
-from fe_swr.data.netcdf import is_elevation, opened, variable_for, variable_named
-from fe_swr.data.records import Period
+from fe_swr.data.netcdf import opened
+from fe_swr.data.reading import Reading
+from fe_swr.data.request import FileField, Wanted
 
 
 class Field(Protocol):
     """A function of position and time."""
 
-    name: str
     variables: frozenset[str]  # those of x, y, z and t that it depends on
     notices: list[str]  # what the user should know of the values read so far
+
+    @property
+    def reading(self) -> Reading | None:
+        """What was read, if it comes from a file."""
 
     def at(self, where: Where) -> Callable[[float], Array]:
         """The values at some points, as a function of t."""
@@ -32,22 +33,18 @@ class Field(Protocol):
 
 
 def open_field(
-    file: Path,
-    variable: str | None,
-    key: str,
-    unit: str | None,
+    request: FileField,
+    wanted: Wanted,
     frame: Frame,
-    period: Period,
     change: Callable[[Array], Array] | None = None,
 ) -> Field:
-    """The named variable, or else the one that suits a key, in `unit`; None is dimensionless."""
+    """The field that a key asks for. `change` is applied to a grid's values before they mix."""
     from fe_swr.data.earlier import EarlierField, is_result
     from fe_swr.data.gridded import GriddedField
+    from fe_swr.data.resolve.describe import describe
 
-    with opened(file) as dataset:
-        if is_result(dataset):
-            return EarlierField(file, dataset, variable or key, unit, frame, period)
-        found = variable_named(dataset, variable) if variable else variable_for(dataset, key)
-        if key == "depth" and is_elevation(found):
-            change = np.negative
-        return GriddedField(file, found, unit, frame, period, change)
+    with opened(request.files[0]) as dataset:
+        is_ours = is_result(dataset)
+    if is_ours:
+        return EarlierField(request, wanted, frame)
+    return GriddedField(describe(request, wanted, frame.crs), wanted, frame, change)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _NUDGE = 1e-4  # degrees, for the direction of north
 _WIDEST = 100.0  # degrees from the middle; the plane's scale is wrong by a factor of 2.4 there
 
 
+@cache
 def read_crs(text: str) -> Any:
     """A `pyproj.CRS` from whatever pyproj reads."""
     import pyproj
@@ -31,7 +33,8 @@ def read_crs(text: str) -> Any:
     return crs
 
 
-def transformer(source: Any, target: Any) -> Any:
+@cache
+def transformer(source: Any, target: Any) -> Callable[[Any, Any], Pair]:
     """A function from x and y in one crs to those in another, with longitude first."""
     import pyproj
 
@@ -42,6 +45,35 @@ def transformer(source: Any, target: Any) -> Any:
         return np.asarray(one), np.asarray(other)
 
     return apply
+
+
+def metres_in(crs: Any) -> float:
+    """The length of a projection's unit; 1 for degrees, and with no crs."""
+    return float(crs.axis_info[0].unit_conversion_factor) if crs and crs.is_projected else 1.0
+
+
+def from_degrees_to(crs: Any) -> Callable[[Any, Any], Pair]:
+    """From longitude and latitude to a crs, in metres if it is projected."""
+    project, unit = transformer("EPSG:4326", crs), metres_in(crs)
+
+    def apply(longitude: Any, latitude: Any) -> Pair:
+        x, y = project(longitude, latitude)
+        return unit * x, unit * y
+
+    return apply
+
+
+def to_degrees_from(crs: Any) -> Callable[[Any, Any], Pair]:
+    """The reverse of `from_degrees_to`."""
+    unproject, unit = transformer(crs, "EPSG:4326"), metres_in(crs)
+    return lambda x, y: unproject(x / unit, y / unit)
+
+
+def east_in(crs: Any, longitude: Array, latitude: Array) -> Array:
+    """The direction of east in a projection's x and y, as complex numbers of size 1."""
+    project = from_degrees_to(crs)
+    here, ahead = project(longitude, latitude), project(longitude + _NUDGE, latitude)
+    return np.exp(1j * np.arctan2(ahead[1] - here[1], ahead[0] - here[0]))
 
 
 class Frame:
@@ -56,6 +88,18 @@ class Frame:
     def to_native(self, x: Any, y: Any) -> Pair:
         """From the plane."""
         return x, y
+
+    def points_on_plane(self, points: Array) -> Array:
+        """`to_plane` for points [point, axis], also on a slice."""
+        return points if self.crs is None else np.column_stack(self.to_plane(*points.T))
+
+    def unwrapped(self, x: Any) -> Any:
+        """A native x with no jump of a whole turn within the mesh, as `to_native` gives it."""
+        return x
+
+    def as_written(self, x: Any) -> Any:
+        """The reverse: x as the mesh's file has it, such as -179.5 for 180.5."""
+        return x
 
     def east(self, x: Any, y: Any) -> Any:
         """The unit vector on the plane along which a case's u points, as a complex number."""
@@ -92,7 +136,9 @@ class Globe(Frame):
         )
         # Longitudes keep the mesh's own range, such as 0 to 360.
         turns = round((np.median(x) - self.centre[0]) / 360) if self.crs.is_geographic else 0
-        self._middle_longitude = self.centre[0] + 360 * turns
+        self._middle_longitude = self._written_middle = self.centre[0] + 360 * turns
+        if (self.unwrapped(x) != x).any():  # The mesh lies across the ends of its own range
+            self._written_middle = 0.0 if x.min() < 0 else 180.0
 
     def from_degrees(self, longitude: Any, latitude: Any) -> Pair:
         """Positions on the plane."""
@@ -113,7 +159,15 @@ class Globe(Frame):
     def to_native(self, x: Any, y: Any) -> Pair:
         """See `Frame`."""
         one, other = self._project(*self.degrees(x, y))
-        return near_longitude(one, self._middle_longitude) if self.crs.is_geographic else one, other
+        return self.unwrapped(one), other
+
+    def unwrapped(self, x: Any) -> Any:
+        """See `Frame`."""
+        return near_longitude(x, self._middle_longitude) if self.crs.is_geographic else x
+
+    def as_written(self, x: Any) -> Any:
+        """See `Frame`."""
+        return near_longitude(x, self._written_middle) if self.crs.is_geographic else x
 
     def east(self, x: Any, y: Any) -> Any:
         """See `Frame`. It is turned from the plane's x by the convergence of the meridians."""
@@ -126,7 +180,7 @@ class Globe(Frame):
         return eastward / abs(eastward)
 
 
-def near_longitude(longitude: Any, middle: float) -> Array:
+def near_longitude(longitude: Any, middle: Any) -> Array:
     """The same meridians, within half a turn of this one."""
     return np.asarray(longitude - 360 * np.round((np.asarray(longitude) - middle) / 360))
 
@@ -143,7 +197,13 @@ class Where:
     @cached_property
     def native(self) -> Pair:
         """x and y as the case gives them."""
-        return self.frame.to_native(self.x, self.y)
+        x, y = self.frame.to_native(self.x, self.y)
+        return self.frame.as_written(x), y
+
+    def uncovered(self, outside: Array) -> InputError:
+        """The refusal of a file's mesh that some of the points, taken flat, lie outside."""
+        point = ", ".join(f"{axis.ravel()[outside][0]:.7g}" for axis in self.native)
+        return InputError(f"its mesh does not cover the point ({point}) of this one")
 
     def moved(self, step: complex) -> Where:
         """The points, shifted along x and y."""

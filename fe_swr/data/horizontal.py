@@ -1,35 +1,48 @@
-"""Finds a run's points on a file's horizontal grid: geographic, projected or curvilinear."""
+"""Finds a run's points on a file's horizontal grid: rectilinear, curvilinear or unstructured."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, cached_property, partial, reduce
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.data.axes import Axis, Dimensions
-from fe_swr.data.frame import Frame, Globe, Pair, Where, near_longitude, transformer
-from fe_swr.data.masks import COAST_CELLS
-from fe_swr.data.netcdf import read, text_of
-from fe_swr.data.polygons import Polygons, grid_cells
+from fe_swr.data import ugrid
+from fe_swr.data.description import Axis, Curved, Lines, Positions, Unstructured
+from fe_swr.data.frame import (
+    Frame,
+    Globe,
+    Pair,
+    Where,
+    east_in,
+    from_degrees_to,
+    metres_in,
+    near_longitude,
+    to_degrees_from,
+)
+from fe_swr.data.masks import MARGIN
+from fe_swr.data.polygons import Polygons, grid_cells, touching, triangulated, with_slopes
 from fe_swr.errors import InputError
 
 _STEP = 10.0  # m, over which the direction of a grid's axis is measured
-_PROJ_STRINGS = ("proj4_string", "proj4", "proj4text", "proj4_params")
 
 
 class Stencil(NamedTuple):
-    """The part of a grid that some points need, and their weights on it."""
+    """The part of a grid that some points need, with a margin, and their weights on it."""
 
-    window: dict[str, slice]  # by dimension, in the order of the weights' columns
+    window: dict[
+        str, Array
+    ]  # the file's indices by dimension, in the order of the weights' columns
     weights: Sparse  # [point, grid point of the window]
+    neighbours: Callable[[], Sparse]  # joins each grid point of the window to those round it
 
 
 class Grid(Protocol):
-    """A horizontal grid."""
+    """A horizontal grid. Directions are unit vectors on the plane, as complex numbers."""
 
     variables: frozenset[str]  # x and y, as far as it has them
 
@@ -37,34 +50,44 @@ class Grid(Protocol):
         """How to interpolate to some points. Raises `InputError` unless the grid covers them."""
 
     def axis(self, where: Where, which: int) -> Any:
-        """The unit vector on the plane along the grid's x (0) or y (1), as a complex number."""
+        """The direction of the grid's x (0) or y (1)."""
+
+    def east(self, where: Where) -> Any:
+        """The direction of east; that of x if neither the mesh nor the file is on the globe."""
 
 
-class Rectilinear:
-    """Axes at right angles, in coordinates that `to_file` gives for any points."""
+def grid_of(positions: Positions, frame: Frame) -> Grid:
+    """The grid that has some positions."""
+    if isinstance(positions, Lines):
+        return Rectilinear(positions, frame)
+    if isinstance(positions, Curved):
+        return Curvilinear(positions, frame)
+    return Flexible(positions, frame)
 
-    def __init__(self, axes: dict[str, Axis], to_file: Callable[[Where], Pair]) -> None:
-        self._axes, self._to_file = axes, to_file
-        self.variables = frozenset(axes)
 
-    def stencil(self, where: Where) -> Stencil:
-        """See `Grid`. Values are held from the outermost points to the edges of their cells."""
-        wanted = dict(zip("xy", self._to_file(where), strict=True))
-        indices: dict[str, Array] = {}
-        weights = np.ones((where.x.size, 1))
-        for role, axis in self._axes.items():
-            below, share = axis.bracket(wanted[role].ravel())
-            pair = axis.order[np.column_stack([below, below + 1])]
-            indices = {name: np.repeat(index, 2, axis=1) for name, index in indices.items()}
-            indices[axis.dimension] = np.tile(pair, weights.shape[1])
-            weights = weights[:, :, None] * np.column_stack([1 - share, share])[:, None]
-            weights = weights.reshape(len(share), -1)
-        sizes = {axis.dimension: int(axis.order.max()) + 1 for axis in self._axes.values()}
-        return _windowed(indices, sizes, weights)
+class _InCrs:
+    """A grid whose positions are in metres or degrees of a crs, or of the mesh's if it has none."""
+
+    def __init__(self, crs: Any, frame: Frame) -> None:
+        self._crs, self._frame = crs, frame
+        self._in_degrees = bool(frame.crs and (crs or frame.crs).is_geographic)
+
+    def _to_file(self, where: Where) -> Pair:
+        frame = self._frame
+        if isinstance(frame, Globe) and self._crs:
+            return from_degrees_to(self._crs)(*frame.degrees(where.x, where.y))
+        x, y = frame.to_native(where.x, where.y)
+        return metres_in(frame.crs) * x, metres_in(frame.crs) * y
+
+    def _to_plane(self, x: Array, y: Array) -> Pair:
+        frame = self._frame
+        if isinstance(frame, Globe) and self._crs:
+            return frame.from_degrees(*to_degrees_from(self._crs)(x, y))
+        return frame.to_plane(x / metres_in(frame.crs), y / metres_in(frame.crs))
 
     def axis(self, where: Where, which: int) -> Any:
-        """See `Grid`."""
-        if where.frame.crs is None:
+        """See `Grid`. It is the way in which that coordinate rises."""
+        if self._frame.crs is None:
             return 1j**which
         here, along_x, along_y = (
             self._to_file(where.moved(step))[which] for step in (0, _STEP, 1j * _STEP)
@@ -72,23 +95,79 @@ class Rectilinear:
         rise = near_longitude(along_x - here, 0) + 1j * near_longitude(along_y - here, 0)
         return rise / abs(rise)
 
+    def east(self, where: Where) -> Any:
+        """See `Grid`."""
+        if self._frame.crs is None and self._crs:
+            return east_in(self._crs, *to_degrees_from(self._crs)(where.x, where.y))
+        return self._frame.east(where.x, where.y)
 
-class Curvilinear:
-    """A logically rectangular grid with a longitude and a latitude at every point."""
+
+class Rectilinear(_InCrs):
+    """Axes at right angles."""
+
+    def __init__(self, lines: Lines, frame: Frame) -> None:
+        super().__init__(lines.crs, frame)
+        self._lines, self.variables = lines, frozenset(lines.axes)
+        self._axes = {role: lines.axes[role] for role in "yx" if role in lines.axes}
+        if (x := self._axes.get("x")) and x.is_longitude:
+            origin = Where(frame, *np.zeros((3, 1)))
+            self._axes["x"] = _closed_about(x, float(self._to_file(origin)[0][0]))
+
+    def stencil(self, where: Where) -> Stencil:
+        """See `Grid`. Values are held from the outermost points to the edges of their cells."""
+        wanted = dict(zip("xy", self._to_file(where), strict=True))
+        places: dict[str, Array] = {}
+        weights = np.ones((where.x.size, 1))
+        for role, axis in self._axes.items():
+            along = wanted[role].ravel()
+            if axis.is_longitude:
+                along = near_longitude(along, (axis.points[0] + axis.points[-1]) / 2)
+            below, share = axis.bracket(along)
+            places = {name: np.repeat(place, 2, axis=1) for name, place in places.items()}
+            places[axis.dimension] = np.tile(np.column_stack([below, below + 1]), weights.shape[1])
+            weights = weights[:, :, None] * np.column_stack([1 - share, share])[:, None]
+            weights = weights.reshape(len(share), -1)
+        return _windowed(places, {a.dimension: a.order for a in self._axes.values()}, weights)
+
+    def east(self, where: Where) -> Any:
+        """See `Grid`. With no crs at all, north is the way in which the latitudes rise."""
+        if (latitudes := self._lines.latitudes) is None:
+            return super().east(where)
+        y, x = self._axes.values()
+        rising = np.gradient(latitudes[np.ix_(y.order, x.order)], y.points, x.points)
+        east = np.empty(latitudes.shape, dtype=complex)
+        east[np.ix_(y.order, x.order)] = rising[0] - 1j * rising[1]
+        window, weights, _ = self.stencil(where)
+        found = weights @ east[np.ix_(*window.values())].ravel()
+        return np.exp(1j * np.angle(found)).reshape(where.x.shape)
+
+
+def _closed_about(axis: Axis, middle: float) -> Axis:
+    """An axis of longitudes. If it goes round the globe, its seam is moved opposite to `middle`."""
+    if np.ptp(axis.points) + 1.01 * np.diff(axis.points).max() < 360:
+        return axis
+    once = axis.points < axis.points[0] + 360 - 1e-3 * np.diff(axis.points).min()
+    points, rising = np.unique(near_longitude(axis.points[once], middle), return_index=True)
+    points = np.concatenate([points[-1:] - 360, points, points[:1] + 360])
+    order = np.pad(axis.order[once][rising], 1, "wrap")
+    return replace(axis, points=points, order=order, low=points[0], high=points[-1])
+
+
+class Curvilinear(_InCrs):
+    """A logically rectangular grid with a position at every point."""
 
     variables = frozenset("xy")
 
-    def __init__(self, longitude: Any, latitude: Any, globe: Globe) -> None:
-        self._sizes = dict(zip(longitude.dimensions, longitude.shape, strict=True))
-        self._degrees = read(longitude).numbers, read(latitude).numbers
-        self._globe = globe
-        x, y = globe.from_degrees(*self._degrees)
+    def __init__(self, curved: Curved, frame: Frame) -> None:
+        super().__init__(curved.crs, frame)
+        self._curved = curved
+        x, y = self._to_plane(curved.x, curved.y)
         self._points = np.column_stack([x.ravel(), y.ravel()])
 
     def _near(self, where: Where) -> tuple[Polygons, Array, Array]:
         """The cells round some points, turned anticlockwise; which were turned; and the points."""
         positions = np.column_stack([where.x.ravel(), where.y.ravel()])
-        cells = grid_cells(*self._sizes.values())
+        cells = grid_cells(*self._curved.x.shape)
         corners = self._points[cells]
         low, high = corners.min(axis=1), corners.max(axis=1)
         with np.errstate(invalid="ignore"):  # Some models leave land without positions
@@ -105,18 +184,20 @@ class Curvilinear:
         return Polygons(self._points, cells), turned, positions
 
     def _uncovered(self, where: Where) -> InputError:
-        def box(longitude: Array, latitude: Array) -> str:
-            spans = (f"{np.nanmin(v):.6g} to {np.nanmax(v):.6g}" for v in (longitude, latitude))
-            return "longitudes from {} and latitudes from {}".format(*spans)
+        names = ("longitudes", "latitudes") if self._in_degrees else ("x", "y")
+
+        def box(*axes: Array) -> str:
+            spans = (f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g}" for values in axes)
+            return " and ".join(f"{n} from {span}" for n, span in zip(names, spans, strict=True))
 
         return InputError(
-            f"its curved grid, within {box(*self._degrees)}, does not cover the mesh, with "
-            f"{box(*self._globe.degrees(where.x, where.y))}"
+            f"its curved grid, within {box(self._curved.x, self._curved.y)}, does not cover the "
+            f"mesh, with {box(*self._to_file(where))}"
         )
 
     def _located(self, where: Where) -> tuple[Polygons, Array, Array, Array]:
         polygons, turned, positions = self._near(where)
-        found = polygons.locate(positions)
+        found = polygons.locate(positions, 1.0 if self._curved.is_staggered else 0.500001)
         if (found < 0).any():
             raise self._uncovered(where)
         return polygons, found, turned[found], positions
@@ -124,107 +205,72 @@ class Curvilinear:
     def stencil(self, where: Where) -> Stencil:
         """See `Grid`."""
         polygons, found, _, positions = self._located(where)
-        indices = np.unravel_index(polygons.cells[found], tuple(self._sizes.values()))
-        named = dict(zip(self._sizes, indices, strict=True))
-        return _windowed(named, self._sizes, polygons.corner_weights(found, positions))
+        dimensions, shape = self._curved.dimensions, self._curved.x.shape
+        places = dict(zip(dimensions, np.unravel_index(polygons.cells[found], shape), strict=True))
+        orders = dict(zip(dimensions, map(np.arange, shape), strict=True))
+        return _windowed(places, orders, polygons.corner_weights(found, positions))
 
     def axis(self, where: Where, which: int) -> Any:
-        """See `Grid`. Its x runs along the last dimension, and its y a quarter turn from that."""
+        """See `Grid`. Its y is a quarter turn to the left of its x."""
         polygons, found, turned, _ = self._located(where)
         a, b, c, d = (self._points[polygons.cells[found]] @ [1, 1j]).T
-        along = np.where(turned, d - a + c - b, b - a + c - d)
+        along = np.where(turned, d - a + c - b, b - a + c - d) * (-1 if self._curved.x_falls else 1)
         return (along / abs(along) * 1j**which).reshape(where.x.shape)
 
 
-def _windowed(indices: dict[str, Array], sizes: dict[str, int], weights: Array) -> Stencil:
-    """From each point's weights and their indices. The window has a margin, for filling land."""
+def _windowed(places: dict[str, Array], orders: dict[str, Array], weights: Array) -> Stencil:
+    """From each point's weights and their places along each axis, whose indices are `orders`."""
     window, columns, count = {}, np.zeros(weights.shape, dtype=int), 1
-    for name, index in indices.items():
-        first = max(0, int(index.min()) - COAST_CELLS)
-        last = min(sizes[name], int(index.max()) + 1 + COAST_CELLS)
-        window[name] = slice(first, last)
-        columns, count = columns * (last - first) + index - first, count * (last - first)
+    for name, place in places.items():
+        first = max(0, int(place.min()) - MARGIN)
+        window[name] = indices = orders[name][first : int(place.max()) + 1 + MARGIN]
+        columns, count = columns * len(indices) + place - first, count * len(indices)
     starts = np.arange(len(weights) + 1) * weights.shape[1]
-    entries = weights.ravel(), columns.ravel(), starts
-    return Stencil(window, sparse.csr_array(entries, shape=(len(weights), count)))
+    matrix = sparse.csr_array((weights.ravel(), columns.ravel(), starts), (len(weights), count))
+    return Stencil(window, matrix, cache(partial(_lattice, [*map(len, window.values())])))
 
 
-def grid_of(field: Any, dimensions: Dimensions, frame: Frame) -> Grid:
-    """A variable's horizontal grid. Its own projection is preferred to its points' degrees."""
-    if isinstance(frame, Globe):
-        if geographic := dimensions.axes("longitude", "latitude"):
-            return _geographic(geographic, frame)
-        crs, degrees = _mapping(field), dimensions.curved_degrees()
-        axes = dimensions.axes("x", "y", in_degrees=(crs or frame.crs).is_geographic)
-        if crs is not None and axes and len(axes) == 2:
-            project = _in_axis_units(crs)
-            if degrees is None or _agree(project, axes, *degrees):
-                return Rectilinear(axes, lambda where: project(*frame.degrees(where.x, where.y)))
-        if degrees is not None:
-            return Curvilinear(*degrees, frame)
-        unit = frame.crs.axis_info[0].unit_conversion_factor if frame.crs.is_projected else 1.0
-    else:
-        axes, unit = dimensions.axes("x", "y"), 1.0
-    if axes is None:
-        raise dimensions.why_unplaced(frame.crs is not None)
-    return Rectilinear(axes, lambda where: (unit * where.native[0], unit * where.native[1]))
+def _lattice(sizes: list[int]) -> Sparse:
+    """Joins each point of a rectangle to those round it."""
+    rows = (sparse.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(n, n)) for n in sizes)
+    return sparse.csr_array(reduce(sparse.kron, rows, sparse.eye_array(1)))
 
 
-def _geographic(axes: dict[str, Axis], globe: Globe) -> Rectilinear:
-    middle = 0.0
-    if "x" in axes:
-        axis = axes["x"]
-        if np.ptp(axis.points) < 360 <= np.ptp(axis.points) + 1.01 * np.diff(axis.points).max():
-            points, order = (
-                np.append(axis.points, axis.points[0] + 360),
-                np.append(axis.order, axis.order[0]),
+class Flexible(_InCrs):
+    """A UGRID mesh. Values on nodes are linear in its triangles, and those on faces get a slope."""
+
+    variables = frozenset("xy")
+
+    def __init__(self, mesh: Unstructured, frame: Frame) -> None:
+        super().__init__(mesh.crs, frame)
+        self._mesh = mesh
+        points = np.column_stack(self._to_plane(*mesh.points.T))
+        triangles, self._face_of = triangulated(points, ugrid.listed(mesh.faces))
+        self._triangles = Polygons.of_any_turn(points, triangles)
+
+    @cached_property
+    def _neighbours(self) -> Sparse:
+        return touching(self._mesh.faces, of_nodes=self._mesh.on_nodes)
+
+    def stencil(self, where: Where) -> Stencil:
+        """See `Grid`. Its window is the whole mesh."""
+        positions, triangles = np.column_stack([where.x.ravel(), where.y.ravel()]), self._triangles
+        found = triangles.locate(positions)
+        if (found < 0).any():
+            raise where.uncovered(found < 0)
+        if self._mesh.on_nodes:
+            weights = triangles.from_vertices(found, positions)
+        else:
+            areas = np.bincount(self._face_of, triangles.areas)
+            moments = (
+                np.bincount(self._face_of, triangles.areas * c) for c in triangles.centroids.T
             )
-            axis = axes["x"] = replace(axis, points=points, order=order, high=points[-1])
-        middle = (axis.points[0] + axis.points[-1]) / 2
+            centroids = np.column_stack([moment / areas for moment in moments])
+            weights = with_slopes(centroids, self._neighbours, self._face_of[found], positions)
+        window = {self._mesh.dimensions[0]: np.arange(weights.shape[1])}
+        return Stencil(window, weights, lambda: self._neighbours_of(weights.shape[1]))
 
-    def to_file(where: Where) -> Pair:
-        longitude, latitude = globe.degrees(where.x, where.y)
-        return near_longitude(longitude, middle), latitude
-
-    return Rectilinear(axes, to_file)
-
-
-def _mapping(field: Any) -> Any:
-    """The crs of a variable's `grid_mapping`. A PROJ string often says more than CF's keys."""
-    import pyproj
-
-    mapping = field.group().variables.get(text_of(field, "grid_mapping").split(":")[0])
-    if mapping is None:
-        return None
-    texts = [text for key in ("crs_wkt", *_PROJ_STRINGS) if (text := text_of(mapping, key))]
-    try:
-        if texts:
-            return pyproj.CRS.from_user_input(texts[0])
-        return pyproj.CRS.from_cf({key: mapping.getncattr(key) for key in mapping.ncattrs()})
-    except (pyproj.exceptions.CRSError, KeyError):
-        return None
-
-
-def _in_axis_units(crs: Any) -> Callable[[Any, Any], Pair]:
-    """From degrees to a crs, in metres if it is projected."""
-    project = transformer("EPSG:4326", crs)
-    unit = crs.axis_info[0].unit_conversion_factor if crs.is_projected else 1.0
-
-    def apply(longitude: Any, latitude: Any) -> Pair:
-        x, y = project(longitude, latitude)
-        return unit * x, unit * y
-
-    return apply
-
-
-def _agree(
-    project: Callable[[Any, Any], Pair], axes: dict[str, Axis], longitude: Any, latitude: Any
-) -> bool:
-    """Whether a projection puts the grid's corners within a tenth of a cell of their degrees."""
-    for end in 0, -1:
-        corner = {axis.dimension: int(axis.order[end]) for axis in axes.values()}
-        found = project(read(longitude, corner).numbers, read(latitude, corner).numbers)
-        for value, axis in zip(found, (axes["x"], axes["y"]), strict=True):
-            if abs(value - axis.points[end]) > 0.1 * np.diff(axis.points).min():
-                return False
-    return True
+    def _neighbours_of(self, count: int) -> Sparse:
+        joined = self._neighbours.copy()
+        joined.resize(count, count)  # The last nodes may belong to no face
+        return joined

@@ -1,9 +1,8 @@
-"""Opens a NetCDF file, and reads a variable's values with their masks and units."""
+"""Opens a NetCDF file, and reads a variable's numbers: unpacked, with NaN for the missing."""
 
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,21 +14,7 @@ from fe_swr.arrays import Array
 from fe_swr.errors import InputError, nearest
 
 _UNDECLARED_FILL = 1e19  # such as 1e20 or 9.97e36, left in a file without saying so
-# What files write for our units, and UDUNITS would refuse or misread.
-_SYNONYMS = {"1e-3": r"1|p\.?s\.?u\.?|pss(-?78)?|ppt", "degC": r"(deg(rees?)?)?[ ._]*(c|celsius)"}
-_STANDARD_NAMES = {
-    "u": "sea_water_x_velocity|x_sea_water_velocity|eastward_sea_water_velocity",
-    "v": "sea_water_y_velocity|y_sea_water_velocity|northward_sea_water_velocity",
-    "zeta": "sea_surface_height.*|sea_surface_elevation",
-    "depth": "sea_floor_depth.*|altitude|bedrock_altitude|height_above_mean_sea_level",
-    "wind_u": "surface_downward_(x|eastward)_stress",
-    "wind_v": "surface_downward_(y|northward)_stress",
-    "wind_speed_u": "(x|eastward)_wind",
-    "wind_speed_v": "(y|northward)_wind",
-    "temperature": "sea_water_(potential_|conservative_)?temperature",
-    "salinity": "sea_water_(practical_|absolute_)?salinity",
-    "pressure": "air_pressure.*|surface_air_pressure",
-}
+Chosen = Mapping[str, int | Array]  # by dimension: one index, or several in any order
 
 
 class Values(NamedTuple):
@@ -48,6 +33,7 @@ def opened(file: Path) -> Iterator[Any]:
         raise InputError("no such file; paths are relative to the case file")
     try:
         with netCDF4.Dataset(file) as dataset:
+            dataset.set_auto_maskandscale(False)
             yield dataset
     except InputError:
         raise
@@ -55,90 +41,113 @@ def opened(file: Path) -> Iterator[Any]:
         raise InputError(f"cannot read it as NetCDF ({error})") from None
 
 
-def variable_named(group: Any, name: str) -> Any:
+def variable_named(variables: Mapping[str, Any], name: str) -> Any:
     """The variable with this name, if need be in another letter case."""
-    spellings = {known.lower(): known for known in group.variables}
-    found = name if name in group.variables else spellings.get(name.lower())
+    spellings = {known.lower(): known for known in variables}
+    found = name if name in variables else spellings.get(name.lower())
     if found is None:
-        fields = [known for known in group.variables if known not in group.dimensions]
+        fields = [known for known, own in variables.items() if own.dimensions != (known,)]
         raise InputError(f"it has no variable '{name}'; {nearest(name, fields)}")
-    if group[found].size == 0:
+    if variables[found].size == 0:
         raise InputError(f"'{found}' is empty")
-    return group[found]
+    if not holds_numbers(variables[found]):
+        raise InputError(f"'{found}' holds text, not numbers")
+    return variables[found]
 
 
-def variable_for(group: Any, key: str) -> Any:
-    """The variable that is named after a key of the case, or else has a standard name for it."""
-    fields = {name: each for name, each in group.variables.items() if name not in group.dimensions}
-    if key not in map(str.lower, fields):
-        pattern = _STANDARD_NAMES.get(key, "$.")
-        fitting = [
-            n for n, each in fields.items() if re.fullmatch(pattern, text_of(each, "standard_name"))
-        ]
-        if len(fitting) == 1:
-            return variable_named(group, fitting[0])
-    return variable_named(group, key)
+def holds_numbers(variable: Any) -> bool:
+    """Whether it is of a plain numeric type."""
+    return isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "iuf"
 
 
-def is_elevation(variable: Any) -> bool:
-    """Whether a variable for the bottom counts upwards, as GEBCO's and ETOPO's do."""
-    if positive := text_of(variable, "positive").lower():
-        return positive == "up"
-    title = (
-        text_of(variable, "standard_name") or f"{variable.name} {text_of(variable, 'long_name')}"
-    )
-    return (
-        bool(re.search("altitude|height|elevation|bed.?level", title.lower()))
-        and "depth" not in title
-    )
+def text_of(holder: Any, attribute: str) -> str:
+    """An attribute of a variable or a file, as text; empty if there is none."""
+    return str(holder.getncattr(attribute)).strip() if attribute in holder.ncattrs() else ""
 
 
-def text_of(variable: Any, attribute: str) -> str:
-    """An attribute as text; empty if there is none."""
-    return str(variable.getncattr(attribute)).strip() if attribute in variable.ncattrs() else ""
-
-
-def read(variable: Any, chosen: Mapping[str, int | slice] | None = None) -> Values:
-    """The unpacked values, at the chosen index along some dimensions."""
-    index = tuple((chosen or {}).get(name, slice(None)) for name in variable.dimensions)
-    with warnings.catch_warnings():  # netCDF4 only warns of the mark that `_doubtful` looks for
-        warnings.filterwarnings("ignore", ".*cannot be safely cast|.*not used since")
-        masked = variable[index]
-    numbers = np.ma.filled(np.ma.asarray(masked).astype(float), np.nan)
-    numbers = np.where(abs(numbers) < _UNDECLARED_FILL, numbers, np.nan)
-    doubtful = _doubtful(variable, index) & np.isfinite(numbers)
-    return Values(np.where(doubtful, np.nan, numbers), doubtful)
-
-
-def _doubtful(variable: Any, index: tuple[int | slice, ...]) -> Array:
-    """Where the stored value is the `missing_value`, once rounded to the variable's type."""
-    marks = np.ravel(getattr(variable, "missing_value", []))
-    if not marks.size or marks.dtype == variable.dtype:
-        return np.array(False)
-    variable.set_auto_maskandscale(False)
-    stored = variable[index]
-    variable.set_auto_maskandscale(True)
-    with np.errstate(over="ignore"):
-        marks = marks.astype(float).astype(variable.dtype if variable.dtype.kind == "f" else float)
-    return np.isin(stored, marks)
-
-
-def converted(values: Array, variable: Any, wanted: str | None) -> Array:
-    """A variable's values in the wanted unit, which is None in a dimensionless case."""
-    units = text_of(variable, "units")
-    if not units or (units == "1" and wanted is None):
-        return values
-    if wanted is None:
-        raise InputError(
-            f"'{variable.name}' is in {units} but the case is dimensionless; use [ocean]"
-        )
-    if re.fullmatch(_SYNONYMS.get(wanted, "$."), units.lower()):
-        return values
-    from cf_units import Unit
-
+def numbers_of(holder: Any, attribute: str) -> Array:
+    """An attribute's numbers, also if it spells them out as text; empty if there is none."""
+    value = holder.getncattr(attribute) if attribute in holder.ncattrs() else []
+    if not isinstance(value, str):
+        return np.ravel(value)
     try:
-        return np.asarray(Unit(units.replace("**", "")).convert(values, Unit(wanted)))
+        return np.array([float(word.rstrip("f")) for word in re.findall(r"[^\s,;\[\]]+", value)])
     except ValueError:
+        name = getattr(holder, "name", "")
         raise InputError(
-            f"'{variable.name}' is in '{units}', which cannot be converted to {wanted}"
+            f"`{attribute}` of '{name}' must hold numbers, not {value!r:.40}"
         ) from None
+
+
+def numbers_in(variable: Any, chosen: Chosen | None = None) -> Array:
+    """The values of a coordinate or a parameter.
+
+    Its valid range is ignored, as joining or packing files often leaves a stale one behind.
+    """
+    return read(variable, chosen, check_range=False).numbers
+
+
+def read(variable: Any, chosen: Chosen | None = None, check_range: bool = True) -> Values:
+    """The unpacked values, at the chosen indices along some dimensions."""
+    index = tuple((chosen or {}).get(name, slice(None)) for name in variable.dimensions)
+    stored = _gathered(variable, index)
+    missing, doubtful = _marked(variable, stored)
+    if text_of(variable, "_Unsigned").lower() == "true" and stored.dtype.kind == "i":
+        stored = stored.astype(f"u{stored.dtype.itemsize}")
+    (scale, *_), (offset, *_) = (
+        [*numbers_of(variable, name).astype(float), usual]
+        for name, usual in (("scale_factor", 1.0), ("add_offset", 0.0))
+    )
+    numbers = stored.astype(float) * scale + offset
+    missing = missing | ~(abs(numbers) < _UNDECLARED_FILL)
+    if check_range:
+        missing = missing | _out_of_range(variable, stored, numbers)
+    return Values(np.where(missing | doubtful, np.nan, numbers), doubtful & ~missing)
+
+
+def _gathered(variable: Any, index: tuple[Any, ...]) -> Array:
+    """The stored values. Several indices are read in unbroken runs, which is far quicker."""
+    for place, wanted in enumerate(index):
+        if not isinstance(wanted, np.ndarray):
+            continue
+        rising, back = np.unique(wanted, return_inverse=True)
+        runs = np.split(rising, np.flatnonzero(np.diff(rising) > 1) + 1)
+        before, after = index[:place], index[place + 1 :]
+        parts = [_gathered(variable, (*before, slice(r[0], r[-1] + 1), *after)) for r in runs]
+        axis = sum(isinstance(each, slice) for each in before)
+        return np.concatenate(parts, axis).take(back, axis)
+    return np.asarray(variable[index])
+
+
+def _marked(variable: Any, stored: Array) -> tuple[Array, Array]:
+    """Where a value is marked as missing, and where only by a mark that its type cannot hold."""
+    from netCDF4 import default_fillvals
+
+    fill = numbers_of(variable, "_FillValue")
+    if not fill.size and stored.dtype.itemsize > 1:
+        fill = np.array([default_fillvals[stored.dtype.str[1:]]], stored.dtype)
+    marks = numbers_of(variable, "missing_value").astype(float)
+    with np.errstate(over="ignore"):
+        rounded = marks.astype(stored.dtype if stored.dtype.kind == "f" else float)
+        fill = fill.astype(stored.dtype) if stored.dtype.kind == "f" else fill
+    is_exact = rounded == marks
+    missing = np.isin(stored, fill) | np.isin(stored, rounded[is_exact])
+    return missing, np.isin(stored, rounded[~is_exact])
+
+
+def _out_of_range(variable: Any, stored: Array, unpacked: Array) -> Array:
+    """CF gives the valid range in packed units. Many files give it unpacked, as floats."""
+    ends = numbers_of(variable, "valid_range")
+    low, high = (numbers_of(variable, name)[:1] for name in ("valid_min", "valid_max"))
+    if ends.size == 2:
+        low, high = ends[:1], ends[1:]
+    if stored.dtype.kind == "u":  # With `_Unsigned`, the ends are stored as the values are
+        low, high = (e.astype(stored.dtype) if e.dtype.kind == "i" else e for e in (low, high))
+
+    def outside(values: Array) -> Array:
+        slack = 1e-6 * abs(values) if values.dtype.kind == "f" else 0
+        below = values + slack < low[0] if low.size else False
+        return np.asarray(below | (values - slack > high[0] if high.size else False))
+
+    may_be_unpacked = any(end.size and end.dtype.kind == "f" for end in (low, high))
+    return outside(stored) & outside(unpacked) if may_be_unpacked else outside(stored)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
+
+_FLAT = 1e-4  # the share of its polygon below which a triangle is taken for three nodes in line
 
 
 def grid_cells(rows: int, columns: int) -> Array:
@@ -31,8 +35,15 @@ class Polygons:
         self._parts = np.zeros(len(cells), dtype=int) if parts is None else parts
         shapes = shapely.polygons(points[cells])
         self._tree = shapely.STRtree(shapes)
-        self._widths = np.sqrt(shapely.area(shapes))
+        self.areas = shapely.area(shapes)
+        self._widths = np.sqrt(self.areas)
         self.centroids = shapely.get_coordinates(shapely.centroid(shapes))
+
+    @classmethod
+    def of_any_turn(cls, points: Array, triangles: Array) -> Polygons:
+        """From triangles that may run clockwise."""
+        is_clockwise = _twice_the_areas(points, triangles)[:, None] < 0
+        return cls(points, np.where(is_clockwise, triangles[:, ::-1], triangles))
 
     def locate(self, positions: Array, reach: float = 0.500001) -> Array:
         """The cell at each position, or one within `reach` times its width; else -1.
@@ -76,20 +87,60 @@ class Polygons:
 
     def from_means(self, cells: Array, positions: Array) -> Sparse:
         """The same for cell means. Each has a slope, fitted to its neighbours by least squares."""
-        count = len(self.cells)
-        numbers = np.repeat(np.arange(count), self.cells.shape[1])
-        incidence = sparse.csr_array((np.ones(self.cells.size), (numbers, self.cells.ravel())))
-        cell, neighbour = (incidence @ incidence.T).nonzero()
-        offset = self.centroids[neighbour] - self.centroids[cell]
-        normal = np.zeros((count, 2, 2))
-        np.add.at(normal, cell, offset[:, :, None] * offset[:, None])
-        pulls = np.einsum("pij,pj->ip", np.linalg.pinv(normal, rcond=1e-10)[cell], offset)
-        matrix = sparse.eye_array(count, format="csr")[cells]
-        for pull, distance in zip(pulls, (positions - self.centroids[cells]).T, strict=True):
-            slope = sparse.csr_array((pull, (cell, neighbour)), shape=(count, count))
-            slope = slope - sparse.diags_array(slope.sum(axis=1))
-            matrix = matrix + sparse.diags_array(distance) @ slope[cells]
-        return matrix
+        return with_slopes(self.centroids, touching(self.cells), cells, positions)
+
+
+def touching(faces: Array, of_nodes: bool = False) -> Sparse:
+    """Joins the faces that share a node, or the nodes that share a face. -1 is no node."""
+    face, corner = np.nonzero(faces >= 0)
+    incidence = sparse.csr_array((np.ones(len(face)), (face, faces[face, corner])))
+    shared = incidence.T @ incidence if of_nodes else incidence @ incidence.T
+    return sparse.csr_array(shared > 0).astype(float)
+
+
+def with_slopes(centroids: Array, neighbours: Sparse, cells: Array, positions: Array) -> Sparse:
+    """The matrix from cell means to positions in some cells, with least-squares slopes."""
+    count, (cell, neighbour) = len(centroids), neighbours.nonzero()
+    is_used = np.isin(cell, cells)
+    cell, neighbour = cell[is_used], neighbour[is_used]
+    offset = centroids[neighbour] - centroids[cell]
+    used, place = np.unique(cell, return_inverse=True)
+    normal = np.zeros((len(used), 2, 2))
+    np.add.at(normal, place, offset[:, :, None] * offset[:, None])
+    pulls = np.einsum("pij,pj->ip", np.linalg.pinv(normal, rcond=1e-10)[place], offset)
+    matrix = sparse.eye_array(count, format="csr")[cells]
+    for pull, distance in zip(pulls, (positions - centroids[cells]).T, strict=True):
+        slope = sparse.csr_array((pull, (cell, neighbour)), shape=(count, count))
+        slope = slope - sparse.diags_array(slope.sum(axis=1))
+        matrix = matrix + sparse.diags_array(distance) @ slope[cells]
+    return matrix
+
+
+def triangulated(points: Array, faces: Sequence[Sequence[int]]) -> tuple[Array, Array]:
+    """Triangles that fill some polygons, and the polygon of each.
+
+    They fan out from each polygon's first node, unless that makes one flat or turns it over.
+    """
+    fans = [[[face[0], *face[i : i + 2]] for i in range(1, len(face) - 1)] for face in faces]
+    owner = np.repeat(np.arange(len(faces)), [len(fan) for fan in fans])
+    with np.errstate(invalid="ignore", over="ignore"):
+        areas = _twice_the_areas(points, np.array([each for fan in fans for each in fan]))
+        whole = np.bincount(owner, areas)[owner]
+        spoilt = np.unique(owner[areas * np.sign(whole) < _FLAT * abs(whole)])
+    for index in spoilt.tolist():
+        face, outline = list(faces[index]), shapely.Polygon(points[faces[index]])
+        if outline.is_valid:
+            corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(outline))
+            nodes = abs(corners[:, None] - points[face]).sum(axis=-1).argmin(axis=1)
+            fans[index] = np.array(face)[nodes].reshape(-1, 4)[:, :3].tolist()
+    owner = np.repeat(np.arange(len(faces)), [len(fan) for fan in fans])
+    return np.array([each for fan in fans for each in fan]), owner
+
+
+def _twice_the_areas(points: Array, triangles: Array) -> Array:
+    """Positive for those that run anticlockwise."""
+    a, b, c = (points[triangles] @ [1, 1j]).T
+    return _cross(b - a, c - a)
 
 
 def _cross(one: Array, other: Array) -> Array:

@@ -1,109 +1,138 @@
-"""Which of a file's records a run needs at a time, by their dates and their calendar."""
+"""Which of a field's records a run needs at each time."""
 
 from __future__ import annotations
 
-import re
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.netcdf import converted, read, text_of
+from fe_swr.data import calendars
+from fe_swr.data.description import Times
+from fe_swr.data.request import Period
 from fe_swr.errors import InputError
 
-NOMINAL = "seconds SINCE 2000-01-01"  # the unit in our own files of a run that has no date
-
-
-@dataclass(frozen=True)
-class Period:
-    """The times at which a field is read: from 0 to `end`, or if that is None, at the start."""
-
-    start: datetime | None = None
-    end: float | None = None
-    si: bool = True
+_GAP = 1.9  # times the usual interval between records; one that is missing makes it 2
+_SHORTEST_YEAR = 360 * 86400.0
 
 
 class Records:
-    """A time axis. A field that is read at the start alone, with no date, is its latest record."""
+    """A field's times as the run counts them. With no date, the start is the latest record."""
 
-    def __init__(self, variable: Any | None, count: int, period: Period) -> None:
-        self._times, self._rows = np.zeros(1), np.array([count - 1])
-        self.varies = False
-        if count == 1:
+    def __init__(self, times: Times, period: Period) -> None:
+        self._given, self._period = times, period
+        self.notices: list[str] = []
+        self._rows = np.argsort(np.nan_to_num(times.values, nan=-np.inf), kind="stable")
+        self._offset = 0.0  # the value of `times` at t = 0
+        has_dates = times.kind in ("dated", "yearly")
+        if has_dates and period.start:
+            self._offset = calendars.start_in(period.start, times.calendar)
+        count = len(self._rows)
+        self.varies = count > 1 and period.end is not None
+        if count == 1 or not (self.varies or (has_dates and period.start)):
+            self._rows, self._times = self._rows[-1:], np.zeros(1)
+            self.told = self._about_one_record()
             return
-        if variable is None:
-            if period.end is not None:
-                raise InputError("its time axis has no coordinate; give it one, with `units`")
-            return
-        values = read(variable).numbers.ravel()
-        is_dated = " since " in text_of(variable, "units").lower()
-        is_dated &= text_of(variable, "units") != NOMINAL
-        if period.end is None and not (period.start and is_dated):
-            self._rows = np.array([np.nan_to_num(values, nan=-np.inf).argmax()])
-            return
-        if not np.isfinite(values).all() or len(np.unique(values)) < count:
-            raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
-        self._rows = np.argsort(values)
-        values = values[self._rows]
-        if is_dated:
-            self._times, shown = _since_start(variable, values, period)
-        else:
-            is_ours = text_of(variable, "units") == NOMINAL
-            self._times = (
-                values if is_ours else converted(values, variable, "s" if period.si else None)
-            )
-            shown = "t = {:g}".format
-        end = period.end or 0.0
-        slack = 1e-6 * np.diff(self._times).min()
-        if self._times[0] > slack or self._times[-1] < end - slack:
-            needed = f"from {shown(0.0)} to {shown(end)}" if end else f"at {shown(0.0)}"
+        if times.kind == "ordered":
+            raise InputError(times.problem)
+        if len(np.unique(times.values)) < count or not np.isfinite(times.values).all():
+            raise InputError("its time coordinate has missing or repeated values")
+        if has_dates and not period.start:
+            ends = " to ".join(map(self._shown, times.values[self._rows[[0, -1]]]))
             raise InputError(
-                f"it covers the times from {shown(self._times[0])} to {shown(self._times[-1])}, "
-                f"but the run needs it {needed}; extend it, or change time.start or time.end"
+                f"its times are dates, from {ends}; set time.start to the date of t = 0"
             )
-        self.varies = period.end is not None
+        self._times = times.values[self._rows] - self._offset
+        if period.start and times.kind == "yearly":
+            self._repeat_yearly(period.start)
+        else:
+            self._require_cover()
+        self.told = self._about_records()
+
+    def _shown(self, value: float) -> str:
+        """One of the field's own times."""
+        if self._given.kind == "dated":
+            return str(calendars.date_of(value, self._given.calendar))
+        return f"month {value:.3g}" if self._given.kind == "yearly" else f"t = {value:g}"
+
+    def _needed(self) -> str:
+        start = self._shown(self._offset)
+        end = self._period.end
+        return f"from {start} to {self._shown(self._offset + end)}" if end else f"at {start}"
+
+    def _is_covered(self, slack: float) -> bool:
+        low, high = (end - self._offset for end in self._given.reach)
+        return low <= slack and high >= (self._period.end or 0.0) - slack
+
+    def _about_one_record(self) -> str:
+        """What is said of a field that takes a single record, with a notice if that is doubtful."""
+        times, count = self._given, len(self._given.values)
+        value = float(times.values[self._rows[0]])
+        if times.kind == "ordered" or not math.isfinite(value):
+            told = "no date" if count == 1 else f"the last of {count} records, with no dates"
+        elif count == 1:
+            told = f"one record, of {self._shown(value)}"
+        else:
+            told = f"the latest of {count} records, of {self._shown(value)}"
+        if self._period.start and count > 1:
+            self.notices.append(
+                f"it has no dates, so the run takes {told}; give it a `time_origin`, to read it "
+                "at time.start"
+            )
+        elif self._period.start and times.kind == "dated" and not self._is_covered(1e-3):
+            self.notices.append(
+                f"it has {told}, which is held, but the run needs it {self._needed()}"
+            )
+        return told
+
+    def _repeat_yearly(self, start: datetime) -> None:
+        """A climatology's records, in each year from before the run to after it."""
+        years = np.arange(-1, math.ceil((self._period.end or 0.0) / _SHORTEST_YEAR) + 2)
+        months = 12 * (start.year + years[:, None]) + self._given.values[self._rows]
+        self._times = calendars.from_months(months.ravel(), self._given.calendar) - self._offset
+        self._rows = np.tile(self._rows, len(years))
+
+    def _require_cover(self) -> None:
+        if not self._is_covered(1e-6 * np.diff(self._times).min()):
+            low, high = map(self._shown, self._given.reach)
+            mend = "; for a climatology, add `climatology = true`" * self._given.in_months
+            raise InputError(
+                f"it covers the times from {low} to {high}, but the run needs it {self._needed()}; "
+                f"extend it, or change time.start or time.end{mend}"
+            )
+
+    def _about_records(self) -> str:
+        """What is said of the records that the run takes, with a notice of any gap among them."""
+        times, end = self._times, self._period.end or 0.0
+        first = max(0, int(np.searchsorted(times, 0.0, "right")) - 1)
+        last = min(len(times) - 1, int(np.searchsorted(times, end)))
+        shown = [self._shown(self._given.values[self._rows[i]]) for i in (first, last)]
+        gaps = np.diff(times[first : last + 1])
+        if gaps.size and gaps.max() > _GAP * np.median(np.diff(times)):
+            after = first + int(gaps.argmax())
+            pair = (self._shown(self._given.values[self._rows[after + i]]) for i in (0, 1))
+            self.notices.append("it has no record between {} and {}".format(*pair))
+        if self._period.start and self._given.kind == "undated":
+            self.notices.append(
+                "it has no dates, so its times count from time.start; give it a `time_origin` if "
+                "they count from another"
+            )
+        if first == last:
+            return f"the record of {shown[0]}"
+        kind = " of a climatology" * (self._given.kind == "yearly")
+        return f"{last - first + 1} records{kind}, from {shown[0]} to {shown[1]}"
 
     def in_time(self, record: Callable[[int], Array]) -> Callable[[float], Array]:
         """The linear interpolant of some records, of which it keeps two at a time."""
-        kept = lru_cache(maxsize=2)(record)
+        kept, places = lru_cache(maxsize=2)(record), np.arange(len(self._times))
 
         def at(t: float) -> Array:
-            place = float(
-                np.interp(t if self.varies else 0.0, self._times, range(len(self._times)))
-            )
+            place = float(np.interp(t if self.varies else 0.0, self._times, places))
             before, share = int(place), place % 1
             first = kept(int(self._rows[before]))
             return first + share * (kept(int(self._rows[before + 1])) - first) if share else first
 
         return at
-
-
-def _since_start(
-    variable: Any, values: Array, period: Period
-) -> tuple[Array, Callable[[float], str]]:
-    """The seconds from the run's start, read as a date of the file's calendar; and their dates."""
-    import cftime
-
-    units = re.sub("(?i)since", "since", text_of(variable, "units"))
-    calendar = text_of(variable, "calendar").lower() or "standard"
-    try:
-        dates = cftime.num2date(values, units, calendar)
-    except ValueError as error:
-        raise InputError(f"cannot read the dates of '{variable.name}' ({error})") from None
-    if period.start is None:
-        raise InputError(
-            f"its times are dates, from {dates[0]} to {dates[-1]}; set time.start to the "
-            "date of t = 0"
-        )
-    try:
-        start = cftime.datetime(
-            *period.start.timetuple()[:6], period.start.microsecond, calendar=calendar
-        )
-    except ValueError:
-        raise InputError(f"time.start is no date of its calendar, {calendar}") from None
-    seconds = np.array([(date - start).total_seconds() for date in dates])
-    return seconds, lambda t: str(start + timedelta(seconds=round(t)))

@@ -13,8 +13,8 @@ from fe_swr.case.full import Full
 from fe_swr.fe.diagnostics import diagnostics
 from fe_swr.fe.full_step import Completed, FullStep, Plan
 from fe_swr.fe.subdomain import FiniteElements
-from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.layout import State
+from fe_swr.grid.profile import Profile
 from fe_swr.schwarz.messages import Answer, Talk, converse, echo
 from fe_swr.schwarz.protocol import Outcome, Watch
 
@@ -23,11 +23,16 @@ class FullEquations:
     """A `schwarz.protocol.Explicit`. It takes `steps` in the run, and `rate` of them in a beat."""
 
     def __init__(
-        self, linear: FiniteElements, full: Full, whole: BaseMesh, steps: int, rate: int = 1
+        self,
+        linear: FiniteElements,
+        full: Full,
+        reference: Profile | None,
+        steps: int,
+        rate: int = 1,
     ) -> None:
         self.linear, self._full, self._rate = linear, full, rate
         self.layout, self.border = linear.layout, linear.border
-        self._step = FullStep(linear, full, whole, steps)
+        self._step = FullStep(linear, full, reference, steps)
         self.answer: Answer = echo
         # For each step of a beat, from `before` until `after`:
         self._plans: list[Plan] = []

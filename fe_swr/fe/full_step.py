@@ -21,11 +21,11 @@ from fe_swr.fe.monitor import Monitor
 from fe_swr.fe.subdomain import FiniteElements
 from fe_swr.fe.tracers import TracerStep
 from fe_swr.fe.transport import Known, Tracers, Transport, held_by
-from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.column import in_depth
 from fe_swr.grid.fine import FineScales
 from fe_swr.grid.layout import State
 from fe_swr.grid.prisms import Weighted
+from fe_swr.grid.profile import Profile
 from fe_swr.grid.sampling import Sampler
 from fe_swr.schwarz.messages import Talk, Times, parts_of
 
@@ -61,7 +61,9 @@ class Completed(NamedTuple):
 class FullStep:
     """`steps` is the count of them in the run."""
 
-    def __init__(self, linear: FiniteElements, full: Full, whole: BaseMesh, steps: int) -> None:
+    def __init__(
+        self, linear: FiniteElements, full: Full, reference: Profile | None, steps: int
+    ) -> None:
         self._linear, self._full, self._steps = linear, full, steps
         self._layout, problem, operators = linear.layout, linear.problem, linear.operators
         self._dt, self._theta = linear.dt, problem.theta
@@ -83,19 +85,14 @@ class FullStep:
             explicit, self._transport, full, by_the_sea, self._dt, self._theta
         )
         self._filled: Estimate | None = None
-        self._at_rest = self._force_at_rest(whole) if full.is_buoyant else 0.0
+        self._at_rest = self._force_at_rest(reference) if reference else 0.0
 
-    def _force_at_rest(self, whole: BaseMesh) -> Array:
-        """The discrete pressure force in a sea that is everywhere like its deepest column at first.
+    def _force_at_rest(self, reference: Profile) -> Array:
+        """The discrete pressure force in a sea that has one profile everywhere.
 
         The true force is zero there. So this is the error of levels that slope, and is taken out.
         """
-        z, deepest = self._prisms.places[2], whole.points[whole.depths.argmax()]
-        profiles = {
-            name: own.initial(*planar(whole.wrapped(deepest)), z) + 0 * z
-            for name, own in self._full.tracers.items()
-        }
-        self._weigh(self._full.excess_density(profiles, z))
+        self._weigh(reference(self._prisms.places[2]))
         return self.explicit.assemble(full_terms.baroclinic_pressure)
 
     def _load_of(self, b: Array) -> Array:
@@ -181,8 +178,9 @@ class FullStep:
     def _momentum_terms(self, velocity: Array) -> Array:
         explicit, force = self.explicit, np.zeros_like(velocity)
         if self._full.ocean.nonlinear:
-            explicit.fill(explicit.s.U_fine, self._fine.of(velocity))
             force += explicit.assemble(full_terms.advection)
+        if self._full.ocean.nonlinear and self._full.ocean.smagorinsky:
+            explicit.fill(explicit.s.U_fine, self._fine.of(velocity))
             force += explicit.assemble(full_terms.stabilisation)
         if self._full.quadratic_drag:
             force += explicit.assemble(full_terms.quadratic_drag)

@@ -30,7 +30,6 @@ from ufl import (
 
 from fe_swr.fe.forms import Expr, Form, Levels
 
-SMAGORINSKY = 0.4  # with the spacing of the nodes as the length
 ROUGH = 0.5  # the fine scales' share of the strain at which that viscosity is whole
 PENALTY = 1.0  # times (degree + 1)² over the cells' width, on a tracer's jumps
 
@@ -54,9 +53,9 @@ class Flow(Levels):
     load_outside: Expr
     nonlinear: Expr  # 1, or 0 to leave ζU out of the flux
     quadratic_drag: Expr
+    smagorinsky: Expr  # with the spacing of the nodes as the length
     diffusivity: Expr
     spacing: Expr  # of U's nodes
-    level_spacing: Expr  # the same in σ
     narrowness: Expr  # (degree + 1)² over the cell's width
     V: Expr
     phi: Expr  # the tracers' test function
@@ -180,13 +179,15 @@ def advection(s: Flow) -> Form:
 
 
 def stabilisation(s: Flow) -> Form:
-    """Smagorinsky's viscosity where the flow is rough. Where it is smooth it falls as h⁴."""
+    """Smagorinsky's viscosity where the flow is rough. Where it is smooth it falls as h⁴.
+
+    It acts along the levels alone. Across a few thick layers it would drain an eddy's shear.
+    """
     U, V = s.U_known, s.V
     whole, fine = (sum(inner(W.dx(i), W.dx(i)) for i in s.horizontal) for W in (U, s.U_fine))
     strain = min_value(whole, fine / ROUGH**2) / sqrt(whole + 1e-60)
-    horizontal = s.spacing**2 * sum(inner(U.dx(i), V.dx(i)) for i in s.horizontal)
-    vertical = s.level_spacing**2 * inner(s.up(U), s.up(V))
-    return SMAGORINSKY**2 * strain * s.H * (horizontal + vertical) * s.dx
+    viscosity = (s.smagorinsky * s.spacing) ** 2 * strain
+    return viscosity * s.H * sum(inner(U.dx(i), V.dx(i)) for i in s.horizontal) * s.dx
 
 
 def quadratic_drag(s: Flow) -> Form:

@@ -14,9 +14,20 @@ from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.drawing import Drawing, among, of_one_shape
 
-ALL_OPEN, ALL_LAND = -3, -4  # curves beside the open boundaries' own numbers
+ALL_OPEN, ALL_LAND, RADIATION = -3, -4, -5  # curves beside the open boundaries' own numbers
+_NAMES = {ALL_OPEN: "open", ALL_LAND: "land", RADIATION: "radiation"}
 _PLAIN_LAND = (0, 1, 10, 11, 20, 21)  # ADCIRC's types of mainland and island with no flow
+_OTHER_LAND = {
+    "rivers": (2, 12, 22, 52, 102, 112, 122),
+    "weirs and barriers": (3, 13, 23, 4, 24, 64, 5, 25),
+    "radiation boundaries": (30, 32),
+    "boundaries with no gradient of the flow": (40, 41),
+    "periodic boundaries": (94,),
+}
+_FORMATS = "Gmsh's .msh, ADCIRC's fort.14, SCHISM's gr3, or UGRID in NetCDF"
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([ed][-+]?\d+)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
+_Boundary = tuple[list[int], int, int]  # its vertices, the line of its heading, and its type
 
 
 class _Lines:
@@ -40,7 +51,8 @@ class _Lines:
         line = self._lines[self.number]
         self.number += 1
         content = re.split("[!=#]", line)[0]
-        if re.search(r"\d,\d", content) and re.search(r"\d[\s;]+[-\d]", content):
+        words = content.replace(";", " ").split()
+        if words[1:] and "." not in content and any(map(_DECIMAL_COMMA.fullmatch, words)):
             raise self.error(f"{line.strip()[:60]!r} has a decimal comma; write a point")
         found = []
         for word in content.replace(",", " ").split():
@@ -60,13 +72,21 @@ class _Lines:
         return whole
 
 
+def _text(data: bytes) -> str:
+    try:
+        text = decoded(data)
+    except InputError:  # Only its title and comments can be in another code page
+        text = data.decode("ascii", errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search(r"[\x00-\x08\x0e-\x19]", text[:10_000]):
+        raise InputError(f"it is binary, and in no format that can be read; give {_FORMATS}")
+    return text
+
+
 def read_adcirc(data: bytes, needs_boundaries: bool) -> Drawing:
     """Nodes with depths, triangles or quadrilaterals, and the open and land boundaries."""
-    try:
-        lines = _Lines(decoded(data))
-    except InputError:  # Only its title and comments can be in another code page
-        lines = _Lines(decoded(data.decode("ascii", errors="replace").encode()))
-    cells, nodes = lines.counts("the counts of elements and nodes of a fort.14 or gr3 mesh", 2)[:2]
+    lines = _Lines(_text(data))
+    what = f"the counts of elements and nodes, if this is a fort.14 or a gr3; give {_FORMATS}"
+    cells, nodes = lines.counts(what, 2)[:2]
     if not cells or not nodes:
         raise lines.error("it has no elements")
     places: dict[float, int] = {}
@@ -91,46 +111,67 @@ def read_adcirc(data: bytes, needs_boundaries: bool) -> Drawing:
         if count not in (3, 4) or len(set(corners[:count])) < count:
             raise lines.error(f"this should be {what}")
         faces.append(vertices(corners[:count]))
-    table, points = of_one_shape(faces), np.array(rows)
+    points = np.array(rows)
+    table, notices = of_one_shape(points[:, :2], faces), []
     curves: dict[int, Array] = {}
-    notices: list[str] = []
     if needs_boundaries or not lines.is_at_end():
         base = BaseMesh(points[:, :2], table)
-        coast = base.vertices(base.boundary)
-        for number, (path, line, _) in enumerate(_boundaries(lines, "open", vertices), 1):
-            curves[number] = np.column_stack([path[:-1], path[1:]])
-            if len(stray := np.flatnonzero(~among(curves[number], coast))):
-                raise InputError(
-                    f"line {line + stray[0] + 2}: this node of open boundary {number} is not next "
-                    "to the one before it on the mesh's edge"
-                )
-            if len(path) > 2 and among(closing := np.array([[path[-1], path[0]]]), coast)[0]:
-                curves[number] = np.vstack([curves[number], closing])
-        kinds = {kind for _, _, kind in _boundaries(lines, "land", vertices)} - {*_PLAIN_LAND}
-        if kinds:
-            notices.append(f"its rivers or weirs, of the types {sorted(kinds)}, are taken as walls")
-        opens = np.vstack([coast[:0], *curves.values()])
-        curves |= {ALL_OPEN: opens, ALL_LAND: coast[~among(coast, opens)]}
+        opens, lands = (_boundaries(lines, kind, vertices) for kind in ("open", "land"))
+        curves = _curves(base.vertices(base.boundary), opens, lands)
+        notices = _about_land({kind for _, _, kind in lands})
+    curves = {tag: segments for tag, segments in curves.items() if len(segments)}
     return Drawing(
         points[:, :2],
         table,
         np.zeros(len(table), dtype=int),
-        {tag: segments for tag, segments in curves.items() if len(segments)},
-        {
-            tag: name
-            for tag, name in ((ALL_OPEN, "open"), (ALL_LAND, "land"))
-            if len(curves.get(tag, ()))
-        },
+        curves,
+        {tag: name for tag, name in _NAMES.items() if tag in curves},
         depth=points[:, 2],
-        open_curves=tuple(tag for tag, segments in curves.items() if tag > 0 and len(segments)),
+        open_curves=tuple(tag for tag in curves if tag > 0),
+        gives_levels=True,
         notices=notices,
     ).without_unused_points()
 
 
+def _along(path: list[int]) -> Array:
+    return np.column_stack([path[:-1], path[1:]]).astype(int)
+
+
+def _curves(coast: Array, opens: list[_Boundary], lands: list[_Boundary]) -> dict[int, Array]:
+    """The edges of each open boundary by its number, and those of the named curves."""
+    land = np.vstack([coast[:0], *(_along(path) for path, _, _ in lands)])
+    curves = {}
+    for number, (path, line, _) in enumerate(opens, 1):
+        curves[number] = _along(path)
+        if len(stray := np.flatnonzero(~among(curves[number], coast))):
+            raise InputError(
+                f"line {line + stray[0] + 2}: this node of open boundary {number} is not next "
+                "to the one before it on the mesh's edge"
+            )
+        closing = _along(path[-1:] + path[:1])  # of a ring, unless the land has that edge
+        if len(path) > 2 and among(closing, coast)[0] and not among(closing, land)[0]:
+            curves[number] = np.vstack([curves[number], closing])
+    every_open = np.vstack([coast[:0], *curves.values()])
+    kinds = _OTHER_LAND["radiation boundaries"]
+    radiating = np.vstack([coast[:0], *(_along(path) for path, _, kind in lands if kind in kinds)])
+    named = {ALL_OPEN: every_open, ALL_LAND: coast[~among(coast, every_open)]}
+    return curves | named | {RADIATION: radiating}
+
+
+def _about_land(kinds: set[int]) -> list[str]:
+    """What is said of the land boundaries that are more than a coast."""
+    unknown = kinds.difference(_PLAIN_LAND, *_OTHER_LAND.values())
+    notices = []
+    for name, types in (_OTHER_LAND | {"other boundaries": tuple(unknown)}).items():
+        if own := sorted(kinds.intersection(types)):
+            mend = ' unless boundary.radiation is "open"' * name.startswith("radiation")
+            notices.append(f"its {name}, of the types {own}, are taken as walls{mend}")
+    return notices
+
+
 def _boundaries(
     lines: _Lines, kind: str, vertices: Callable[[list[int]], list[int]]
-) -> list[tuple[list[int], int, int]]:
-    """Each boundary's vertices, the line of its heading, and its type."""
+) -> list[_Boundary]:
     count = lines.counts(f"the count of {kind} boundaries", 1)[0]
     total = lines.counts(f"the count of {kind} boundary nodes", 1)[0]
     total_line, found = lines.number, []

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.data.frame import read_crs
 from fe_swr.grid import shapes
 from fe_swr.grid.base import BaseMesh
 
@@ -27,9 +28,15 @@ class Drawing:
     names: dict[int, str]  # of those groups
     depth: Array | None = None  # at each point
     open_curves: tuple[int, ...] = ()  # those that are open unless the case says otherwise
-    crs: str | None = None  # where the file states one
+    crs: str | None = None  # the case's, or else the one that the file states
+    gives_levels: bool = False  # whether its own model takes a tide as the level at the boundary
     overlaps: tuple[tuple[str, str], ...] = ()  # surfaces that share cells, which the first gets
     notices: list[str] = field(default_factory=list)
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether x is a longitude."""
+        return bool(self.crs and read_crs(self.crs).is_geographic)
 
     def refined(self) -> Drawing:
         """Every cell split into four. The coast keeps its corners."""
@@ -80,9 +87,10 @@ def among(segments: Array, others: Array) -> Array:
     return np.isin(np.sort(segments) @ weights, np.sort(others) @ weights)
 
 
-def of_one_shape(faces: list[list[int]]) -> Array:
-    """Firedrake takes one shape, so the quadrilaterals of a mixed mesh are halved."""
+def of_one_shape(points: Array, faces: list[list[int]]) -> Array:
+    """Firedrake takes one shape, so the faces of a mixed mesh are cut into triangles."""
+    from fe_swr.data.polygons import triangulated
+
     if all(len(face) == 4 for face in faces):
         return np.array(faces)
-    fans = ([face[0], *face[i : i + 2]] for face in faces for i in range(1, len(face) - 1))
-    return np.array(list(fans))
+    return triangulated(points, faces)[0]

@@ -21,11 +21,11 @@ MAX_BYTES = 2_000_000_000
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def _drawing(file: Path, wants_depth: bool) -> Drawing:
+def _drawing(file: Path, crs: str | None, wants_depth: bool) -> Drawing:
     try:
         with file.open("rb") as stream:
             if stream.read(4) in _NETCDF_MARKS:
-                return read_ugrid(file)
+                return read_ugrid(file, crs)
         if file.stat().st_size > MAX_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_BYTES} bytes")
         data = file.read_bytes()
@@ -41,11 +41,18 @@ def read_mesh(
     file: Path, crs: str | None = None, wants_depth: bool = False
 ) -> tuple[Drawing, Frame]:
     """A sound mesh of anticlockwise cells, and its frame. The format is told from the contents."""
-    drawing = _drawing(file, wants_depth)
+    drawing = _drawing(file, crs, wants_depth)
     if not (abs(drawing.points) < MAGNITUDES[1]).all():
         raise InputError("a point's position is not finite, or too large; mesh it again")
     frame = frame_of(crs or drawing.crs, drawing.points)
-    return replace(drawing, cells=anticlockwise(drawing.points, drawing.cells, frame)), frame
+    cells = anticlockwise(drawing.points, drawing.cells, frame)
+    return unwrapped(replace(drawing, cells=cells, crs=crs or drawing.crs), frame), frame
+
+
+def unwrapped(drawing: Drawing, frame: Frame) -> Drawing:
+    """The mesh with longitudes that do not jump, so that cells across 180° keep their shape."""
+    x, y = drawing.points.T
+    return replace(drawing, points=np.column_stack([frame.unwrapped(x), y]))
 
 
 def frame_of(crs: str | None, points: Array) -> Frame:

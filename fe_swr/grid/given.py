@@ -34,6 +34,7 @@ def cut_given(case: Case, drawing: Drawing, periodic: bool) -> tuple[BaseMesh, l
     if is_interval:
         ends = ("periodic",) * 2 if periodic else _ends(case, drawing, by_marker)
         return cut_box(case, drawing.points[:, 0], ends)
+    drawing = replace(drawing, crs=case.mesh.crs)
     is_box = case.mesh.x is not None and not by_marker
     boundary = {key: kind for key, kind in case.boundary.items() if key not in ("x", "y")}
     for axis in "xy":

@@ -12,25 +12,20 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Subdomain
 from fe_swr.data.frame import Frame
-from fe_swr.errors import InputError
+from fe_swr.errors import InputError, blaming
 from fe_swr.grid import shapes
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.nodes import Nodes
+from fe_swr.grid.outlines import within
 from fe_swr.grid.patch import Patch
 
 
-def region_of_each(centres: Array, tables: Sequence[Subdomain]) -> Array:
+def region_of_each(centres: Array, tables: Sequence[Subdomain], in_degrees: bool) -> Array:
     """The last subdomain whose box or polygon holds each cell's centre; else the first."""
-    import shapely
-
     owner = np.zeros(len(centres), dtype=int)
     for index, own in enumerate(tables[1:], 1):
-        outline = (
-            shapely.box(*own.box[::2], *own.box[1::2]) if own.box else shapely.Polygon(own.polygon)
-        )
-        if not outline.is_valid:
-            raise InputError(f"subdomain.{index}.polygon crosses itself; list its corners in order")
-        owner[shapely.intersects_xy(outline, *centres.T)] = index
+        with blaming(f"subdomain.{index}"):
+            owner[within(own.outline, centres, in_degrees)] = index
     for index in sorted(set(range(len(tables))) - set(owner.tolist())):
         raise InputError(
             f"subdomain.{index} would have no cells: a cell goes to the last box or polygon that "

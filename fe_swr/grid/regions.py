@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
+from fe_swr.data.frame import near_longitude
 from fe_swr.errors import InputError, blaming, nearest
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.drawing import Drawing, among
@@ -148,11 +149,14 @@ def _owners(case: Case, drawing: Drawing, neighbours: Array) -> Array:
     """A region's label for each cell."""
     count, cuts = case.schwarz.subdomains, case.schwarz.interfaces or ()
     if case.has_regions:
-        return region_of_each(drawing.points[drawing.cells].mean(axis=1), case.subdomain)
+        centres = drawing.points[drawing.cells].mean(axis=1)
+        return region_of_each(centres, case.subdomain, drawing.in_degrees)
     if isinstance(count, int):
         return _metis(count, len(drawing.cells), neighbours)
     if cuts_by_surface(case):
         return drawing.surfaces
+    if drawing.in_degrees:
+        cuts = tuple(near_longitude(cuts, drawing.points[:, 0].mean()))
     owner = np.searchsorted(sorted(cuts), drawing.points[drawing.cells, 0].mean(axis=1))
     if len(np.unique(owner)) <= len(cuts):
         x = drawing.points[:, 0]

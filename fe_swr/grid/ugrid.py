@@ -1,118 +1,112 @@
-"""Two-dimensional meshes in NetCDF, after the UGRID conventions."""
+"""A sea's mesh from NetCDF after the UGRID conventions, with its depths and its boundaries."""
 
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.axes import role_of
-from fe_swr.data.netcdf import converted, is_elevation, opened, read, text_of, variable_named
+from fe_swr.data import ugrid
+from fe_swr.data.description import DEGREES
+from fe_swr.data.frame import metres_in, read_crs
+from fe_swr.data.netcdf import numbers_in, numbers_of, opened, read, text_of
+from fe_swr.data.request import FileField
+from fe_swr.data.resolve.mapping import in_metres
+from fe_swr.data.resolve.variable import fields_among, meaning_of, ranked, sign_of_bottom
+from fe_swr.data.units import converted, is_angle
 from fe_swr.errors import InputError
 from fe_swr.grid.drawing import Drawing, of_one_shape
+from fe_swr.grid.soundness import place
 
-_BOTTOM_NAMES = r"(.*_)?(depth|bathymetry|node_z|bed_?level)|h"
-_BOTTOM_STANDARD_NAMES = r"sea_floor_depth.*|depth.*|(bedrock_)?altitude"
+_LOOSE_NAMES = r"(.*_)?(depth|bathymetry|node_z|bed_?level)"
+# Delft3D FM's `edge_type` has "boundary" for an open edge, beside these two.
+_DELFT_COAST, _DELFT_DAM = "boundary_closed", "internal_closed"
 
 
-def read_ugrid(file: Path) -> Drawing:
-    """The nodes and faces, with the depths and the flagged boundary edges that the file has."""
+def read_ugrid(file: Path, crs: str | None = None) -> Drawing:
+    """The nodes and faces, with the depths and the flagged edges that the file has.
+
+    Lengths come in the unit of `crs`, or else in metres.
+    """
     with opened(file) as dataset:
-        meshes = [
-            each
-            for each in dataset.variables.values()
-            if text_of(each, "cf_role") == "mesh_topology"
-            and text_of(each, "face_node_connectivity")
-        ]
-        if len(meshes) != 1:
+        variables = dataset.variables
+        if len(meshes := ugrid.meshes_in(variables)) != 1:
             raise InputError(f"it must have one UGRID mesh with faces, and has {len(meshes)}")
-        (mesh,) = meshes
-        axes = [variable_named(dataset, name) for name in text_of(mesh, "node_coordinates").split()]
-        if len(axes) < 2 or axes[0].ndim != 1 or axes[0].shape != axes[1].shape:
-            raise InputError(f"'{mesh.name}' must name the nodes' x and y in `node_coordinates`")
-        x, y = axes[1::-1] if role_of(axes[0]) in ("y", "latitude") else axes[:2]
-        in_degrees = text_of(x, "units").lower().startswith("deg")
-        columns = [read(axis).numbers for axis in (x, y)]
-        if not in_degrees and text_of(x, "units") != "1":
-            columns = [converted(values, x, "m") for values in columns]
-        table = _connectivity(dataset, mesh, "face", x.size)
-        faces = [[node for node in row if node >= 0] for row in table.tolist()]
-        if bad := [row for row, face in enumerate(faces) if len(set(face)) < max(3, len(face))]:
-            raise InputError(f"face {bad[0]}, counting from 0, has too few different nodes")
-        curves, names = _flagged(dataset, mesh, x.size)
-        cells = of_one_shape(faces)
-        return Drawing(
-            np.column_stack(columns),
+        axes, own = ugrid.node_axes(variables, meshes[0]), crs and read_crs(crs)
+        points = np.column_stack([in_metres(numbers_in(axis), axis, own) for axis in axes])
+        in_degrees = is_angle(text_of(axes[0], "units"))
+        if in_degrees and own and own.is_projected:
+            raise InputError(f"its nodes are in degrees, but mesh.crs is {own.name}; remove that")
+        of_faces, faces = ugrid.connectivity(variables, meshes[0], "face")
+        cells = of_one_shape(points, ugrid.listed(faces))
+        bare = Drawing(
+            points / metres_in(own),
             cells,
             np.zeros(len(cells), dtype=int),
-            curves,
-            names,
-            depth=_depth(dataset, x.dimensions, table),
-            open_curves=tuple(tag for tag, name in names.items() if "open" in name.lower()),
-            crs="EPSG:4326" if in_degrees else None,
-        ).without_unused_points()
-
-
-def _connectivity(dataset: Any, mesh: Any, kind: str, nodes: int) -> Array:
-    """The nodes of each face or boundary edge, from 0, and -1 where a row has no more."""
-    variable = variable_named(dataset, text_of(mesh, f"{kind}_node_connectivity"))
-    if variable.ndim != 2:
-        raise InputError(f"'{variable.name}' must have two dimensions")
-    table = read(variable).numbers
-    if variable.dimensions[1] == text_of(mesh, f"{kind}_dimension"):
-        table = table.T
-    table = np.where(table < 0, np.nan, table) - float(getattr(variable, "start_index", 0))
-    if len(bad := np.flatnonzero(((table < 0) | (table >= nodes)).any(axis=1))):
-        raise InputError(
-            f"row {bad[0]} of '{variable.name}' names a node that is not among its {nodes}; check "
-            "its `start_index` and `_FillValue`"
+            {},
+            {},
+            depth=_depth(file, variables, axes[0], of_faces, faces),
+            crs=DEGREES if in_degrees else None,
         )
-    return np.nan_to_num(table, nan=-1).astype(int)
+        return _with_flags(bare, variables, meshes[0]).without_unused_points()
 
 
-def _flagged(dataset: Any, mesh: Any, nodes: int) -> tuple[dict[int, Array], dict[int, str]]:
-    """The boundary's edges by the value of a variable with `flag_values`, and their meanings."""
+def _with_flags(drawing: Drawing, variables: ugrid.Variables, mesh: Any) -> Drawing:
+    """The mesh with a curve for each value of a variable of flags on its edges."""
     for kind in "boundary", "edge":
-        if (name := text_of(mesh, f"{kind}_node_connectivity")) not in dataset.variables:
+        if text_of(mesh, f"{kind}_node_connectivity") not in variables:
             continue
-        edges = _connectivity(dataset, mesh, kind, nodes)
-        for flags in dataset.variables.values():
+        dimension, edges = ugrid.connectivity(variables, mesh, kind)
+        for flags in variables.values():
             meanings = text_of(flags, "flag_meanings").split()
-            if (
-                meanings
-                and flags.shape == (len(edges),)
-                and flags.dimensions[0] in dataset[name].dimensions
-            ):
-                values = read(flags).numbers
-                tags = np.ravel(getattr(flags, "flag_values", [])).astype(int).tolist()
-                names = {
-                    tag: word for tag, word in zip(tags, meanings, strict=False) if tag in values
-                }
-                return {tag: edges[values == tag] for tag in names}, names
-    return {}, {}
+            if not meanings or flags.dimensions != (dimension,):
+                continue
+            values, tags = numbers_in(flags), numbers_of(flags, "flag_values").astype(int).tolist()
+            names = {tag: word for tag, word in zip(tags, meanings, strict=False) if tag in values}
+            curves = {tag: edges[values == tag] for tag in names}
+            is_open = "open" + "|^boundary$" * (_DELFT_COAST in meanings)
+            opens = tuple(tag for tag, name in names.items() if re.search(is_open, name.lower()))
+            dams = [curves[tag] for tag, name in names.items() if name == _DELFT_DAM]
+            notices = [
+                f"water passes through its thin dams: {len(dam)} edge(s), as at "
+                f"{place(drawing.points[dam[0]].mean(axis=0))}; cut each out as a strip of land"
+                for dam in dams
+            ]
+            return replace(drawing, curves=curves, names=names, open_curves=opens, notices=notices)
+    return drawing
 
 
-def _depth(dataset: Any, on_nodes: tuple[str, ...], faces: Array) -> Array | None:
-    """The depth at each node; from the faces round it, if it is given on those."""
-    fitting = [
-        variable
-        for name, variable in dataset.variables.items()
-        if re.fullmatch(_BOTTOM_STANDARD_NAMES, text_of(variable, "standard_name"))
-        or re.fullmatch(_BOTTOM_NAMES, name.lower())
+def _depth(
+    file: Path, variables: ugrid.Variables, x: Any, of_faces: str, faces: Array
+) -> Array | None:
+    """The depth at each node. Where a node has none, it is the mean of the faces' round it."""
+    on_nodes, on_faces = (_bottom(file, variables, own) for own in (x.dimensions[0], of_faces))
+    if on_faces is None:
+        return on_nodes
+    face, corner = np.nonzero((faces >= 0) & np.isfinite(on_faces)[:, None])
+    total, touching = (np.bincount(faces[face, corner], w, x.size) for w in (on_faces[face], None))
+    means = np.where(touching > 0, total / np.maximum(touching, 1), np.nan)
+    return means if on_nodes is None else np.where(np.isfinite(on_nodes), on_nodes, means)
+
+
+def _bottom(file: Path, variables: ugrid.Variables, dimension: str) -> Array | None:
+    """The depths along a dimension, from the likeliest variable that has any values."""
+    there = {name: own for name, own in variables.items() if own.dimensions == (dimension,)}
+    names = [name for rank in ranked(fields_among(there), "depth") for name in rank]
+    names += [
+        name
+        for name, own in there.items()
+        if re.fullmatch(_LOOSE_NAMES, name.lower())
+        or text_of(own, "standard_name").startswith("depth")
     ]
-    found = [each for each in fitting if each.dimensions == on_nodes]
-    found += [each for each in fitting if each.shape == (len(faces),) and each not in found]
-    if not found:
-        return None
-    values = converted(read(found[0]).numbers, found[0], "m") * (
-        -1 if is_elevation(found[0]) else 1
-    )
-    if found[0].dimensions == on_nodes:
-        return values
-    face, corner = np.nonzero(faces >= 0)
-    count = len(dataset.dimensions[on_nodes[0]])
-    total, touching = (np.bincount(faces[face, corner], w, count) for w in (values[face], None))
-    return total / np.maximum(touching, 1)
+    for variable in map(there.__getitem__, names):
+        values = converted(read(variable).numbers, text_of(variable, "units"), "m", variable.name)
+        if np.isfinite(values).any():
+            request = FileField(file)
+            sign = sign_of_bottom(variable, request, meaning_of(variable, request, "depth"))
+            return -values if sign == "up" else values
+    return None

@@ -5,11 +5,12 @@ from __future__ import annotations
 import hashlib
 import json
 import math
+import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ _BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refi
 _DEFAULTS = {
     f"ocean.{key.name}": key.default for key in fields(Ocean) if key.default not in (MISSING, None)
 }
+_DEFAULTS |= {"open.inverted_barometer": False}
+_DEFAULTS |= {"tide.phase_from": "start", "tide.given_as": "incoming"}
 _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 
 
@@ -80,20 +83,25 @@ def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         yield from _leaves(item, f"{name}.{key}" if name else key)
 
 
+def _digest(file: str) -> str:
+    with open(file, "rb") as stream:
+        return f"SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}"
+
+
 def identity(case: Case, given: Mapping[str, str]) -> dict[str, Any]:
     """What a resumed run must keep. Steps stand as their length, and files as their contents.
 
     `given` has the digests of the mesh and the terms that came with the case, if any did.
     """
+    digest = cache(_digest)
     kept = {"time.steps": case.time.end / case.time.steps, **given}
     for name, value in _leaves(case.as_dict()):
         if "mesh" in given and name in _BASE_MESH:
             continue
         if name.startswith("subdomain") and name.endswith(".steps"):
             value = case.time.end / value
-        elif name.endswith(".file"):
-            with open(value, "rb") as stream:
-                value = f"SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}"
+        elif name.endswith((".file", ".grid")):
+            value = list(map(digest, value)) if isinstance(value, list) else digest(value)
         if name.split(".")[0] not in _FREE_SECTIONS or name in (*_FIXED_KEYS, *_CUTS):
             kept[name] = value
     return kept
@@ -102,7 +110,8 @@ def identity(case: Case, given: Mapping[str, str]) -> dict[str, Any]:
 def require_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     """Refuse to resume a run as another, and name the key."""
     for name in {**stored, **now}:
-        old, new = (each.get(name, _DEFAULTS.get(name, "unset")) for each in (stored, now))
+        usual = _DEFAULTS.get(re.sub(r"\.\d+\.", ".", name), "unset")
+        old, new = (each.get(name, usual) for each in (stored, now))
         if name.endswith(".steps") and isinstance(old, float) and isinstance(new, float):
             if not math.isclose(old, new, rel_tol=1e-12):
                 raise InputError(

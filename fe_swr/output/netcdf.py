@@ -16,7 +16,7 @@ from fe_swr.case.problem import Problem
 from fe_swr.grid.base import BaseMesh, planar
 from fe_swr.grid.patch import Patch, Resolution
 from fe_swr.output.result import FIELDS
-from fe_swr.output.series import Frames, Group, Series
+from fe_swr.output.series import Frames, Group, Series, position_names
 from fe_swr.output.water import cell_means_of, totals_of
 
 FLAT_FORMAT, FORMAT = 1, 2  # The second adds σ levels, the globe, and the full equations' fields
@@ -81,7 +81,7 @@ class FieldLayout(Series[Grid]):
         if dimension not in place.dimensions:
             place.createDimension(dimension, len(values))
         of = "cell centres" if name.endswith("cell") else "vertices"
-        units, standard_name = self.position_names(axis)
+        units, standard_name = position_names(self.frame.crs, axis)
         more = {"standard_name": standard_name}
         more |= {"axis": axis.upper()} if name == dimension and self.case.ocean else {}
         self.variable(place, name, (dimension,), units, f"{axis} of the {of}", **more)[:] = values
@@ -116,7 +116,10 @@ class FieldLayout(Series[Grid]):
         self.define_velocity(place, vertices, **on_vertices)
         more = {"standard_name": SURFACE, "cell_methods": "area: mean", **on_cells}
         self.variable(place, "zeta", ("time", *cells), "m", "surface height", **more)
-        self.define_layers(place, cells, **on_cells)
+        if self.in_layers and base.depth is not None:
+            means = _by_saved_cell(base, base.depth[base.cells].mean(axis=1))
+            self.define_depth(place, "depth_cell", means, cells, **on_cells)
+        self.define_layers(place, cells, "depth_cell", **on_cells)
         for name, total in self._totals.items():
             self.variable(place, name, ("time",), total.units, total.title)
         if base.depth is not None:
@@ -129,6 +132,8 @@ class FieldLayout(Series[Grid]):
         assert base.native is not None
         centres = self.frame.to_native(*base.corners.mean(axis=1).T * self.scales.length)
         for axis, nodes, middles in zip("xy", base.native.T, centres, strict=True):
+            if axis == "x":
+                nodes, middles = self.frame.as_written(nodes), self.frame.as_written(middles)
             self._position(place, axis, "node", axis, nodes)
             self._position(place, f"{axis}_cell", "face", axis, middles)
         place.createDimension("corner", base.shape)

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fe_swr.arrays import Array
 from fe_swr.output.files import atomically
-from fe_swr.output.saved import SavedGrid
+from fe_swr.output.saved import SavedGrid, Sheet
 
 COLOURS, LAND = "RdBu_r", "0.75"
 FLOOR = 1e-17  # where a zero is drawn on a logarithmic axis
@@ -34,6 +35,11 @@ def save(figure: Figure, file: Path) -> Path:
     return file
 
 
+def colour_bar(axes: Any, image: Any, text: str) -> None:
+    """One beside a panel."""
+    axes.figure.colorbar(image, ax=axes, label=text).formatter.set_useOffset(False)
+
+
 def extent(values: Sequence[Array]) -> float:
     """The largest finite magnitude, for a colour scale centred on zero."""
     return float(max(abs(v[np.isfinite(v)]).max(initial=0.0) for v in values)) or 1.0
@@ -41,46 +47,61 @@ def extent(values: Sequence[Array]) -> float:
 
 def surface_lines(axes: Any, grids: Grids, time: float, **style: Any) -> None:
     """ζ along the slice."""
-    x = np.concatenate([grid.mesh.corners.mean(axis=1)[:, 0] for grid in grids])
+    x = np.concatenate([grid.shown.corners.mean(axis=1)[:, 0] for grid in grids])
     axes.plot(
-        x, np.concatenate([grid.at(time)[2] for grid in grids]), label=f"t = {time:g}", **style
+        x,
+        np.concatenate([grid.at(time)[2] for grid in grids]),
+        label=grids[0].clock.title(time),
+        **style,
     )
-    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("zeta", "ζ"), title="Surface")
+    axes.set(xlabel=grids[0].ruler.label("x"), ylabel=grids[0].label("zeta", "ζ"), title="Surface")
     axes.legend(loc="upper right")
 
 
 def cell_map(
     axes: Any,
-    grids: Grids,
+    grids: Sequence[Sheet],
     values: Sequence[Array],
     title: str,
     limits: tuple[float, float],
     colours: str,
 ) -> Any:
     """A value in each cell, with the depth's contours."""
+    shades = colormaps[colours].with_extremes(bad="white")
     for grid, own in zip(grids, values, strict=True):
-        cells = PolyCollection(list(grid.mesh.corners), array=own, cmap=colours, edgecolors="face")
+        cells = PolyCollection(list(grid.shown.corners), array=own, cmap=shades, edgecolors="face")
         cells.set(clim=limits, linewidth=0.3)
         axes.add_collection(cells)
     _isobaths(axes, grids)
-    axes.autoscale_view()
-    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
-    axes.locator_params(axis="x", nbins=5)
-    latitude = np.mean([grid.mesh.points[:, 1].mean() for grid in grids])
-    aspect = 1 / np.cos(np.radians(latitude)) if grids[0].in_degrees else 1.0
-    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("y"), title=title, aspect=aspect)
+    frame_map(axes, grids, title)
     return cells
 
 
-def _triangles(grid: SavedGrid) -> Any:
+def frame_map(axes: Any, grids: Sequence[Sheet], title: str) -> None:
+    """The axes of a map."""
+    axes.set_facecolor(LAND)
+    axes.autoscale_view()
+    axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
+    axes.locator_params(axis="x", nbins=5)
+    latitude = np.mean([grid.shown.points[:, 1].mean() for grid in grids])
+    aspect = 1 / np.cos(np.radians(latitude)) if grids[0].ruler.in_degrees else 1.0
+    axes.set(
+        xlabel=grids[0].ruler.label("x"),
+        ylabel=grids[0].ruler.label("y"),
+        title=title,
+        aspect=aspect,
+    )
+
+
+def _triangles(grid: Sheet) -> Any:
     from matplotlib.tri import Triangulation
 
-    base = grid.mesh
+    base = grid.shown
     halves = [base.cells[:, :3], *([base.cells[:, [0, 2, 3]]] if base.shape == 4 else [])]
     return Triangulation(base.points[:, 0], base.points[:, 1], np.vstack(halves))
 
 
-def _isobaths(axes: Any, grids: Grids) -> None:
+def _isobaths(axes: Any, grids: Sequence[Sheet]) -> None:
     if grids[0].depth is None:
         return
     depths = np.hstack([grid.depth for grid in grids if grid.depth is not None])
@@ -95,33 +116,46 @@ def _isobaths(axes: Any, grids: Grids) -> None:
             axes.clabel(lines, fontsize=6, fmt="%g m")
 
 
-def surface_map(axes: Any, grids: Grids, time: float, limit: float | None = None) -> Any:
+def surface_limits(values: Sequence[Array]) -> tuple[float, float]:
+    """Those of the colours for ζ: about zero, unless the whole sea stands well above or below."""
+    reach, every = extent(values), np.hstack(values)
+    if np.isfinite(every).all() and 0 < np.ptp(every) < 0.8 * reach:
+        return float(every.min()), float(every.max())
+    return -reach, reach
+
+
+def surface_map(
+    axes: Any, grids: Grids, time: float, limits: tuple[float, float] | None = None
+) -> Any:
     """ζ over the base mesh."""
-    values = [grid.at(time)[2] for grid in grids]
-    limit = limit or extent(values)
-    return cell_map(axes, grids, values, f"Surface, t = {time:g}", (-limit, limit), COLOURS)
+    values, title = [grid.at(time)[2] for grid in grids], f"Surface, {grids[0].clock.title(time)}"
+    return cell_map(axes, grids, values, title, limits or surface_limits(values), COLOURS)
 
 
 def velocity_map(axes: Any, grids: Grids, time: float) -> Any:
     """The speed at the surface, with arrows."""
-    points = np.vstack([grid.mesh.points for grid in grids])
+    points = np.vstack([grid.shown.points for grid in grids])
     u, v = np.hstack([np.array(grid.at(time)[:2])[:, -1] for grid in grids])
     limit = extent([np.hypot(u, v)])
-    speeds = [np.hypot(*grid.at(time)[:2])[-1][grid.mesh.cells].mean(axis=1) for grid in grids]
-    title = f"Velocity at the surface, t = {time:g}"
+    speeds = [np.hypot(*grid.at(time)[:2])[-1][grid.shown.cells].mean(axis=1) for grid in grids]
+    title = f"Velocity at the surface, {grids[0].clock.title(time)}"
     cells = cell_map(axes, grids, speeds, title, (0, limit), "YlGnBu")
-    shown = points * [1, axes.get_aspect()]
-    boxes = np.floor(22 * (shown - shown.min(axis=0)) / np.ptp(shown, axis=0).max())
-    some = np.unique(boxes, axis=0, return_index=True)[1]
-    arrows = (u + 1j * v)[some] * np.concatenate([grid.east() for grid in grids])[some]
-    arrows /= extent([abs(arrows)])
-    axes.quiver(*points[some].T, arrows.real, arrows.imag, scale=14, width=0.003)
+    arrows(axes, points, (u + 1j * v) * np.concatenate([grid.east() for grid in grids]))
     return cells
+
+
+def arrows(axes: Any, points: Array, vectors: Array) -> None:
+    """Some of these vectors, which are complex numbers, spread evenly over a map."""
+    shown = points * [1, axes.get_aspect()]
+    boxes = np.floor(22 * (shown - shown.min(axis=0)) / (np.ptp(shown, axis=0).max() or 1))
+    some = np.unique(boxes, axis=0, return_index=True)[1]
+    scaled = vectors[some] / extent([abs(vectors[some])])
+    axes.quiver(*points[some].T, scaled.real, scaled.imag, scale=14, width=0.003)
 
 
 def _along_x(grid: SavedGrid, values: Array, y: float) -> tuple[Array, Array]:
     """The x of the line at this y, and [z, vertex] values on it; NaN on land."""
-    base = grid.mesh
+    base = grid.shown
     if base.dimension == 1:
         return base.points[:, 0], values
     from matplotlib.tri import LinearTriInterpolator
@@ -133,15 +167,15 @@ def _along_x(grid: SavedGrid, values: Array, y: float) -> tuple[Array, Array]:
 
 
 def _halfway(grids: Grids) -> float:
-    across = np.concatenate([grid.mesh.points[:, -1] for grid in grids])
+    across = np.concatenate([grid.shown.points[:, -1] for grid in grids])
     return float(across.min() + across.max()) / 2
 
 
 def _frame_section(axes: Any, grids: Grids, name: str, time: float, deepest: float) -> None:
-    where = "" if grids[0].mesh.dimension == 1 else f" at y = {_halfway(grids):.4g}"
-    axes.ticklabel_format(scilimits=(-3, 4), useOffset=False)
-    axes.set(xlabel=grids[0].label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
-    axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, t = {time:g}")
+    where = "" if grids[0].mesh.dimension == 1 else f" at {grids[0].ruler.at_y(_halfway(grids))}"
+    axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
+    axes.set(xlabel=grids[0].ruler.label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
+    axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, {grids[0].clock.title(time)}")
 
 
 def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None = None) -> Any:
@@ -172,11 +206,11 @@ def layer_section(axes: Any, grids: Grids, time: float, name: str, scale: Mappin
     y, deepest = _halfway(grids), 0.0
     for grid in grids:
         (x, z), values = _along_x(grid, grid.heights, y), grid.layers(name, time)
-        if grid.mesh.dimension == 2:
+        if grid.shown.dimension == 2:
             middles = (x[1:] + x[:-1]) / 2
             found = _triangles(grid).get_trifinder()(middles, np.full_like(middles, y))
             on_land = (found < 0) | np.isnan(z[0, 1:] + z[0, :-1])
-            values = np.where(on_land, np.nan, values[:, found % len(grid.mesh.cells)])
+            values = np.where(on_land, np.nan, values[:, found % len(grid.shown.cells)])
         z = np.nan_to_num(z)
         image = axes.pcolormesh(np.broadcast_to(x, z.shape), z, values, **scale)
         deepest = min(deepest, z.min())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,13 @@ from fe_swr.arrays import Array
 from fe_swr.data.frame import near_longitude
 from fe_swr.output import panels
 from fe_swr.output.files import atomically, make_folder
+from fe_swr.output.panels import colour_bar
 from fe_swr.output.result import STATIONS, load_result
+from fe_swr.output.rulers import Clock
 from fe_swr.output.saved import label, saved_grids, saved_groups
 
 MOST_FRAMES = 40
 _SNAPSHOTS = 4
-
-
-def _colour_bar(axes: Any, image: Any, text: str) -> None:
-    axes.figure.colorbar(image, ax=axes, label=text).formatter.set_useOffset(False)
 
 
 def overview(folder: Path, out: Path) -> Path:
@@ -44,13 +42,11 @@ def overview(folder: Path, out: Path) -> Path:
             panels.surface_lines(axes[0], grids, 0.0, color="0.6")
             panels.surface_lines(axes[0], grids, end)
             for place, name in (axes[2], "u"), (axes[3], "v"):
-                _colour_bar(place, panels.section(place, grids, end, name), first.label(name))
+                colour_bar(place, panels.section(place, grids, end, name), first.label(name))
         else:
-            _colour_bar(axes[0], panels.surface_map(axes[0], grids, end), first.label("zeta", "ζ"))
-            _colour_bar(
-                axes[2], panels.velocity_map(axes[2], grids, end), first.label("u", "speed")
-            )
-            _colour_bar(axes[3], panels.section(axes[3], grids, end, "u"), first.label("u"))
+            colour_bar(axes[0], panels.surface_map(axes[0], grids, end), first.label("zeta", "ζ"))
+            colour_bar(axes[2], panels.velocity_map(axes[2], grids, end), first.label("u", "speed"))
+            colour_bar(axes[3], panels.section(axes[3], grids, end, "u"), first.label("u"))
     if len(summary["method"]["subdomains"]) > 1:
         curves = {"interface residual": summary["residuals"]}
         if "errors" in summary:
@@ -78,8 +74,8 @@ def _surfaces(grids: panels.Grids, out: Path) -> Path:
         return panels.save(figure, out / "surface.png")
     figure, axes = panels.canvas(len(times), 2)
     for time, (left, right) in zip(times, axes.reshape(-1, 2), strict=True):
-        _colour_bar(left, panels.surface_map(left, grids, time), grids[0].label("zeta", "ζ"))
-        _colour_bar(right, panels.velocity_map(right, grids, time), grids[0].label("u", "speed"))
+        colour_bar(left, panels.surface_map(left, grids, time), grids[0].label("zeta", "ζ"))
+        colour_bar(right, panels.velocity_map(right, grids, time), grids[0].label("u", "speed"))
     return panels.save(figure, out / "maps.png")
 
 
@@ -88,14 +84,14 @@ def _sections(grids: panels.Grids, out: Path) -> Path:
     figure, axes = panels.canvas(len(times), 2, height=2.3)
     for time, row in zip(times, axes.reshape(-1, 2), strict=True):
         for place, name in zip(row, "uv", strict=True):
-            _colour_bar(place, panels.section(place, grids, time, name), grids[0].label(name))
+            colour_bar(place, panels.section(place, grids, time, name), grids[0].label(name))
     return panels.save(figure, out / "sections.png")
 
 
 def _grids(grids: panels.Grids, out: Path) -> Path:
     figure, axes = panels.canvas(1, 1, height=4.4)
     end = grids[0].times[-1]
-    _colour_bar(axes[0], panels.surface_map(axes[0], grids, end), grids[0].label("zeta", "ζ"))
+    colour_bar(axes[0], panels.surface_map(axes[0], grids, end), grids[0].label("zeta", "ζ"))
     for cells in axes[0].collections[: len(grids)]:
         cells.set(edgecolor="0.3", linewidth=0.15)
     return panels.save(figure, out / "grids.png")
@@ -108,7 +104,7 @@ def _water(grids: panels.Grids, out: Path) -> Path:
         scale = panels.layer_scale(grids, name, times)
         for time, place in zip(times, column, strict=True):
             image = panels.layer_section(place, grids, time, name, scale)
-            _colour_bar(place, image, grids[0].label(name))
+            colour_bar(place, image, grids[0].label(name))
     return panels.save(figure, out / "water.png")
 
 
@@ -121,9 +117,9 @@ def _history(grids: panels.Grids, out: Path) -> Path:
     for name, place in zip(names, axes, strict=True):
         total = sum(grid.group[name][:][np.isin(grid.times, times)] for grid in grids)
         total = np.asarray(total)
-        place.plot(times, total - total[0])
+        place.plot(grids[0].clock.shown(times), total - total[0])
         title = f"Change of {name}, from {total[0]:.6g}"
-        place.set(xlabel="t", ylabel=grids[0].group[name].units, title=title)
+        place.set(xlabel=grids[0].clock.label, ylabel=grids[0].group[name].units, title=title)
     return panels.save(figure, out / "history.png")
 
 
@@ -153,11 +149,11 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
                 panels.surface_lines(left, grids, time)
                 left.set_ylim(-1.1 * height, 1.1 * height)
             else:
-                image = panels.surface_map(left, grids, time, height)
+                image = panels.surface_map(left, grids, time, panels.surface_limits(zeta))
                 bars.append((left, image, grids[0].label("zeta", "ζ")))
             if time == times[0]:
                 for bar in bars:
-                    _colour_bar(*bar)
+                    colour_bar(*bar)
             writer.grab_frame()
             figure.set_layout_engine("none")
     return out / "animation.gif"
@@ -167,29 +163,30 @@ def _stations(folder: Path, out: Path) -> Path:
     figure, (top, bottom) = panels.canvas(2, 1, height=2.8)
     figure.set_figwidth(9)
     with saved_groups(folder / STATIONS) as groups:
-        in_hours = groups[0]["zeta"].units != "1"
+        clock = Clock.of(groups[0])
         for group in groups:
-            times = group["time"][:] / (3600 if in_hours else 1)
+            times = clock.shown(group["time"][:])
             speeds = np.hypot(group["u"][:, -1], group["v"][:, -1])
             for index, name in enumerate(group["station"][:]):
                 top.plot(times, group["zeta"][:, index], label=name.replace("$", r"\$"))
                 bottom.plot(times, speeds[:, index])
         top.set(ylabel=label(groups[0], "zeta", "ζ"), title="Stations")
-        bottom.set(
-            xlabel="hours" if in_hours else "t", ylabel=label(groups[0], "u", "surface speed")
-        )
+        bottom.set(xlabel=clock.label, ylabel=label(groups[0], "u", "surface speed"))
     top.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return panels.save(figure, out / "stations.png")
 
 
 def tide_maps(
     folder: Path,
-    names: Sequence[str],
+    names: Mapping[str, str],
     amplitudes: Sequence[Array],
     phases: Sequence[Array],
     out: Path,
 ) -> Path:
-    """`harmonics.png`, from each grid's amplitudes and phases of ζ as [constituent, cell]."""
+    """`harmonics.png`, from each grid's amplitudes and phases of ζ as [constituent, cell].
+
+    `names` gives each constituent's `phase_from`.
+    """
     figure, axes = panels.canvas(len(names), 2, height=3.8)
     with saved_grids(folder) as grids:
         for row, (name, pair) in enumerate(zip(names, axes.reshape(-1, 2), strict=True)):
@@ -197,17 +194,20 @@ def tide_maps(
             # About their mean, so that a small range does not jump from 360 to 0.
             mean = np.angle(np.hstack(sizes) @ np.exp(1j * np.radians(np.hstack(angles))), deg=True)
             angles = [near_longitude(own, mean % 360) for own in angles]
+            phase = "Greenwich phase" if names[name] == "greenwich" else "phase"
             for place, values, what, text, colours in (
                 (pair[0], sizes, "amplitude", grids[0].label("zeta", "amplitude"), "viridis"),
-                (pair[1], angles, "phase", "phase (°)", "Spectral"),
+                (pair[1], angles, phase, "phase (°)", "Spectral"),
             ):
                 if grids[0].mesh.dimension == 1:
-                    x = np.hstack([grid.mesh.corners.mean(axis=1)[:, 0] for grid in grids])
+                    x = np.hstack([grid.shown.corners.mean(axis=1)[:, 0] for grid in grids])
                     place.plot(x, np.hstack(values))
-                    place.set(xlabel=grids[0].label("x"), ylabel=text, title=f"{name}: {what}")
+                    place.set(
+                        xlabel=grids[0].ruler.label("x"), ylabel=text, title=f"{name}: {what}"
+                    )
                 else:
                     limits = np.hstack(values).min(), np.hstack(values).max()
-                    _colour_bar(
+                    colour_bar(
                         place,
                         panels.cell_map(place, grids, values, f"{name}: {what}", limits, colours),
                         text,

@@ -9,6 +9,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 
 FIELDS, STATIONS, SUMMARY = "fields.nc", "stations.nc", "summary.json"
@@ -64,6 +67,20 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.summary['status']}, {self.summary['sweeps']} sweeps>"
+
+
+def groups_of(data: Any) -> dict[str, Any]:
+    """The datasets of `fields` or `stations` by their paths: one, or one for each subdomain."""
+    children = getattr(data, "children", {})
+    return {f"/{name}": part.to_dataset() for name, part in children.items()} or {"/": data}
+
+
+def seconds_of(data: Any) -> Array:
+    """A dataset's times as t, also if they are dates of any year or calendar."""
+    times = data.time.values
+    if times.dtype.kind == "f":
+        return times
+    return np.array(times - times[0], dtype="timedelta64[us]") / np.timedelta64(1, "s")
 
 
 def load_result(folder: str | os.PathLike[str], in_memory: bool = False) -> Result:

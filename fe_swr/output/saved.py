@@ -10,39 +10,53 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.frame import transformer
+from fe_swr.data.frame import east_in, read_crs
 from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.boxes import Box
 from fe_swr.output.result import FIELDS
+from fe_swr.output.rulers import Clock, Ruler
 from fe_swr.output.series import open_netcdf
 
-_PLAIN_UNITS = {"degrees_east": "°E", "degrees_north": "°N"}
 _SHORT_UNITS = {"m s-1": "m/s", "degC": "°C", "kg m-3": "kg/m³", "g kg-1": "g/kg", "1e-3": "g/kg"}
 
 
+def with_units(text: str, units: str | None) -> str:
+    """An axis label."""
+    return text if units in (None, "1") else f"{text} ({_SHORT_UNITS.get(str(units), units)})"
+
+
 def label(group: Any, name: str, text: str | None = None) -> str:
-    """An axis label for a variable, with its unit if it has one."""
+    """That of a saved variable."""
     units = group["depth" if name == "z" and "depth" in group.variables else name].units
-    if units in _PLAIN_UNITS:
-        return f"{group[name].standard_name} ({_PLAIN_UNITS[units]})"
-    return (text or name) + ("" if units == "1" else f" ({_SHORT_UNITS.get(units, units)})")
+    return with_units(text or name, units)
 
 
-class SavedGrid:
-    """One grid of the file, in the mesh's own coordinates and the units of the case."""
+class Sheet:
+    """A mesh in its own coordinates, with any depths at its vertices. `shown` is as it is drawn."""
 
-    def __init__(self, group: Any) -> None:
+    def __init__(self, mesh: BaseMesh, depth: Array | None, ruler: Ruler) -> None:
+        self.mesh, self.depth, self.ruler = mesh, depth, ruler
+        self.shown = BaseMesh(ruler.shown(mesh.points), mesh.cells)
+
+
+def _mesh_of(group: Any) -> BaseMesh:
+    if "face_nodes" in group.variables:
+        points = np.column_stack([group["x"][:], group["y"][:]])
+        return BaseMesh(points, group["face_nodes"][:].astype(int))
+    axes = tuple(group[name][:] for name in "xy" if name in group.variables)
+    return Box(axes, 2 * len(axes)).base_mesh({}, {})
+
+
+class SavedGrid(Sheet):
+    """One grid of the file, in the units of the case."""
+
+    def __init__(self, group: Any, mesh: BaseMesh, ruler: Ruler) -> None:
+        depth = group["depth"][:].ravel() if "depth" in group.variables else None
+        super().__init__(mesh, depth, ruler)
         self.group, self.z, self.times = group, group["z"][:], group["time"][:]
-        if "face_nodes" in group.variables:
-            points = np.column_stack([group["x"][:], group["y"][:]])
-            self.mesh = BaseMesh(points, group["face_nodes"][:].astype(int))
-        else:
-            axes = tuple(group[name][:] for name in "xy" if name in group.variables)
-            self.mesh = Box(axes, 2 * len(axes)).base_mesh({}, {})
-        self.in_degrees = group["x"].units == "degrees_east"
-        self.depth = group["depth"][:].ravel() if "depth" in group.variables else None
-        factors = np.ones(len(self.mesh.points)) if self.depth is None else self.depth
+        self.clock = Clock.of(group)
+        factors = np.ones(len(mesh.points)) if depth is None else depth
         self.heights = np.outer(self.z, factors)  # [z, vertex]
 
     def row(self, time: float) -> int:
@@ -67,14 +81,10 @@ class SavedGrid:
 
     def east(self) -> Array:
         """The direction of u at each vertex in the mesh's own x and y, as complex numbers."""
-        if self.in_degrees or "crs" not in self.group.variables:
+        if self.ruler.in_degrees or "crs" not in self.group.variables:
             return np.ones(len(self.mesh.points))
-        project = transformer("EPSG:4326", self.group["crs"].crs_wkt)
-        longitude, latitude = (self.group[name][:].ravel() for name in ("longitude", "latitude"))
-        along = [1, 1j] @ np.subtract(
-            project(longitude + 1e-4, latitude), project(longitude, latitude)
-        )
-        return np.exp(1j * np.angle(along))
+        degrees = (self.group[name][:].ravel() for name in ("longitude", "latitude"))
+        return east_in(read_crs(self.group["crs"].crs_wkt), *degrees)
 
     def label(self, name: str, text: str | None = None) -> str:
         """See `label`."""
@@ -96,4 +106,6 @@ def saved_groups(file: Path) -> Iterator[list[Any]]:
 def saved_grids(folder: Path) -> Iterator[list[SavedGrid]]:
     """The grid of `fields.nc`, or each subdomain's."""
     with saved_groups(folder / FIELDS) as groups:
-        yield [SavedGrid(group) for group in groups]
+        meshes = list(map(_mesh_of, groups))
+        ruler = Ruler(groups[0]["x"].units, np.vstack([mesh.points for mesh in meshes]))
+        yield [SavedGrid(group, mesh, ruler) for group, mesh in zip(groups, meshes, strict=True)]

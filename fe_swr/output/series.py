@@ -12,8 +12,8 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.case.problem import Problem
-from fe_swr.data.frame import Globe
-from fe_swr.data.records import NOMINAL
+from fe_swr.data.calendars import NOMINAL
+from fe_swr.data.frame import Globe, metres_in
 from fe_swr.grid.patch import Resolution
 from fe_swr.libraries import __version__
 from fe_swr.output.water import Quantity
@@ -37,6 +37,14 @@ def open_netcdf(file: Path, mode: str = "r") -> Any:
     dataset = netCDF4.Dataset(file, mode)
     dataset.set_auto_mask(False)
     return dataset
+
+
+def position_names(crs: Any, axis: str) -> tuple[str, str]:
+    """The units and the standard name of a mesh's own x or y."""
+    if crs is not None and crs.is_geographic:
+        return ("degrees_east", "longitude") if axis == "x" else ("degrees_north", "latitude")
+    metres = metres_in(crs)
+    return "m" if metres == 1 else f"{metres!r} m", f"projection_{axis}_coordinate"
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ class Series(Generic[G]):
 
     def __init__(self, case: Case, problem: Problem, every: int) -> None:
         self.case, self.scales, self.frame, self.every = case, problem.scales, problem.frame, every
+        self._calendar = problem.calendars[0] if len(problem.calendars) == 1 else "standard"
 
     def define(self, place: Any, group: G) -> None:
         """Make a group's variables, apart from its times."""
@@ -98,7 +107,7 @@ class Series(Generic[G]):
         # and in capitals xarray leaves the numbers as they are. That calendar has no leap seconds.
         dates = {"units": NOMINAL, "calendar": "365_day"}
         if start := self.case.time.start:
-            dates = {"units": f"seconds since {start}", "calendar": "standard"}
+            dates = {"units": f"seconds since {start}", "calendar": self._calendar}
         title = "time since the start" + ("" if self.case.ocean else "; dimensionless, not seconds")
         place.createDimension("time", None)
         time = place.createVariable("time", "f8", ("time",))
@@ -139,36 +148,39 @@ class Series(Generic[G]):
             z[:] = levels * self.scales.depth
         else:
             z = self.variable(place, "z", ("z",), "1", "height over the depth")
-            z.standard_name, z.computed_standard_name = "ocean_sigma_coordinate", "altitude"
-            z.formula_terms = f"sigma: z eta: {surface} depth: depth"
+            z.setncatts(_sigma("z", surface, "depth"))
             z[:] = levels
-            depth = self.variable(place, "depth", where, "m", "depth at rest", **more)
-            depth.standard_name = "sea_floor_depth_below_geoid"
-            depth[:] = depths.reshape(depth.shape) * self.scales.depth
+            self.define_depth(place, "depth", depths, where, **more)
         z.setncatts({"axis": "Z", "positive": "up"})
 
-    def define_layers(self, place: Any, where: tuple[str, ...], **more: str) -> None:
-        """The fields of `in_layers`, with an axis for the middles of the layers."""
+    def define_depth(
+        self, place: Any, name: str, depths: Array, where: tuple[str, ...], **more: str
+    ) -> None:
+        """A variable with some dimensionless depths."""
+        depth = self.variable(place, name, where, "m", "depth at rest", **more)
+        depth.standard_name = "sea_floor_depth_below_geoid"
+        depth[:] = depths.reshape(depth.shape) * self.scales.depth
+
+    def define_layers(self, place: Any, where: tuple[str, ...], depth: str, **more: str) -> None:
+        """The fields of `in_layers`, with an axis for the middles of the layers.
+
+        `depth` names the depth at their places, which the file has over bathymetry.
+        """
         if not self.in_layers:
             return
         z = place["z"]
         place.createDimension("layer", z.size - 1)
         layer = self.variable(place, "layer", ("layer",), z.units, f"{z.long_name}, at mid-layer")
-        layer.positive, layer[:] = "up", (z[1:] + z[:-1]) / 2
+        layer[:] = (z[1:] + z[:-1]) / 2
+        layer.setncatts({"axis": "Z", "positive": "up"})
+        if depth in place.variables:
+            layer.setncatts(_sigma("layer", "zeta", depth))
         for name, quantity in self.in_layers.items():
             own = {"standard_name": str(quantity.standard_name), **more}
             own |= {"units_metadata": "temperature: on_scale"} if name == "temperature" else {}
             self.variable(
                 place, name, ("time", "layer", *where), quantity.units, quantity.title, **own
             )
-
-    def position_names(self, axis: str) -> tuple[str, str]:
-        """The units and the standard name of the mesh's own x or y."""
-        crs = self.frame.crs
-        if crs is not None and crs.is_geographic:
-            return ("degrees_east", "longitude") if axis == "x" else ("degrees_north", "latitude")
-        metres = 1.0 if crs is None else crs.axis_info[0].unit_conversion_factor
-        return "m" if metres == 1 else f"{metres!r} m", f"projection_{axis}_coordinate"
 
     def define_degrees(self, place: Any, suffix: str, where: tuple[str, ...], points: Array) -> str:
         """The longitude and latitude of some dimensionless points, and the names of those two."""
@@ -275,6 +287,15 @@ class Series(Generic[G]):
             if wanted[rows].any():
                 columns = {name: source[name][rows] for name in names} | {"step": found[rows]}
                 yield {name: values[wanted[rows]] for name, values in columns.items()}
+
+
+def _sigma(name: str, surface: str, depth: str) -> dict[str, str]:
+    """The attributes by which a reader gives heights to some fractions of the depth."""
+    return {
+        "standard_name": "ocean_sigma_coordinate",
+        "computed_standard_name": "altitude",
+        "formula_terms": f"sigma: {name} eta: {surface} depth: {depth}",
+    }
 
 
 def _put(place: Any, columns: Mapping[str, Array]) -> None:

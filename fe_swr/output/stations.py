@@ -15,7 +15,7 @@ from fe_swr.grid.base import planar
 from fe_swr.grid.patch import Resolution
 from fe_swr.output.netcdf import SURFACE
 from fe_swr.output.result import STATIONS
-from fe_swr.output.series import Frames, Group, Series
+from fe_swr.output.series import Frames, Group, Series, position_names
 from fe_swr.output.water import tracers_of
 
 FORMAT = 1
@@ -46,6 +46,7 @@ class StationLayout(Series[_Some]):
     ) -> None:
         super().__init__(case, problem, every=1)
         self.attributes = {"Conventions": "CF-1.11", "title": "Hydrostatic flow at some stations"}
+        self.attributes["featureType"] = "timeSeriesProfile"
         self.in_layers = tracers_of(problem)
         self.places, owners = places, np.unique(places.owners).tolist()
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
@@ -63,11 +64,11 @@ class StationLayout(Series[_Some]):
         places, chosen, where = self.places, group.chosen, ("station",)
         place.createDimension("station", len(chosen))
         names = place.createVariable("station", str, where)
-        names.long_name = "name of the station"
+        names.setncatts({"long_name": "name of the station", "cf_role": "timeseries_id"})
         names[:] = np.array(places.names, dtype=object)[chosen]
         axes = "xy"[: places.native.shape[1]]
         for axis, values in zip(axes, places.native[chosen].T, strict=True):
-            units, name = self.position_names(axis)
+            units, name = position_names(self.frame.crs, axis)
             self.variable(place, axis, where, units, axis, standard_name=name)[:] = values
         more = {"coordinates": " ".join(axes)}
         if self.frame.crs is not None:
@@ -78,7 +79,7 @@ class StationLayout(Series[_Some]):
         depths = None if places.depths is None else places.depths[chosen]
         self.define_levels(place, group.resolution.nz, depths, where, "zeta", **more)
         self.define_velocity(place, where, **more)
-        self.define_layers(place, where, **more)
+        self.define_layers(place, where, "depth", **more)
         self.variable(
             place, "zeta", ("time", *where), "m", "surface height", standard_name=SURFACE, **more
         )

@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case import seawater
 from fe_swr.case.model import Case
+from fe_swr.case.problem import Problem
 from fe_swr.data.frame import Globe
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.drawing import Drawing
@@ -64,4 +66,49 @@ def about_elements(
                 f"the element CG{degree}/DG{zeta_degree} cannot hold a geostrophic eddy: balanced "
                 "flow turns to noise unless viscosity damps it; use mesh.degree = 2 and "
                 "mesh.zeta_degree = 1"
+            )
+
+
+def about_the_sea_outside(case: Case, whole: BaseMesh, gives_levels: bool) -> Iterator[str]:
+    """Choices that the case has left to defaults which are not what atlases and models mean."""
+    named = [tide.name or "" for tide in case.tide if tide.phase_from is None and not tide.period]
+    if named and case.time.start:
+        yield (
+            f"tide: the phases of {', '.join(named)} count from t = 0, whatever the date; for "
+            'those of an atlas or a gauge set phase_from = "greenwich", or else "start"'
+        )
+    if gives_levels and len(whole.open) and any(tide.given_as is None for tide in case.tide):
+        yield (
+            "tide: it is taken as the incoming wave alone, so the level at the boundary may be "
+            "twice as high; for the level itself, as ADCIRC and SCHISM take it, set given_as = "
+            '"level", or else "incoming"'
+        )
+    if case.forcing.pressure and len(whole.outer) and case.open.inverted_barometer is None:
+        yield (
+            "forcing.pressure: the sea outside does not answer to it, which drives a flow through "
+            "the boundary; set open.inverted_barometer to true, or to false if the sea outside "
+            "already holds that answer"
+        )
+
+
+def about_files(problem: Problem) -> Iterator[str]:
+    """What is doubtful in the fields' files when they are taken together."""
+    if len(problem.calendars) > 1:
+        yield (
+            f"the files have the calendars {' and '.join(problem.calendars)}, whose dates drift "
+            "apart; each is read in its own, and the results have the standard one"
+        )
+    full = problem.full
+    tracers = full.tracer_values if full and full.ocean.state == "teos-10" else []
+    for title in dict.fromkeys(s.title for s in tracers if seawater.is_of_unknown_kind(s)):
+        yield (
+            f"{title}: it does not say which kind it is, so it is taken as TEOS-10's own; give "
+            "its `standard_name`, such as sea_water_potential_temperature"
+        )
+    for start, outside in zip(problem.initial, problem.outside, strict=True):
+        is_same = start.file and outside.file and start.file.files == outside.file.files
+        if is_same and start.reading and not outside.is_steady and not start.reading.calendar:
+            yield (
+                f"{start.title}: the start is {start.reading.dates}, but {outside.key} reads it "
+                "from t = 0 on, so the two may not meet at the boundary"
             )

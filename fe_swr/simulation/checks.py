@@ -6,11 +6,7 @@ import numpy as np
 
 from fe_swr.errors import InputError
 from fe_swr.fv.stability import stable_steps, worst_for_stability
-from fe_swr.grid import shapes
-from fe_swr.grid.base import planar
 from fe_swr.simulation.decomposition import Decomposition
-
-_SAMPLED_TIMES, _SAMPLED_POINTS = 5000, 20
 
 
 def check_geometry(cut: Decomposition) -> None:
@@ -77,40 +73,3 @@ def check_stability(cut: Decomposition) -> None:
                 f"{f'subdomain.{index}' if has_own else 'time'}.steps: the finite-volume scheme is "
                 f'unstable with {own.steps} steps; {enough} steps would do, or use scheme = "fe"'
             )
-
-
-def check_sources(cut: Decomposition) -> None:
-    """Every field must be finite where and when it is read.
-
-    A field that varies in time is read everywhere at the first and last steps, and a formula also
-    at a few points in between. The run itself catches the rest.
-    """
-    problem = cut.problem
-    for patch, own in zip(cut.patches, cut.resolutions, strict=True):
-        base, levels = patch.mesh, np.linspace(-1, 0, own.levels)[:, None]
-        steps = np.unique(np.linspace(0, own.steps - 1, _SAMPLED_TIMES).round())
-        times = (steps + problem.theta) * problem.end / own.steps
-        for source in (
-            *problem.initial,
-            *problem.drivers,
-            *(problem.full.sources if problem.full else ()),
-        ):
-            cells = base.outer[:, 0] if source.key.startswith(("open", "tide")) else slice(None)
-            if source.is_zero or not base.cells[cells].size:
-                continue
-            reference = shapes.nodes(base.shape, own.degree)
-            if source.key.endswith(("zeta", "pressure")) or source.key.startswith("tide"):
-                reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
-            points = base.wrapped(base.positions(reference)[cells]).reshape(
-                -1, 1, 1, base.dimension
-            )
-            z = levels
-            if base.depth is not None and "z" in source.given.variables:
-                z = levels * base.depths_at(reference)[cells].reshape(-1, 1, 1)
-            everywhere = source.at(*planar(points), z)
-            for t in times[:1] if source.is_steady else times[[0, -1]]:
-                everywhere(t)
-            if not source.is_steady and source.file is None:
-                some = slice(None, None, len(points) // _SAMPLED_POINTS + 1)
-                ends = np.broadcast_to(z, (len(points), *levels.shape))[some, :: own.levels - 1]
-                source(*planar(points[some]), ends, times)

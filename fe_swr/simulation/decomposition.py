@@ -16,6 +16,7 @@ from fe_swr.case.problem import Problem
 from fe_swr.errors import InputError
 from fe_swr.grid.base import planar
 from fe_swr.grid.patch import Interface, Mortar, Patch, Resolution
+from fe_swr.grid.profile import Profile, typical_profile
 from fe_swr.simulation.models import Models, check_models
 from fe_swr.simulation.pace import smoothing_for
 from fe_swr.simulation.site import site_of
@@ -58,12 +59,15 @@ class Decomposition:
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
         site = site_of(case, mesh)
         self.whole, self.patches, self.warnings = site.whole, site.patches, site.warnings
+        self.bottoms = site.bottoms
         problem = Problem.of(case, site.frame, site.depth)
         problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
         self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
         self.stations = None
         if case.station:
-            self.stations = place_stations(case, self.problem, self.whole, self.patches)
+            self.stations = place_stations(
+                case, self.problem, self.whole, self.patches, self.warnings
+            )
         if case.subdomain and len(case.subdomain) != len(self.patches):
             raise InputError(
                 f"there are {len(case.subdomain)} [[subdomain]] tables for "
@@ -88,6 +92,12 @@ class Decomposition:
     def problems(self) -> list[Problem]:
         """Each subdomain's, which is the case's unless it has coefficients of its own."""
         return [self._own_problems.get(index, self.problem) for index in range(len(self.patches))]
+
+    @cached_property
+    def reference(self) -> Profile | None:
+        """The weight of the water in a typical column, if that depends on the tracers."""
+        full = self.problem.full
+        return typical_profile(full, self.whole) if full and full.is_buoyant else None
 
     def _problem_in(self, index: int) -> Problem:
         base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)

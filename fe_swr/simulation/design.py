@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
+from fe_swr.case.sources import notices_of
 from fe_swr.errors import blaming
-from fe_swr.simulation import cautions, checks, limits, memory
+from fe_swr.simulation import cautions, checks, inputs, limits, memory
 from fe_swr.simulation.decomposition import Decomposition
 from fe_swr.simulation.models import Models
 from fe_swr.simulation.strategy import choose
@@ -36,13 +37,11 @@ class Design(Decomposition):
             self.strategy = choose(self)
             limits.require(memory.of_run(self, self.strategy))
             checks.check_stability(self)
-            checks.check_sources(self)
+            self.inputs = inputs.survey(self)
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
-        varying = (source for own in self.problems for source in own.varying.values())
-        sources = *varying, *problem.initial, *problem.drivers
-        sources += tuple(problem.full.sources) if problem.full else ()
-        self.warnings += dict.fromkeys(notice for source in sources for notice in source.notices)
+        self.warnings += notices_of(s for own in (problem, *self.problems) for s in own.sources)
+        self.warnings += cautions.about_files(problem)
 
     def changed(self, changes: Mapping[str, Any]) -> Design:
         """The design of the case with some keys changed, and the same mesh and terms."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from fe_swr.case.problem import Problem
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.layout import Locator
 from fe_swr.grid.patch import Patch
@@ -20,23 +21,29 @@ def build(
     index: int | None,
     condition: Condition,
     team: Any = None,
+    frictionless: bool = False,
 ) -> Subdomain:
-    """One subdomain of a design, or with no index the undivided domain."""
+    """One subdomain of a design, or with no index the undivided domain.
+
+    If `frictionless`, it has no drag on the bottom.
+    """
+    problem = design.problem if index is None else design.problems[index]
+    if frictionless:
+        problem = problem.without_drag()
     if index not in design.models:
-        return _ours(design, index, condition, team)
+        return _ours(design, problem, index, condition, team)
     assert index is not None
-    replaced, dt = (
-        _ours(design, index, condition),
-        design.problem.end / design.resolutions[index].steps,
-    )
-    setting = Setting(replaced.layout, design.problems[index].equations, condition, dt)
+    replaced = _ours(design, problem, index, condition)
+    dt = problem.end / design.resolutions[index].steps
+    setting = Setting(replaced.layout, problem.equations, condition, dt)
     return Coupled(replaced, design.models[index](setting), dt)
 
 
-def _ours(design: Design, index: int | None, condition: Condition, team: Any = None) -> Subdomain:
+def _ours(
+    design: Design, problem: Problem, index: int | None, condition: Condition, team: Any = None
+) -> Subdomain:
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
     own = design.base if index is None else design.resolutions[index]
-    problem = design.problem if index is None else design.problems[index]
     solver = design.case.solver
     if own.scheme == "fv":
         from fe_swr.fv.subdomain import FiniteVolumes
@@ -54,7 +61,7 @@ def _ours(design: Design, index: int | None, condition: Condition, team: Any = N
     from fe_swr.fe.full import FullEquations
 
     rate = 1 if index is None else design.rates[index]
-    return FullEquations(linear, problem.full, design.whole, own.steps, rate)
+    return FullEquations(linear, problem.full, design.reference, own.steps, rate)
 
 
 def locator(base: BaseMesh) -> Locator:

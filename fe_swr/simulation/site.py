@@ -7,24 +7,21 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-import numpy as np
-
-from fe_swr.arrays import Array
 from fe_swr.case.model import Case, Subdomain
 from fe_swr.case.rules import check_own_mesh
 from fe_swr.case.scales import Scales
-from fe_swr.case.sources import Sources
 from fe_swr.data.frame import Frame, Globe
 from fe_swr.errors import InputError, blaming
-from fe_swr.grid.base import BaseMesh, planar
-from fe_swr.grid.files import frame_of, read_mesh, refined
+from fe_swr.grid.base import BaseMesh
+from fe_swr.grid.files import frame_of, read_mesh, refined, unwrapped
 from fe_swr.grid.given import cut_box_into_regions, cut_given
 from fe_swr.grid.nesting import aligned, subdivided, with_parents
+from fe_swr.grid.outlines import clamped, with_outlined_edges
 from fe_swr.grid.patch import Patch
 from fe_swr.grid.regions import cut_drawing
-from fe_swr.grid.soundness import place
 from fe_swr.grid.strips import cut_box, finer_strip
 from fe_swr.simulation import cautions, limits
+from fe_swr.simulation.bottom import Bottom
 
 _LEAST_BYTES = 500, 320  # for each column of cells, and for each cell in it
 
@@ -38,28 +35,31 @@ class Site:
     frame: Frame
     depth: float | None  # the mean, over bathymetry
     warnings: list[str]
+    bottoms: list[Bottom]  # the case's, and the subdomains' own
 
 
 def site_of(case: Case, given: Any = None) -> Site:
     """The site of a case, with a Firedrake mesh if one is given in place of its own."""
     warnings: list[str] = []
-    whole, patches, frame = _cut(case, given, warnings)
+    whole, patches, frame, gives_levels = _cut(case, given, warnings)
     if whole.dimension == 1 and (case.has_regions or any(own.file for own in case.subdomain)):
         raise InputError(
             "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
         )
     finer = dict(_finer(case, patches, frame, warnings)) if whole.dimension == 2 else {}
-    bottom = _Bottom(case, frame)
+    bottom = Bottom(case, frame)
+    bottoms, in_degrees = [bottom], bool(frame.crs and frame.crs.is_geographic)
     depths = bottom.under(whole, warnings)
     mean = None if depths is None else float(depths.mean())
     unit = Scales.of(case, mean)
 
     @cache
-    def laid(base: BaseMesh, floor: _Bottom = bottom) -> BaseMesh:
+    def laid(base: BaseMesh, floor: Bottom = bottom) -> BaseMesh:
         depth = depths if base is whole else floor.under(base, [] if floor is bottom else warnings)
+        bounded = with_outlined_edges(base, case.outlined, in_degrees, is_whole=base is whole)
         on_plane = replace(
-            base,
-            points=_on_plane(frame, base.points) / unit.length,
+            clamped(bounded) if case.holds_the_level else bounded,
+            points=frame.points_on_plane(base.points) / unit.length,
             periods={
                 axis: (a / unit.length, b / unit.length) for axis, (a, b) in base.periods.items()
             },
@@ -71,21 +71,23 @@ def site_of(case: Case, given: Any = None) -> Site:
             raise InputError("mesh.crs: the cells are flat or turned over on the globe")
         return on_plane
 
-    def on_site(patch: Patch, floor: _Bottom = bottom) -> Patch:
+    def on_site(patch: Patch, floor: Bottom = bottom) -> Patch:
         return replace(patch, mesh=laid(patch.mesh, floor), core=laid(patch.core, floor))
 
     for index, patch in enumerate(patches):
         patches[index] = on_site(patch)
         has_depth = index < len(case.subdomain) and case.subdomain[index].depth
         if index in finer or has_depth:
-            floor = _Bottom(case, frame, index) if has_depth else bottom
+            floor = Bottom(case, frame, index) if has_depth else bottom
+            bottoms += [floor] if has_depth else []
             own = on_site(finer.get(index) or with_parents(patch, 1), floor)
             patches[index] = aligned(own, patches[index])
     if isinstance(frame, Globe):
         warnings += cautions.about_scale(frame)
     else:
         warnings += cautions.about_degrees(case, whole.points, unit.depth)
-    return Site(laid(whole), patches, frame, mean, warnings)
+    warnings += cautions.about_the_sea_outside(case, laid(whole), gives_levels)
+    return Site(laid(whole), patches, frame, mean, warnings, bottoms)
 
 
 def _finer(
@@ -101,7 +103,8 @@ def _finer(
             title = f"subdomain.{index}.file: {own.file}"
             with blaming(title):
                 wants_depth = own.depth == "mesh" if own.depth else _wants_depth(case, ())
-                after, notices = fitted(patch, read_mesh(own.file, case.mesh.crs, wants_depth)[0])
+                drawing = read_mesh(own.file, case.mesh.crs, wants_depth)[0]
+                after, notices = fitted(patch, unwrapped(drawing, frame))
             warnings += [f"{title}: {notice}" for notice in notices]
             yield index, after
         elif factor > 1:
@@ -117,12 +120,11 @@ def _wants_depth(case: Case, tables: Sequence[Subdomain]) -> bool:
     return "mesh" in depths
 
 
-def _on_plane(frame: Frame, points: Array) -> Array:
-    return points if frame.crs is None else np.column_stack(frame.to_plane(*points.T))
+def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Patch], Frame, bool]:
+    """The whole base mesh and its patches in the mesh's own coordinates, with any depths it has.
 
-
-def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Patch], Frame]:
-    """The whole base mesh and its patches in the mesh's own coordinates, with any depths it has."""
+    The last value is `Drawing.gives_levels`.
+    """
     mesh = case.mesh
 
     def require_room(columns: int) -> None:
@@ -149,49 +151,8 @@ def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Pa
         require_room(len(drawing.cells) * 4**mesh.refine)
         for _ in range(mesh.refine):
             drawing = refined(drawing, frame)
-        return *cut_drawing(case, drawing), frame
+        return *cut_drawing(case, drawing), frame, drawing.gives_levels
     if mesh.crs and whole.dimension == 1:
         raise InputError("mesh.crs needs two horizontal dimensions")
     with blaming("mesh.crs"):
-        return whole, patches, frame_of(mesh.crs, whole.points)
-
-
-class _Bottom:
-    """The case's depth, or one subdomain's own, in metres."""
-
-    def __init__(self, case: Case, frame: Frame, index: int | None = None) -> None:
-        self._frame, self._source = frame, None
-        if frame.crs is not None and (case.ocean is None or any(case.ocean.current)):
-            raise InputError("a mesh in degrees needs [ocean], and no uniform current")
-        self._key, given = "ocean.depth", case.ocean.depth if case.ocean else 1.0
-        self._is_flat = isinstance(given, float) and not any(own.depth for own in case.subdomain)
-        self._least = case.ocean.minimum_depth if case.ocean else None
-        if index is not None:
-            self._key, given = f"subdomain.{index}.depth", case.subdomain[index].depth or given
-        if not isinstance(given, str):
-            self._source = Sources(case, Scales(), frame)(self._key, given, "xy", "m", 1.0)
-
-    def under(self, base: BaseMesh, warnings: list[str]) -> Array | None:
-        """At the vertices of a mesh that is in its own coordinates; None if the bottom is flat."""
-        if self._is_flat:
-            return None
-        depth, key, least = base.depth, self._key, self._least
-        if self._source:
-            found = self._source(*planar(_on_plane(self._frame, base.wrapped(base.points))))
-            depth = np.broadcast_to(found, len(base.points))
-            warnings += self._source.notices
-        if depth is None:
-            raise InputError(f'{key} is "mesh", but the mesh has no depths; give them another way')
-        if len(unknown := np.flatnonzero(~np.isfinite(depth))):
-            raise InputError(f"{key}: the mesh has none at {place(base.points[unknown[0]])}")
-        if least is None and depth.min() <= 0:
-            raise InputError(
-                f"{key}: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
-                f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
-                "ocean.minimum_depth to deepen them"
-            )
-        if least and (count := int((depth < least).sum())):
-            warnings.append(
-                f"ocean.minimum_depth: deepened {count} of {len(depth)} nodes to {least:g} m"
-            )
-        return np.maximum(depth, least or 0.0)
+        return whole, patches, frame_of(mesh.crs, whole.points), False

@@ -9,6 +9,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.case.problem import Problem
+from fe_swr.data.frame import Frame
 from fe_swr.errors import InputError
 from fe_swr.grid.base import BaseMesh
 from fe_swr.grid.layout import Layout, State
@@ -17,23 +18,64 @@ from fe_swr.grid.soundness import place
 from fe_swr.output.series import Frames
 from fe_swr.output.stations import Places
 
+_MOST_CELLS = 2  # by which a station may lie beyond the coast
 _INWARDS = 1e-9  # of the way to its cell's middle, so that every cut gives a station the same ζ
 
 
 def place_stations(
-    case: Case, problem: Problem, whole: BaseMesh, patches: Sequence[Patch]
+    case: Case, problem: Problem, whole: BaseMesh, patches: Sequence[Patch], warnings: list[str]
 ) -> Places:
-    """Where the stations are. One outside the mesh is refused."""
+    """Where the stations are. One just beyond the coast is moved to it, with a warning."""
+    frame, length = problem.frame, problem.scales.length
     for station in case.station:
         if len(station.at) != whole.dimension:
             raise InputError(
                 f"station '{station.name}': `at` must hold {whole.dimension} number(s)"
             )
     native = np.reshape([station.at for station in case.station], (-1, whole.dimension))
-    positions = native
-    if whole.dimension == 2:
-        positions = np.column_stack(problem.frame.to_plane(*native.T))
-    cells, positions, _ = _located(whole, positions / problem.scales.length)
+    positions = np.nan_to_num(frame.points_on_plane(native) / length, posinf=1e30, neginf=-1e30)
+    for index in np.flatnonzero(_owned(whole, patches, positions)[0] < 0):
+        station, asked = case.station[index], positions[index].copy()
+        shores = (_nearest_edge(patch.core, asked) for patch in patches)
+        gap, size, positions[index] = min(shores, key=lambda shore: shore[0])
+        native[index] = _native(frame, length * positions[index])
+        to_coast, coast_size, _ = _nearest_edge(whole, asked)  # and not a subdomain's own island
+        title = f"station '{station.name}': {place(station.at)} is outside the mesh"
+        if gap > _MOST_CELLS * size or to_coast > _MOST_CELLS * coast_size:
+            raise InputError(f"{title}; the nearest water is at {place(native[index])}")
+        distance = f"{gap * length:.4g}" + " m" * bool(case.ocean)
+        warnings.append(f"{title}; it is moved by {distance}, to {place(native[index])}")
+    owners, positions, depths = _owned(whole, patches, positions)
+    names = [station.name for station in case.station]
+    return Places(names, native, positions, None if whole.depth is None else depths, owners)
+
+
+def _native(frame: Frame, point: Array) -> Array:
+    if len(point) == 1:
+        return point
+    x, y = frame.to_native(*point)
+    return np.array([frame.as_written(x), y])
+
+
+def _nearest_edge(base: BaseMesh, position: Array) -> tuple[float, float, Array]:
+    """The distance to a mesh's boundary, the length of its edge or cell there, and the point."""
+    if base.dimension == 1:
+        end = -int(abs(position[0] - base.points[-1, 0]) < abs(position[0] - base.points[0, 0]))
+        return float(abs(position - base.points[end])[0]), base.sizes[end], base.points[end]
+    starts, ends = base.points[base.vertices(base.boundary)].swapaxes(0, 1)
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    shares = ((position - starts) * (ends - starts)).sum(axis=1) / lengths**2
+    nearest = starts + shares.clip(0, 1)[:, None] * (ends - starts)
+    gaps = np.linalg.norm(nearest - position, axis=1)
+    edge = gaps.argmin()
+    return float(gaps[edge]), float(lengths[edge]), nearest[edge]
+
+
+def _owned(
+    whole: BaseMesh, patches: Sequence[Patch], positions: Array
+) -> tuple[Array, Array, Array]:
+    """Each position's subdomain, or -1; the position just inside its cell; and the depth there."""
+    cells, positions, _ = _located(whole, positions)
     owners, depths = np.full(len(cells), -1), np.zeros(len(cells))
     # A subdomain's own mesh may have other depths than the whole one, and another coast.
     for index, patch in enumerate(patches):
@@ -42,11 +84,7 @@ def place_stations(
             own, inside, under = _located(patch.core, positions[chosen])
             owners[chosen[own >= 0]] = index
             positions[chosen], depths[chosen] = inside, under
-    for station, owner in zip(case.station, owners, strict=True):
-        if owner < 0:
-            raise InputError(f"station '{station.name}': {place(station.at)} is outside the mesh")
-    names = [station.name for station in case.station]
-    return Places(names, native, positions, None if whole.depth is None else depths, owners)
+    return owners, positions, depths
 
 
 def _located(base: BaseMesh, positions: Array) -> tuple[Array, Array, Array]:
@@ -59,7 +97,6 @@ def _located(base: BaseMesh, positions: Array) -> tuple[Array, Array, Array]:
         from fe_swr.data.polygons import Polygons
 
         polygons = Polygons(base.points, base.cells)
-        positions = np.nan_to_num(positions, posinf=1e30)
         cells = polygons.locate(positions, reach=1e-2)
         weights = np.zeros((len(cells), base.shape))
         weights[cells >= 0] = polygons.corner_weights(cells[cells >= 0], positions[cells >= 0])

@@ -51,6 +51,7 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "errors": _finite(progress.errors),
         "worst_span": [first * beat, (first + beats) * beat],
         "warnings": design.warnings,
+        "inputs": design.inputs,
         "seconds": progress.seconds,
         "method": progress.method,
         "ranks": ranks,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
 from fe_swr.grid.soundness import place
 from fe_swr.output.files import make_folder
-from fe_swr.simulation import limits, memory, pace
+from fe_swr.simulation import inputs, limits, memory, pace
 from fe_swr.simulation.design import Design
 from fe_swr.studies.tables import table
 from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
@@ -34,15 +34,17 @@ class Report:
     factor: float | None
     notes: list[str]
     warnings: list[str]
+    inputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # what was read, by key
 
     def __str__(self) -> str:
         numbers = "  ".join(f"{name} = {value:.4g}" for name, value in self.numbers.items())
         warnings = [f"warning: {text}" for text in self.warnings]
-        return "\n".join([numbers, table(self.subdomains), *self.notes, *warnings])
+        read = inputs.lines(self.inputs)
+        return "\n".join([numbers, table(self.subdomains), *read, *self.notes, *warnings])
 
 
 def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
-    """Validate a case. With `out`, also plot its convergence factors there."""
+    """Validate a case. With `out`, also draw its inputs and its convergence factors there."""
     design = Design(case)
     equations, unit, whole = design.problem.equations, design.problem.scales, design.whole
 
@@ -65,7 +67,7 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         notes.append(
             f"scales: length {unit.length:g} m, depth {unit.depth:g} m, speed {unit.speed:.4g} m/s"
         )
-    if case.mesh.file:
+    if case.mesh.file or case.outlined:
         notes.append(
             f"boundary: {len(whole.open)} open edges, {len(whole.wall)} walls"
             + f", {len(whole.clamped)} clamped" * bool(len(whole.clamped))
@@ -94,7 +96,12 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         warnings += _convergence_warnings(design, factor)
         if out is not None:
             notes.append(f"plot: {_draw(design, frequencies, factors, Path(out))}")
-    return Report(numbers, _sizes(design), factor, notes, warnings)
+    if out is not None:
+        from fe_swr.studies.previews import draw_inputs
+
+        make_folder(Path(out))
+        notes += [f"plot: {file}" for file in draw_inputs(design, Path(out))]
+    return Report(numbers, _sizes(design), factor, notes, warnings, design.inputs)
 
 
 def _courant_numbers(design: Design) -> dict[str, float]:

@@ -37,7 +37,7 @@ DRAG = 0.0025  # that case's C_d
 class _Computed:
     """A `Field` from a function of x, y, z and t."""
 
-    name, variables = "computed", frozenset("xyzt")
+    variables, reading = frozenset("xyzt"), None
 
     def __init__(self, function: Callable[..., Array]) -> None:
         self._function, self.notices = function, list[str]()
@@ -166,9 +166,11 @@ def seamount_speed(changes: Changes) -> float:
 
 
 def seamount_speed_misled() -> float:
-    """The same if the reference profile, which is the deepest corner's, has twice the scale."""
-    scale = "where(abs(x) + abs(y) > 3.2e5 - 1e-7, 1000, 500)"
-    return seamount_speed({"initial.temperature": f"5 + 15 * exp(z / {scale})"})
+    """The same at the vertices if the pressure's reference profile has twice the true scale."""
+    design = Design(seamount_case({}))
+    design.reference = design.changed({"initial.temperature": "5 + 15 * exp(z / 1000)"}).reference
+    velocity, _ = Solution(design)(design.whole.points, np.linspace(-1, 0, design.base.nz + 1))
+    return float(np.linalg.norm(velocity, axis=-1).max() * design.problem.scales.speed)
 
 
 def front_speed(fields: Any) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.data.polygons import Polygons, saved_mesh
 from fe_swr.errors import InputError
-from fe_swr.output.result import Result
+from fe_swr.output.result import Result, groups_of, seconds_of
+from fe_swr.output.rulers import unwrapping
 
 
-def _polygons(group: Any) -> Polygons:
+def _polygons(group: Any, unwrapped: Callable[[Array], Array]) -> Polygons:
     y, faces = (group[name].values if name in group else None for name in ("y", "face_nodes"))
-    return Polygons(*saved_mesh(group.x.values, y, faces, 2 * np.diff(group.x).max()))
+    return Polygons(*saved_mesh(unwrapped(group.x.values), y, faces, 2 * np.diff(group.x).max()))
 
 
 def _lines(given: Any, points: Array, spacing: float) -> Array:
@@ -25,9 +27,7 @@ def _lines(given: Any, points: Array, spacing: float) -> Array:
 
 def _saved_rows(groups: list[Any], wanted: Any) -> list[Array]:
     """Each group's rows for the wanted times, or for all that every group has."""
-    saved = [group.time.values for group in groups]
-    if saved[0].dtype.kind == "M":  # Dates, which `wanted` gives as seconds since the first
-        saved = [(own - own[0]) / np.timedelta64(1, "s") for own in saved]
+    saved = list(map(seconds_of, groups))
     times = saved[0] if wanted is None else np.atleast_1d(np.asarray(wanted, dtype=float))
     slack = 1e-9 * saved[0][-1]
     rows = [np.searchsorted(own, times - slack).clip(max=len(own) - 1) for own in saved]
@@ -47,17 +47,17 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
     """
     import xarray
 
-    fields = result.fields
-    groups = [own.to_dataset() for own in getattr(fields, "children", {}).values()] or [fields]
+    groups = list(groups_of(result.fields).values())
     is_slice = "y" not in groups[0].variables
     if is_slice and y is not None:
         raise InputError("regrid: a slice has no y")
-    meshes = list(map(_polygons, groups))
+    unwrapped = unwrapping(groups[0].x.units, np.hstack([group.x.values for group in groups]))
+    meshes = [_polygons(group, unwrapped) for group in groups]
     spacings = [np.median(np.ptp(own.points[own.cells], axis=1), axis=0) for own in meshes]
     corners, spacing = np.vstack([own.points for own in meshes]), np.min(spacings, axis=0)
     x = _lines(x, corners[:, 0], spacing[0])
     y = _lines([0.0] if is_slice else y, corners[:, 1], spacing[1])
-    positions = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    positions = np.stack(np.meshgrid(unwrapped(x), y), axis=-1).reshape(-1, 2)
     rows = _saved_rows(groups, times)
 
     found: dict[str, Any] = {}

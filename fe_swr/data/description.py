@@ -1,0 +1,163 @@
+"""A field in some files, as plain data. `resolve` makes it, and all later code reads only this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.errors import InputError
+
+DEGREES = "EPSG:4326"  # the crs of plain longitudes and latitudes
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Increasing positions along one dimension, and the range for which they stand."""
+
+    name: str
+    dimension: str
+    points: Array
+    order: Array  # each point's index in the file
+    low: float
+    high: float
+    is_longitude: bool = False  # true or rotated, and so the same after a whole turn
+
+    def bracket(self, wanted: Array) -> tuple[Array, Array]:
+        """The point below each position, and the share of the way to the next."""
+        slack = 1e-6 * (self.high - self.low)
+        if not self.low - slack <= np.min(wanted) <= np.max(wanted) <= self.high + slack:
+            raise InputError(
+                f"it covers {self.name} from {self.points[0]:g} to {self.points[-1]:g}, but the "
+                f"mesh reaches from {np.min(wanted):g} to {np.max(wanted):g}; extend it, or check "
+                "its units"
+            )
+        place = np.interp(wanted, self.points, np.arange(len(self.points)))
+        below = np.minimum(np.asarray(place).astype(int), len(self.points) - 2)
+        return below, place - below
+
+
+# Positions are in metres or degrees of `crs`. With no crs they are the mesh's own.
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A grid of axes at right angles: x, y, both or neither."""
+
+    axes: Mapping[str, Axis]
+    crs: Any = None
+    latitudes: Array | None = None  # [y, x] as stored; they tell north on a plane with no crs
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        """The horizontal ones, with x last."""
+        return tuple(self.axes[role].dimension for role in "yx" if role in self.axes)
+
+
+@dataclass(frozen=True)
+class Curved:
+    """A logically rectangular grid, with a position at every point."""
+
+    dimensions: tuple[str, ...]  # y and x
+    x: Array
+    y: Array
+    crs: Any
+    x_falls: bool  # whether the grid's own x falls along its dimension
+    is_staggered: bool  # whether it stops half a cell short of the model's edge
+
+
+@dataclass(frozen=True)
+class Unstructured:
+    """The nodes or the faces of a UGRID mesh."""
+
+    dimensions: tuple[str, ...]  # just one
+    points: Array
+    faces: Array  # the nodes of each, and then -1
+    on_nodes: bool
+    crs: Any
+
+
+Positions = Lines | Curved | Unstructured
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """Levels that follow the bottom, in the notation of CF's appendix D. They rise with `order`."""
+
+    dimension: str
+    order: Array
+    s: Array
+    C: Array
+    critical_depth: float
+    is_second_form: bool  # ROMS's Vtransform = 2
+    bottom: Array  # the depth at each of the field's horizontal points
+
+    def heights(self, bottom: Array) -> Array:
+        """Those of the levels under a surface at rest, as [column, level]."""
+        h, hc = bottom[:, None], self.critical_depth
+        if self.is_second_form:
+            return h * (hc * self.s + h * self.C) / (hc + h)
+        return hc * self.s + (h - hc) * self.C
+
+
+class Record(NamedTuple):
+    """Where the values of one time are."""
+
+    file: Path
+    indices: Mapping[str, int]  # along each dimension that is not one of space
+    units: str
+
+
+@dataclass(frozen=True)
+class Times:
+    """The time of each record.
+
+    | kind | `values` are |
+    |---|---|
+    | dated | seconds since `calendars.EPOCH` |
+    | yearly | months since the start of any year |
+    | undated | the run's own t |
+    | ordered | only good for telling which is the latest; `problem` says why |
+    """
+
+    kind: Literal["dated", "yearly", "undated", "ordered"]
+    values: Array
+    reach: tuple[float, float]  # the first and the last, or their cells' outer bounds
+    calendar: str = "standard"
+    problem: str = ""
+    in_months: bool = False  # counted in months since a date, as climatologies are
+
+
+class Meaning(NamedTuple):
+    """What a variable stands for."""
+
+    standard_name: str  # empty if nothing tells
+    evidence: str  # where that comes from, for the user
+
+
+class Mask(NamedTuple):
+    """Where a model has water."""
+
+    name: str
+    is_water: Array  # along the field's horizontal dimensions, and then its levels as stored, or 1
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that is known of a field before its values are read."""
+
+    variable: str
+    meaning: Meaning
+    positive: str | None  # for the bottom: "up" or "down", if anything tells
+    on_compass: bool  # for a vector's component: east or north, and not along the grid
+    positions: Positions
+    levels: Axis | Terrain | None
+    mask: Mask | None
+    records: tuple[Record, ...]
+    times: Times
+    has_valid_range: bool
+    notices: tuple[str, ...]

@@ -1,0 +1,73 @@
+"""What was read for a field, in the words that `check` prints and `summary.json` keeps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fe_swr.data.description import DEGREES, Curved, Description, Lines, Positions, Terrain
+from fe_swr.data.request import Wanted
+
+COMPONENTS = ("u", "v", "wind_u", "wind_v", "wind_speed_u", "wind_speed_v")
+ON_COMPASS = "east and north"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What does not apply to a field is None."""
+
+    variable: str
+    file_units: str | None
+    standard_name: str | None
+    evidence: str | None  # for that standard name
+    grid: str
+    levels: str | None
+    dates: str
+    calendar: str | None
+    frame: str | None  # of a vector's component
+    positive: str | None = None  # of the bottom's values
+    mask: str | None = None
+
+
+def reading_of(description: Description, wanted: Wanted, dates: str) -> Reading:
+    """`dates` tells of the records that the run takes."""
+    times, levels, frame = description.times, description.levels, None
+    if wanted.name in COMPONENTS:
+        frame = ON_COMPASS if description.on_compass else "along its grid"
+    told = None
+    if isinstance(levels, Terrain):
+        told = f"{len(levels.s)} that follow the bottom"
+    elif levels:
+        told = f"{len(levels.points)}, from z = {levels.points[0]:g} to {levels.points[-1] + 0:g}"
+    return Reading(
+        variable=description.variable,
+        file_units=description.records[0].units or None,
+        standard_name=description.meaning.standard_name or None,
+        evidence=description.meaning.evidence or None,
+        grid=_grid(description.positions),
+        levels=told,
+        dates=dates,
+        calendar=times.calendar if times.kind == "dated" else None,
+        frame=frame,
+        positive=description.positive,
+        mask=description.mask.name if description.mask else None,
+    )
+
+
+def _grid(positions: Positions) -> str:
+    if not positions.dimensions:
+        return "the same everywhere"
+    within = "the mesh's own coordinates"
+    if crs := positions.crs:
+        method = crs.coordinate_operation.method_name if crs.coordinate_operation else "a crs"
+        within = method if crs.name in ("undefined", "unknown") else crs.name
+        within = "longitude and latitude" if crs == DEGREES else within
+    if isinstance(positions, Lines):
+        sizes = (len(positions.axes[role].points) for role in sorted(positions.axes))
+        return f"{' × '.join(map(str, sizes))} points in {within}"
+    if isinstance(positions, Curved):
+        kind = "staggered curved" if positions.is_staggered else "curved"
+        return f"{positions.x.shape[1]} × {positions.x.shape[0]} {kind} points in {within}"
+    places = (
+        f"{len(positions.points)} nodes" if positions.on_nodes else f"{len(positions.faces)} faces"
+    )
+    return f"{places} of a mesh in {within}"

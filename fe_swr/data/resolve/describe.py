@@ -1,0 +1,130 @@
+"""From a case's key and its files to a `Description`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fe_swr.data import calendars
+from fe_swr.data.description import Description, Record, Times
+from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
+from fe_swr.data.request import FileField, Wanted
+from fe_swr.data.resolve import dates, land, positions, variable, vertical
+from fe_swr.data.resolve.coordinates import Coordinates
+from fe_swr.data.units import converted
+from fe_swr.errors import InputError, blaming
+
+_VALID = {"valid_range", "valid_min", "valid_max"}
+
+
+def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
+    """The first file tells all but the times of the others, which must be like it."""
+    with ExitStack() as stack:
+        shared = {}
+        if request.grid:
+            with blaming(f"its grid {request.grid}"):
+                shared = stack.enter_context(opened(request.grid)).variables
+        own = stack.enter_context(opened(request.files[0])).variables
+        field = variable.chosen(own, request, wanted)
+        found = Coordinates(field, shared | own, request, wanted.si)
+        meaning = variable.meaning_of(field, request, wanted.name)
+        placed = positions.positions_of(found, mesh_crs)
+        levels = vertical.levels_of(found, placed.dimensions)
+        if levels and not wanted.takes_z:
+            raise InputError(f"'{field.name}' depends on z, which this key cannot")
+        records, times = _records(found, shared, wanted)
+        notices = list(_about_one_level(found)) if wanted.takes_z and not levels else []
+        if _is_an_unmarked_climatology(times, request, wanted):
+            months = calendars.to_months(times.values, times.calendar) % 12
+            times = replace(times, kind="yearly", values=months)
+            notices.append(
+                "it has the months of one year, which do not cover the run, so it is taken as a "
+                "climatology; say so with `climatology = true`"
+            )
+        is_bottom = wanted.name == "depth"
+        return Description(
+            variable=field.name,
+            meaning=meaning,
+            positive=variable.sign_of_bottom(field, request, meaning) if is_bottom else None,
+            on_compass=variable.is_on_compass(field, meaning),
+            positions=placed,
+            levels=levels,
+            mask=land.mask_of(found, wanted, placed.dimensions),
+            records=records,
+            times=times,
+            has_valid_range=bool(_VALID & set(field.ncattrs())),
+            notices=tuple(notices),
+        )
+
+
+def _records(
+    first: Coordinates, shared: dict[str, Any], wanted: Wanted
+) -> tuple[tuple[Record, ...], Times]:
+    request = first.request
+    parts = [_in_one_file(request.files[0], first, wanted)]
+    for file in request.files[1:]:
+        with blaming(file.name), opened(file) as dataset:
+            field = variable_named(dataset.variables, first.field.name)
+            found = Coordinates(field, shared | dataset.variables, request, wanted.si)
+            _require_same_grid(first, found)
+            parts.append(_in_one_file(file, found, wanted))
+    times, rows = dates.joined([own for _, own in parts])
+    records = [record for own, _ in parts for record in own]
+    return tuple(records[row] for row in rows), times
+
+
+def _in_one_file(file: Path, found: Coordinates, wanted: Wanted) -> tuple[list[Record], Times]:
+    field, request = found.field, found.request
+    units = request.units or text_of(field, "units")
+    converted(np.zeros(1), units, wanted.unit, field.name)
+    single = {name: 0 for name, size in found.sizes.items() if size == 1}
+    records = [
+        Record(file, single | dict(zip(found.in_time, index, strict=True)), units)
+        for index in np.ndindex(*(found.sizes[name] for name in found.in_time))
+    ]
+    return records, dates.times_of(found.time, len(records), request, wanted)
+
+
+def _require_same_grid(first: Coordinates, other: Coordinates) -> None:
+    """The sizes in space must agree, and so must the corners of each coordinate."""
+
+    def outline(found: Coordinates) -> dict[str, Any]:
+        in_space = [*found.horizontal, *filter(None, [found.vertical])]
+        known: dict[str, Any] = {name: found.sizes[name] for name in in_space}
+        for each, role, _ in found.all:
+            if role != "t" and set(each.dimensions) & set(in_space):
+                ends = (dict.fromkeys(each.dimensions, end) for end in (0, -1))
+                known[f"values of {each.name}"] = [numbers_in(each, end) for end in ends]
+        return known
+
+    one, two = outline(first), outline(other)
+    sizes_agree = (
+        set(first.horizontal) == set(other.horizontal) and first.vertical == other.vertical
+    )
+    if not sizes_agree or not all(
+        np.allclose(one[name], two[name], rtol=1e-6, equal_nan=True) for name in {*one} & {*two}
+    ):
+        raise InputError(f"its grid is not that of {first.request.files[0].name}")
+
+
+def _about_one_level(found: Coordinates) -> Iterator[str]:
+    if level := vertical.only_level(found):
+        yield f"'{found.field.name}' has only the level {level}, which stands for the whole column"
+
+
+def _is_an_unmarked_climatology(times: Times, request: FileField, wanted: Wanted) -> bool:
+    """Whether it counts the twelve months or four seasons of a year, and misses the run."""
+    if times.kind != "dated" or not times.in_months or request.climatology is not None:
+        return False
+    if not wanted.period.start or len(times.values) not in (4, 12):
+        return False
+    months = np.sort(calendars.to_months(times.values, times.calendar))
+    fills_a_year = np.allclose(np.diff(months), 12 / len(months), atol=0.1)
+    start = calendars.start_in(wanted.period.start, times.calendar)
+    is_covered = times.reach[0] <= start and start + (wanted.period.end or 0.0) <= times.reach[1]
+    return fills_a_year and not is_covered
