@@ -1,0 +1,62 @@
+"""The scheme's own devices start no flow in a sea at rest, and drain none that is smooth."""
+
+import numpy as np
+import pytest
+from files import write
+from helpers import case
+
+import fe_swr
+from fe_swr.simulation.design import Design
+
+SECTION = {"ocean.coriolis": 1e-4, "ocean.nonlinear": False, "ocean.vertical_viscosity": 1e-2}
+SECTION |= {"schwarz": None, "output.picture": False}
+
+
+def speeds(*changes):
+    fields = fe_swr.run(case(SECTION, *changes, name="lock")).fields
+    return np.hypot(fields.u, fields.v).max(["time", "z"])
+
+
+@pytest.mark.parametrize("tilt", ["-", "+"])
+def test_the_pressures_reference_is_not_an_odd_deepest_column(tilt):
+    seamount = {
+        "ocean.depth": f"4500 - 4000 * exp(-((x - 240e3) / 40e3)^2) {tilt} x / 1e6",
+        "initial.temperature": "5 + 15 * exp(z / 500) + 5 * exp(z / 100) * exp(-(x / 20e3)^2)",
+        "mesh": {"x": [0, 400e3], "nx": 40, "nz": 12, "degree": 2},
+        "time": {"end": 10800, "steps": 36},
+    }
+    assert speeds(seamount).sel(x=slice(160e3, None)).max() < 0.003
+
+
+def test_the_reference_is_the_median_of_the_water_at_each_height():
+    shelf = {"ocean.depth": "where(x < 48e3, 20, 100)", "ocean.thermal_expansion": 1e-3}
+    shelf |= {"initial.temperature": "where(x < 48e3, 20, 15) + z / 10 + 9 * (x > 62e3)"}
+    design = Design(case(shelf, name="lock"))
+    z = np.array([-90.0, -30, -15, -1])
+    warmth = 10 - 1e3 * design.reference(z / design.problem.scales.depth)
+    assert warmth == pytest.approx(np.array([15, 15, 20, 20]) + z / 10)
+
+
+def test_a_parent_with_a_shallower_slope_leaves_the_sea_at_rest():
+    x, depth = np.arange(0.0, 101e3, 10e3), np.arange(0.0, 1201, 50)
+    is_wet = depth[:, None] <= np.interp(x, [40e3, 70e3], [100, 1200])
+    temperature = np.where(is_wet, 4 + 24 * np.exp(-depth[:, None] / 300), np.nan)
+    grid = {"x": ("x", x, {"units": "m"}), "depth": ("depth", depth, {"positive": "down"})}
+    slope = {
+        "ocean.depth": "min(1200, max(100, 100 + (x - 35e3) * 1100 / 30e3))",
+        "initial.temperature": write({"temperature": (("depth", "x"), temperature)}, grid=grid),
+        "mesh": {"x": [0, 100e3], "nx": 20, "nz": 10, "degree": 2},
+        "time": {"end": 10800, "steps": 90},
+    }
+    assert speeds(slope).max() < 1e-8
+
+
+def test_the_added_viscosity_leaves_a_smooth_eddy_its_height():
+    """Two of the vortex's days in the middle of its sea, held to that share of 0.02 in five."""
+    middle = {"mesh.x": [-24e4, 24e4], "mesh.y": [-24e4, 24e4], "mesh.nx": 16, "mesh.ny": 16}
+    brief = {"subdomain": [], "time": {"end": 172800, "steps": 256}, "output.picture": False}
+    usual, without = (
+        fe_swr.run(case(middle, brief, own, name="vortex")).fields.zeta[-1].values
+        for own in ({}, {"ocean.smagorinsky": 0})
+    )
+    assert 0 < np.linalg.norm(usual - without) / np.linalg.norm(without) < 0.008
