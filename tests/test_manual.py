@@ -23,6 +23,7 @@ DEMOS = {
     "paper": r"after 2 sweeps +1\.\d+e-04.*0\.001: a factor of 0\.[34].*0\.01: a factor of 0\.8",
     "nested": r"coarse +error \S+e-01.*nested +error \S+e-04.*fine +error \S+e-04",
     "lock": r"front: 0\.[34]\d+ m/s.*heat: \S+e-1[3-9].*animation\.gif",
+    "downscaling": r"'water_temp'.*start\.png.*converged, 2 sweeps.*0 +0\.000.*1 +0\.00\d ",
     "coupling": r"converged, 2 sweeps.*largest error: 0\.0[01]",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
