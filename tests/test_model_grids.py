@@ -222,6 +222,8 @@ def roms(style, transform=2, profile=warmth):
         "v": (("time", "s_rho", *at_v), v * is_wet[1:] * is_wet[:-1]),
     }
     if style == "croco":  # Its grid is in another file, and its stretching in attributes
+        grid["mask_rho"] += ({"standard_name": "land_binary_mask"},)  # So it says, with 1 for water
+        fields["u"] += ({"standard_name": "eastward_sea_water_velocity"},)
         attributes = {"sc_r": s, "Cs_r": stretched, "hc": hc, "Vtransform": transform}
         write(fields, grid={}, **attributes)
         return {"file": "in.nc", "grid": write(grid, "grid.nc", {})}
@@ -336,3 +338,18 @@ def test_a_field_on_a_ugrid_mesh(location):
 def test_a_front_on_faces_does_not_overshoot():
     flexible(lambda places: {"salinity": ("face", 35.0 * (places["face"][0] > 4))})
     assert design({"initial.salinity": "in.nc"}).inputs["initial.salinity"]["range"] == [0, 35]
+
+
+def test_a_mask_in_another_file_hides_a_seabed_of_zeros():
+    depth, is_wet = np.array([5.0, 25, 45]), np.ones((3, 4, 5))
+    is_wet[2, :, :3] = 0
+    write({"tmask": (("t", "z", *MAP), is_wet[None])}, "mesh_mask.nc", grid={})
+    levels = {"deptht": ("deptht", depth, {"positive": "down", "units": "m"})}
+    write(levels | {"thetao": (("deptht", *MAP), warmth(-depth)[:, None, None] * is_wet)})
+    given = {"file": "in.nc", "mask": "tmask", "grid": "mesh_mask.nc"}
+    found = design({"initial.temperature": given})
+    assert value(found, "initial.temperature", x=3, z=-40) == pytest.approx(warmth(-40))
+
+
+def test_water_below_a_parents_deepest_bottom_is_warned_of():
+    assert "goes on down" in said(design({"initial.temperature": roms("roms"), "ocean.depth": 900}))

@@ -283,3 +283,12 @@ def test_results_of_any_year_keep_the_forcings_calendar_and_can_be_studied(capsy
     assert np.allclose(fe_swr.harmonics(result).zeta_amplitude, plain.zeta_amplitude)
     assert fe_swr.regrid(result, times=[44712]).zeta.shape[0] == 1
     assert cli(capsys, "harmonics", "out")[0] == 0
+
+
+def test_a_gauges_record_serves_as_the_sea_outside():
+    axes, marks = ("TIME", "DEPTH"), {"coordinates": "TIME DEPH"}
+    marks |= {"standard_name": "water_surface_height_above_reference_datum"}
+    grid = {"TIME": ("TIME", HOURS, {"units": "hours since 2020-01-01"})}
+    grid |= {"DEPH": (axes, 0 * HOURS[:, None], {"positive": "down", "axis": "Z"})}
+    found = design({"open.zeta": write({"SLEV": (axes, HOURS[:, None], marks)}, grid=grid)})
+    assert value(found, "open.zeta", t=1800) == pytest.approx(0.5)

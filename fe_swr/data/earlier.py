@@ -127,6 +127,7 @@ class EarlierField:
             grid=f"the {len(self._mesh.cells)} cells of an earlier run",
             levels="those of that run" if self._own_levels else None,
             dates=self._records[0].told,
+            is_the_latest_record=self._records[0].takes_the_latest,
             calendar=times.calendar if times.kind == "dated" else None,
             frame=turned if wanted.name in COMPONENTS else None,
             positive="down" if wanted.name == "depth" else None,

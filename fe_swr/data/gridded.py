@@ -49,7 +49,7 @@ class GriddedField:
         self.notices += self._records.notices
         others = "z" * bool(levels) + "t" * self._records.varies
         self.variables = self._grid.variables | set(others)
-        self.reading = reading_of(description, wanted, self._records.told)
+        self.reading = reading_of(description, wanted, self._records)
 
     def at(self, where: Where) -> Callable[[float], Array]:
         """See `Field`."""

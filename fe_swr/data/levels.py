@@ -9,6 +9,7 @@ from fe_swr.data.description import Axis, Terrain
 
 _FIXED_FOR_EACH = 3  # fixed heights for each terrain-following level
 _SAMPLED_COLUMNS = 2000
+_ABYSS = -2e4  # m
 
 
 def between_levels(columns: Array, below: Array, share: Array) -> Array:
@@ -26,15 +27,15 @@ def fixed_heights(terrain: Terrain) -> Axis:
     """Heights that are close where the model's levels are, and hold all of its deepest column's.
 
     Interpolating along sloping levels would tilt a level stratification, and so start a flow.
-    The axis has no lower end, as water below the model's bottom is filled like a masked seabed.
+    The lowest is below any sea, so that all under the model's bottom is like a masked seabed.
     """
     bottom = np.sort(terrain.bottom[terrain.bottom > 0])
     some = terrain.heights(bottom[:: len(bottom) // _SAMPLED_COLUMNS + 1])
     shares = np.linspace(0, 1, _FIXED_FOR_EACH * len(terrain.s))
     typical = np.quantile(some, shares, method="nearest")
     deepest = terrain.heights(bottom[-1:])[0]
-    points = np.unique([-bottom[-1], 0.0, *typical, *deepest])
-    return Axis("z", terrain.dimension, points, terrain.order, -2e4, 0.0)
+    points = np.unique([_ABYSS, -bottom[-1], 0.0, *typical, *deepest])
+    return Axis("z", terrain.dimension, points, terrain.order, _ABYSS, 0.0)
 
 
 def on_fixed_heights(values: Array, terrain: Terrain, bottom: Array, heights: Array) -> Array:

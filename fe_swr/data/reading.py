@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fe_swr.data.description import DEGREES, Curved, Description, Lines, Positions, Terrain
+from fe_swr.data.records import Records
 from fe_swr.data.request import Wanted
 
 COMPONENTS = ("u", "v", "wind_u", "wind_v", "wind_speed_u", "wind_speed_v")
@@ -22,14 +23,15 @@ class Reading:
     grid: str
     levels: str | None
     dates: str
+    is_the_latest_record: bool
     calendar: str | None
     frame: str | None  # of a vector's component
     positive: str | None = None  # of the bottom's values
     mask: str | None = None
 
 
-def reading_of(description: Description, wanted: Wanted, dates: str) -> Reading:
-    """`dates` tells of the records that the run takes."""
+def reading_of(description: Description, wanted: Wanted, records: Records) -> Reading:
+    """That of a described field, of which the run takes some records."""
     times, levels, frame = description.times, description.levels, None
     if wanted.name in COMPONENTS:
         frame = ON_COMPASS if description.on_compass else "along its grid"
@@ -45,7 +47,8 @@ def reading_of(description: Description, wanted: Wanted, dates: str) -> Reading:
         evidence=description.meaning.evidence or None,
         grid=_grid(description.positions),
         levels=told,
-        dates=dates,
+        dates=records.told,
+        is_the_latest_record=records.takes_the_latest,
         calendar=times.calendar if times.kind == "dated" else None,
         frame=frame,
         positive=description.positive,

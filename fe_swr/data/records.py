@@ -32,7 +32,8 @@ class Records:
             self._offset = calendars.start_in(period.start, times.calendar)
         count = len(self._rows)
         self.varies = count > 1 and period.end is not None
-        if count == 1 or not (self.varies or (has_dates and period.start)):
+        self.takes_the_latest = count > 1 and not (self.varies or (has_dates and period.start))
+        if count == 1 or self.takes_the_latest:
             self._rows, self._times = self._rows[-1:], np.zeros(1)
             self.told = self._about_one_record()
             return

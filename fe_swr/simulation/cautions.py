@@ -107,8 +107,9 @@ def about_files(problem: Problem) -> Iterator[str]:
         )
     for start, outside in zip(problem.initial, problem.outside, strict=True):
         is_same = start.file and outside.file and start.file.files == outside.file.files
-        if is_same and start.reading and not outside.is_steady and not start.reading.calendar:
+        first, later = start.reading, outside.reading
+        if is_same and first and later and first.is_the_latest_record > later.is_the_latest_record:
             yield (
-                f"{start.title}: the start is {start.reading.dates}, but {outside.key} reads it "
+                f"{start.title}: the start is {first.dates}, but {outside.key} reads it "
                 "from t = 0 on, so the two may not meet at the boundary"
             )

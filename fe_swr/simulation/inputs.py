@@ -38,7 +38,8 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
         steps = np.unique(np.linspace(0, own.steps - 1, _SAMPLED_TIMES).round())
         times = (steps + problem.theta) * problem.end / own.steps
         for source in problem.sources:
-            if not source.is_zero and (source.file or source.is_formula or source.is_outside):
+            is_given = source.file or source.is_formula or source.is_outside  # unlike the globe's f
+            if is_given and not source.is_zero:
                 sources[source.key] = source
                 for values in _samples(source, patch.mesh, own, times):
                     extremes[source.key] += [source.unit * values.min(), source.unit * values.max()]
@@ -47,6 +48,8 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
     for source in full.tracer_values if full and full.ocean.state == "teos-10" else ():
         if seawater.is_converted(source):
             entries[source.key]["converted"] = "to TEOS-10, by gsw"
+    if cut.case.open.inverted_barometer:
+        entries["open.zeta"]["converted"] = "by adding the inverted barometer"
     return entries
 
 
@@ -77,7 +80,7 @@ def _entry(source: Source | None, extremes: list[float]) -> Entry:
     entry: Entry = {"from": "a formula" if source else "the mesh"}
     if source and source.file and source.reading:
         entry = {"from": "a file", "files": [str(file) for file in source.file.files]}
-        entry |= {name: told for name, told in asdict(source.reading).items() if told is not None}
+        entry |= {name: told for name, told in asdict(source.reading).items() if told}
     units = source.units if source else "m"
     if units:
         entry["units"] = _UNITS.get(units, units)

@@ -157,7 +157,9 @@ class Coordinates:
         def may_be_time(variable: Any) -> bool:
             spans = [name for name in variable.dimensions if self.sizes.get(name, 1) > 1]
             roles = {line.role for name in spans for line in self.lines(name) if line.is_declared}
-            return roles <= {"t"} and text_of(variable, "standard_name") != "forecast_period"
+            is_its_own = variable.dimensions == (variable.name,)  # A gauge's depth may lie along it
+            is_lead_time = text_of(variable, "standard_name") == "forecast_period"
+            return (is_its_own or roles <= {"t"}) and not is_lead_time
 
         times = [each for each in self.all if each.role == "t" and may_be_time(each.variable)]
         return min(times, key=doubt).variable if times else None
@@ -208,7 +210,10 @@ class Coordinates:
         Along any others it is read at the first index. One on ROMS's tracer points is averaged to
         the field's, with its values taken as the same after any `period`.
         """
-        twins = {name: self._twin(variable, name) for name in dimensions}
+        misfit = InputError(f"'{variable.name}' is not on the grid of '{self.field.name}'")
+        twins = {name: twin for name in dimensions if (twin := self.twin(variable, name))}
+        if len(twins) < len(dimensions):
+            raise misfit
         first = {name: 0 for name in variable.dimensions if name not in twins.values()}
         kept = [name for name in variable.dimensions if name not in first]
         values = numbers_in(variable, first).transpose([kept.index(n) for n in twins.values()])
@@ -217,17 +222,18 @@ class Coordinates:
                 whole = np.unwrap(values, period=period, axis=axis) if period else values
                 values = _midway(whole, axis, self.sizes[name])
         if values.shape != tuple(self.sizes[name] for name in dimensions):
-            raise InputError(f"'{variable.name}' is not on the grid of '{self.field.name}'")
+            raise misfit
         return values
 
-    def _twin(self, variable: Any, dimension: str) -> str:
-        """The dimension of a variable that stands for one of the field's."""
+    def twin(self, variable: Any, dimension: str) -> str | None:
+        """The dimension of another variable that stands for one of the field's, if it has one."""
         if dimension in variable.dimensions:
             return dimension
-        twin = f"{dimension.rpartition('_')[0]}_rho"
-        if not (ROMS.wrote(self.field) and twin in variable.dimensions):
-            raise InputError(f"'{variable.name}' is not on the grid of '{self.field.name}'")
-        return twin
+        if dimension == self.vertical:  # NEMO's mask has its own name for the levels
+            sizes = zip(variable.dimensions[:-2], variable.shape, strict=False)
+            return next((name for name, size in sizes if size == self.sizes[dimension]), None)
+        at_tracers = f"{dimension.rpartition('_')[0]}_rho"
+        return at_tracers if ROMS.wrote(self.field) and at_tracers in variable.dimensions else None
 
 
 def _midway(values: Array, axis: int, count: int) -> Array:

@@ -73,9 +73,9 @@ def _read(variable: Any, values: Array, request: FileField, wanted: Wanted) -> T
     is_yearly = request.climatology
     if is_yearly is None:
         is_nominal = year <= 1 and calendars.date_of(seconds[-2], counted_in).year <= 1
-        is_yearly = bool({"climatology", "modulo"} & set(variable.ncattrs())) or (
-            is_nominal and bool(wanted.period.start and wanted.period.start.year > 2)
-        )
+        is_nominal &= bool(wanted.period.start and wanted.period.start.year > 2)
+        is_marked = bool({"climatology", "modulo"} & set(variable.ncattrs()))
+        is_yearly = (is_nominal or is_marked) and np.ptp(seconds[:-2]) < 366 * _DAY
     if is_yearly and np.isfinite(seconds).all():
         return _times("yearly", calendars.to_months(seconds, counted_in) % 12, calendar)
     return replace(_times("dated", seconds, counted_in), in_months=unit.lower() in _MONTHS)
@@ -98,7 +98,7 @@ def _months_of_a_cycle(variable: Any, values: Array, unit: str, request: FileFie
         return None
     seconds = converted(np.append(values, cycle[:1]), unit or "days", "s", variable.name)
     year = seconds[-1] if cycle.size else 365 * _DAY
-    if not 360 * _DAY <= year <= 366 * _DAY:
+    if not 360 * _DAY <= year <= 366 * _DAY or np.ptp(seconds[: len(values) - 2]) >= year:
         return None
     shares = seconds[: len(values)] / year % 1
     return 12 * shares if year == 360 * _DAY else calendars.to_months(365 * _DAY * shares, "noleap")

@@ -34,9 +34,9 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
         found = Coordinates(field, shared | own, request, wanted.si)
         meaning = variable.meaning_of(field, request, wanted.name)
         placed = positions.positions_of(found, mesh_crs)
-        levels = vertical.levels_of(found, placed.dimensions)
-        if levels and not wanted.takes_z:
+        if found.vertical and not wanted.takes_z:
             raise InputError(f"'{field.name}' depends on z, which this key cannot")
+        levels = vertical.levels_of(found, placed.dimensions)
         records, times = _records(found, shared, wanted)
         notices = list(_about_one_level(found)) if wanted.takes_z and not levels else []
         if _is_an_unmarked_climatology(times, request, wanted):
@@ -46,12 +46,14 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
                 "it has the months of one year, which do not cover the run, so it is taken as a "
                 "climatology; say so with `climatology = true`"
             )
+        # CROCO names its stresses eastward and northward, though they lie along its grid.
+        may_be_turned = bool(request.standard_name) or not found.staggered
         is_bottom = wanted.name == "depth"
         return Description(
             variable=field.name,
             meaning=meaning,
             positive=variable.sign_of_bottom(field, request, meaning) if is_bottom else None,
-            on_compass=variable.is_on_compass(field, meaning),
+            on_compass=may_be_turned and variable.is_on_compass(field, meaning),
             positions=placed,
             levels=levels,
             mask=land.mask_of(found, wanted, placed.dimensions),

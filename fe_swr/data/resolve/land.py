@@ -11,7 +11,7 @@ from fe_swr.data.description import Mask
 from fe_swr.data.netcdf import numbers_of, text_of, variable_named
 from fe_swr.data.request import Wanted
 from fe_swr.data.resolve.coordinates import Coordinates
-from fe_swr.data.resolve.producers import ROMS
+from fe_swr.data.resolve.producers import ROMS, ROMS_MASKS
 from fe_swr.errors import InputError
 
 _OF_THE_SEA = ("u", "v", "zeta", "temperature", "salinity")  # The air has values over land too
@@ -32,8 +32,8 @@ def mask_of(found: Coordinates, wanted: Wanted, horizontal: tuple[str, ...]) -> 
         if named:
             raise InputError("it has no mask that says so; name the variable with `mask`")
         return None
-    levels = [found.vertical] if found.vertical in variable.dimensions else []
-    values = found.beside(variable, (*horizontal, *filter(None, levels)))
+    levels = [found.vertical] if found.vertical and found.twin(variable, found.vertical) else []
+    values = found.beside(variable, (*horizontal, *levels))
     # A staggered point, whose mask is the mean of two, needs water on both sides.
     is_water = values < 0.25 if _marks_land(variable) else values > 0.75
     if not is_water.any():
@@ -51,7 +51,7 @@ def _own_mask(found: Coordinates) -> Any | None:
     ]
     ranks = [[each for each in beside if text_of(each, "standard_name") in _STANDARD_NAMES]]
     if ROMS.wrote(found.field):
-        ranks.append([each for each in beside if re.fullmatch("mask_(rho|u|v|psi)", each.name)])
+        ranks.append([each for each in beside if re.fullmatch(ROMS_MASKS, each.name)])
         ranks.append([variables["mask_rho"]] if "mask_rho" in variables else [])
     ranks.append([each for each in beside if "land" in _flags(each) and len(_flags(each)) == 2])
     best = next((rank for rank in ranks if rank), [])
@@ -70,9 +70,14 @@ def _flags(variable: Any) -> dict[str, float]:
 
 
 def _marks_land(variable: Any) -> bool:
-    """Whether 1 stands for land. If nothing tells, it stands for water."""
-    if (name := text_of(variable, "standard_name")) in _STANDARD_NAMES:
-        return name == "land_binary_mask"
+    """Whether 1 stands for land. If nothing tells, it stands for water.
+
+    CROCO calls its mask a `land_binary_mask` though 1 is water, so a standard name comes late.
+    """
     if "land" in (flags := _flags(variable)):
         return bool(flags["land"])
+    if re.fullmatch(ROMS_MASKS, variable.name):
+        return False
+    if (name := text_of(variable, "standard_name")) in _STANDARD_NAMES:
+        return name == "land_binary_mask"
     return bool(re.fullmatch(_LAND_IS_ONE, variable.name.lower()))

@@ -89,8 +89,9 @@ PRODUCERS = (
     ),
 )
 
-# ROMS's dimensions whose points lie midway between those of its tracers, and its levels.
+# ROMS's dimensions whose points lie midway between those of its tracers; its masks and levels.
 ROMS_STAGGERED = r"(xi|x)_(u|psi)|(eta|y)_(v|psi)"
+ROMS_MASKS = r"(wetdry_)?mask_(rho|u|v|psi)"
 ROMS_LEVELS: dict[str, dict[str, tuple[str, ...]]] = {
     "s_rho": {"s": ("s_rho", "sc_r"), "C": ("Cs_r", "Cs_rho")},
     "s_w": {"s": ("s_w", "sc_w"), "C": ("Cs_w",)},

@@ -36,7 +36,7 @@ _STANDARD_NAMES = {
     "pressure": ["air_pressure_at_(mean_)?sea_level", "air_pressure.*|surface_air_pressure"],
 }
 _NAMES = {  # beside the key's own
-    "zeta": "ssh|sla|eta",
+    "zeta": "ssh|sla|eta|elev(ation)?",
     "depth": "h|z|band1|(mesh2d_|bottom_)?(depth|bathy(metry)?|bed_?level|elevation)|topo(graphy)?",
     "temperature": "temp|theta",
     "salinity": "salt|sal",

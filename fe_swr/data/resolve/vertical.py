@@ -131,7 +131,7 @@ class _Terms:
 def _form_of(found: Coordinates, coordinate: Any | None) -> str:
     """The standard name of the levels; or the one that ROMS's switches stand for."""
     if coordinate is not None and (name := text_of(coordinate, "standard_name")):
-        return name
+        return name.removesuffix("_at_w_location")
     file, switch = found.field.group(), found.variables.get("Vtransform")
     number = numbers_of(file, "Vtransform") if switch is None else numbers_in(switch).ravel()
     if number.size:
