@@ -27,6 +27,7 @@ parser.add_argument("--steps", type=int, default=20, help="in each hour")
 parser.add_argument("--layers", type=int, default=10)
 parser.add_argument("--deep", type=float, default=700, help="report the speeds below it, in m")
 parser.add_argument("--out", type=Path, default=Path("downscaling-results"))
+parser.add_argument("--check", action="store_true", help="stop before the run")
 parser.add_argument("--small", action="store_true")
 given = parser.parse_args()
 
@@ -96,6 +97,8 @@ case = fe_swr.load_case(
 
 # %%
 print(fe_swr.check(case, given.out))
+if given.check:
+    raise SystemExit
 result = fe_swr.run(case, given.out, overwrite=True)
 print(result, *fe_swr.plot(given.out), sep="\n")
 

@@ -12,6 +12,7 @@ from helpers import ROOT, cli
 import fe_swr
 from fe_swr.case.load import _SECTIONS
 from fe_swr.cli import _parser
+from fe_swr.data.request import FileField
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # What each demo must print.
@@ -42,11 +43,15 @@ def test_demo(demo, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, capsys):
+def test_examples(page, capsys, monkeypatch):
     """Cases are saved as example.toml and checked; Python and `console` commands are run in order.
 
     The commands in `sh` blocks take long or need a launcher, so they are only parsed.
     """
+    if "parent.nc" in "".join(blocks(page, "toml")):  # The demo makes up the files of those cases
+        monkeypatch.setattr("sys.argv", ["", "--small", "--check", "--out", "."])
+        with pytest.raises(SystemExit):
+            runpy.run_path(str(ROOT / "demos/downscaling.py"))
     for text in blocks(page, "toml"):
         Path("example.toml").write_text(text, encoding="utf-8")
         assert fe_swr.check(fe_swr.load_case("example.toml")).subdomains
@@ -72,4 +77,5 @@ def test_every_key_is_documented():
         if section is not dict
         for item in fields(section)
     }
+    keys |= {item.name for item in fields(FileField)}
     assert {key for key in keys if f"`{key}`" not in text} == set()
