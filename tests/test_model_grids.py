@@ -5,6 +5,7 @@ import pyproj
 import pytest
 from files import LAT, MAP, depths, design, said, sea, value, vector, write
 from helpers import gap
+from scipy.spatial import ConvexHull
 
 import fe_swr
 
@@ -353,3 +354,16 @@ def test_a_mask_in_another_file_hides_a_seabed_of_zeros():
 
 def test_water_below_a_parents_deepest_bottom_is_warned_of():
     assert "goes on down" in said(design({"initial.temperature": roms("roms"), "ocean.depth": 900}))
+
+
+def test_a_mesh_of_the_whole_globe_is_read_on_its_near_side():
+    rays = np.random.default_rng(0).normal(size=(3000, 3))
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    lon, lat = np.degrees([np.arctan2(rays[:, 1], rays[:, 0]), np.arcsin(rays[:, 2])])
+    faces = ConvexHull(rays).simplices
+    faces = faces[np.argsort(lat[faces].mean(axis=1))]  # The far side's come first
+    topology = {"cf_role": "mesh_topology", "node_coordinates": "x y"}
+    grid = {"mesh": ((), 0, topology | {"face_node_connectivity": "faces"})}
+    grid |= {"faces": (("face", "corner"), faces)} | curved("node", lon, lat, ("x", "y"))
+    found = design({"initial.zeta": write({"zeta": ("node", lat / 100)}, grid=grid)})
+    assert value(found, "initial.zeta") == pytest.approx(0.535, abs=2e-3)

@@ -43,9 +43,12 @@ def test_a_date_is_read_whole(origin, at_the_start):
     assert wind(series(HOURS, units=f"hours since {origin}")) == pytest.approx(at_the_start)
 
 
-def test_a_date_that_cannot_be_read_whole_is_refused_and_can_be_given():
-    series(HOURS, units="hours since 2020-01-01 00:00 CET")
-    with pytest.raises(fe_swr.InputError, match=r"CET.*`time_origin`"):
+@pytest.mark.parametrize(
+    "origin", ["2020-01-01 00:00 CET", "20200101", "01-01-2020", "2020-01-01 1230", "the start"]
+)
+def test_a_date_that_cannot_be_read_whole_is_refused_and_can_be_given(origin):
+    series(HOURS, units=f"hrs since {origin}")
+    with pytest.raises(fe_swr.InputError, match=f"{origin}.*`time_origin`"):
         wind()
     assert wind({"file": "in.nc", "time_origin": "2020-01-01T00:00+01:00"}) == pytest.approx(1)
 

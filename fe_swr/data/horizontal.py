@@ -28,6 +28,7 @@ from fe_swr.data.masks import MARGIN
 from fe_swr.data.polygons import Polygons, grid_cells, touching, triangulated, with_slopes
 from fe_swr.errors import InputError
 
+_FAR = 5e7  # m on the plane, which is some 150° from its middle
 _STEP = 10.0  # m, over which the direction of a grid's axis is measured
 
 
@@ -245,8 +246,22 @@ class Flexible(_InCrs):
         super().__init__(mesh.crs, frame)
         self._mesh = mesh
         points = np.column_stack(self._to_plane(*mesh.points.T))
-        triangles, self._face_of = triangulated(points, ugrid.listed(mesh.faces))
-        self._triangles = Polygons.of_any_turn(points, triangles)
+        triangles, face_of = triangulated(points, ugrid.listed(mesh.faces))
+        # A face round the far side of the globe would cover the whole plane.
+        is_near = (abs(points[triangles]) < (_FAR if frame.crs else np.inf)).all(axis=(1, 2))
+        if not is_near.any():
+            raise InputError("its mesh lies on the other side of the globe")
+        self._triangles = Polygons.of_any_turn(points, triangles[is_near])
+        self._face_of = face_of[is_near]
+
+    @cached_property
+    def _centroids(self) -> Array:
+        """Those of the faces, from their triangles'."""
+        count, triangles = len(self._mesh.faces), self._triangles
+        moments = np.zeros((count, 2))
+        np.add.at(moments, self._face_of, triangles.areas[:, None] * triangles.centroids)
+        areas = np.bincount(self._face_of, triangles.areas, count)
+        return moments / np.where(areas > 0, areas, 1)[:, None]
 
     @cached_property
     def _neighbours(self) -> Sparse:
@@ -261,12 +276,9 @@ class Flexible(_InCrs):
         if self._mesh.on_nodes:
             weights = triangles.from_vertices(found, positions)
         else:
-            areas = np.bincount(self._face_of, triangles.areas)
-            moments = (
-                np.bincount(self._face_of, triangles.areas * c) for c in triangles.centroids.T
+            weights = with_slopes(
+                self._centroids, self._neighbours, self._face_of[found], positions
             )
-            centroids = np.column_stack([moment / areas for moment in moments])
-            weights = with_slopes(centroids, self._neighbours, self._face_of[found], positions)
         window = {self._mesh.dimensions[0]: np.arange(weights.shape[1])}
         return Stencil(window, weights, lambda: self._neighbours_of(weights.shape[1]))
 

@@ -20,6 +20,8 @@ _SPELLINGS = {
     r"degs?|°": "degrees",
     r"mb": "hPa",
     r"dyn": "dyne",
+    r"hrs": "hours",
+    r"mins": "minutes",
     r"(non-?dimensional|dimensionless|unitless|none|n/a)": "1",
 }
 

@@ -25,7 +25,7 @@ _MONTHS = {"month": 1, "months": 1, "year": 12, "years": 12}
 _DATE = re.compile(
     r"(?P<year>\d{1,4})(-(?P<month>\d\d?)(-(?P<day>\d\d?))?)?"
     r"([T_ ]\s*(?P<hour>\d\d?)(:(?P<minute>\d\d?)(:(?P<second>\d\d?(\.\d*)?))?)?)?"
-    r"\s*(Z|UTC|GMT)?\s*((?P<sign>[-+ ]?)(?P<zone>\d\d?)(:?(?P<zone_minutes>\d\d))?)?",
+    r"(\s*(Z|UTC|GMT))?((\s*(?P<sign>[-+])|\s+)(?P<zone>\d\d?)(:?(?P<zone_minutes>\d\d))?)?",
     re.IGNORECASE,
 )
 
@@ -116,11 +116,14 @@ def _habitual_origin(variable: Any) -> list[str]:
 
 
 def _parsed(origin: str, variable: Any) -> dict[str, str]:
-    if not (match := _DATE.fullmatch(origin.strip())):
+    match = _DATE.fullmatch(origin.strip())
+    parts = match.groupdict("") if match else {}
+    # Digits that are left over, as in "01-01-2020" or "2020-01-01 1230", are no time zone.
+    if not parts or (parts["zone"] and not parts["day" if parts["sign"] else "minute"]):
         raise InputError(
             f"cannot read the date {origin!r:.40} of '{variable.name}'; give it as `time_origin`"
         )
-    return match.groupdict("")
+    return parts
 
 
 def _seconds(values: Array, unit: str, origin: str, calendar: str, variable: Any) -> Array:
