@@ -144,3 +144,21 @@ def test_pictures_are_in_units_that_suit_the_run(length, time, label, title):
         panels.section(axes, grids, time["end"], "u")
     assert (axes.get_xlabel(), axes.get_title()) == (label, f"u, {title}")
     assert axes.get_xlim() == pytest.approx((0, 400))
+
+
+def test_an_outline_along_the_boundary_also_opens_its_refined_edges():
+    changes = {"mesh.refine": 1, "boundary": {"1": "wall", "open": {"box": [3, 5, 53.9, 54]}}}
+    assert len(design(fort_14([3, 4, 5], [53, 53.5, 54]), changes).whole.open) == 4
+
+
+def test_the_harmonics_of_a_nest_are_saved_by_subdomain():
+    changes = {"tide": [{"name": "M2", "amplitude": 0.1}], "time.end": 89424, "time.steps": 16}
+    changes |= {"subdomain": [{}, {"box": [4, 5, 53, 54], "refine": 2}], "mesh.nz": 1}
+    changes |= {"station": [{"name": "a", "at": [4.5, 53.2]}]}
+    fe_swr.harmonics(fe_swr.run(sea(fort_14([3, 4, 5], [53, 53.5, 54]), changes), "out"), "out")
+    with xr.open_datatree("out/harmonics.nc") as tree:
+        fine = tree["subdomain_1"]
+        assert (fine.zeta_phase.location, fine.period.units) == ("face", "s")
+        assert tree.station_amplitude.item() == pytest.approx(
+            fine.zeta_amplitude.values.mean(), rel=0.3
+        )

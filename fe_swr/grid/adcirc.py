@@ -77,7 +77,8 @@ def _text(data: bytes) -> str:
         text = decoded(data)
     except InputError:  # Only its title and comments can be in another code page
         text = data.decode("ascii", errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-    if re.search(r"[\x00-\x08\x0e-\x19]", text[:10_000]):
+    counts = text[:10_000].split("\n")[1:3] or [text[:10_000]]  # A title may hold anything
+    if re.search(r"[\x00-\x08\x0e-\x1f\ufffd]", re.sub("[!=#].*", "", "\n".join(counts))):
         raise InputError(f"it is binary, and in no format that can be read; give {_FORMATS}")
     return text
 

@@ -13,10 +13,11 @@ from fe_swr.errors import InputError, blaming
 from fe_swr.grid.base import BaseMesh, no_facets
 
 _KINDS = "open", "clamped", "wall"
+_SLACK = 0.01  # of an edge; the nodes that refining adds stray a little from a parallel
 
 
-def within(outline: Outline, points: Array, in_degrees: bool) -> Array:
-    """Which points lie in an outline or on it. Longitudes may differ by a whole turn."""
+def within(outline: Outline, points: Array, in_degrees: bool, slack: Array | float = 0.0) -> Array:
+    """Which points lie in an outline, or within `slack` of it. Longitudes may differ by a turn."""
     import shapely
 
     if outline.box:
@@ -33,7 +34,9 @@ def within(outline: Outline, points: Array, in_degrees: bool) -> Array:
             raise InputError("polygon crosses itself; list its corners in order")
     x, y = points[..., 0], points[..., 1]
     turns = (-360, 0, 360) if in_degrees else (0,)
-    return np.any([shapely.intersects_xy(shape, x + turn, y) for turn in turns], axis=0)
+    shapely.prepare(shape)
+    near = [shapely.dwithin(shape, shapely.points(x + turn, y), slack) for turn in turns]
+    return np.any(near, axis=0)
 
 
 def with_outlined_edges(
@@ -50,10 +53,11 @@ def with_outlined_edges(
     facets = np.vstack([getattr(base, kind) for kind in _KINDS])
     kinds = np.repeat(_KINDS, [len(getattr(base, kind)) for kind in _KINDS])
     ends = base.points[base.vertices(facets)]
+    slack = _SLACK * np.linalg.norm(ends[:, :1] - ends[:, 1:], axis=-1)
     for kind, outlines in outlined.items():
         for outline in outlines:
             with blaming(f"boundary.{kind}"):
-                chosen = within(outline, ends, in_degrees).all(axis=1)
+                chosen = within(outline, ends, in_degrees, slack).all(axis=1)
                 if is_whole and not chosen.any():
                     (west, south), (east, north) = base.points.min(0), base.points.max(0)
                     raise InputError(
