@@ -7,6 +7,7 @@ from helpers import case
 
 import fe_swr
 from fe_swr.simulation.design import Design
+from fe_swr.studies import flows
 
 SECTION = {"ocean.coriolis": 1e-4, "ocean.nonlinear": False, "ocean.vertical_viscosity": 1e-2}
 SECTION |= {"schwarz": None, "output.picture": False}
@@ -54,9 +55,4 @@ def test_a_parent_with_a_shallower_slope_leaves_the_sea_at_rest():
 def test_the_added_viscosity_leaves_a_smooth_eddy_its_height():
     """Two of the vortex's days in the middle of its sea, held to that share of 0.02 in five."""
     middle = {"mesh.x": [-24e4, 24e4], "mesh.y": [-24e4, 24e4], "mesh.nx": 16, "mesh.ny": 16}
-    brief = {"subdomain": [], "time": {"end": 172800, "steps": 256}, "output.picture": False}
-    usual, without = (
-        fe_swr.run(case(middle, brief, own, name="vortex")).fields.zeta[-1].values
-        for own in ({}, {"ocean.smagorinsky": 0})
-    )
-    assert 0 < np.linalg.norm(usual - without) / np.linalg.norm(without) < 0.008
+    assert 0 < flows.vortex_drain(middle | {"time": {"end": 172800, "steps": 256}}) < 0.008

@@ -253,3 +253,13 @@ def annulus_errors(rings: int) -> tuple[float, float, float]:
         abs(size / abs(radial) - 1),
         abs(lag + math.degrees(cmath.phase(radial))),
     )
+
+
+def vortex_drain(changes: Changes) -> float:
+    """What the added viscosity changes in the vortex's surface in 5 days, in relative L²."""
+    brief = {"subdomain": [], "time": {"end": 432000, "steps": 640}, "output.every": 640}
+    usual, without = (
+        run(load_case("vortex", brief | changes | own)).fields.zeta[-1].values
+        for own in ({}, {"ocean.smagorinsky": 0})
+    )
+    return float(np.linalg.norm(usual - without) / np.linalg.norm(without))

@@ -117,6 +117,9 @@ def _flows(full: bool) -> Iterator[_Check]:
         )
         yield _Check(f"{name}, front", _item(found, 0), False, bound)
         yield _Check(f"{name}, mixing", _item(found, 1), False, None)
+    yield _Check(
+        "vortex, drain of the added viscosity", partial(flows.vortex_drain, {}), False, 0.02
+    )
     for index, name in enumerate(("peak", "way west")):
         measure = _item(partial(flows.soliton_errors, 96), index)
         yield _Check(f"Rossby soliton, {name}", measure, False, 0.03)
