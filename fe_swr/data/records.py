@@ -83,6 +83,8 @@ class Records:
                 f"it has no dates, so the run takes {told}; give it a `time_origin`, to read it "
                 "at time.start"
             )
+        elif self._period.start and times.problem:
+            self.notices.append(f"its one record is held, whatever its time: {times.problem}")
         elif self._period.start and times.kind == "dated" and not self._is_covered(1e-3):
             self.notices.append(
                 f"it has {told}, which is held, but the run needs it {self._needed()}"

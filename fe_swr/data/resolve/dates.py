@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +33,7 @@ _DATE = re.compile(
 def times_of(variable: Any | None, count: int, request: FileField, wanted: Wanted) -> Times:
     """Those of one file's records, from its time coordinate if it has one."""
     if variable is None or variable.size != count:
-        problem = "its time axis has no coordinate; give it one, with `units`"
+        problem = "its time axis has no coordinate; give it one, with `units`" if count > 1 else ""
         return Times("ordered", np.arange(float(count)), (0.0, 0.0), problem=problem)
     values = numbers_in(variable).ravel()
     try:
@@ -46,44 +46,63 @@ def times_of(variable: Any | None, count: int, request: FileField, wanted: Wante
 
 
 def _read(variable: Any, values: Array, request: FileField, wanted: Wanted) -> Times:
-    units, siblings = text_of(variable, "units"), variable.group().variables
-    bounds = siblings.get(text_of(variable, "bounds"))
-    edges = np.append(values, [] if bounds is None else numbers_in(bounds))
-    if not np.isfinite(edges).any():
-        raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
-    both = np.append(values, [np.nanmin(edges), np.nanmax(edges)])  # The reach goes along
+    units, counted = text_of(variable, "units"), _as_counted(variable, values)
     unit, *origin = re.split(r"\s+since\s+", units, maxsplit=1, flags=re.IGNORECASE)
-    if units == calendars.NOMINAL and not request.time_origin:
-        return _times("undated", both)
     if request.time_origin:
         origin = [str(request.time_origin)]
+    elif units == calendars.NOMINAL:
+        return counted
     elif wanted.period.start and not origin:
-        if (months := _months_of_a_cycle(variable, both, unit, request)) is not None:
-            return _times("yearly", months % 12)
+        if (months := _months_of_a_cycle(variable, values, unit, request)) is not None:
+            return Times("yearly", months % 12, (0, 12))
         origin = _habitual_origin(variable)
     if not origin:
-        return _times("undated", converted(both, unit, "s" if wanted.si else None, variable.name))
+        seconds = "s" if wanted.si else None
+        return _mapped(counted, lambda own: converted(own, unit, seconds, variable.name))
 
     year = int(_parsed(origin[0], variable)["year"])
     calendar = calendars.calendar_named(text_of(variable, "calendar"))
     # Climatologies are often dated in a year 0, which the real calendar does not have.
     counted_in = "noleap" if year == 0 and calendar in ("standard", "julian") else calendar
-    seconds = _seconds(both, unit, origin[0], counted_in, variable)
-    seconds += _lead_time(variable, len(values))
+    dated = _mapped(counted, lambda own: _seconds(own, unit, origin[0], counted_in, variable))
+    dated = replace(dated, kind="dated", calendar=counted_in, in_months=unit.lower() in _MONTHS)
+    dated = _when_it_holds(dated, variable)
     is_yearly = request.climatology
     if is_yearly is None:
-        is_nominal = year <= 1 and calendars.date_of(seconds[-2], counted_in).year <= 1
-        is_nominal &= bool(wanted.period.start and wanted.period.start.year > 2)
-        is_marked = bool({"climatology", "modulo"} & set(variable.ncattrs()))
-        is_yearly = (is_nominal or is_marked) and np.ptp(seconds[:-2]) < 366 * _DAY
-    if is_yearly and np.isfinite(seconds).all():
-        return _times("yearly", calendars.to_months(seconds, counted_in) % 12, calendar)
-    return replace(_times("dated", seconds, counted_in), in_months=unit.lower() in _MONTHS)
+        is_yearly = _says_it_is_a_climatology(dated, variable, year, wanted)
+    return replace(as_yearly(dated), calendar=calendar) if is_yearly else dated
 
 
-def _times(kind: Any, both: Array, calendar: str = "standard") -> Times:
-    """From the values, followed by the two ends of their reach."""
-    return Times(kind, both[:-2], (float(both[-2]), float(both[-1])), calendar)
+def _as_counted(variable: Any, values: Array) -> Times:
+    """The times in the coordinate's own unit, with the reach of its `bounds`."""
+    bounds = variable.group().variables.get(text_of(variable, "bounds"))
+    edges = np.append(values, [] if bounds is None else numbers_in(bounds))
+    if not np.isfinite(edges).any():
+        raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
+    return Times("undated", values, (float(np.nanmin(edges)), float(np.nanmax(edges))))
+
+
+def _mapped(times: Times, change: Callable[[Array], Array]) -> Times:
+    low, high = change(np.array(times.reach)).tolist()
+    return replace(times, values=change(times.values), reach=(low, high))
+
+
+def as_yearly(dated: Times) -> Times:
+    """The same times of the year, in any year."""
+    if not np.isfinite(dated.values).all():
+        raise InputError("its time coordinate has missing or repeated values")
+    months = calendars.to_months(dated.values, dated.calendar) % 12
+    return Times("yearly", months, (0, 12), dated.calendar)
+
+
+def _says_it_is_a_climatology(dated: Times, variable: Any, year: int, wanted: Wanted) -> bool:
+    """By an attribute, or by dates in the year 0 or 1 where the run has a real one."""
+    if not np.ptp(dated.values) < 366 * _DAY:
+        return False
+    if {"climatology", "modulo"} & set(variable.ncattrs()):
+        return True
+    is_nominal = year <= 1 and calendars.date_of(dated.reach[0], dated.calendar).year <= 1
+    return is_nominal and bool(wanted.period.start and wanted.period.start.year > 2)
 
 
 def _months_of_a_cycle(variable: Any, values: Array, unit: str, request: FileField) -> Array | None:
@@ -92,21 +111,23 @@ def _months_of_a_cycle(variable: Any, values: Array, unit: str, request: FileFie
         return None
     if unit.lower() in ("month", "months") or (variable.name.lower() == "month" and not unit):
         is_numbered = np.nanmin(values) >= 1 and (values % 1 == 0).all()
-        return values - 0.5 if is_numbered else values
+        return None if np.ptp(values) >= 12 else values - 0.5 * is_numbered
     cycle = numbers_of(variable, "cycle_length").astype(float)
     if not cycle.size and not request.climatology:
         return None
-    seconds = converted(np.append(values, cycle[:1]), unit or "days", "s", variable.name)
-    year = seconds[-1] if cycle.size else 365 * _DAY
-    if not 360 * _DAY <= year <= 366 * _DAY or np.ptp(seconds[: len(values) - 2]) >= year:
+    seconds, stated = (
+        converted(own, unit or "days", "s", variable.name) for own in (values, cycle)
+    )
+    year = stated[0] if cycle.size else 365 * _DAY
+    if not 360 * _DAY <= year <= 366 * _DAY or not np.ptp(seconds) < year:
         return None
-    shares = seconds[: len(values)] / year % 1
+    shares = seconds / year % 1
     return 12 * shares if year == 360 * _DAY else calendars.to_months(365 * _DAY * shares, "noleap")
 
 
 def _habitual_origin(variable: Any) -> list[str]:
     """The date in an attribute of a time axis whose unit has none."""
-    for name in set(TIME_ORIGINS) & set(variable.ncattrs()):
+    for name in (each for each in TIME_ORIGINS if each in variable.ncattrs()):
         given = variable.getncattr(name)
         if isinstance(given, str):
             return [given]
@@ -148,15 +169,17 @@ def _seconds(values: Array, unit: str, origin: str, calendar: str, variable: Any
     return calendars.seconds_of(midnight, calendar) + in_the_day + elapsed
 
 
-def _lead_time(variable: Any, count: int) -> Array | float:
-    """The seconds from a forecast's issue to the time for which it holds, for `_read`'s values."""
+def _when_it_holds(dated: Times, variable: Any) -> Times:
+    """Times of a forecast's issue, moved on by its lead time."""
     if text_of(variable, "standard_name") != "forecast_reference_time":
-        return 0.0
+        return dated
     for each in variable.group().variables.values():
-        if text_of(each, "standard_name") == "forecast_period" and each.size in (1, count):
+        is_lead_time = text_of(each, "standard_name") == "forecast_period"
+        if is_lead_time and each.size in (1, len(dated.values)):
             lead = converted(numbers_in(each).ravel(), text_of(each, "units"), "s", each.name)
-            return np.append(np.broadcast_to(lead, count), [lead[0], lead[-1]])
-    return 0.0
+            valid = dated.values + lead
+            return replace(dated, values=valid, reach=(float(valid.min()), float(valid.max())))
+    return dated
 
 
 def joined(parts: Sequence[Times]) -> tuple[Times, Array]:
@@ -168,7 +191,7 @@ def joined(parts: Sequence[Times]) -> tuple[Times, Array]:
     rows = np.arange(len(values))
     if len(parts) == 1:
         return first, rows
-    if problems := [part.problem for part in parts if part.kind == "ordered"]:
+    if problems := [part.problem or "one has none" for part in parts if part.kind == "ordered"]:
         raise InputError(f"several files need times to be put in order, but {problems[0]}")
     calendars_used = {part.calendar.replace("proleptic_gregorian", "standard") for part in parts}
     if len({part.kind for part in parts}) > 1 or len(calendars_used) > 1:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +39,7 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
         records, times = _records(found, shared, wanted)
         notices = list(_about_one_level(found)) if wanted.takes_z and not levels else []
         if _is_an_unmarked_climatology(times, request, wanted):
-            months = calendars.to_months(times.values, times.calendar) % 12
-            times = replace(times, kind="yearly", values=months)
+            times = dates.as_yearly(times)
             notices.append(
                 "it has the months of one year, which do not cover the run, so it is taken as a "
                 "climatology; say so with `climatology = true`"
