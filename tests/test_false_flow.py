@@ -56,3 +56,19 @@ def test_the_added_viscosity_leaves_a_smooth_eddy_its_height():
     """Two of the vortex's days in the middle of its sea, held to that share of 0.02 in five."""
     middle = {"mesh.x": [-24e4, 24e4], "mesh.y": [-24e4, 24e4], "mesh.nx": 16, "mesh.ny": 16}
     assert 0 < flows.vortex_drain(middle | {"time": {"end": 172800, "steps": 256}}) < 0.008
+
+
+def test_a_child_that_is_deeper_than_our_own_parent_takes_water_from_the_side():
+    def slope(shift, temperature):
+        depth = f"min(1200, max(100, 100 + (x - {shift}) * 1100 / 30e3))"
+        changes = {"mesh": {"x": [0, 100e3], "nx": 40, "nz": 24, "degree": 2}, "ocean.depth": depth}
+        changes |= {"time": {"end": 1, "steps": 1}, "initial.temperature": temperature}
+        return case(SECTION, changes, name="lock")
+
+    fe_swr.run(slope(40e3, "28 + z / 50"), "parent")
+    child = fe_swr.run(slope(35e3, "parent/fields.nc"))
+    start = child.fields.isel(time=0)
+    # Values that went on down would be 3.7 °C too warm. A tenth of that allows for the parent's
+    # cell means, across each of which its bottom falls by 92 m.
+    assert abs(start.temperature - 28 - start.layer * start.depth_cell / 50).max() < 0.37
+    assert "from the water beside it" in child.summary["warnings"][0]

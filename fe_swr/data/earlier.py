@@ -7,12 +7,13 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from fe_swr.arrays import Array, Sparse
-from fe_swr.data import calendars
+from fe_swr.arrays import Array
+from fe_swr.data import calendars, masks
 from fe_swr.data.description import Axis, Times
 from fe_swr.data.frame import Frame, Globe, Where, east_in, read_crs, transformer
 from fe_swr.data.levels import between_levels
@@ -24,6 +25,17 @@ from fe_swr.data.request import FileField, Period, Wanted
 from fe_swr.data.resolve import dates
 from fe_swr.data.units import converted
 from fe_swr.errors import InputError, blaming
+
+_NEAREST_CELLS = 100  # among which water of the right depth is looked for
+
+
+class _Beside(NamedTuple):
+    """For some points below a run's bottom, a deeper cell and two fractions of its depth."""
+
+    points: Array  # as a mask
+    cells: Array
+    sigma: Array  # at the point's height
+    at_the_bottom: Array  # and at that of the bottom above the point
 
 
 def is_result(dataset: Any) -> bool:
@@ -93,6 +105,7 @@ class EarlierField:
     """A `data.fields.Field` that gives the saved values back on the mesh that they came from.
 
     Values at vertices are interpolated linearly. Cell means get a slope from their neighbours.
+    Below the run's own bottom, a tracer goes on as it does in the nearest deeper water.
     """
 
     def __init__(self, request: FileField, wanted: Wanted, frame: Frame) -> None:
@@ -206,19 +219,59 @@ class EarlierField:
             raise where.uncovered(cells < 0)
         from_vertices = self._mesh.from_vertices(cells, positions)
         weights = self._mesh.from_means(cells, positions) if self._on_cells else from_vertices
-        levels, heights = np.zeros(1), None
+        levels = np.zeros(1)
         if self._own_levels:
             levels = np.unique(np.concatenate([[self._floor, 0.0], *self._own_levels]))
-            z = where.z
-            if self._depths is not None:
-                z = np.maximum(z / (from_vertices @ self._depths).reshape(where.x.shape), -1.0)
-            low = 1.5 * levels[0] - 0.5 * levels[1]
-            heights = Axis("z", "z", levels, np.arange(len(levels)), low, 0.0).bracket(z)
         groups = [
             records.in_time(partial(self._record, index, levels))
             for index, records in enumerate(self._records)
         ]
-        return partial(self._interpolated, groups, weights, where.x.shape, heights)
+
+        def saved(t: float) -> Array:
+            return np.vstack([group(t) for group in groups])
+
+        if not self._own_levels:
+            return lambda t: (weights @ saved(t)).reshape(where.x.shape)
+        axis = Axis("z", "z", levels, np.arange(len(levels)), 1.5 * levels[0] - 0.5 * levels[1], 0)
+        z, beside = where.z, None
+        if self._depths is not None:
+            z = where.z / (from_vertices @ self._depths).reshape(where.x.shape)
+            beside = self._beside(positions, where, z) if self._in_layers else None
+            z = np.maximum(z, -1.0)
+        heights, shape = axis.bracket(z), (*where.x.shape, len(levels))
+
+        def values(t: float) -> Array:
+            columns = saved(t)
+            found = np.array(between_levels((weights @ columns).reshape(shape), *heights))
+            if beside:
+                lower, upper = (
+                    between_levels(columns[beside.cells], *axis.bracket(sigma))
+                    for sigma in (beside.sigma, beside.at_the_bottom)
+                )
+                found[beside.points] += lower - upper
+            return found
+
+        return values
+
+    def _beside(self, positions: Array, where: Where, sigma: Array) -> _Beside | None:
+        """For the points below the run's bottom, the nearest cells that are deep enough."""
+        assert self._depths is not None
+        if not (is_below := sigma < -1 - 1e-6).any():
+            return None
+        depths = self._depths[self._mesh.cells].mean(axis=1)
+        place = np.arange(where.x.size).reshape(where.x.shape)
+        place, z = (np.broadcast_to(own, sigma.shape)[is_below] for own in (place, where.z))
+        ranks = np.arange(1, min(_NEAREST_CELLS, len(depths)) + 1)
+        near = KDTree(self._mesh.centroids).query(positions[place], ranks)[1]
+        reaches = depths[near] >= -z[:, None]
+        is_filled = reaches.any(axis=1)
+        for kind, applies in ("seabed", is_filled.any()), ("down", not is_filled.all()):
+            if applies and masks.NOTICES[kind] not in self.notices:
+                self.notices.append(masks.NOTICES[kind])
+        cells = near[is_filled, reaches[is_filled].argmax(axis=1)]
+        points, own = np.array(is_below), z[is_filled] / depths[cells]
+        points[is_below] = is_filled
+        return _Beside(points, cells, own, -own / sigma[points]) if len(cells) else None
 
     def _record(self, index: int, levels: Array, row: int) -> Array:
         """One group's values as [vertex or cell, level]."""
@@ -232,17 +285,6 @@ class EarlierField:
             return flat.T
         own, flat = self._own_levels[index], _at_both_ends(flat) if self._in_layers else flat
         return flat.T @ np.array([np.interp(levels, own, hat) for hat in np.eye(len(own))])
-
-    @staticmethod
-    def _interpolated(
-        groups: list[Callable[[float], Array]],
-        weights: Sparse,
-        shape: tuple[int, ...],
-        heights: tuple[Array, Array] | None,
-        t: float,
-    ) -> Array:
-        columns = (weights @ np.vstack([group(t) for group in groups])).reshape(*shape, -1)
-        return columns[..., 0] if heights is None else between_levels(columns, *heights)
 
     def direction(self, where: Where, which: int) -> Any:
         """See `Field`."""

@@ -22,12 +22,6 @@ from fe_swr.data.units import converted
 from fe_swr.errors import InputError
 
 _WEIGHTLESS = 1e-9  # a grid point with less weight than this is not needed
-_NOTICES = {
-    "land": "it is masked where the mesh has water; those values come from the sea nearby",
-    "seabed": "its seabed is above the mesh's; each level is filled from the water beside it",
-    "down": f"it has no water at some depths within {masks.SIDE_CELLS} cells; there the deepest "
-    "value above its seabed goes on down, which may start a flow",
-}
 
 
 class GriddedField:
@@ -131,7 +125,7 @@ class GriddedField:
                 ("seabed", ~is_land & np.isnan(given) & np.isfinite(sideways)),
                 ("down", np.isnan(sideways) & np.isfinite(filled)),
             ):
-                notice = _NOTICES[kind]
+                notice = masks.NOTICES[kind]
                 if notice not in self.notices and needed(marked).any():
                     self.notices.append(notice)
         missing = np.isnan(filled)

@@ -12,6 +12,12 @@ from fe_swr.arrays import Array, Sparse
 COAST_CELLS = 2  # how far inland the water's values are carried
 SIDE_CELLS = 10  # how far a level's values are carried into the seabed
 MARGIN = SIDE_CELLS + COAST_CELLS  # beyond this, nothing has a part in a filled value
+NOTICES = {
+    "land": "it is masked where the mesh has water; those values come from the sea nearby",
+    "seabed": "its seabed is above the mesh's; each level is filled from the water beside it",
+    "down": "at some depths it has no water near the mesh; there the deepest value above its "
+    "seabed goes on down, which may start a flow",
+}
 
 
 def _widened(columns: Array, neighbours: Sparse, rings: int) -> Array:
