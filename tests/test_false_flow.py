@@ -29,13 +29,20 @@ def test_the_pressures_reference_is_not_an_odd_deepest_column(tilt):
     assert speeds(seamount).sel(x=slice(160e3, None)).max() < 0.003
 
 
-def test_the_reference_is_the_median_of_the_water_at_each_height():
-    shelf = {"ocean.depth": "where(x < 48e3, 20, 100)", "ocean.thermal_expansion": 1e-3}
-    shelf |= {"initial.temperature": "where(x < 48e3, 20, 15) + z / 10 + 9 * (x > 62e3)"}
-    design = Design(case(shelf, name="lock"))
-    z = np.array([-90.0, -30, -15, -1])
-    warmth = 10 - 1e3 * design.reference(z / design.problem.scales.depth)
-    assert warmth == pytest.approx(np.array([15, 15, 20, 20]) + z / 10)
+@pytest.mark.parametrize(
+    ("temperature", "gradients"),
+    [
+        ("z / where(x < 56e3, 10, 50) + z * (x > 63e3)", [0.02, 0.02, 0.1, 0.1]),
+        ("where(x < 33e3, 5, 30)", [0, 0, 0, 0]),
+    ],
+    ids=["a shelf and an odd column", "two water masses"],
+)
+def test_the_reference_has_the_typical_gradient_at_each_height(temperature, gradients):
+    shelf = {"ocean.depth": "where(x < 56e3, 20, 100 - (x < 63e3))", "ocean.thermal_expansion": 1}
+    design = Design(case(shelf, {"initial.temperature": temperature}, name="lock"))
+    z = np.array([[-90, -60, -15, -9], [-60, -21, -9, -1]])
+    lower, upper = -design.reference(z / design.problem.scales.depth)
+    assert (upper - lower) / (z[1] - z[0]) == pytest.approx(gradients, abs=1e-3)
 
 
 def test_a_parent_with_a_shallower_slope_leaves_the_sea_at_rest():

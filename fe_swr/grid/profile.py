@@ -1,4 +1,4 @@
-"""The stratification that is typical of a sea at the start: the median weight at each height."""
+"""The stratification that is typical of a sea at the start."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ _COLUMNS, _HEIGHTS = 501, 400
 
 
 def typical_profile(full: Full, whole: BaseMesh) -> Profile:
-    """The median is by area, over the columns that reach each height.
+    """At each height its gradient is the typical one, by area, of the columns that reach there.
 
-    It is kept as a table of its difference from the deepest column. So in a sea whose columns are
-    all alike the profile is exact at every height, and not only at the table's.
+    Only a profile's shape makes an error on sloping levels. The typical weight itself would jump
+    between two water masses at the height where one of them runs out. The profile is kept as a
+    table of its difference from the deepest column, so that it is exact at every height in a sea
+    whose columns are all alike.
     """
 
     def weight(points: Array, z: Array) -> Array:
@@ -35,6 +37,12 @@ def typical_profile(full: Full, whole: BaseMesh) -> Profile:
     deepest = whole.points[whole.depths.argmax()]
     z = -depths.max() * np.linspace(1, 0, _HEIGHTS) ** 2  # closer towards the surface
     columns = weight(middles[:, None], np.maximum(z, -depths[:, None]))
-    median = np.nanmedian(np.where(z >= -depths[:, None], columns, np.nan), axis=0)
-    difference = median - weight(deepest, z)
-    return lambda heights: weight(deepest, heights) + np.interp(heights, z, difference)
+    differences = np.where(z >= -depths[:, None], columns - weight(deepest, z), np.nan)
+    rises = _typical(np.diff(differences))
+    table = _typical(differences[:, -1]) - np.append(np.cumsum(rises[::-1])[::-1], 0)
+    return lambda heights: weight(deepest, heights) + np.interp(heights, z, table)
+
+
+def _typical(values: Array) -> Array:
+    """The mean over the columns, with the outer quarters drawn in so that odd ones do not count."""
+    return np.nanmean(values.clip(*np.nanquantile(values, [0.25, 0.75], axis=0)), axis=0)
