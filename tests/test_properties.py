@@ -89,6 +89,7 @@ def _compound(inner):
 @example(
     " + ".join(f"{name}({', '.join('xyz'[:count])})" for name, (count, _) in FUNCTIONS.items())
 )
+@example("-abs(abs(z))")
 def test_formulas_agree_between_numpy_and_ufl(text):
     from fe_swr.fe import expressions
 

@@ -18,12 +18,17 @@ def _test(condition: Callable[..., Any]) -> Callable[..., Expr]:
     return lambda *arguments: ufl.conditional(condition(*arguments), 1.0, 0.0)
 
 
+def _abs(value: Expr) -> Expr:
+    """UFL's own would make an absolute value its own operand, if it were taken twice."""
+    return value if isinstance(value, ufl.classes.Abs) else abs(value)
+
+
 _UFL: dict[str, Callable[..., Expr]] = {
     "number": fd.Constant,  # A literal would be folded by Python, and compiled into the kernel
     **ARITHMETIC,
     **{name: getattr(ufl, name) for name in _SAME_NAME},
     "log": ufl.ln,
-    "abs": abs,
+    "abs": _abs,
     "min": ufl.min_value,
     "max": ufl.max_value,
     "where": lambda test, yes, no: ufl.conditional(ufl.ne(test, 0), yes, no),
