@@ -17,6 +17,7 @@ from fe_swr.output.files import atomically
 from fe_swr.output.saved import SavedGrid, Sheet
 
 COLOURS, LAND = "RdBu_r", "0.75"
+ROUND_OFF = 1e-6  # of a field's size: a smaller range is not spread over the colours
 FLOOR = 1e-17  # where a zero is drawn on a logarithmic axis
 Grids = Sequence[SavedGrid]
 
@@ -119,7 +120,7 @@ def _isobaths(axes: Any, grids: Sequence[Sheet]) -> None:
 def surface_limits(values: Sequence[Array]) -> tuple[float, float]:
     """Those of the colours for ζ: about zero, unless the whole sea stands well above or below."""
     reach, every = extent(values), np.hstack(values)
-    if np.isfinite(every).all() and 0 < np.ptp(every) < 0.8 * reach:
+    if np.isfinite(every).all() and ROUND_OFF * reach < np.ptp(every) < 0.8 * reach:
         return float(every.min()), float(every.max())
     return -reach, reach
 
@@ -138,7 +139,7 @@ def velocity_map(axes: Any, grids: Grids, time: float) -> Any:
     u, v = np.hstack([np.array(grid.at(time)[:2])[:, -1] for grid in grids])
     limit = extent([np.hypot(u, v)])
     speeds = [np.hypot(*grid.at(time)[:2])[-1][grid.shown.cells].mean(axis=1) for grid in grids]
-    title = f"Velocity at the surface, {grids[0].clock.title(time)}"
+    title = f"Surface velocity, {grids[0].clock.title(time)}"
     cells = cell_map(axes, grids, speeds, title, (0, limit), "YlGnBu")
     arrows(axes, points, (u + 1j * v) * np.concatenate([grid.east() for grid in grids]))
     return cells

@@ -147,7 +147,9 @@ class _Sea:
         values = [self._values(quantity, base, levels, t) for base in self._meshes]
         sizes = [abs(own) if quantity.parts[1:] else own for own in values]
         every = np.concatenate(sizes, axis=None)
-        limits = float(np.nanmin(every)), float(np.nanmax(every))
+        limits, reach = (float(np.nanmin(every)), float(np.nanmax(every))), panels.extent([every])
+        if limits[1] - limits[0] < panels.ROUND_OFF * reach:
+            limits = limits[0] - reach / 10, limits[1] + reach / 10
         units = with_units("size" if quantity.parts[1:] else "value", quantity.parts[0].units)
         middles = [sheet.shown.corners.mean(axis=1) for sheet in self._sheets]
         if self.is_slice and len(levels) == 1:
