@@ -60,6 +60,7 @@ def test_two_candidates_of_one_rank_are_refused_with_the_key():
         ({"z": (MAP, 80.0, {"long_name": "z"})}, {}),
         ({"Band1": (MAP, -80.0)}, {"positive": "up"}),
         ({"elevation": (MAP, 80.0, {"positive": "up"})}, {"positive": "down"}),
+        ({"depth": ("lon", 80.0), "u": (MAP, 0.0, {"coordinates": "depth"})}, {}),
         ({"h": (MAP, 8000.0, {"units": "m"})}, {"units": "cm"}),
         (
             {

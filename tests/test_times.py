@@ -231,6 +231,7 @@ MIDDLES = np.arange(12) + 0.5
 def test_a_climatology_comes_round_every_year(times, marks, more):
     given = {"file": series(times, np.arange(1.0, 13), **marks)} | more
     assert wind(given) == pytest.approx(6.5)  # midway from December to January
+    assert wind(given, time_start="0001-06-16") == pytest.approx(6)
     assert wind(given, time_start="1987-06-16") == pytest.approx(6)
     assert wind(given, 366 * 86400, time_end=4e7) == pytest.approx(
         6.5, abs=2.3 if "calendar" in marks else 1e-9

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 
@@ -23,6 +24,8 @@ class Records:
     """A field's times as the run counts them. With no date, the start is the latest record."""
 
     def __init__(self, times: Times, period: Period) -> None:
+        if times.kind == "yearly" and times.calendar in ("standard", "julian"):
+            times = replace(times, calendar="proleptic_gregorian")  # which has a year 0
         self._given, self._period = times, period
         self.notices: list[str] = []
         self._rows = np.argsort(np.nan_to_num(times.values, nan=-np.inf), kind="stable")

@@ -67,15 +67,11 @@ def _habitual(variable: Any) -> str:
 
 
 def fields_among(variables: Mapping[str, Any]) -> dict[str, Any]:
-    """The variables that are not the coordinates or the bounds of others."""
-    serving = {
-        name
-        for each in variables.values()
-        for attribute in ("coordinates", "bounds")
-        for name in text_of(each, attribute).split()
-        # xarray names a model's bottom among the coordinates of its fields.
-        if name in variables and variables[name].ndim < 2
-    }
+    """The variables that are not an axis, its bounds, or the scalar coordinate of another."""
+    named = {name for each in variables.values() for name in text_of(each, "coordinates").split()}
+    # One with dimensions may still be a field: xarray names a model's bottom as a coordinate.
+    serving = {name for name in named & set(variables) if not variables[name].dimensions}
+    serving |= {text_of(each, "bounds") for each in variables.values()}
     return {
         name: each
         for name, each in variables.items()
