@@ -176,6 +176,9 @@ def _frame_section(axes: Any, grids: Grids, name: str, time: float, deepest: flo
     where = "" if grids[0].mesh.dimension == 1 else f" at {grids[0].ruler.at_y(_halfway(grids))}"
     axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
     axes.set(xlabel=grids[0].ruler.label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
+    cuts = (_along_x(grid, grid.heights[:1], _halfway(grids)) for grid in grids)
+    if len(wet := np.hstack([x[np.isfinite(bottom[0])] for x, bottom in cuts])) > 1:
+        axes.set_xlim(wet.min(), wet.max())
     axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, {grids[0].clock.title(time)}")
 
 
