@@ -251,6 +251,7 @@ def test_an_unknown_kind_of_temperature_is_warned_of_and_can_be_given():
         ({"file": "in.nc", "mask": "wet"}, "no variable 'wet'"),
         ({"file": "in.nc", "mask": True}, "name the variable with `mask`"),
         ({"file": "in.nc", "units": "kg"}, "cannot be converted to m"),
+        ({"file": "in.nc", "crs": "UTM"}, "knows no crs"),
         ("none_*.nc", "no such file"),
     ],
 )

@@ -367,3 +367,10 @@ def test_a_mesh_of_the_whole_globe_is_read_on_its_near_side():
     grid |= {"faces": (("face", "corner"), faces)} | curved("node", lon, lat, ("x", "y"))
     found = design({"initial.zeta": write({"zeta": ("node", lat / 100)}, grid=grid)})
     assert value(found, "initial.zeta") == pytest.approx(0.535, abs=2e-3)
+
+
+def test_scattered_points_do_not_pass_for_an_axis():
+    lon, lat = np.random.default_rng(0).uniform([2, 52], [6, 55], (50, 2)).T
+    write({"zeta": ("node", lat, {"coordinates": "lon lat"})}, grid=curved("node", lon, lat))
+    with pytest.raises(fe_swr.InputError, match="scattered points"):
+        design({"initial.zeta": "in.nc"})

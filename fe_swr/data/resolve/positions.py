@@ -25,6 +25,8 @@ _NEEDS_CRS = "its grid is in longitude and latitude; set mesh.crs"
 
 def positions_of(found: Coordinates, mesh_crs: Any) -> Positions:
     """A field's own projection is preferred to its points' degrees, unless they contradict it."""
+    if found.request.crs:
+        read_crs(found.request.crs)  # A slip in it is refused even where it is not needed
     if not found.horizontal:
         return Lines({})
     if unstructured := _unstructured(found, mesh_crs):
@@ -81,6 +83,7 @@ def _lines(
             and not line.holds_indices(found.si and not in_degrees)
             and _may_be(line.variable, in_degrees)
         ]
+        _require_a_grid(name, fitting)
         line = only(fitting)
         if line is None or (key := "xy"[roles.index(line.role)]) in axes:
             return None
@@ -88,6 +91,16 @@ def _lines(
             return None
         axes[key] = _axis(found, line, name, own)
     return Lines(axes, crs)
+
+
+def _require_a_grid(dimension: str, lines: list[Line]) -> None:
+    """Points with both positions along one dimension would pass for an axis of the first."""
+    varying = {line.role for line in lines if np.ptp(line.values)}
+    if len(varying) > 1 and lines[0].variable.name != dimension:
+        raise InputError(
+            f"its '{dimension}' lists scattered points; give it on a grid, or on a mesh whose "
+            "faces the file describes after UGRID"
+        )
 
 
 def _is_declared_otherwise(found: Coordinates, role: str) -> bool:
