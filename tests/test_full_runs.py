@@ -8,6 +8,7 @@ import meshio
 import numpy as np
 import pytest
 import ufl
+import xarray as xr
 from helpers import case, cli, gap, python, settings, write_irregular_square
 from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED, drift
 
@@ -169,3 +170,18 @@ def test_the_water_is_in_the_pictures_the_stations_and_vtk(more):
 def test_what_cannot_be_run_is_named(changes, words):
     with pytest.raises((fe_swr.InputError, fe_swr.NotConvergedError), match=words):
         run(changes)
+
+
+def test_a_stored_nest_of_the_full_equations_goes_on_as_its_release_did():
+    """`continued.nc` is what the released commit itself made of the rest of this run."""
+    stored = Path(__file__).with_name("stored") / "format-2-nested"
+    shutil.copytree(stored, "out")
+    tables = fe_swr.load_result("out", in_memory=True).summary["case"]
+    longer = {"time.end": 800, "time.steps": 8, "subdomain.1.steps": 16}
+    resumed = fe_swr.run(fe_swr.load_case(tables, longer), "out", resume=True)
+    assert resumed.stations.sizes["time"] == 17
+    with xr.open_datatree(stored / "continued.nc") as released:
+        for name, known in released.children.items():
+            for key in "u", "v", "zeta", "temperature", "salinity", "w", "heat":
+                size = float(abs(known[key]).max())
+                assert abs(resumed.fields[name][key] - known[key]).max() < 1e-9 * size, key
