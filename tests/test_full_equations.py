@@ -75,6 +75,17 @@ def test_a_stratified_sea_stays_at_rest_over_a_seamount(state):
     assert flows.seamount_speed(coarse) < 1e-8
 
 
+def test_the_error_of_sloping_levels_falls_at_second_order_with_a_wrong_reference():
+    def speed(factor):
+        mesh = {"x": [-1.6e5, 1.6e5], "nx": 32 * factor, "nz": 10 * factor, "degree": 2}
+        brief = {"mesh": mesh, "boundary": {"x": "wall"}, "time": {"end": 1800, "steps": 24}}
+        return flows.seamount_speed_misled(brief)
+
+    coarse, fine = speed(2), speed(4)
+    assert fine > 1e-6  # The reference must not hide it
+    assert np.log2(coarse / fine) > 1.8
+
+
 def test_the_front_of_the_lock_exchange_moves_as_theory_says():
     front, mixing = flows.lock_exchange(100)
     assert front < 0.05

@@ -165,9 +165,9 @@ def seamount_speed(changes: Changes) -> float:
     return float(np.hypot(last.u, last.v).max())
 
 
-def seamount_speed_misled() -> float:
+def seamount_speed_misled(changes: Changes) -> float:
     """The same at the vertices if the pressure's reference profile has twice the true scale."""
-    design = Design(seamount_case({}))
+    design = Design(seamount_case(changes))
     design.reference = design.changed({"initial.temperature": "5 + 15 * exp(z / 1000)"}).reference
     velocity, _ = Solution(design)(design.whole.points, np.linspace(-1, 0, design.base.nz + 1))
     return float(np.linalg.norm(velocity, axis=-1).max() * design.problem.scales.speed)

@@ -109,7 +109,8 @@ def _flows(full: bool) -> Iterator[_Check]:
         measure = partial(order, 16, 1, {"mesh.cells": cells})
         yield _Check(f"manufactured solution, {cells}s", measure, True, 1.8)
     yield _Check("seamount at rest, m/s", partial(flows.seamount_speed, {}), False, 1e-6)
-    yield _Check("seamount with a wrong reference, m/s", flows.seamount_speed_misled, False, None)
+    measure = partial(flows.seamount_speed_misled, {})
+    yield _Check("seamount with a wrong reference, m/s", measure, False, 0.11)
     for viscosity, bound in (100, 0.05), (10, 0.05), (1, 0.1):
         name, found = (
             f"lock exchange, viscosity {viscosity}",
