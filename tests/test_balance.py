@@ -16,7 +16,7 @@ def test_the_eddy_lasts_75_days(cells, subdomains):
     velocity, zeta = eddy_errors({"mesh.cells": cells, "schwarz.subdomains": subdomains})
     assert velocity < 0.03
     # On triangles the slopes of ζ within the cells oscillate, by 0.06 here.
-    assert zeta < 0.03 or cells == "triangle"
+    assert zeta < (0.07 if cells == "triangle" else 0.03)
 
 
 @pytest.mark.parametrize("corners", [3, 4])

@@ -5,13 +5,15 @@ import runpy
 import shlex
 from dataclasses import fields
 from pathlib import Path
+from unittest import mock
 
 import pytest
+import surface
 from helpers import ROOT, cli
 
 import fe_swr
 from fe_swr.case.load import _SECTIONS
-from fe_swr.cli import _parser
+from fe_swr.cli import _parser, _without_petsc_options
 from fe_swr.data.request import FileField
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,6 +34,26 @@ DEMOS = {
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def parsed(words):
+    """A command's arguments. A flag that is cut short or unknown ends in SystemExit."""
+    with mock.patch.dict("os.environ"):
+        ours = _without_petsc_options(words)
+    arguments = _parser().parse_args(ours)
+    known = surface.flags()[arguments.command or ""]
+    if unknown := [
+        word for word in ours if word.startswith("--") and word.split("=")[0] not in known
+    ]:
+        raise SystemExit(f"no such flag: {unknown}")
+    return arguments
+
+
+@pytest.mark.parametrize("flag", ["--overwite", "--over"])
+def test_a_misspelt_flag_in_the_manual_would_be_seen(flag):
+    assert parsed(["run", "step", "--overwrite", "-log_view"]).overwrite
+    with pytest.raises(SystemExit):
+        parsed(["run", "step", flag])
 
 
 @pytest.mark.parametrize("demo", sorted(ROOT.glob("demos/*.py")), ids=lambda file: file.stem)
@@ -60,11 +82,7 @@ def test_examples(page, capsys, monkeypatch):
     for language in "console", "sh":
         for line in re.findall(r"fe-swr (.*)", "".join(blocks(page, language))):
             words = shlex.split(line, comments=True)
-            assert (
-                cli(capsys, *words)[0] == 0
-                if language == "console"
-                else _parser().parse_known_args(words)
-            )
+            assert cli(capsys, *words)[0] == 0 if language == "console" else parsed(words)
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
 

@@ -1,5 +1,7 @@
 """Regions with finer grids, other degrees or another model, inside a coarser sea."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import budgets, case, cli, python, settings, write_irregular_square, write_mesh
@@ -128,8 +130,33 @@ def test_a_region_with_its_own_mesh_keeps_the_volume_and_a_level_sea(middle):
     ],
 )
 def test_a_mesh_that_does_not_meet_its_neighbour_is_refused(lines, shift, gap):
-    with pytest.raises(fe_swr.InputError, match=rf"neighbour at \(0.\d+, 0.\d+\).* gap is {gap};"):
+    message = rf"neighbour at \(0\.\d+, 0\.\d+\).* gap is {re.escape(str(gap))};"
+    with pytest.raises(fe_swr.InputError, match=message):
         fe_swr.run(case(SEA, _own_mesh(lines, shift)))
+
+
+def _in_the_middle(points, cells):
+    """A mesh for the middle region, whose points are given on the unit square."""
+    file = write_mesh("own.msh", (1 + np.array(points)) / 3, cells)
+    return case(SEA, {"subdomain": [{}, {"box": MIDDLE["box"], "file": file}]})
+
+
+SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+
+
+def test_a_mesh_that_is_coarser_than_its_neighbour_is_refused():
+    fan = [(corner, (corner + 1) % 4, 4) for corner in range(4)]
+    with pytest.raises(fe_swr.InputError, match=r"gap is 0\.167; .* at least as fine"):
+        fe_swr.check(_in_the_middle([*SQUARE, (0.5, 0.5)], fan))
+
+
+def test_a_node_that_would_turn_its_cell_over_does_not_slide():
+    """The southern node must slide east, past the line from its neighbour to the middle."""
+    points = [*SQUARE, (0.3, 0), (1, 0.5), (0.5, 1), (0, 0.5), (0.35, 0.1), (0.3, 0.5)]
+    cells = [(0, 4, 7), (4, 9, 7), (4, 8, 9), (4, 1, 8), (8, 1, 5), (8, 5, 9)]
+    cells += [(9, 5, 6), (5, 2, 6), (9, 6, 7), (7, 6, 3)]
+    with pytest.raises(fe_swr.InputError, match="would turn over"):
+        fe_swr.check(_in_the_middle(points, cells))
 
 
 def test_a_station_on_a_regions_own_island_is_refused():
