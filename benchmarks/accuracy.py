@@ -14,11 +14,11 @@ import numpy as np
 
 import fe_swr
 from fe_swr.output.files import make_folder
-from fe_swr.output.panels import canvas, save
-from fe_swr.studies.known import eddy_errors, element
+from fe_swr.output.pictures.panels import canvas, save
 from fe_swr.studies.refine import refined
 from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.studies.tables import table
+from fe_swr.studies.verification.linear_cases import eddy_errors, element
 
 PAIRS = {f"CG{p}/DG{q}": element(p, q) for p, q in ((1, 0), (1, 1), (2, 1))}
 ALL_PAIRS = PAIRS | {"CG2/DG0": element(2, 0)}

@@ -10,9 +10,9 @@ import sys
 from typing import Any
 
 import fe_swr
-from fe_swr.studies.known import AUTO
 from fe_swr.studies.solution import Solution
 from fe_swr.studies.tables import table
+from fe_swr.studies.verification.linear_cases import AUTO
 
 OBLIQUE = {"mesh.y": [0, 2], "mesh.nx": 16, "mesh.ny": 8, "mesh.nz": 2, "mesh.degree": 2}
 OBLIQUE |= {"initial.zeta": "cos(pi * (x + y))", "physics.current": [0.5, 0.3]}

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks.baseline import MUMPS, by_vertex
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
-from fe_swr.case.problem import Problem
-from fe_swr.fe import forms, full_terms
-from fe_swr.fe.expressions import to_ufl
+from fe_swr.fe.equations import forms, full_terms
+from fe_swr.fe.equations.expressions import to_ufl
+from fe_swr.problem.problem import Problem
 
 _BY_COLUMN = {"ksp_type": "preonly", "pc_type": "ilu"}
 

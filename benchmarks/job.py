@@ -47,7 +47,8 @@ def baseline(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array
 
 
 def _stepped(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Any, Any]:
-    from fe_swr.fe import forms, subdomain  # noqa: F401  (loaded before the clock starts)
+    from fe_swr.fe.equations import forms
+    from fe_swr.fe.stepping import linear  # noqa: F401  (loaded before the clock starts)
     from fe_swr.simulation.design import Design
     from fe_swr.simulation.schemes import build
 
@@ -72,7 +73,7 @@ def ours(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]:
 
 def traffic(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]:
     """The same, with the bytes that a step cannot avoid moving."""
-    from fe_swr.fe.factor import Factor
+    from fe_swr.fe.solvers.factor import Factor
 
     figures, own, state = _stepped(case, steps, sponge)
     parts = [getattr(item, "factor", item) for item in vars(own.solver.direct).values()]

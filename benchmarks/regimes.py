@@ -17,12 +17,12 @@ import numpy as np
 
 import fe_swr
 from fe_swr.output.files import make_folder, write_csv
-from fe_swr.output.panels import canvas, save
+from fe_swr.output.pictures.panels import canvas, save
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.tuning import start
-from fe_swr.studies.known import AUTO, SHEARED
 from fe_swr.studies.tables import table
+from fe_swr.studies.verification.linear_cases import AUTO, SHEARED
 
 Row = dict[str, Any]
 TARGET, MOST = 1e-8, 40

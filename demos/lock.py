@@ -9,7 +9,7 @@
 import sys
 
 import fe_swr
-from fe_swr.studies import flows
+from fe_swr.studies.verification import full_cases
 
 coarse = {"mesh.nx": 32, "mesh.nz": 4, "time.steps": 170} if "--small" in sys.argv else {}
 result = fe_swr.run(fe_swr.load_case("lock", coarse), "lock-results", overwrite=True)
@@ -21,9 +21,9 @@ print(result)
 
 # %%
 fields = result.fields
-print(f"front: {flows.front_speed(fields):.3f} m/s, against {flows.FRONT_SPEED:.3f} m/s")
+print(f"front: {full_cases.front_speed(fields):.3f} m/s, against {full_cases.FRONT_SPEED:.3f} m/s")
 print(f"relative change of heat: {abs(fields.heat / fields.heat[0] - 1).max():.1e}")
-print(f"spurious mixing: {flows.spurious_mixing(fields):.1e}")
+print(f"spurious mixing: {full_cases.spurious_mixing(fields):.1e}")
 
 # %% [markdown]
 # `animation.gif` shows the two fronts, and `water.png` the temperature, the density and w.

@@ -19,9 +19,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
 if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
-    from fe_swr.fe.terms import Term
-    from fe_swr.grid.layout import State
-    from fe_swr.output.pictures import plot
+    from fe_swr.discrete.layout import State
+    from fe_swr.fe.equations.terms import Term
+    from fe_swr.output.pictures.plots import plot
     from fe_swr.output.result import Result, load_result
     from fe_swr.simulation.models import Setting
     from fe_swr.simulation.run import run
@@ -31,14 +31,14 @@ if TYPE_CHECKING:
     from fe_swr.studies.paper import paper
     from fe_swr.studies.refine import refine
     from fe_swr.studies.regrid import regrid
-    from fe_swr.studies.verify import verify
+    from fe_swr.studies.verification.verify import verify
 
 _HOMES = {
     "Case": "case.model",
     "Result": "output.result",
     "Setting": "simulation.models",
-    "State": "grid.layout",
-    "Term": "fe.terms",
+    "State": "discrete.layout",
+    "Term": "fe.equations.terms",
     "change_case": "case.load",
     "check": "studies.check",
     "harmonics": "studies.harmonics",
@@ -46,11 +46,11 @@ _HOMES = {
     "load_result": "output.result",
     "optimize": "studies.optimize",
     "paper": "studies.paper",
-    "plot": "output.pictures",
+    "plot": "output.pictures.plots",
     "refine": "studies.refine",
     "regrid": "studies.regrid",
     "run": "simulation.run",
-    "verify": "studies.verify",
+    "verify": "studies.verification.verify",
 }
 __all__ = [
     "Case",

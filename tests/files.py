@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 
 import fe_swr
-from fe_swr.case.sources import vector_at
+from fe_swr.problem.sources import vector_at
 from fe_swr.simulation.design import Design
 
 SEA = {

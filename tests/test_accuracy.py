@@ -9,8 +9,8 @@ from helpers import FV, SHEAR, budgets, case, gap, solve
 import fe_swr
 from benchmarks.baseline import Baseline
 from benchmarks.job import BASIN
-from fe_swr.fe.poles import few_poles
-from fe_swr.studies.known import AUTO, element, least_order
+from fe_swr.fe.solvers.rational_approximation import few_poles
+from fe_swr.studies.verification.linear_cases import AUTO, element, least_order
 
 SCHEMES = [(element(1, 0), 0.9), (element(1, 1), 1.9), (element(2, 1), 1.9), (FV, 0.9)]
 FINER = {"mesh.nx": 32, "time.steps": 32}

@@ -5,7 +5,7 @@ import pytest
 from helpers import write_irregular_square
 
 import fe_swr
-from fe_swr.studies.known import eddy_case, eddy_error, eddy_errors, element
+from fe_swr.studies.verification.linear_cases import eddy_case, eddy_error, eddy_errors, element
 
 DAY = 86400
 

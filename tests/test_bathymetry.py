@@ -8,8 +8,8 @@ from helpers import FV, budgets, case, cli, gap, python, settings, write_irregul
 from PIL import Image
 
 import fe_swr
-from fe_swr.studies import seas
 from fe_swr.studies.solution import Solution
+from fe_swr.studies.verification import basin_cases
 
 QUIET = {"output.picture": False}
 SPLIT = {"schwarz": {"subdomains": 3, "compare": True, "tolerance": 1e-11}}
@@ -17,7 +17,9 @@ BRIEF_SHELF = QUIET | {"time": {"end": 6000, "steps": 4}, "output.every": 2}
 
 
 def slope(*changes):
-    return fe_swr.load_case(seas.SLOPE, QUIET | {k: v for part in changes for k, v in part.items()})
+    return fe_swr.load_case(
+        basin_cases.SLOPE, QUIET | {k: v for part in changes for k, v in part.items()}
+    )
 
 
 @pytest.mark.parametrize(

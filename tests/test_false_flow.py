@@ -7,7 +7,7 @@ from helpers import case
 
 import fe_swr
 from fe_swr.simulation.design import Design
-from fe_swr.studies import flows
+from fe_swr.studies.verification import full_cases
 
 SECTION = {"ocean.coriolis": 1e-4, "ocean.nonlinear": False, "ocean.vertical_viscosity": 1e-2}
 SECTION |= {"schwarz": None, "output.picture": False}
@@ -62,7 +62,7 @@ def test_a_parent_with_a_shallower_slope_leaves_the_sea_at_rest():
 def test_the_added_viscosity_leaves_a_smooth_eddy_its_height():
     """Two of the vortex's days in the middle of its sea, held to that share of 0.02 in five."""
     middle = {"mesh.x": [-24e4, 24e4], "mesh.y": [-24e4, 24e4], "mesh.nx": 16, "mesh.ny": 16}
-    assert 0 < flows.vortex_drain(middle | {"time": {"end": 172800, "steps": 256}}) < 0.008
+    assert 0 < full_cases.vortex_drain(middle | {"time": {"end": 172800, "steps": 256}}) < 0.008
 
 
 def test_a_child_that_is_deeper_than_our_own_parent_takes_water_from_the_side():

@@ -6,8 +6,8 @@ import pytest
 from helpers import case, write_irregular_square
 
 import fe_swr
-from fe_swr.studies import flows
 from fe_swr.studies.solution import Solution
+from fe_swr.studies.verification import full_cases
 
 UNDIVIDED = {"schwarz": None}
 STILL = UNDIVIDED | {"mesh.nx": 4, "time.windows": 1, "time.steps": 10, "output.every": 10}
@@ -39,7 +39,7 @@ def drift(total):
 
 
 def test_the_manufactured_solution_has_second_order_in_3d():
-    coarse, fine = (flows.manufactured_errors(cells, 1, {}) for cells in (8, 16))
+    coarse, fine = (full_cases.manufactured_errors(cells, 1, {}) for cells in (8, 16))
     assert np.log2(coarse / fine).min() > 1.8
 
 
@@ -47,7 +47,7 @@ def test_the_seiche_has_second_order_on_irregular_cells(tmp_path):
     def error(cells):
         file = write_irregular_square(tmp_path / f"{cells}.msh", 1e4, cells, 3)
         mesh = {"mesh": {"file": file, "nz": cells // 2}, "boundary": None}
-        return flows.seiche_error(cells, mesh | {"time.steps": 36 * cells, "schwarz": None})
+        return full_cases.seiche_error(cells, mesh | {"time.steps": 36 * cells, "schwarz": None})
 
     assert np.log2(error(6) / error(12)) > 1.8
 
@@ -65,21 +65,23 @@ def test_tracers_conserve_keep_a_constant_and_stay_in_bounds(more):
 
 
 def test_a_constant_stays_one_without_the_limiter(monkeypatch):
-    monkeypatch.setattr("fe_swr.grid.prisms.Weighted.limited", lambda _, tracer, *bounds: tracer)
+    monkeypatch.setattr(
+        "fe_swr.discrete.prisms.ThicknessMass.limited", lambda _, tracer, *bounds: tracer
+    )
     assert abs(lock(SURGE, DIFFUSIVE, {"forcing.zeta": 1e-5}).salinity - 34).max() < 1e-9
 
 
 @pytest.mark.parametrize("state", ["linear", "teos-10"])
 def test_a_stratified_sea_stays_at_rest_over_a_seamount(state):
     coarse = {"mesh.nx": 8, "mesh.ny": 8, "mesh.nz": 4, "time.steps": 48, "ocean.state": state}
-    assert flows.seamount_speed(coarse) < 1e-8
+    assert full_cases.seamount_speed(coarse) < 1e-8
 
 
 def test_the_error_of_sloping_levels_falls_at_second_order_with_a_wrong_reference():
     def speed(factor):
         mesh = {"x": [-1.6e5, 1.6e5], "nx": 32 * factor, "nz": 10 * factor, "degree": 2}
         brief = {"mesh": mesh, "boundary": {"x": "wall"}, "time": {"end": 1800, "steps": 24}}
-        return flows.seamount_speed_misled(brief)
+        return full_cases.seamount_speed_misled(brief)
 
     coarse, fine = speed(2), speed(4)
     assert fine > 1e-6  # The reference must not hide it
@@ -87,18 +89,18 @@ def test_the_error_of_sloping_levels_falls_at_second_order_with_a_wrong_referenc
 
 
 def test_the_front_of_the_lock_exchange_moves_as_theory_says():
-    front, mixing = flows.lock_exchange(100)
+    front, mixing = full_cases.lock_exchange(100)
     assert front < 0.05
     assert 0 < mixing < 2e-5
 
 
 def test_the_nonlinear_annulus_has_the_radial_solution():
-    against_adcirc, size, lag = flows.annulus_errors(6)
+    against_adcirc, size, lag = full_cases.annulus_errors(6)
     assert (against_adcirc < 0.03, size < 0.01, lag < 1) == (True, True, True)
 
 
 def test_the_soliton_tends_to_boyds():
-    coarse, fine = flows.soliton_errors(16), flows.soliton_errors(32)
+    coarse, fine = full_cases.soliton_errors(16), full_cases.soliton_errors(32)
     assert fine[0] < coarse[0] / 2
     assert fine[1] < 0.03
 

@@ -13,7 +13,7 @@ from helpers import case, cli, gap, python, settings, write_irregular_square
 from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED, drift
 
 import fe_swr
-from fe_swr.fe import full_terms
+from fe_swr.fe.equations import full_terms
 
 THREE = {"schwarz.interfaces": [20e3, 32e3]}
 SHORT = {"time.end": 4000, "time.steps": 20}

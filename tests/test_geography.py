@@ -9,7 +9,7 @@ import xarray as xr
 from helpers import FV, gap
 
 import fe_swr
-from fe_swr.case.sources import vector_at
+from fe_swr.problem.sources import vector_at
 from fe_swr.simulation.design import Design
 
 SEA = {

@@ -8,8 +8,8 @@ from helpers import BOX, FV, ROOT, SHEAR, case, gap, python, settings, write_irr
 import fe_swr.fe
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
-from fe_swr.studies.known import AUTO
 from fe_swr.studies.solution import Solution, exact_solution
+from fe_swr.studies.verification.linear_cases import AUTO
 
 import firedrake as fd  # isort: skip
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import case, python, settings
 
 import fe_swr
-from fe_swr.simulation import limits
+from fe_swr.simulation.setup import limits
 
 LARGE = {"mesh": {"x": [0, 1], "y": [0, 1], "nx": 50, "ny": 50, "nz": 12}, "schwarz": {}}
 LARGE |= {"time.steps": 1, "initial.u": "z * sin(x)"}

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fe_swr
-from fe_swr.grid.files import read_mesh
+from fe_swr.mesh.formats.files import read_mesh
 from fe_swr.simulation.design import Design
 
 FORT = """A strip of côte

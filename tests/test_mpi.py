@@ -4,7 +4,7 @@ import pytest
 from helpers import BOX, FV, SHEAR, case, gap, python, settings
 
 import fe_swr
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 COMMON = SHEAR | {"time.windows": 2, "output.picture": False, "mesh.nx": 24, "mesh.nz": 4}
 FRICTION = AUTO | {"physics.bottom_friction": 2, "forcing.wind_u": "t"}

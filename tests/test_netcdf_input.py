@@ -7,9 +7,9 @@ import xarray as xr
 from helpers import BOX, FV, MESHES, SHEAR, case
 
 import fe_swr
-from fe_swr.case.problem import Problem
+from fe_swr.problem.problem import Problem
 from fe_swr.simulation.design import Design
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 
 def linear(x, y, z):

@@ -5,10 +5,10 @@ import pytest
 from helpers import budgets, case, solve
 
 import fe_swr
-from fe_swr.fe.assembler import vertical
+from fe_swr.fe.assembly.assembler import vertical
 from fe_swr.fv.scheme import column
 from fe_swr.schwarz.network import time_projection
-from fe_swr.studies.known import element, least_order
+from fe_swr.studies.verification.linear_cases import element, least_order
 
 UNEQUAL = [{"nx": 21, "nz": 5, "steps": 37}, {"nx": 16, "nz": 4, "steps": 32}]
 MIXED = [UNEQUAL[0] | {"scheme": "fv"}, UNEQUAL[1]]

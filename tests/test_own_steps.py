@@ -77,10 +77,11 @@ def test_they_conserve_and_keep_a_constant(changes, sweeps):
     assert abs(last(result.fields, "salinity") - 34).max() < 1e-11
 
 
-def test_work_counts_the_rehearsal():
-    """Three sweeps, and two of a beat's four steps. The set-up is the same for both lengths."""
+def test_work_counts_the_predictor():
+    """Three sweeps, and two of a macro step's four steps. Both lengths have the same set-up."""
     short, long = (
-        run({"time.end": 200 * beats}, steps_of(beats, 1, 3)).summary["work"] for beats in (2, 4)
+        run({"time.end": 200 * macro_steps}, steps_of(macro_steps, 1, 3)).summary["work"]
+        for macro_steps in (2, 4)
     )
     assert 2 * long - short == pytest.approx(3.5)
 

@@ -11,8 +11,8 @@ from files import depths, design, said, sea
 from helpers import FV, case, gap
 
 import fe_swr
-from fe_swr.output import panels
-from fe_swr.output.saved import saved_grids
+from fe_swr.output.pictures import panels
+from fe_swr.output.pictures.grids import saved_grids
 from fe_swr.simulation.design import Design
 
 

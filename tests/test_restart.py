@@ -13,7 +13,7 @@ import pytest
 from helpers import ENVIRONMENT, FV, SHEAR, case, gap, python, settings
 
 import fe_swr
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 WINDOWED = AUTO | SHEAR | {"time.windows": 4, "output.every": 3, "output.picture": False}
 WINDOWED |= {"schwarz.compare": False, "forcing.wind_u": "t", "mesh.nx": 20}

@@ -14,7 +14,7 @@ from PIL import Image
 
 import fe_swr
 from fe_swr import libraries
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 BRIEF_BAY = {"time": {"end": 1000, "steps": 2}, "mesh.nz": 1, "ocean.bottom_drag": 0}
 BRIEF_SHELF = {"time": {"end": 1000, "steps": 2}, "schwarz": {}}

@@ -5,7 +5,7 @@ import pytest
 from helpers import FV, SHEAR, case, gap, solve
 
 import fe_swr
-from fe_swr.studies.known import AUTO, element
+from fe_swr.studies.verification.linear_cases import AUTO, element
 
 TIGHT = {"schwarz.tolerance": 1e-13, "mesh.nx": 40, "mesh.nz": 5}
 CHARACTERISTIC = {"schwarz.transmission": "characteristic"}

@@ -5,11 +5,11 @@ import pytest
 from helpers import SHEAR, case, cli, settings, solve
 
 import fe_swr
-from fe_swr.schwarz import transparent
-from fe_swr.schwarz.krylov import gmres
+from fe_swr.schwarz.acceleration import transparent
+from fe_swr.schwarz.acceleration.krylov import gmres
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.schemes import build
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 SMALL = SHEAR | {"schwarz": {}, "mesh.nx": 20, "mesh.nz": 3, "time.steps": 4}
 GMRES = {"ksp_type": "gmres", "pc_type": "jacobi", "ksp_gmres_restart": 200}

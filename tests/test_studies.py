@@ -9,7 +9,7 @@ import pytest
 from helpers import FV, case, cli, settings, solve
 
 import fe_swr
-from fe_swr.fe import forms
+from fe_swr.fe.equations import forms
 from fe_swr.fv import scheme as volumes
 from fe_swr.simulation.design import Design
 from fe_swr.studies.solution import exact_solution

@@ -9,15 +9,15 @@ from helpers import BOX, FV, SHEAR, case, gap, python
 
 import fe_swr
 from fe_swr import Term
-from fe_swr.fe import forms, terms
-from fe_swr.fe.assembler import Assembler
-from fe_swr.fe.spaces import Spaces
-from fe_swr.fe.subdomain import layout_of
-from fe_swr.fe.symbols import Symbols, integrals_of
-from fe_swr.grid.column import in_depth
-from fe_swr.grid.layout import State
+from fe_swr.discrete.column import in_depth
+from fe_swr.discrete.layout import State
+from fe_swr.fe.assembly.assembler import Assembler
+from fe_swr.fe.assembly.spaces import Spaces
+from fe_swr.fe.assembly.symbols import Symbols, integrals_of
+from fe_swr.fe.equations import forms, terms
+from fe_swr.fe.stepping.linear import layout_of
 from fe_swr.simulation.design import Design
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 from firedrake import (  # isort: skip
     Constant,

@@ -7,7 +7,7 @@ import pytest
 from helpers import case, solve
 
 import fe_swr
-from fe_swr.case.problem import Equations
+from fe_swr.problem.problem import Equations
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.check import CRAWL

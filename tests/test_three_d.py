@@ -6,8 +6,8 @@ from helpers import BOX, MESHES, SHEAR, budgets, case, gap, solve
 
 import fe_swr
 from fe_swr.simulation.design import Design
-from fe_swr.studies.known import AUTO, least_order
 from fe_swr.studies.solution import exact_solution
+from fe_swr.studies.verification.linear_cases import AUTO, least_order
 
 COMPARE = {"schwarz.compare": True}
 OBLIQUE = {"physics.current": [1, -0.5], "initial.v": "z * sin(2 * pi * y)", "physics.rossby": 0.1}

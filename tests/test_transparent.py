@@ -9,10 +9,10 @@ import pytest
 from helpers import FV, SHEAR, case, solve
 
 import fe_swr
-from fe_swr.fe.subdomain import FiniteElements
+from fe_swr.fe.stepping.linear import FiniteElements
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
-from fe_swr.studies.known import AUTO
+from fe_swr.studies.verification.linear_cases import AUTO
 
 RANDOM = AUTO | SHEAR | {"schwarz.guess": "random", "schwarz.tolerance": 1e-8}
 CORNERS = [

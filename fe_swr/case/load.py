@@ -31,7 +31,7 @@ _SECTIONS: dict[str, Any] = {
     "exact": model.Exact,
     "schwarz": model.Schwarz,
     "solver": model.Solver,
-    "subdomain": model.Subdomain,
+    "subdomain": model.SubdomainKeys,
     "output": model.Output,
     "tide": model.Tide,
     "station": model.Station,

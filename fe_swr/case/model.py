@@ -212,7 +212,7 @@ class Solver:
 
 
 @dataclass(frozen=True)
-class Subdomain:
+class SubdomainKeys:
     """What one subdomain does differently from the rest of the case."""
 
     nx: int | None = key(values.count(), None)
@@ -243,6 +243,9 @@ class Subdomain:
         return {name: own for name in names if (own := getattr(self, name, None)) is not None}
 
 
+Subdomain = SubdomainKeys  # its name in version 0.1
+
+
 @dataclass(frozen=True)
 class Output:
     """What is saved."""
@@ -267,7 +270,7 @@ class Case:
     exact: Exact | None = None
     schwarz: Schwarz = Schwarz()
     solver: Solver = field(default_factory=Solver)
-    subdomain: tuple[Subdomain, ...] = ()
+    subdomain: tuple[SubdomainKeys, ...] = ()
     output: Output = Output()
     source: str = field(default="case", compare=False)
     tide: tuple[Tide, ...] = ()

@@ -13,10 +13,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fe_swr.arrays import Array
-from fe_swr.data import calendars, masks
+from fe_swr.data import calendars
 from fe_swr.data.description import Axis, Times
 from fe_swr.data.frame import Frame, Globe, Where, east_in, read_crs, transformer
-from fe_swr.data.levels import between_levels
+from fe_swr.data.grids import masks
+from fe_swr.data.grids.levels import between_levels
 from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
 from fe_swr.data.polygons import Polygons, saved_mesh
 from fe_swr.data.reading import COMPONENTS, ON_COMPASS, Reading

@@ -40,7 +40,7 @@ def open_field(
 ) -> Field:
     """The field that a key asks for. `change` is applied to a grid's values before they mix."""
     from fe_swr.data.earlier import EarlierField, is_result
-    from fe_swr.data.gridded import GriddedField
+    from fe_swr.data.grids.field import GriddedField
     from fe_swr.data.resolve.describe import describe
 
     with opened(request.files[0]) as dataset:

@@ -16,9 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.case.problem import Equations, Problem
-from fe_swr.grid.base import BaseMesh
-from fe_swr.grid.column import Column
+from fe_swr.discrete.column import Column
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.problem.problem import Equations, Problem
 from fe_swr.theory.conditions import Condition
 
 TURN = np.array([[0.0, -1.0], [1.0, 0.0]])

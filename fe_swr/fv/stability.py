@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fe_swr.case.problem import Equations, Problem
 from fe_swr.fv.scheme import bed_of
-from fe_swr.grid.base import BaseMesh
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.problem.problem import Equations, Problem
 
 ALLOWED_GROWTH = 2.0
 

@@ -11,12 +11,12 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Problem
+from fe_swr.discrete.column import in_depth
+from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.sampling import Sampler
 from fe_swr.fv import ends, scheme
-from fe_swr.grid.column import in_depth
-from fe_swr.grid.layout import Layout, State
-from fe_swr.grid.patch import Patch, Resolution
-from fe_swr.grid.sampling import Sampler
+from fe_swr.mesh.partition.patch import Patch, Resolution
+from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.protocol import Border, Outcome, Watch
 from fe_swr.theory.conditions import Condition
 

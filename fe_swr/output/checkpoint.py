@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.full import TRACER_UNITS
 from fe_swr.case.model import Case, Ocean
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
-from fe_swr.grid.layout import Layout, State
 from fe_swr.output.files import atomically
+from fe_swr.problem.full import TRACER_UNITS
 
 LINEAR_FORMAT, FORMAT = 1, 2  # The second adds the previous state, tracers and `Progress.since`
 # The keys that may change when a run is resumed. None of them changes the converged answer.
@@ -48,8 +48,8 @@ _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 class Effort:
     """What a run has taken, since its start or since a checkpoint that did not count."""
 
-    beats: float = 0.0  # that it has advanced
-    solved: float = 0.0  # in beats of a sweep, with the set-up
+    macro_steps: float = 0.0  # that it has advanced
+    solved: float = 0.0  # in macro steps of a sweep, with the set-up
     exchanges: int = 0
 
 
@@ -57,9 +57,9 @@ class Effort:
 class Progress:
     """How far a run has come, and what its summary is to say."""
 
-    beat: int = 0
-    published: int = 0  # the beat up to which `fields.nc` holds this run's frames
-    since: int = 0  # the beat from which the run has had its present step
+    macro_step: int = 0
+    published: int = 0  # the macro step up to which `fields.nc` holds this run's frames
+    since: int = 0  # the macro step from which the run has had its present step
     converged: bool = True
     status: str = "converged"
     residuals: list[float] = field(default_factory=list)
@@ -176,6 +176,8 @@ def write(
     """Replace the checkpoint. Only one subdomain's state need be in memory at a time."""
     header: dict[str, Any] = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
     header["effort"] = header["progress"].pop("effort")
+    header["progress"]["beat"] = header["progress"].pop("macro_step")  # as every format names them
+    header["effort"]["beats"] = header["effort"].pop("macro_steps")
     with atomically(file) as draft, zipfile.ZipFile(draft, "w") as archive:
 
         def add(name: str, values: Array) -> None:
@@ -212,9 +214,9 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
         header = json.loads(str(archive["header"]))
         if header["format"] not in (LINEAR_FORMAT, FORMAT):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
-        return header["case"], Progress(
-            **header["progress"], effort=Effort(**header.get("effort", {}))
-        )
+        progress, effort = header["progress"], header.get("effort", {})
+        progress["macro_step"], effort["macro_steps"] = progress.pop("beat"), effort.pop("beats", 0)
+        return header["case"], Progress(**progress, effort=Effort(**effort))
 
 
 def read_packed(file: Path, indices: Sequence[int]) -> Iterator[tuple[int, State]]:

@@ -12,12 +12,12 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.case.model import Case
-from fe_swr.case.problem import Problem
-from fe_swr.grid.base import BaseMesh, planar
-from fe_swr.grid.patch import Patch, Resolution
+from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.partition.patch import Patch, Resolution
 from fe_swr.output.result import FIELDS
-from fe_swr.output.series import Frames, Group, Series, position_names
+from fe_swr.output.series import Group, Series, Snapshots, position_names
 from fe_swr.output.water import cell_means_of, totals_of
+from fe_swr.problem.problem import Problem
 
 FLAT_FORMAT, FORMAT = 1, 2  # The second adds σ levels, the globe, and the full equations' fields
 SURFACE = "sea_surface_height_above_geoid"
@@ -157,7 +157,7 @@ class FieldLayout(Series[Grid]):
             }
         )
 
-    def values(self, group: Grid, steps: Sequence[int], frames: Frames) -> dict[str, Array]:
+    def values(self, group: Grid, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
         """See `Series`."""
         base = group.mesh
         found = self.gathered(group, steps, frames, group.east, (len(base.points), len(base.cells)))

@@ -11,18 +11,18 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
-from fe_swr.case.problem import Problem
 from fe_swr.data.calendars import NOMINAL
 from fe_swr.data.frame import Globe, metres_in
-from fe_swr.grid.patch import Resolution
 from fe_swr.libraries import __version__
+from fe_swr.mesh.partition.patch import Resolution
 from fe_swr.output.water import Quantity
+from fe_swr.problem.problem import Problem
 
 _BATCH_VALUES = 100_000  # of one field, copied at once
 _SLACK = 1e-3  # of a step
 
-Frame = dict[str, Array]  # "U" as [component, z, place], "zeta", and what the full equations add
-Frames = dict[tuple[int, int], Frame]  # by subdomain and step
+Snapshot = dict[str, Array]  # "U" as [component, z, place], "zeta", and what the full equations add
+Snapshots = dict[tuple[int, int], Snapshot]  # by subdomain and step
 
 
 def is_saved(step: Any, every: int, steps: int) -> Any:
@@ -80,7 +80,7 @@ class Series(Generic[G]):
         """Make a group's variables, apart from its times."""
         raise NotImplementedError
 
-    def values(self, group: G, steps: Sequence[int], frames: Frames) -> dict[str, Array]:
+    def values(self, group: G, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
         """Those that grow with time, at some steps."""
         raise NotImplementedError
 
@@ -219,7 +219,7 @@ class Series(Generic[G]):
             variable.uniform_current = current
 
     def gathered(
-        self, group: G, steps: Sequence[int], frames: Frames, east: Any, sizes: tuple[int, int]
+        self, group: G, steps: Sequence[int], frames: Snapshots, east: Any, sizes: tuple[int, int]
     ) -> dict[str, Array]:
         """u, v and ζ from a group's subdomains, in the case's units and along its axes."""
         velocity = np.empty((len(steps), 2, group.resolution.nz + 1, sizes[0]))
@@ -241,7 +241,7 @@ class Series(Generic[G]):
             found[name] = quantity.offset + quantity.factor * values
         return found
 
-    def append(self, dataset: Any, frames: Frames) -> None:
+    def append(self, dataset: Any, frames: Snapshots) -> None:
         """Add frames, of whole steps, to an open file."""
         for group in self.groups:
             if steps := sorted({step for index, step in frames if index in group.members}):

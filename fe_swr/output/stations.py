@@ -10,13 +10,13 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
-from fe_swr.case.problem import Problem
-from fe_swr.grid.base import planar
-from fe_swr.grid.patch import Resolution
+from fe_swr.mesh.base import planar
+from fe_swr.mesh.partition.patch import Resolution
 from fe_swr.output.netcdf import SURFACE
 from fe_swr.output.result import STATIONS
-from fe_swr.output.series import Frames, Group, Series, position_names
+from fe_swr.output.series import Group, Series, Snapshots, position_names
 from fe_swr.output.water import tracers_of
+from fe_swr.problem.problem import Problem
 
 FORMAT = 1
 
@@ -84,7 +84,7 @@ class StationLayout(Series[_Some]):
             place, "zeta", ("time", *where), "m", "surface height", standard_name=SURFACE, **more
         )
 
-    def values(self, group: _Some, steps: Sequence[int], frames: Frames) -> dict[str, Array]:
+    def values(self, group: _Some, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
         """See `Series`."""
         east = self.frame.east(*planar(self.places.positions[group.chosen] * self.scales.length))
         return self.gathered(group, steps, frames, east, (len(group.chosen),) * 2)

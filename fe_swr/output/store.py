@@ -15,13 +15,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
-from fe_swr.grid.layout import Layout, State
 from fe_swr.output import checkpoint, files
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.derived import remove_derived
 from fe_swr.output.result import FIELDS, STATIONS, SUMMARY
-from fe_swr.output.series import Frames, Series
+from fe_swr.output.series import Series, Snapshots
 
 CHECKPOINT, WINDOWS = "checkpoint.npz", "windows"
 _GONE_PAST = "time.end: the run to be resumed has gone past it; raise it"
@@ -40,9 +40,9 @@ class Store:
         self._open: dict[Path, Any] = {}  # the window's files
         self._saved = Progress()
 
-    def open(self, beats: int, resume: bool, overwrite: bool) -> Progress:
+    def open(self, macro_steps: int, resume: bool, overwrite: bool) -> Progress:
         """Take the folder, and say where the run starts."""
-        folder, self._beats = self.folder, beats
+        folder, self._macro_steps = self.folder, macro_steps
         files.make_folder(folder)
         self._lock = os.open(folder, os.O_RDONLY)
         try:
@@ -61,7 +61,7 @@ class Store:
             checkpoint.require_same(before, self._identity)
             if factor > 1:
                 self._shorten(factor)
-            if self._saved.beat > beats:
+            if self._saved.macro_step > macro_steps:
                 raise InputError(_GONE_PAST)
             for file in (folder / each.file for each in self.series):
                 if self._saved.published and not file.exists():
@@ -76,33 +76,35 @@ class Store:
 
     def _shorten(self, factor: float) -> None:
         """Count the stored run in steps that are so many times shorter."""
-        saved, beat = self._saved, round(self._saved.beat * factor)
-        if abs(beat - saved.beat * factor) > 1e-6:
+        saved, macro_step = self._saved, round(self._saved.macro_step * factor)
+        if abs(macro_step - saved.macro_step * factor) > 1e-6:
             raise InputError(
                 "time.steps: the last good window does not end on one of the new steps; multiply "
                 "the old count by a whole number"
             )
-        if beat > self._beats:
+        if macro_step > self._macro_steps:
             raise InputError(_GONE_PAST)
-        self._drop_parts_from(saved.beat)
+        self._drop_parts_from(saved.macro_step)
         states = ((i, checkpoint.with_shorter_step(own, factor)) for i, own in self._packed(saved))
-        saved.effort.beats *= factor
+        saved.effort.macro_steps *= factor
         saved.effort.solved *= factor
-        saved.beat = saved.since = beat
+        saved.macro_step = saved.since = macro_step
         saved.published = round(saved.published * factor)
         saved.worst_span = [round(count * factor) for count in saved.worst_span]
         self.save(saved, states)
 
     def _packed(self, saved: Progress) -> Iterator[tuple[int, State]]:
         indices = (
-            [i for group in self.series[0].groups for i in group.members] if saved.beat else []
+            [i for group in self.series[0].groups for i in group.members]
+            if saved.macro_step
+            else []
         )
         return checkpoint.read_packed(self.folder / CHECKPOINT, indices)
 
     def _drop_parts_from(self, first: int) -> None:
         for series in self.series:
-            for beat, file in self._parts(series).items():
-                if beat >= first:
+            for macro_step, file in self._parts(series).items():
+                if macro_step >= first:
                     file.unlink()
 
     def close(self) -> None:
@@ -127,7 +129,7 @@ class Store:
         """Start the files of a window, and drop what an unfinished run left from there on."""
         if first == 0:
             self.save(self._saved, [])
-        if first == self._saved.beat:
+        if first == self._saved.macro_step:
             self._drop_parts_from(first)
         for series in self.series:
             part = self.folder / WINDOWS / f"{_PREFIXES[series.file]}{first:010d}.nc"
@@ -135,8 +137,8 @@ class Store:
                 part.parent.mkdir(exist_ok=True)
                 self._open[part] = series.create(files.draft_of(part), converged=False)
 
-    def add(self, gathered: Sequence[Sequence[Frames]]) -> None:
-        """Write the frames of some whole beats: from every rank, those of each series."""
+    def add(self, gathered: Sequence[Sequence[Snapshots]]) -> None:
+        """Write the frames of some whole macro steps: from every rank, those of each series."""
         for index, (part, dataset) in enumerate(self._open.items()):
             frames = {key: frame for own in gathered for key, frame in own[index].items()}
             with files.writing(part):
@@ -162,7 +164,7 @@ class Store:
             (self.folder / STATIONS).unlink(missing_ok=True)
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
-        saved.published = saved.beat
+        saved.published = saved.macro_step
         self.save(saved, self._packed(saved))
         for prefix in _PREFIXES.values():
             for pattern in f"{prefix}*.nc", f".draft-{prefix}*":
@@ -173,16 +175,18 @@ class Store:
 
     def _join(self, series: Series[Any], progress: Progress) -> None:
         file, parts = self.folder / series.file, self._parts(series).values()
-        sources = [(file, progress.published / self._beats)] if progress.published else []
+        sources = [(file, progress.published / self._macro_steps)] if progress.published else []
         with files.atomically(file) as draft:
             with series.create(draft, progress.converged) as dataset:
                 series.copy(
                     dataset,
                     [*sources, *((part, 1.0) for part in parts)],
-                    progress.since / self._beats,
+                    progress.since / self._macro_steps,
                 )
                 missing = series.missing(
-                    dataset, progress.since / self._beats, progress.beat / self._beats
+                    dataset,
+                    progress.since / self._macro_steps,
+                    progress.macro_step / self._macro_steps,
                 )
             if missing:
                 raise InputError(

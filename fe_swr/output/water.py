@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from fe_swr.case.problem import Problem
+from fe_swr.problem.problem import Problem
 
 HEAT_CAPACITY = 3991.86795711963  # J/(kg K): TEOS-10's constant for conservative temperature
 

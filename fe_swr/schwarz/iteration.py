@@ -11,8 +11,8 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.errors import UnstableError
-from fe_swr.schwarz.krylov import Operator, gmres
-from fe_swr.schwarz.recycling import Recycler
+from fe_swr.schwarz.acceleration.krylov import Operator, gmres
+from fe_swr.schwarz.acceleration.recycling import Recycler
 from fe_swr.schwarz.sweep import Sweep, Swept
 
 Verdict = Literal[
@@ -31,7 +31,7 @@ class History:
     verdict: Verdict = "converged"
     # Beyond the sweeps above:
     exchanges: int = 0
-    rehearsal: float = 0.0  # the steps solved, in sweeps
+    predictor: float = 0.0  # the steps solved, in sweeps
     instability: UnstableError | None = None
 
     @property
@@ -70,9 +70,9 @@ class Iteration:
             while True:
                 swept, error = observer.sweep(data)
                 residual = swept.data - data
-                size = network.size(residual, sweep.beats)
+                size = network.size(residual, sweep.macro_steps)
                 # The data count a little too, for a pulse that comes and goes within a span.
-                scale = max(swept.size, 1e-4 * network.size(swept.data, sweep.beats))
+                scale = max(swept.size, 1e-4 * network.size(swept.data, sweep.macro_steps))
                 first_scale = first_scale or max(scale, size)
                 scale = first_scale if swept.at_rest else scale
                 relative = max(size / scale if scale else float(size > 0), swept.change)

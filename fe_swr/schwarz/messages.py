@@ -1,8 +1,9 @@
 """What neighbours tell one another between the explicit stages of a step.
 
 A subdomain's explicit work is a generator, which yields a `Message` or some `Peaks` and is sent the
-reply. Over one beat at a time all subdomains go in lockstep. Over a longer span each is answered
-from what its neighbours said in the sweep before, so the messages converge with the interface data.
+reply. Over one macro step at a time all subdomains go in lockstep. Over a longer span each is
+answered from what its neighbours said in the sweep before, so the messages converge with the
+interface data.
 """
 
 from __future__ import annotations
@@ -18,8 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fe_swr.arrays import Array
-from fe_swr.grid.patch import Patch
-from fe_swr.schwarz.post import Post
+from fe_swr.mesh.partition.patch import Patch
+from fe_swr.schwarz.exchange import Exchange
 from fe_swr.schwarz.ranks import Ranks
 
 T = TypeVar("T")
@@ -43,7 +44,7 @@ class Peaks(NamedTuple):
 
 
 Said = Message | Peaks
-Talk = Generator[Said, Any, T]
+Coroutine = Generator[Said, Any, T]
 Answer = Callable[[Said], Any]
 
 
@@ -52,7 +53,7 @@ def echo(said: Said) -> Any:
     return said.values
 
 
-def largest(name: str, times: Times, values: ArrayLike) -> Talk[Array]:
+def largest(name: str, times: Times, values: ArrayLike) -> Coroutine[Array]:
     """The largest of every subdomain's numbers."""
     return np.asarray((yield Peaks(name, times, np.array(values, dtype=float))))
 
@@ -63,18 +64,18 @@ def parts_of(times: Times, count: int) -> list[Times]:
     return list(pairwise(start + (end - start) * index / count for index in range(count + 1)))
 
 
-def converse(talk: Talk[T], answer: Answer) -> T:
+def converse(coroutine: Coroutine[T], answer: Answer) -> T:
     """Take one subdomain's work to its end."""
     try:
-        message = next(talk)
+        message = next(coroutine)
         while True:
-            message = talk.send(answer(message))
+            message = coroutine.send(answer(message))
     except StopIteration as end:
         return end.value
 
 
 def in_lockstep(
-    talks: Mapping[int, Talk[T]], patches: Sequence[Patch], post: Post
+    coroutines: Mapping[int, Coroutine[T]], patches: Sequence[Patch], exchange: Exchange
 ) -> tuple[dict[int, T], int]:
     """Take this rank's subdomains' work to its end, together with all the others.
 
@@ -84,25 +85,25 @@ def in_lockstep(
 
     def advance(replies: Mapping[int, Any]) -> dict[int, Said]:
         said = {}
-        for index, talk in talks.items():
+        for index, coroutine in coroutines.items():
             try:
-                said[index] = talk.send(replies[index])
+                said[index] = coroutine.send(replies[index])
             except StopIteration as end:
                 results[index] = end.value
         return said
 
-    replies: dict[int, Any] = dict.fromkeys(talks)
+    replies: dict[int, Any] = dict.fromkeys(coroutines)
     rounds = 0
-    while said := post.ranks.locally(partial(advance, replies)):
+    while said := exchange.ranks.locally(partial(advance, replies)):
         first, parcels = next(iter(said.values())), {}
         if isinstance(first, Peaks):
             peaks = np.max([own.values for own in said.values()], axis=0)
-            replies = dict.fromkeys(talks, post.ranks.largest(peaks))
+            replies = dict.fromkeys(coroutines, exchange.ranks.largest(peaks))
             continue
         for index, message in said.items():
             for side, values in zip(patches[index].interfaces, message.values, strict=True):
                 parcels[side.neighbour, side.partner] = values
-        heard, rounds = post.exchange(first.name, parcels), rounds + 1
+        heard, rounds = exchange.send(first.name, parcels), rounds + 1
         replies = {
             index: [heard[index, side] for side in range(len(message.values))]
             for index, message in said.items()

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.grid.patch import Patch
-from fe_swr.schwarz.post import Post
+from fe_swr.mesh.partition.patch import Patch
+from fe_swr.schwarz.exchange import Exchange
 from fe_swr.schwarz.protocol import Border
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.schwarz.vectors import Vectors
@@ -48,7 +48,7 @@ class Link:
 class Network:
     """This rank's subdomains' interface data as one flat vector, and the links that they feed.
 
-    Time is counted in beats: the intervals at whose ends all the subdomains' steps meet.
+    Time is counted in macro steps: the intervals at whose ends all the subdomains' steps meet.
     """
 
     def __init__(
@@ -59,9 +59,9 @@ class Network:
         ranks: Ranks | None = None,
     ) -> None:
         ranks = ranks or Ranks()
-        self.borders, self.rates = borders, rates  # `rates`: each subdomain's steps in a beat
+        self.borders, self.rates = borders, rates  # `rates`: each subdomain's steps in a macro step
         self.ranks, self.mine = ranks, ranks.share_of(len(patches))
-        self.post, self.vectors = Post(ranks, self.mine), Vectors(ranks, len(patches))
+        self.exchange, self.vectors = Exchange(ranks, self.mine), Vectors(ranks, len(patches))
         self.has_cross_point = any(patch.has_cross_point for patch in patches)
         self.has_data = any(border.receives.size for border in borders)
         self.links = [
@@ -79,21 +79,23 @@ class Network:
         ]
         self._ends = np.cumsum([rates[i] * borders[i].receives.size for i in self.mine])
 
-    def zeros(self, beats: int) -> Array:
+    def zeros(self, macro_steps: int) -> Array:
         """A vector of no data."""
-        return np.zeros(beats * self._ends[-1])
+        return np.zeros(macro_steps * self._ends[-1])
 
-    def parts(self, vector: Array, beats: int) -> dict[int, Array]:
+    def parts(self, vector: Array, macro_steps: int) -> dict[int, Array]:
         """Views of each subdomain's part, as [step, mode, entry]."""
-        parts = zip(self.mine, np.split(vector, beats * self._ends[:-1]), strict=True)
+        parts = zip(self.mine, np.split(vector, macro_steps * self._ends[:-1]), strict=True)
         return {
-            index: part.reshape(beats * self.rates[index], *self.borders[index].receives.shape)
+            index: part.reshape(
+                macro_steps * self.rates[index], *self.borders[index].receives.shape
+            )
             for index, part in parts
         }
 
-    def split(self, vector: Array, beats: int) -> list[Array]:
+    def split(self, vector: Array, macro_steps: int) -> list[Array]:
         """`parts` as a list, as version 0.1 has it."""
-        return list(self.parts(vector, beats).values())
+        return list(self.parts(vector, macro_steps).values())
 
     def arrivals(
         self, kind: Hashable, carried: Mapping[Link, Array]
@@ -102,24 +104,28 @@ class Network:
         parcels = {(link.target, link.interface): data for link, data in carried.items()}
         return [
             (target, self.borders[target].slots[interface], data)
-            for (target, interface), data in self.post.exchange(kind, parcels).items()
+            for (target, interface), data in self.exchange.send(kind, parcels).items()
         ]
 
     def deliver(
-        self, sent: Mapping[int, Array], parts: Mapping[int, Array], beats: int, stage: int = -1
+        self,
+        sent: Mapping[int, Array],
+        parts: Mapping[int, Array],
+        macro_steps: int,
+        stage: int = -1,
     ) -> None:
         """Write what all subdomains sent, or those of one stage, into their neighbours' parts."""
         carried = {}
         for link in self.links:
             if link.source in sent:
-                steps = beats * self.rates[link.target], beats * self.rates[link.source]
+                steps = macro_steps * self.rates[link.target], macro_steps * self.rates[link.source]
                 in_time = None if steps[0] == steps[1] else time_projection(*steps)
                 carried[link] = link.carry(sent[link.source], in_time)
-        for target, entries, data in self.arrivals((beats, stage), carried):
+        for target, entries, data in self.arrivals((macro_steps, stage), carried):
             parts[target][..., entries] = data
 
-    def size(self, vector: Array, beats: int) -> float:
+    def size(self, vector: Array, macro_steps: int) -> float:
         """The root mean square of (W, ζ) on the subdomain where that is largest."""
-        parts = [part for part in self.parts(vector, beats).values() if part.size]
+        parts = [part for part in self.parts(vector, macro_steps).values() if part.size]
         square = np.max([3 * (part**2).mean() * part.shape[1] for part in parts], initial=0)
         return float(np.sqrt(self.ranks.largest(square)))

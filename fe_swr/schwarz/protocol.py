@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from fe_swr.arrays import Array
-from fe_swr.grid.column import Column
-from fe_swr.grid.layout import Layout, State
-from fe_swr.schwarz.messages import Answer, Talk
+from fe_swr.discrete.column import Column
+from fe_swr.discrete.layout import Layout, State
+from fe_swr.schwarz.messages import Answer, Coroutine
 
 # Called after each step with the count of steps since t = 0, and a way to get the state then.
 Watch = Callable[[int, Callable[[], State]], None]
@@ -66,19 +66,19 @@ class Explicit(Subdomain, Protocol):
     """A subdomain that works before and after each linear step, and talks to its neighbours then.
 
     `solve` does that work itself, with `answer` for the neighbours, unless `before` has been run.
-    The other methods take one beat, from step number `first`, together with all the subdomains.
+    The other methods take one macro step, from step number `first`, with all the subdomains.
     """
 
     answer: Answer
 
-    def before(self, state: State, first: int) -> Talk[None]:
+    def before(self, state: State, first: int) -> Coroutine[None]:
         """Work out the explicit terms of the first step. For now they serve the later ones too."""
 
-    def rehearse(self, state: State, first: int, data: Array) -> Talk[None]:
+    def rehearse(self, state: State, first: int, data: Array) -> Coroutine[None]:
         """Work out those of the later steps, by stepping with provisional data."""
 
-    def after(self, state: State, first: int, parts: int) -> Talk[list[State]]:
-        """Complete the latest solve's states. The beat has `parts` of the shortest of all steps."""
+    def after(self, state: State, first: int, parts: int) -> Coroutine[list[State]]:
+        """Complete the latest solve's states. The macro step has `parts` of the shortest step."""
 
     def diagnostics(self, state: State) -> dict[str, Array]:
         """What is saved beyond U and ζ, by name."""

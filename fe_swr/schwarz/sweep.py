@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.grid.layout import State
+from fe_swr.discrete.layout import State
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Subdomain, Watch
 from fe_swr.schwarz.ranks import Ranks
@@ -41,14 +41,14 @@ class Sweep:
     stages: Sequence[Sequence[int]]  # solved in turn: all at once (Jacobi) or one by one
     states: Mapping[int, State]
     first: int
-    beats: int
+    macro_steps: int
 
     def __call__(
         self, data: Array, forced: bool = True, watches: Mapping[int, Watch] | None = None
     ) -> Swept:
         """Apply the map; unless `forced`, only its linear part T."""
         swept = Swept(data.copy())
-        parts = self.network.parts(swept.data, self.beats)
+        parts = self.network.parts(swept.data, self.macro_steps)
 
         sizes, moving = [0.0], False
 
@@ -70,7 +70,9 @@ class Sweep:
 
         for number, stage in enumerate(self.stages):
             sent = self.ranks.locally(partial(solve, stage))
-            self.network.deliver(sent, parts, self.beats, number if len(self.stages) > 1 else -1)
+            self.network.deliver(
+                sent, parts, self.macro_steps, number if len(self.stages) > 1 else -1
+            )
         if forced:
             swept.size, is_moving = self.ranks.largest([np.max(sizes), moving]).tolist()
             swept.at_rest = not is_moving
@@ -81,9 +83,9 @@ class Sweep:
 
         In the last two the velocity's data are multiplied by `size`.
         """
-        vector = self.network.zeros(self.beats)
+        vector = self.network.zeros(self.macro_steps)
         parts, random = (
-            self.network.parts(vector, self.beats),
+            self.network.parts(vector, self.macro_steps),
             np.random.default_rng([seed, self.first]),
         )
         if kind == "zero" or not self.network.has_data:
@@ -92,7 +94,7 @@ class Sweep:
             border = self.network.borders[index]
             if kind == "random":  # Every rank draws for all, so that their count does not matter
                 drawn = random.uniform(
-                    -1, 1, (self.beats * self.network.rates[index], *border.receives.shape)
+                    -1, 1, (self.macro_steps * self.network.rates[index], *border.receives.shape)
                 )
             if (part := parts.get(index)) is None:
                 continue

@@ -8,12 +8,12 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
-from fe_swr.grid.layout import Layout, State
 from fe_swr.output import checkpoint
 from fe_swr.output.series import is_saved
 from fe_swr.schwarz.ranks import Ranks
-from fe_swr.simulation.decomposition import Decomposition
+from fe_swr.simulation.setup.decomposition import Decomposition
 
 Functions = list[dict[str, Any]]  # for each subdomain, its fields by name
 Callback = Callable[[float, Functions], object]
@@ -36,8 +36,8 @@ class AsFunctions:
         return self({i: checkpoint.unpack(self._spaces_of(i).layout, packed(i)) for i in indices})
 
     def _spaces_of(self, index: int) -> Any:
-        from fe_swr.fe.spaces import Spaces
-        from fe_swr.fe.subdomain import layout_of
+        from fe_swr.fe.assembly.spaces import Spaces
+        from fe_swr.fe.stepping.linear import layout_of
         from fe_swr.fv.scheme import column
 
         if index not in self._spaces:
@@ -65,13 +65,13 @@ class Callbacks:
         self._needed: set[tuple[int, int]] = set()
         self._kept: dict[tuple[int, int], State] = {}
 
-    def begin(self, first: int, beats: int, states: Mapping[int, State]) -> None:
+    def begin(self, first: int, macro_steps: int, states: Mapping[int, State]) -> None:
         """Start a span from this rank's states. The first span also has t = 0."""
         if not self._callbacks:
             return
         cut, times = self._cut, set()
         for rate, steps in zip(cut.rates, self._steps, strict=True):
-            span = range(first * rate + bool(first), (first + beats) * rate + 1)
+            span = range(first * rate + bool(first), (first + macro_steps) * rate + 1)
             times |= {Fraction(k, steps) for k in span if is_saved(k, cut.case.output.every, steps)}
         self._times = sorted(times)
         self._needed = {

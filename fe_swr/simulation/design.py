@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
-from fe_swr.case.sources import notices_of
 from fe_swr.errors import blaming
-from fe_swr.simulation import cautions, checks, inputs, limits, memory
-from fe_swr.simulation.decomposition import Decomposition
+from fe_swr.problem.sources import notices_of
 from fe_swr.simulation.models import Models
-from fe_swr.simulation.strategy import choose
+from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
+from fe_swr.simulation.setup.decomposition import Decomposition
+from fe_swr.simulation.setup.strategy import choose
 from fe_swr.theory import conditions
 
 if TYPE_CHECKING:
-    from fe_swr.fe.terms import Term
+    from fe_swr.fe.equations.terms import Term
 
 
 class Design(Decomposition):
     """A decomposition with its transmission condition and its strategy.
 
-    A *window* of beats ends with a checkpoint. It is iterated in one or more *spans*.
+    A *window* of macro steps ends with a checkpoint. It is iterated in one or more *spans*.
     """
 
     def __init__(
@@ -42,6 +42,16 @@ class Design(Decomposition):
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
         self.warnings += notices_of(s for own in (problem, *self.problems) for s in own.sources)
         self.warnings += cautions.about_files(problem)
+
+    @property
+    def beats(self) -> int:
+        """`macro_steps`, under its name in version 0.1."""
+        return self.macro_steps
+
+    @property
+    def window_beats(self) -> int:
+        """`window_macro_steps`, under its name in version 0.1."""
+        return self.window_macro_steps
 
     def changed(self, changes: Mapping[str, Any]) -> Design:
         """The design of the case with some keys changed, and the same mesh and terms."""
@@ -66,11 +76,11 @@ class Design(Decomposition):
         return replace(condition, follows_depth=not self.has_mortar)
 
     def windows(self, start: int = 0) -> Iterator[list[tuple[int, int]]]:
-        """The spans, as (first beat, beats), of each window that ends after `start`."""
+        """The spans, as (first macro step, macro steps), of each window that ends after `start`."""
         count = self.case.time.windows
         for index in range(count):
-            first = max(start, self.beats * index // count)
-            if (beats := self.beats * (index + 1) // count - first) > 0:
-                spans = math.ceil(beats / self.strategy.span)
-                ends = (first + beats * span // spans for span in range(spans + 1))
+            first = max(start, self.macro_steps * index // count)
+            if (macro_steps := self.macro_steps * (index + 1) // count - first) > 0:
+                spans = math.ceil(macro_steps / self.strategy.span)
+                ends = (first + macro_steps * span // spans for span in range(spans + 1))
                 yield [(low, high - low) for low, high in itertools.pairwise(ends)]

@@ -1,4 +1,4 @@
-"""One beat of the full equations, with the explicit work of all the subdomains in lockstep."""
+"""One macro step of the full equations, with the explicit work of all subdomains in lockstep."""
 
 from __future__ import annotations
 
@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 from fe_swr.arrays import Array
-from fe_swr.grid.layout import State
-from fe_swr.grid.patch import Patch
-from fe_swr.schwarz.messages import Talk, in_lockstep
+from fe_swr.discrete.layout import State
+from fe_swr.mesh.partition.patch import Patch
+from fe_swr.schwarz.messages import Coroutine, in_lockstep
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Explicit
 
 T = TypeVar("T")
 
 
-class Beat:
+class MacroStep:
     """The stages of `Explicit`, for this rank's subdomains. `rounds` counts their exchanges."""
 
     def __init__(
@@ -32,8 +32,8 @@ class Beat:
             for index, own in subdomains.items()
         ]
 
-    def _together(self, talks: Mapping[int, Talk[T]]) -> dict[int, T]:
-        results, rounds = in_lockstep(talks, self._patches, self._network.post)
+    def _together(self, coroutines: Mapping[int, Coroutine[T]]) -> dict[int, T]:
+        results, rounds = in_lockstep(coroutines, self._patches, self._network.exchange)
         self.rounds += rounds
         return results
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
-from fe_swr.grid.layout import Layout, State
 from fe_swr.schwarz.protocol import Outcome, Subdomain, Watch
 
 if TYPE_CHECKING:
-    from fe_swr.case.problem import Equations
+    from fe_swr.problem.problem import Equations
     from fe_swr.theory.conditions import Condition
 
 

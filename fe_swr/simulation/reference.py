@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.grid.layout import State
+from fe_swr.discrete.layout import State
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
@@ -25,10 +25,13 @@ class Reference:
         self.rules = {index: own.layout.rule() for index, own in subdomains.items()}
         self.probes = {index: self.whole.layout.probe_for(q) for index, q in self.rules.items()}
 
-    def cover(self, first: int, beats: int) -> None:
+    def cover(self, first: int, macro_steps: int) -> None:
         """Hold the states of a span, and drop the earlier ones."""
-        per_beat = Fraction(self.design.base.steps, self.design.beats)
-        low, high = math.floor(first * per_beat), math.ceil((first + beats) * per_beat)
+        per_macro_step = Fraction(self.design.base.steps, self.design.macro_steps)
+        low, high = (
+            math.floor(first * per_macro_step),
+            math.ceil((first + macro_steps) * per_macro_step),
+        )
 
         def keep(step: int, state: Callable[[], State]) -> None:
             if step >= low:

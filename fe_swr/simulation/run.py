@@ -19,27 +19,28 @@ from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
 from fe_swr.output.netcdf import FieldLayout
 from fe_swr.output.result import Result, load_result
-from fe_swr.output.series import Frames, Series
+from fe_swr.output.series import Series, Snapshots
 from fe_swr.output.stations import StationLayout
 from fe_swr.output.store import CHECKPOINT, Store
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
-from fe_swr.simulation import memory, summary
+from fe_swr.simulation import summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.models import Models
+from fe_swr.simulation.setup import memory
+from fe_swr.simulation.setup.stations import Gauges
 from fe_swr.simulation.simulation import Simulation
-from fe_swr.simulation.stations import Gauges
 from fe_swr.simulation.tuning import start
 
 if TYPE_CHECKING:
-    from fe_swr.fe.terms import Term
+    from fe_swr.fe.equations.terms import Term
 
 _LOG = logging.getLogger("fe_swr")
 _STAGES = {"setup": "fe_swr set-up", "solve": "fe_swr sweeps", "output": "fe_swr output"}
 _FEW_SPANS = 4  # With more, progress is one line every few seconds and not one a sweep
 _QUIET_SECONDS = 3.0
-_BATCH_BYTES = 2e7  # of frames that the first rank gathers at once, unless one beat has more
+_BATCH_BYTES = 2e7  # of frames that the first rank gathers at once, unless one macro step has more
 
 
 def run(
@@ -108,11 +109,11 @@ def _series(design: Design) -> list[Series[Any]]:
 
 def _illustrate(case: Case, folder: Path) -> None:
     if case.output.picture:
-        from fe_swr.output.pictures import overview
+        from fe_swr.output.pictures.plots import overview
 
         overview(folder, folder)
     if case.output.vtk:
-        from fe_swr.output.vtk import write_vtk
+        from fe_swr.output.pictures.vtk import write_vtk
 
         write_vtk(folder, folder)
 
@@ -147,19 +148,19 @@ class _Runner:
     def run(self, resume: bool, overwrite: bool) -> str | None:
         """Do the run and publish it. If the iteration fails, give the message."""
         design, ranks, store = self.design, self.ranks, self.store
-        self.progress = ranks.on_first(lambda: store.open(design.beats, resume, overwrite))
+        self.progress = ranks.on_first(lambda: store.open(design.macro_steps, resume, overwrite))
         with self._timed("setup"):
             simulation = self.simulation
-            if self.progress.beat:
-                _LOG.info("resuming at t = %g", self._time(self.progress.beat))
+            if self.progress.macro_step:
+                _LOG.info("resuming at t = %g", self._time(self.progress.macro_step))
                 layouts = {index: own.layout for index, own in simulation.subdomains.items()}
                 simulation.states = ranks.locally(lambda: store.states(layouts))
         self.progress.setup_sweeps = simulation.setup_sweeps
-        if self.progress.beat < design.beats:
-            self.progress.effort.solved += simulation.setup_beats
+        if self.progress.macro_step < design.macro_steps:
+            self.progress.effort.solved += simulation.setup_macro_steps
         self.progress.method = summary.method(design, simulation.condition)
         failure = None
-        for spans in design.windows(self.progress.beat):
+        for spans in design.windows(self.progress.macro_step):
             if failure := self._window(spans):
                 break
         with self._timed("output"):
@@ -168,12 +169,12 @@ class _Runner:
         ranks.on_first(lambda: store.publish_summary(told))
         return failure
 
-    def _time(self, beat: int) -> float:
-        return self.design.case.time.end * beat / self.design.beats
+    def _time(self, macro_step: int) -> float:
+        return self.design.case.time.end * macro_step / self.design.macro_steps
 
     def _window(self, spans: list[tuple[int, int]]) -> str | None:
         simulation, ranks, store = self.simulation, self.ranks, self.store
-        frames: Frames = {}
+        frames: Snapshots = {}
         gauges = ranks.locally(lambda: self._gauges)
         if spans[0][0] == 0:
             for index in simulation.subdomains:
@@ -200,7 +201,7 @@ class _Runner:
                 return summary.explain(self.design, history, span)
             if self.progress.converged:
                 self.callbacks.call()
-        self.progress.beat = sum(spans[-1])
+        self.progress.macro_step = sum(spans[-1])
         with self._timed("output"):
             ranks.on_first(store.end_window)
             packed = {
@@ -210,21 +211,26 @@ class _Runner:
             ranks.in_turn(packed, len(self.design.patches), partial(store.save, self.progress))
         return None
 
-    def _write(self, span: tuple[int, int], series: Sequence[Frames]) -> None:
-        """Pass a span's frames to the first rank, a few beats at a time."""
-        (first, beats), rates, ranks = span, self.design.rates, self.ranks
-        batch = max(1, int(_BATCH_BYTES / memory.saved_in_a_beat(self.design)))
-        batches: list[list[Frames]] = [[{} for _ in series] for _ in range(-batch, beats, batch)]
+    def _write(self, span: tuple[int, int], series: Sequence[Snapshots]) -> None:
+        """Pass a span's frames to the first rank, a few macro steps at a time."""
+        (first, macro_steps), rates, ranks = span, self.design.rates, self.ranks
+        batch = max(1, int(_BATCH_BYTES / memory.saved_in_a_macro_step(self.design)))
+        batches: list[list[Snapshots]] = [
+            [{} for _ in series] for _ in range(-batch, macro_steps, batch)
+        ]
         for kind, frames in enumerate(series if self.simulation.network.vectors.owns else ()):
             for (index, step), frame in frames.items():
-                beat = (step - 1) // rates[index] - first  # which is -1 for the start of the run
-                batches[1 + beat // batch][kind][index, step] = frame
+                macro_step = (step - 1) // rates[
+                    index
+                ] - first  # which is -1 for the start of the run
+                batches[1 + macro_step // batch][kind][index, step] = frame
         for own in batches[bool(first) :]:
             ranks.on_first(partial(self.store.add, ranks.gather(own)))
 
     def _report(self, span: tuple[int, int], history: History) -> None:
         many = (
-            self.design.beats > _FEW_SPANS * self.design.strategy.span or not self.design.is_split
+            self.design.macro_steps > _FEW_SPANS * self.design.strategy.span
+            or not self.design.is_split
         )
         if many and time.monotonic() - self._last_line < _QUIET_SECONDS:
             return

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from fe_swr.case.problem import Problem
-from fe_swr.grid.base import BaseMesh
-from fe_swr.grid.layout import Locator
-from fe_swr.grid.patch import Patch
+from fe_swr.discrete.layout import Locator
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.partition.patch import Patch
+from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
@@ -51,14 +51,14 @@ def _ours(
         others = [design.resolutions[interface.neighbour] for interface in patch.interfaces]
         in_step = [(other.scheme, other.steps) == (own.scheme, own.steps) for other in others]
         return FiniteVolumes(problem, patch, own, condition, in_step)
-    from fe_swr.fe.subdomain import FiniteElements
+    from fe_swr.fe.stepping.linear import FiniteElements
 
     team = None if problem.full and solver.share == "modes" else team
     options = solver.path, solver.petsc, team, design.terms, solver.share
     linear = FiniteElements(problem, patch, own, condition, *options)
     if problem.full is None:
         return linear
-    from fe_swr.fe.full import FullEquations
+    from fe_swr.fe.stepping.full import FullEquations
 
     rate = 1 if index is None else design.rates[index]
     return FullEquations(linear, problem.full, design.reference, own.steps, rate)
@@ -68,7 +68,7 @@ def locator(base: BaseMesh) -> Locator:
     """The function that finds positions in a base mesh. The slice needs no Firedrake for it."""
     if base.dimension == 1:
         return base.locate_on_slice
-    from fe_swr.fe import meshes
+    from fe_swr.fe.assembly import meshes
 
     return meshes.locator(base)
 
@@ -80,7 +80,7 @@ def team_of(design: Design, ranks: Ranks) -> Any:
         return None
 
     def ensemble() -> Callable[[Any, int], Any]:
-        from fe_swr.fe.meshes import team_communicator
+        from fe_swr.fe.assembly.meshes import team_communicator
 
         return team_communicator
 

@@ -9,22 +9,22 @@ from functools import cached_property, partial
 from typing import Any
 
 from fe_swr.arrays import Array
+from fe_swr.discrete.layout import State
 from fe_swr.errors import UnstableError
-from fe_swr.grid.layout import State
 from fe_swr.libraries import petsc
-from fe_swr.output.series import Frame, Frames, is_saved
+from fe_swr.output.series import Snapshot, Snapshots, is_saved
+from fe_swr.schwarz.acceleration.krylov import Operator
+from fe_swr.schwarz.acceleration.recycling import Recycler
+from fe_swr.schwarz.acceleration.transparent import Transparent, impulse_response
 from fe_swr.schwarz.iteration import History, Iteration
-from fe_swr.schwarz.krylov import Operator
 from fe_swr.schwarz.messages import Replay, echo
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Explicit, Subdomain
 from fe_swr.schwarz.ranks import Ranks
-from fe_swr.schwarz.recycling import Recycler
 from fe_swr.schwarz.sweep import Sweep
-from fe_swr.schwarz.transparent import Transparent, impulse_response
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.lockstep import Beat
+from fe_swr.simulation.lockstep import MacroStep
 from fe_swr.simulation.observer import Listener, Report, SweepObserver
 from fe_swr.simulation.reference import Reference
 from fe_swr.theory.conditions import Condition
@@ -75,7 +75,7 @@ class Simulation:
         if design.case.schwarz.compare and not self.reference:
             self.reference = self.ranks.locally(lambda: Reference(design, self.subdomains))
         self.setup_sweeps = 0.0  # of the busiest subdomain, in sweeps of a window
-        self.setup_beats = 0.0  # of all, in beats of a sweep
+        self.setup_macro_steps = 0.0  # of all, in macro steps of a sweep
         self._kernels: dict[int, Array] = {}
         self._corrections: dict[int, Operator] = {}
         self._recyclers: dict[int, Recycler] = {}
@@ -95,27 +95,31 @@ class Simulation:
             return solves
 
         solves = self.ranks.merged(lambda: {index: measured(index) for index in self.subdomains})
-        self.setup_sweeps = max(solves.values()) * strategy.span / design.window_beats
+        self.setup_sweeps = max(solves.values()) * strategy.span / design.window_macro_steps
         steps = sum(count * design.rates[index] for index, count in solves.items())
-        self.setup_beats = strategy.span * steps / sum(design.rates)
+        self.setup_macro_steps = strategy.span * steps / sum(design.rates)
 
     @cached_property
     def _window_starts(self) -> set[int]:
         return {spans[0][0] for spans in self.design.windows()}
 
-    def _recycler(self, beats: int) -> Recycler | None:
+    def _recycler(self, macro_steps: int) -> Recycler | None:
         if not self.design.strategy.recycles:
             return None
-        if beats not in self._recyclers:
-            self._recyclers[beats] = Recycler(self.network.vectors, self.network.zeros(beats).size)
-        return self._recyclers[beats]
+        if macro_steps not in self._recyclers:
+            self._recyclers[macro_steps] = Recycler(
+                self.network.vectors, self.network.zeros(macro_steps).size
+            )
+        return self._recyclers[macro_steps]
 
-    def correction(self, beats: int) -> Operator:
+    def correction(self, macro_steps: int) -> Operator:
         """The map from a span's residual to the change in its data."""
         if self._kernels:
-            if beats not in self._corrections:
-                self._corrections[beats] = Transparent(self.network, self._kernels, beats)
-            return self._corrections[beats]
+            if macro_steps not in self._corrections:
+                self._corrections[macro_steps] = Transparent(
+                    self.network, self._kernels, macro_steps
+                )
+            return self._corrections[macro_steps]
         weight = CROSS_POINT_RELAXATION if self.network.has_cross_point else 1.0
         return lambda residual: weight * residual
 
@@ -128,8 +132,8 @@ class Simulation:
     def advance(
         self,
         first: int,
-        beats: int,
-        frames: Frames | None = None,
+        macro_steps: int,
+        frames: Snapshots | None = None,
         report: Report | None = None,
         listeners: Sequence[Listener] = (),
     ) -> History:
@@ -139,13 +143,13 @@ class Simulation:
             self._recyclers.clear()
         try:
             if reference := self.reference:
-                self.ranks.locally(lambda: reference.cover(first, beats))
+                self.ranks.locally(lambda: reference.cover(first, macro_steps))
             if not self._explicit or not self.design.is_split:
-                return self._iterate(self._sweep(first, beats), watch, report)
-            if beats == 1 and self.design.has_nested_steps:
-                return self._beat_together(first, watch, report)
+                return self._iterate(self._sweep(first, macro_steps), watch, report)
+            if macro_steps == 1 and self.design.has_nested_steps:
+                return self._macro_step_together(first, watch, report)
             replay = Replay(self.design.patches, self.ranks)
-            return self._iterate(self._sweep(first, beats), watch, report, replay=replay)
+            return self._iterate(self._sweep(first, macro_steps), watch, report, replay=replay)
         except UnstableError as error:
             return History([math.nan], verdict="unstable", instability=error)
 
@@ -153,14 +157,14 @@ class Simulation:
     def _explicit(self) -> dict[int, Explicit]:
         return {i: own for i, own in self.subdomains.items() if isinstance(own, Explicit)}
 
-    def frame(self, index: int, state: State) -> Frame:
+    def frame(self, index: int, state: State) -> Snapshot:
         """What is saved of one subdomain's state."""
         frame = dict(zip(("U", "zeta"), self.subdomains[index].layout.frame(state), strict=True))
         return frame | self._explicit[index].diagnostics(state) if self._explicit else frame
 
     def _watch(
         self,
-        frames: Frames | None,
+        frames: Snapshots | None,
         listeners: Sequence[Listener],
         index: int,
         step: int,
@@ -172,21 +176,23 @@ class Simulation:
         if frames is not None and is_saved(step, every, steps):
             frames[index, step] = self.frame(index, state())
 
-    def _beat_together(self, number: int, watch: Listener, report: Report | None) -> History:
-        """One beat of the full equations, in which only the linear steps need sweeps."""
-        beat = Beat(number, self._explicit, self.states, self.design.patches, self.network)
-        beat.before()
+    def _macro_step_together(self, number: int, watch: Listener, report: Report | None) -> History:
+        """One macro step of the full equations, in which only the linear steps need sweeps."""
+        macro_step = MacroStep(
+            number, self._explicit, self.states, self.design.patches, self.network
+        )
+        macro_step.before()
         sweep, data, sweeps, rehearsed = self._sweep(number, 1), None, 0, 0.0
         if max(self.design.rates) > 1:
             data, sweeps = self._provisional_data(sweep)
-            rehearsed = beat.rehearse(data)
+            rehearsed = macro_step.rehearse(data)
         history = self._iterate(sweep, _unheard, report, data)
         if history.verdict != "not finite":
-            for index, states in beat.after().items():
+            for index, states in macro_step.after().items():
                 self.states[index] = states[-1]
                 for step, state in enumerate(states, number * len(states) + 1):
                     watch(index, step, partial(replace, state))
-        history.exchanges, history.rehearsal = beat.rounds + sweeps, sweeps + rehearsed
+        history.exchanges, history.predictor = macro_step.rounds + sweeps, sweeps + rehearsed
         return history
 
     def _provisional_data(self, sweep: Sweep) -> tuple[Array, int]:
@@ -197,9 +203,15 @@ class Simulation:
         swept, history = iteration.run(sweep, guess, SweepObserver(sweep, None, _unheard))
         return swept.data, len(history.residuals)
 
-    def _sweep(self, first: int, beats: int) -> Sweep:
+    def _sweep(self, first: int, macro_steps: int) -> Sweep:
         return Sweep(
-            self.network, self.subdomains, self.ranks, self._stages(), self.states, first, beats
+            self.network,
+            self.subdomains,
+            self.ranks,
+            self._stages(),
+            self.states,
+            first,
+            macro_steps,
         )
 
     def _guess(self, sweep: Sweep) -> Array:
@@ -212,7 +224,7 @@ class Simulation:
         schwarz = self.design.case.schwarz
         # GMRES knows only the linear part of a sweep, which is no help while messages still change.
         krylov = self.design.strategy.krylov and (is_affine or not self._kernels)
-        correction, recycler = self.correction(sweep.beats), self._recycler(sweep.beats)
+        correction, recycler = self.correction(sweep.macro_steps), self._recycler(sweep.macro_steps)
         return Iteration(schwarz.tolerance, schwarz.max_sweeps, krylov, correction, recycler)
 
     def _iterate(

@@ -9,8 +9,8 @@ from typing import Any
 from fe_swr.case.model import Schwarz
 from fe_swr.data.frame import Globe
 from fe_swr.errors import UnstableError
-from fe_swr.grid.soundness import place
 from fe_swr.libraries import versions
+from fe_swr.mesh.soundness import place
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.result import FORMAT
 from fe_swr.schwarz.iteration import History
@@ -26,8 +26,8 @@ def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
     progress.converged &= history.verdict == "converged" or (
         history.verdict == "fixed sweeps" and last <= Schwarz.tolerance
     )
-    progress.effort.beats += span[1]
-    progress.effort.solved += (sweeps + history.rehearsal) * span[1]
+    progress.effort.macro_steps += span[1]
+    progress.effort.solved += (sweeps + history.predictor) * span[1]
     progress.effort.exchanges += sweeps + history.exchanges
     worst = progress.residuals
     if history.failed or not worst or (sweeps, last) > (len(worst), max(worst[-1], _ROUND_OFF)):
@@ -37,19 +37,21 @@ def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
 
 def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
     """The contents of `summary.json`."""
-    beat = design.case.time.end / design.beats
-    first, beats = progress.worst_span
+    macro_step = design.case.time.end / design.macro_steps
+    first, macro_steps = progress.worst_span
     summary = {
         "format": FORMAT,
         "converged": progress.converged,
         "status": progress.status,
         "sweeps": len(progress.residuals),
         "setup_sweeps": math.ceil(progress.setup_sweeps),
-        "work": progress.effort.solved / progress.effort.beats if progress.effort.beats else None,
+        "work": progress.effort.solved / progress.effort.macro_steps
+        if progress.effort.macro_steps
+        else None,
         "exchanges": progress.effort.exchanges * design.is_split,
         "residuals": _finite(progress.residuals),
         "errors": _finite(progress.errors),
-        "worst_span": [first * beat, (first + beats) * beat],
+        "worst_span": [first * macro_step, (first + macro_steps) * macro_step],
         "warnings": design.warnings,
         "inputs": design.inputs,
         "seconds": progress.seconds,
@@ -69,7 +71,7 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
     chosen: dict[str, Any] = {
         "transmission": design.transmission,
         "acceleration": design.strategy.acceleration,
-        "span": design.strategy.span * design.base.steps / design.beats,
+        "span": design.strategy.span * design.base.steps / design.macro_steps,
         "subdomains": [
             {"cells": len(patch.cells), **asdict(own)}
             for patch, own in zip(design.patches, design.resolutions, strict=True)
@@ -119,7 +121,7 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
         )
     else:
         cause = "raise schwarz.max_sweeps, or shorten schwarz.span"
-    start = span[0] * design.case.time.end / design.beats
+    start = span[0] * design.case.time.end / design.macro_steps
     return (
         f"{design.case.source}: the Schwarz iteration {what} in the window from t = {start:g}: "
         f"residual {residuals[-1]:.2e} after {len(residuals)} sweeps, for a tolerance of "

@@ -123,5 +123,5 @@ def start(design: Design, ranks: Ranks) -> Simulation:
         condition, spent = _tuned_condition(design, ranks)
     simulation = Simulation(design, ranks, condition)
     simulation.setup_sweeps += spent
-    simulation.setup_beats += spent * next(design.windows())[0][1]
+    simulation.setup_macro_steps += spent * next(design.windows())[0][1]
     return simulation

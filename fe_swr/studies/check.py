@@ -13,10 +13,10 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
-from fe_swr.grid.soundness import place
+from fe_swr.mesh.soundness import place
 from fe_swr.output.files import make_folder
-from fe_swr.simulation import inputs, limits, memory, pace
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.setup import cfl, inputs, limits, memory
 from fe_swr.studies.tables import table
 from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
 
@@ -107,7 +107,7 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
 def _courant_numbers(design: Design) -> dict[str, float]:
     problem = design.problem
     found = [
-        pace.courant_numbers(problem, patch.mesh, own.degree, own.nz, problem.end / own.steps)
+        cfl.courant_numbers(problem, patch.mesh, own.degree, own.nz, problem.end / own.steps)
         for patch, own in zip(design.patches, design.resolutions, strict=True)
     ]
     return {name: max(each[name] for each in found) for name in found[0]}
@@ -118,9 +118,7 @@ def _deformation_radii(design: Design) -> list[str]:
     problem, units = design.problem, " m" * bool(design.case.ocean)
     speeds = {"external": problem.equations.wave_speed}
     if problem.full and problem.full.is_buoyant:
-        speeds["internal"] = float(
-            pace.internal_speeds(problem, design.whole, design.base.nz).max()
-        )
+        speeds["internal"] = float(cfl.internal_speeds(problem, design.whole, design.base.nz).max())
     if not (turning := abs(problem.equations.coriolis)):
         return ["deformation radius: infinite, with no rotation"]
     radii = (
@@ -181,7 +179,7 @@ def _factors(design: Design) -> tuple[Array, dict[str, Array]]:
     """The worst factor of each family of modes, at the frequencies that the steps resolve."""
     problem, condition, base = design.problem, design.condition(), design.base
     equations, dt = problem.equations, problem.end / base.steps
-    window = problem.end * design.strategy.span / design.beats
+    window = problem.end * design.strategy.span / design.macro_steps
     inertial = 2 * math.atan(abs(equations.coriolis) * dt / 2) / dt
     lowest = min(math.pi / window, 0.1 * math.pi / dt)
     frequencies = np.union1d(np.geomspace(lowest, math.pi / dt, 60), [max(inertial, lowest)])
@@ -221,7 +219,7 @@ def _convergence_warnings(design: Design, factor: float) -> list[str]:
 
 
 def _draw(design: Design, frequencies: Array, factors: dict[str, Array], folder: Path) -> Path:
-    from fe_swr.output.panels import canvas, save
+    from fe_swr.output.pictures.panels import canvas, save
 
     make_folder(folder)
     figure, (axes,) = canvas(1, 1, height=3.8)

@@ -180,7 +180,7 @@ def _at_stations(fitted: Any) -> Any:
 
 
 def _write(found: Any, result: Result, waves: Mapping[str, _Wave], out: Path) -> None:
-    from fe_swr.output.pictures import tide_maps
+    from fe_swr.output.pictures.plots import tide_maps
 
     make_folder(out)
     for group in getattr(found, "subtree", [found]):

@@ -92,7 +92,7 @@ def optimize(
 
 
 def _draw(best: Tuning, alphas: Array, betas: Array, errors: Array, file: Path) -> None:
-    from fe_swr.output.panels import FLOOR, canvas, save
+    from fe_swr.output.pictures.panels import FLOOR, canvas, save
 
     figure, (axes,) = canvas(1, 1, height=4.2)
     image = axes.contourf(alphas, betas, np.log10(np.clip(errors, FLOOR, 1e300)), 14)

@@ -12,8 +12,8 @@ import numpy as np
 
 from fe_swr.case.load import change_case, load_case
 from fe_swr.case.model import Case
-from fe_swr.output import panels
 from fe_swr.output.files import claim, write_json
+from fe_swr.output.pictures import panels
 from fe_swr.simulation.run import run
 from fe_swr.simulation.tuning import TUNING_SWEEPS
 from fe_swr.studies.optimize import ZERO_DATA, landscape_of

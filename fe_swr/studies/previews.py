@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 
 from fe_swr.arrays import Array
-from fe_swr.case.sources import Source, vector_at
 from fe_swr.data.frame import Globe, east_in
-from fe_swr.grid.base import BaseMesh, planar
-from fe_swr.output import panels
-from fe_swr.output.rulers import Clock, Ruler
-from fe_swr.output.saved import Sheet, with_units
+from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.output.pictures import panels
+from fe_swr.output.pictures.grids import Sheet, with_units
+from fe_swr.output.pictures.rulers import Clock, Ruler
 from fe_swr.output.series import position_names
+from fe_swr.problem.sources import Source, vector_at
 from fe_swr.simulation.design import Design
 
 _EDGES = {"wall": ("0.1", 1.0), "open": ("tab:blue", 3.0), "clamped": ("tab:red", 3.0)}

@@ -129,7 +129,7 @@ def _row(design: Design, errors: Array, orders: Array) -> dict[str, Any]:
 
 
 def _draw(result: Refinement, direction: str, file: Path) -> None:
-    from fe_swr.output.panels import canvas, save
+    from fe_swr.output.pictures.panels import canvas, save
 
     figure, (axes,) = canvas(1, 1, height=4.2)
     sizes = 0.5 ** np.arange(len(result.errors))

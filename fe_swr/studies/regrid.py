@@ -10,8 +10,8 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.data.polygons import Polygons, saved_mesh
 from fe_swr.errors import InputError
+from fe_swr.output.pictures.rulers import unwrapping
 from fe_swr.output.result import Result, groups_of, seconds_of
-from fe_swr.output.rulers import unwrapping
 
 
 def _polygons(group: Any, unwrapped: Callable[[Array], Array]) -> Polygons:

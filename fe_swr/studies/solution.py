@@ -7,7 +7,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.errors import NotConvergedError
-from fe_swr.grid import shapes
+from fe_swr.mesh import shapes
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.schemes import locator

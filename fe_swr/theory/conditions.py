@@ -18,7 +18,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from fe_swr.case.problem import Equations
+from fe_swr.problem.problem import Equations
 
 Kind = Literal["paper", "characteristic", "dirichlet"]
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Equations
+from fe_swr.problem.problem import Equations
 from fe_swr.theory.conditions import Condition
 from fe_swr.theory.symbols import baroclinic_roots, barotropic_modes
 

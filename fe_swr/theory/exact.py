@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft, linalg
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Equations, Fields, Problem
-from fe_swr.case.sources import vector_at
+from fe_swr.problem.problem import Equations, FlowSources, Problem
+from fe_swr.problem.sources import vector_at
 
 # From positions [point, axis], depths and a time to U [point, depth, component] and ζ [point].
 Exact = Callable[[Array, Array, float], tuple[Array, Array]]
@@ -17,7 +17,7 @@ Exact = Callable[[Array, Array, float], tuple[Array, Array]]
 _POINTS, _LEVELS, _MOST_WAVES = 64, 32, 500
 
 
-def from_fields(fields: Fields, depth: Callable[[Array], Array] | None = None) -> Exact:
+def from_fields(fields: FlowSources, depth: Callable[[Array], Array] | None = None) -> Exact:
     """The solution that these formulas state. Over a `depth`, z is a fraction of it."""
 
     def exact(positions: Array, z: Array, t: float) -> tuple[Array, Array]:

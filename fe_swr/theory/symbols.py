@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.problem import Equations
+from fe_swr.problem.problem import Equations
 
 
 def baroclinic_roots(equations: Equations, s: Array, n: int, eta: float = 0.0) -> Array:

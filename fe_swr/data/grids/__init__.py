@@ -1,0 +1,1 @@
+"""Values from a described file, on whatever grid it has."""

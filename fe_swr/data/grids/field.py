@@ -1,0 +1,135 @@
+"""A described field's values: linear in space and time, and read as they are needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.data.description import Description, Terrain, Unstructured
+from fe_swr.data.frame import Frame, Where
+from fe_swr.data.grids import masks
+from fe_swr.data.grids.horizontal import Stencil, grid_of
+from fe_swr.data.grids.levels import between_levels, fixed_heights, on_fixed_heights
+from fe_swr.data.netcdf import opened, read
+from fe_swr.data.reading import reading_of
+from fe_swr.data.records import Records
+from fe_swr.data.request import Wanted
+from fe_swr.data.units import converted
+from fe_swr.errors import InputError
+
+_WEIGHTLESS = 1e-9  # a grid point with less weight than this is not needed
+
+
+class GriddedField:
+    """A `data.fields.Field`. `change` is applied to the grid's values before they are mixed."""
+
+    def __init__(
+        self,
+        description: Description,
+        wanted: Wanted,
+        frame: Frame,
+        change: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._description, self._unit = description, wanted.unit
+        self._change = np.negative if description.positive == "up" else change
+        self._grid, levels = grid_of(description.positions, frame), description.levels
+        self._levels = fixed_heights(levels) if isinstance(levels, Terrain) else levels
+        self._records = Records(description.times, wanted.period)
+        self.name, self.notices = description.variable, [*description.notices]
+        self.notices += self._records.notices
+        others = "z" * bool(levels) + "t" * self._records.varies
+        self.variables = self._grid.variables | set(others)
+        self.reading = reading_of(description, wanted, self._records)
+
+    def at(self, where: Where) -> Callable[[float], Array]:
+        """See `Field`."""
+        heights = self._levels.bracket(where.z) if self._levels else None
+        return self._records.in_time(
+            partial(self._record, self._grid.stencil(where), where, heights)
+        )
+
+    def direction(self, where: Where, which: int) -> Any:
+        """See `Field`."""
+        if self._description.on_compass or len(self._grid.variables) < 2:
+            return self._grid.east(where) * 1j**which
+        return self._grid.axis(where, which)
+
+    def fault(self, place: str) -> str:
+        """See `Field`."""
+        causes = ["fill it in, or move the mesh's coast"]
+        if mask := self._description.mask:
+            causes.append(f"if '{mask.name}' is not its land mask, set `mask = false`")
+        if self._description.has_valid_range:
+            causes.append("or check its `valid_range`, `valid_min` and `valid_max`")
+        return (
+            f"'{self.name}' has a missing value{place}, more than {masks.COAST_CELLS} cells from "
+            f"any water; {'; '.join(causes)}"
+        )
+
+    def _read(self, window: dict[str, Array], row: int) -> tuple[Array, Array]:
+        """One record's values, and which are doubtful, as [column, level from the bottom]."""
+        record, levels = self._description.records[row], self._description.levels
+        chosen = window | ({levels.dimension: levels.order} if levels else {})
+        with opened(record.file) as dataset:
+            variable = dataset[self.name]
+            stored = read(variable, {**record.indices, **chosen})
+            kept = [name for name in variable.dimensions if name in chosen]
+        order, count = [kept.index(name) for name in chosen], len(levels.order) if levels else 1
+        numbers, doubtful = (each.transpose(order).reshape(-1, count) for each in stored)
+        numbers = converted(numbers, record.units, self._unit, self.name)
+        if self._change:
+            numbers = self._change(numbers)
+        within = np.ix_(*window.values())
+        if mask := self._description.mask:
+            is_water = mask.is_water[within].reshape(len(numbers), -1)
+            is_water = is_water[:, levels.order] if levels and is_water.shape[1] > 1 else is_water
+            numbers, doubtful = np.where(is_water, numbers, np.nan), doubtful & is_water
+        if isinstance(levels, Terrain) and self._levels:
+            bottom = np.ravel(levels.bottom[within])
+            numbers = on_fixed_heights(numbers, levels, bottom, self._levels.points)
+            doubtful = np.broadcast_to(doubtful.any(axis=1, keepdims=True), numbers.shape)
+        return numbers, doubtful
+
+    def _record(
+        self, stencil: Stencil, where: Where, heights: tuple[Array, Array] | None, row: int
+    ) -> Array:
+        """One record at the points: NaN where they would need a value that is still missing."""
+
+        def interpolated(values: Array, weights: Any = stencil.weights) -> Array:
+            columns = (weights @ values.astype(float)).reshape(*where.x.shape, -1)
+            return columns[..., 0] if heights is None else between_levels(columns, *heights)
+
+        def needed(marked: Array) -> Array:
+            if not marked.any():
+                return np.array(False)
+            return interpolated(marked, abs(stencil.weights)) > _WEIGHTLESS
+
+        given, doubtful = self._read(stencil.window, row)
+        if needed(doubtful).any():
+            raise InputError(
+                f"'{self.name}' has a missing value where the mesh needs one, marked by a "
+                "`missing_value` of another type than the variable's; give both the same type"
+            )
+        filled = given
+        if needed(np.isnan(given)).any():
+            wanted = abs(stencil.weights).sum(axis=0) > 0
+            sideways = masks.filled_sideways(given, stencil.neighbours(), wanted)
+            filled = masks.continued_down(sideways)
+            is_land = np.isnan(given).all(axis=1, keepdims=True)
+            for kind, marked in (
+                ("land", is_land & np.isfinite(filled)),
+                ("seabed", ~is_land & np.isnan(given) & np.isfinite(sideways)),
+                ("down", np.isnan(sideways) & np.isfinite(filled)),
+            ):
+                notice = masks.NOTICES[kind]
+                if notice not in self.notices and needed(marked).any():
+                    self.notices.append(notice)
+        missing = np.isnan(filled)
+        values = interpolated(np.where(missing, 0.0, filled))
+        if isinstance(self._description.positions, Unstructured) and np.isfinite(given).any():
+            values = values.clip(np.nanmin(given), np.nanmax(given))  # A face's slope may overshoot
+        return np.where(needed(missing), np.nan, values)

@@ -1,0 +1,85 @@
+"""The vertical modes of a scheme, in which states and interface data are held."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from fe_swr.arrays import Array
+from fe_swr.mesh import shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The orthonormal eigenvectors of a scheme's -∂zz on (-1, 0), with no flux at the ends.
+
+    Mode 0 is the constant 1, so its coefficient is the depth mean. Each is positive at the bottom.
+    """
+
+    layers: int
+    degree: int
+    lumped: bool  # a level stands for its control volume, as in finite volumes
+    modes: Array  # [level, mode]
+    weights: Array  # [level, mode]: nodal values times these are the modal coefficients
+    eigenvalues: Array
+
+    @classmethod
+    def of(cls, mass: Array, stiffness: Array, degree: int, lumped: bool = False) -> Column:
+        """Diagonalise a scheme's vertical matrices, whose levels run upwards."""
+        eigenvalues, modes = linalg.eigh(stiffness, mass)
+        eigenvalues[0], modes[:, 0] = 0.0, 1.0
+        modes[:, 1:] -= mass.sum(axis=0) @ modes[:, 1:]
+        modes *= np.sign(modes[0])
+        return cls((len(mass) - 1) // degree, degree, lumped, modes, mass @ modes, eigenvalues)
+
+    @property
+    def size(self) -> int:
+        """The count of levels, and of modes."""
+        return len(self.modes)
+
+    @property
+    def levels(self) -> Array:
+        """The z of each node."""
+        return np.linspace(-1.0, 0.0, self.size)
+
+    def coefficients(self, values: Array) -> Array:
+        """From [node, level, component] to [node, mode, component]; one level means uniform."""
+        if values.shape[1] > 1:
+            return in_depth(self.weights.T, values)
+        return np.pad(values, ((0, 0), (0, self.size - 1), (0, 0)))
+
+    def at(self, z: Array) -> Array:
+        """The modes at some depths, indexed [depth, mode]."""
+        layer = np.minimum(((z + 1) * self.layers).astype(int), self.layers - 1)
+        weights = shapes.basis(2, self.degree, ((z + 1) * self.layers - layer)[:, None])
+        offsets = np.rint(shapes.nodes(2, self.degree)[:, 0] * self.degree).astype(int)
+        levels = layer[:, None] * self.degree + offsets
+        return np.asarray(np.einsum("zl,zlm->zm", weights, self.modes[levels]))
+
+    def projection(self, other: Column) -> Array | None:
+        """The L² projection of another column's modes on these; None if they are the same."""
+        if (self.layers, self.degree, self.lumped) == (other.layers, other.degree, other.lumped):
+            return None
+        halves = [np.linspace(-1, 0, 2 * column.layers + 1) for column in (self, other)]
+        z, weights = depth_quadrature(np.union1d(*halves), 3)
+        return np.asarray(self._functions(z).T @ (weights[:, None] * other._functions(z)))
+
+    def _functions(self, z: Array) -> Array:
+        return self.modes[np.rint((z + 1) * self.layers).astype(int)] if self.lumped else self.at(z)
+
+
+def in_depth(matrix: Array, values: Array) -> Array:
+    """`matrix @ values` for values [node, depth, component], as one large product and not many."""
+    both = np.zeros((matrix.shape[1], 2, len(matrix), 2))
+    both[:, 0, :, 0] = both[:, 1, :, 1] = matrix.T
+    flat = values.reshape(len(values), -1) @ both.reshape(2 * matrix.shape[1], -1)
+    return np.asarray(flat.reshape(len(values), -1, 2))
+
+
+def depth_quadrature(breaks: Array, count: int) -> tuple[Array, Array]:
+    """Gauss points and weights, `count` between each two breaks."""
+    points, weights = shapes.gauss(2, count)
+    sizes = np.diff(breaks)[:, None]
+    return (breaks[:-1, None] + sizes * points[:, 0]).ravel(), (sizes * weights).ravel()

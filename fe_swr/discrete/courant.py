@@ -1,0 +1,39 @@
+"""The rates in each cell that limit the explicit terms. Times the step they are Courant numbers."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.mesh.base import BaseMesh
+
+_VERLET = 1.5  # the largest ωΔt of an internal wave that the step keeps from growing
+
+
+def advection_rate(base: BaseMesh, degree: int, speed: Array) -> Array:
+    """Nodes crossed in a unit of time."""
+    return speed * degree / base.spacings
+
+
+def internal_speed(jumps: Array, depth: Array) -> Array:
+    """That of the fastest internal wave, from the jumps of b between equal layers, [column, jump].
+
+    This is the first mode's, by a few steps of the power method.
+    """
+    count = jumps.shape[1]
+    if not count:
+        return np.zeros(len(depth))
+    sigma = np.arange(1, count + 1) / (count + 1)
+    green = np.minimum.outer(sigma, sigma) * (1 - np.maximum.outer(sigma, sigma))
+    weights, shape = np.maximum(jumps, 0), np.broadcast_to(np.sin(np.pi * sigma), jumps.shape)
+    for _ in range(4):
+        lifted = (weights * shape) @ green
+        square = lifted.max(axis=1)
+        shape = lifted / np.maximum(square, 1e-300)[:, None]
+    return np.sqrt(square * depth)
+
+
+def internal_rate(base: BaseMesh, degree: int, speed: Array) -> Array:
+    """The frequency of the shortest internal wave, over the highest that is stable."""
+    wavenumber = np.sqrt(12 if degree == 1 else 60) * max(degree / 2, 1) ** 1.5 / base.spacings
+    return speed * wavenumber / _VERLET

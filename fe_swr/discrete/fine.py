@@ -1,0 +1,32 @@
+"""The fine scales of a velocity: what it holds beyond its linear interpolant in each cell."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from fe_swr.arrays import Array
+from fe_swr.discrete.column import in_depth
+from fe_swr.discrete.layout import Layout
+from fe_swr.mesh import shapes
+
+
+class FineScales:
+    """Acts on nodal values [node, level, component]. With degree 1 every scale counts as fine."""
+
+    def __init__(self, layout: Layout) -> None:
+        nodes, column = layout.velocity, layout.column
+        shape = nodes.mesh.shape
+        cell, local = np.divmod(np.unique(nodes.table, return_index=True)[1], nodes.table.shape[1])
+        weights = shapes.basis(shape, 1, nodes.reference)[local] * (nodes.degree > 1)
+        places = np.arange(nodes.size).repeat(shape), nodes.table[cell, :shape].ravel()
+        self._along = sparse.csr_array((weights.ravel(), places), shape=(nodes.size,) * 2)
+        self._along.eliminate_zeros()
+        ends = slice(None, None, column.degree)
+        hats = [np.interp(column.levels, column.levels[ends], e[ends]) for e in np.eye(column.size)]
+        self._up = np.transpose(hats)
+
+    def of(self, velocity: Array) -> Array:
+        """The fine part."""
+        coarse = self._along @ velocity.reshape(len(velocity), -1)
+        return velocity - in_depth(self._up, coarse.reshape(velocity.shape))

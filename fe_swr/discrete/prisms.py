@@ -1,0 +1,177 @@
+"""Tracers on a layout: discontinuous, of ζ's degree along the levels and linear in each layer.
+
+A tracer is an array [node of ζ, level], with the bottom and the top of each layer in turn.
+"""
+
+from __future__ import annotations
+
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import linalg
+
+from fe_swr.arrays import Array
+from fe_swr.discrete.column import depth_quadrature
+from fe_swr.discrete.layout import Layout
+from fe_swr.mesh import shapes
+from fe_swr.mesh.base import planar
+
+_INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp
+
+
+def _hats(layers: int, sigma: Array) -> Array:
+    """The vertical basis at some points, as [point, level]."""
+    layer, share = np.divmod((sigma + 1) * layers, 1)
+    values = np.zeros((len(sigma), layers, 2))
+    values[np.arange(len(sigma)), layer.astype(int)] = shapes.basis(2, 1, share[:, None])
+    return values.reshape(len(sigma), -1)
+
+
+@cache
+def _overlap(layers: int, others: int) -> Array:
+    """The integrals over σ of the products of two vertical bases."""
+    sigma, weights = depth_quadrature(
+        np.union1d(*(np.linspace(-1, 0, n + 1) for n in (layers, others))), 2
+    )
+    return _hats(layers, sigma).T @ (weights[:, None] * _hats(others, sigma))
+
+
+class Prisms:
+    """The geometry and the integrals of the tracers' space."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.layers = layout, layout.column.layers
+        base, nodes = layout.patch.mesh, layout.zeta
+        self.shape = nodes.size, 2 * self.layers
+        self.by_cell = len(base.cells), len(nodes.reference), self.layers, 2
+        self.vertical_mass = _overlap(self.layers, self.layers)
+        self.vertical_inverse = linalg.inv(self.vertical_mass)
+        reference, weights = shapes.gauss(base.shape, 3 * nodes.degree // 2 + 2)
+        self._basis = shapes.basis(base.shape, nodes.degree, reference)
+        self._areas = base.volume_factors(reference) * weights  # [cell, point]
+        self._depths = base.depths_at(reference)
+        self.plain = ThicknessMass(self, np.ones_like(self._depths))
+
+    @cached_property
+    def places(self) -> tuple[Array, Array | float, Array]:
+        """x and y as [node, 1], and the height at rest as [node, level], just inside each cell."""
+        base, nodes = self.layout.patch.mesh, self.layout.zeta
+        inside = nodes.reference + _INWARDS * (shapes.nodes(base.shape, 0) - nodes.reference)
+        sigma = (
+            np.add.outer(np.arange(self.layers), [_INWARDS, 1 - _INWARDS]).ravel() / self.layers - 1
+        )
+        positions = base.wrapped(base.positions(inside)).reshape(nodes.size, 1, -1)
+        return *planar(positions), base.depths_at(inside).reshape(-1, 1) * sigma
+
+    def under(self, zeta: Array) -> ThicknessMass:
+        """The integrals that are weighted by the thickness H + ζ."""
+        return ThicknessMass(self, self._depths + zeta.reshape(self.by_cell[:2]) @ self._basis.T)
+
+    def matrices(self, weight: Array) -> Array:
+        """Each cell's horizontal mass matrix, for a weight at the quadrature's points."""
+        products = self._basis[:, :, None] * self._basis[:, None]
+        return np.tensordot(self._areas * weight, products, 1)
+
+    @cached_property
+    def of_modes(self) -> Array:
+        """The integral of each vertical mode against the vertical basis, as [mode, level]."""
+        column = self.layout.column
+        sigma, weights = depth_quadrature(np.linspace(-1, 0, self.layers + 1), column.degree + 1)
+        return column.at(sigma).T @ (weights[:, None] * _hats(self.layers, sigma))
+
+    @cached_property
+    def from_bottom(self) -> Array:
+        """The matrix from a tracer to its integral, at the bottom, middle and top of each layer."""
+        whole = np.kron(np.tri(self.layers, k=-1), np.full((2, 2), 0.5))
+        within = np.kron(np.eye(self.layers), [[0, 0], [3 / 8, 1 / 8]])
+        return np.vstack([whole + within, np.full(self.shape[1], 0.5)]).T / self.layers
+
+    def evenly(self, moments: Array) -> Array:
+        """The moments [..., level] of a field that is constant in σ, from its horizontal ones."""
+        return np.multiply.outer(moments, self.vertical_mass.sum(axis=0))
+
+    def projected(self, values: Array) -> Array:
+        """Values [..., level] of any count of layers, on these layers."""
+        if values.shape[-1] == self.shape[1]:
+            return values
+        return values @ _overlap(values.shape[-1] // 2, self.layers) @ self.vertical_inverse
+
+
+class ThicknessMass:
+    """The mass matrix with a weight that is constant in σ."""
+
+    def __init__(self, prisms: Prisms, weight: Array) -> None:
+        self._prisms, self.least = prisms, weight.min(axis=1)
+        self._matrices = prisms.matrices(weight)
+        self._weights = self._matrices.sum(axis=1)
+        self.volumes = self._weights.sum(axis=1)  # of each column
+
+    @cached_property
+    def _inverses(self) -> Array:
+        return np.linalg.inv(self._matrices)
+
+    def _by_cell(self, values: Array) -> Array:
+        return values.reshape(*self._matrices.shape[:2], -1)
+
+    def times(self, values: Array) -> Array:
+        """The horizontal mass matrix times [node, ...]."""
+        return (self._matrices @ self._by_cell(values)).reshape(values.shape)
+
+    def solved(self, moments: Array) -> Array:
+        """The reverse of `times`."""
+        return (self._inverses @ self._by_cell(moments)).reshape(moments.shape)
+
+    def means(self, tracer: Array) -> Array:
+        """The mean in each cell, as [column, layer]."""
+        ends = ((self._weights / self.volumes[:, None])[:, None] @ self._by_cell(tracer))[:, 0]
+        return (ends[:, ::2] + ends[:, 1::2]) / 2
+
+    def total(self, tracer: Array) -> float:
+        """The integral."""
+        return float(self.volumes @ self.means(tracer).mean(axis=1))
+
+    def limited(self, tracer: Array, low: float, high: float) -> Array:
+        """The tracer drawn towards its means, as far as its bounds require (Zhang and Shu).
+
+        A column with a layer whose very mean is out of bounds is first drawn towards its own mean.
+        """
+        if low <= tracer.min() and tracer.max() <= high:
+            return tracer
+        values, means = tracer.reshape(self._prisms.by_cell), self.means(tracer)
+        column = means.mean(axis=1, keepdims=True)
+        extremes = means.min(axis=1, keepdims=True), means.max(axis=1, keepdims=True)
+        new_means = column + _share(column, *extremes, low, high) * (means - column)
+        least = np.minimum(values[..., 0], values[..., 1]).min(axis=1)
+        most = np.maximum(values[..., 0], values[..., 1]).max(axis=1)
+        shift = new_means - means
+        kept = _share(new_means, least + shift, most + shift, low, high)[:, None, :, None]
+        result = new_means[:, None, :, None] + kept * (values - means[:, None, :, None])
+        return result.reshape(tracer.shape)
+
+    def shared_out(self, tracer: Array, low: float, high: float, nodes: Array) -> Array:
+        """The tracer cut to its bounds at some nodes, which share what is cut off if they can.
+
+        Water that is at a bound gets none, so a front's surplus stays by the front.
+        """
+        own, volumes = tracer[nodes], self._weights.ravel()[nodes]
+        clipped = own.clip(low, high)
+        if (clipped == own).all() or not low < high:
+            return tracer
+        room = (high - clipped) * (clipped - low) / (high - low)
+        surplus, capacity = (volumes @ values.sum(axis=1) for values in (own - clipped, room))
+        if abs(surplus) >= capacity:
+            return tracer
+        result = tracer.copy()
+        result[nodes] = clipped + room * surplus / capacity
+        return result
+
+
+def _share(mean: Array, least: Array, most: Array, low: float, high: float) -> Array:
+    """How much of the departures from a mean can be kept within some bounds."""
+    share = np.ones_like(mean)
+    for room, reach in (high - mean, most - mean), (mean - low, mean - least):
+        room = np.maximum(room, 0)
+        share = np.minimum(
+            share, np.divide(room, reach, out=np.ones_like(mean), where=reach > room)
+        )
+    return share

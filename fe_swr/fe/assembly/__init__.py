@@ -1,0 +1,1 @@
+"""From terms to matrices and vectors on one patch."""

@@ -1,0 +1,262 @@
+"""Assembles integrals into dimensionless SciPy matrices and NumPy vectors, in a layout's order."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+import firedrake as fd
+import loopy
+import numpy as np
+import ufl
+from firedrake.assemble import get_assembler
+from scipy import sparse
+from ufl.algorithms import extract_coefficients
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.column import Column, in_depth
+from fe_swr.discrete.layout import State
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, padded, picking
+from fe_swr.fe.assembly.meshes import FIRST_INTERFACE
+from fe_swr.fe.assembly.spaces import Space
+from fe_swr.fe.assembly.symbols import BOTTOM, TOP, Integral, Symbols, label_of, replaced, zeros
+from fe_swr.fe.equations.variables import Fields
+
+U, UBAR, ZETA = range(3)  # the parts of `Fields`
+
+
+def _csr(form: ufl.Form, blocks: bool = False) -> Sparse:
+    with loopy.CacheMode(False):  # Firedrake keeps its kernels; a second cache only costs time
+        matrix = fd.assemble(form, mat_type="baij" if blocks else "aij").petscmat
+    result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
+    matrix.destroy()
+    result.eliminate_zeros()
+    return result
+
+
+@cache
+def vertical(layers: int, degree: int) -> tuple[Column, Array]:
+    """The vertical modes, and the matrix of (U, V) on the bottom in those modes."""
+    mesh = fd.IntervalMesh(layers, 1.0, comm=fd.COMM_SELF)
+    space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
+    u, v = fd.TrialFunction(space), fd.TestFunction(space)
+    order = np.argsort(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
+    mass, shear = (
+        _csr(form).toarray()[np.ix_(order, order)]
+        for form in (u * v * fd.dx, u.dx(0) * v.dx(0) * fd.dx)
+    )
+    column = Column.of(mass, shear, degree)
+    return column, np.outer(column.modes[0], column.modes[0])
+
+
+class Assembler:
+    """The matrices of some integrals with respect to any of the fields that they are linear in.
+
+    `level` says that nothing in them depends on z, so that one layer needs one quadrature point.
+    """
+
+    def __init__(self, symbols: Symbols, integrals: Iterable[Integral], level: bool = True) -> None:
+        self.symbols, self.spaces = symbols, symbols.spaces
+        self._kept: dict[Hashable, Callable[[], Sparse]] | None = None
+        self._flat = level and self.spaces.one_layer
+        self._integrals = [
+            (self._with_degree(integral), set(extract_coefficients(integral.integrand())))
+            for integral in integrals
+            if label_of(integral) in (None, *self.spaces.labels)
+        ]
+
+    def keep_blocks(self) -> None:
+        """From now on make each block's forms once, and assemble again only those on interfaces."""
+        self._kept = self._kept or {}
+
+    def _with_degree(self, integral: Integral) -> Integral:
+        """By default the rule is exact for a mass matrix on any cell."""
+        usual = 2 * self.spaces.layout.velocity.degree + 1
+        degree = integral.metadata().get("quadrature_degree", usual)
+        if self._flat and isinstance(degree, int):
+            degree = (degree, 1)
+        return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": degree})
+
+    def separated(
+        self,
+        inputs: Fields,
+        label: int | None = None,
+        rows: Space | None = None,
+        columns: Space | None = None,
+    ) -> KroneckerOperator:
+        """The operator on `inputs`, from the mesh of one layer; with a `label`, on those facets.
+
+        `rows` and `columns` may give χ and the input's ζ another space than the state's.
+        """
+        velocity, surface = self.spaces.velocity, self.spaces.surface
+        tests, trials = (
+            (velocity, velocity, rows or surface),
+            (velocity, velocity, columns or surface),
+        )
+
+        def block(row: int, column: int, shear: bool = False, kind: str | None = None) -> Sparse:
+            chosen = [
+                (integral, fields)
+                for integral, fields in self._integrals
+                if label in (None, label_of(integral)) and kind in (None, _kind(integral))
+            ]
+            pair = self.symbols.test[row], inputs[column]
+            return self._block(chosen, *pair, tests[row], trials[column], shear)
+
+        # On one layer U is its own mean, so every block but that of (V, U) is one of the mean's.
+        on_mean = [
+            [
+                added(block(UBAR, UBAR), block(UBAR, U), block(U, UBAR)),
+                added(block(U, ZETA), block(UBAR, ZETA)),
+            ],
+            [added(block(ZETA, U), block(ZETA, UBAR)), block(ZETA, ZETA)],
+        ]
+        return KroneckerOperator(
+            each=block(U, U, kind="column"),
+            shear=block(U, U, shear=True, kind="column"),
+            bottom=block(U, U, kind=BOTTOM),
+            top=block(U, U, kind=TOP),
+            mean=sparse.block_array(on_mean, format="csr"),
+        )
+
+    def extruded(self, inputs: Fields, label: int | None = None) -> Sparse:
+        """The matrix on `inputs` from the whole mesh, for U at every level and then ζ."""
+        spaces, column = self.spaces.of_fields, self.spaces.layout.column
+        chosen = [item for item in self._integrals if label in (None, label_of(item[0]))]
+        size, nodes = spaces[U].size + spaces[ZETA].size, self.spaces.layout.velocity.size
+        averaging = sparse.kron(
+            sparse.eye_array(nodes), np.kron(column.weights[:, :1].T, np.eye(2))
+        )
+        parts = (
+            sparse.eye_array(spaces[U].size, size, format="csr"),
+            padded(averaging, (spaces[UBAR].size, size)),
+            sparse.eye_array(spaces[ZETA].size, size, k=spaces[U].size, format="csr"),
+        )
+        total = sparse.csr_array((size, size))
+        for i, j in itertools.product(range(3), repeat=2):
+            block = self._block(chosen, self.symbols.test[i], inputs[j], spaces[i], spaces[j])
+            if block.nnz:
+                total = total + parts[i].T @ block @ parts[j]
+        return total
+
+    def _block(
+        self,
+        integrals: Sequence[tuple[Integral, set[Any]]],
+        test: Any,
+        field: Any,
+        rows: Space,
+        columns: Space,
+        shear: bool = False,
+    ) -> Sparse:
+        """The matrix between two placeholders. With `shear`, the factor of (∂σ·, ∂σ·) in it."""
+        present = [integral for integral, fields in integrals if {test, field} <= fields]
+        if not present:
+            return sparse.csr_array((rows.size, columns.size))
+        if self._kept is None:
+            return self._assembling(present, test, field, rows, columns, shear)()
+        key = (*map(id, present), test, field, rows, columns, shear)
+        if key not in self._kept:
+            self._kept[key] = self._assembling(present, test, field, rows, columns, shear)
+        return self._kept[key]()
+
+    def _assembling(
+        self,
+        present: list[Integral],
+        test: Any,
+        field: Any,
+        rows: Space,
+        columns: Space,
+        shear: bool,
+    ) -> Callable[[], Sparse]:
+        symbols = self.symbols
+        mapping = zeros(symbols.units)
+        arguments = {
+            test: fd.TestFunction(rows.functions),
+            field: fd.TrialFunction(columns.functions),
+        }
+        if shear:  # The fields are those that vanish here, and grow by one for each unit of σ
+            for placeholder, argument in arguments.items():
+                slopes = [[part * rise for rise in symbols.sigma_gradient] for part in argument]
+                mapping[ufl.grad(placeholder)] = ufl.as_matrix(slopes)
+        else:
+            mapping |= arguments
+        by_label: dict[int | None, list[Integral]] = {}
+        for integral in replaced(present, mapping):
+            by_label.setdefault(label_of(integral), []).append(integral)
+        is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
+
+        def matrix(form: ufl.Form) -> Sparse:
+            found = _csr(form, blocks=is_square)
+            found.data *= symbols.units[test] * symbols.units[field]
+            return _renumbered(found, rows, columns)
+
+        fixed, on_interfaces = sparse.csr_array((rows.size, columns.size)), []
+        for label, group in by_label.items():  # One by one, so that few forms serve every patch
+            if not replaced(group, symbols.vanishing):
+                continue
+            if (label or 0) >= FIRST_INTERFACE:
+                on_interfaces.append(ufl.Form(group))
+            else:
+                fixed = added(fixed, matrix(ufl.Form(group)))
+        return lambda: added(fixed, *map(matrix, on_interfaces))
+
+    def residual(self) -> Residual:
+        """The integrals as they stand, for any state and time."""
+        return Residual(self.symbols, [integral for integral, _ in self._integrals])
+
+
+def _renumbered(matrix: Sparse, rows: Space, columns: Space) -> Sparse:
+    """From Firedrake's order to the layout's, in which a periodic boundary's nodes are joined."""
+    entries = (
+        matrix.data,
+        columns.places[matrix.indices].astype(matrix.indices.dtype),
+        matrix.indptr,
+    )
+    result = sparse.csr_array(entries, shape=(len(rows.places), columns.size))
+    if len(rows.places) > rows.size:
+        result = picking(rows.places, rows.size).T.tocsr() @ result
+    else:
+        result = result[np.argsort(rows.places)]
+    result.sum_duplicates()
+    return result
+
+
+def _kind(integral: Integral) -> str:
+    kind = integral.integral_type()
+    return kind if kind in (TOP, BOTTOM) else "column"
+
+
+class Residual:
+    """Assembles integrals on the whole mesh, with a state's values in its Functions."""
+
+    def __init__(self, symbols: Symbols, integrals: Sequence[Integral]) -> None:
+        self.symbols, self._parts = symbols, {}
+        for part, (test, space) in enumerate(
+            zip(symbols.test, symbols.spaces.of_fields, strict=True)
+        ):
+            mapping = zeros(symbols.test) | {test: fd.TestFunction(space.functions)}
+            if tested := replaced(integrals, mapping):
+                vector = fd.Cofunction(space.functions.dual())
+                self._parts[part] = get_assembler(ufl.Form(tested)), vector
+
+    def __call__(self, state: State, t: float) -> State:
+        """The residual against each vertical mode and each χ."""
+        symbols, spaces = self.symbols, self.symbols.spaces
+        modes = spaces.layout.column.modes
+        values = in_depth(modes, state.velocity), state.velocity[:, 0], state.zeta
+        for space, function, array in zip(spaces.of_fields, symbols.state, values, strict=True):
+            space.fill(function, symbols.units[function] * array)
+        symbols.s.t.assign(t * spaces.scales.time)
+        result = spaces.layout.zero()
+        for part, (assembler, vector) in self._parts.items():
+            found = spaces.of_fields[part].summed(assembler.assemble(tensor=vector))
+            found *= symbols.units[symbols.test[part]]
+            if part == U:
+                result.velocity[:] += in_depth(modes.T, found.reshape(result.velocity.shape))
+            elif part == UBAR:
+                result.velocity[:, 0] += found.reshape(-1, 2)
+            else:
+                result.zeta[:] = found
+        return result

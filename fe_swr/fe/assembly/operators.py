@@ -1,0 +1,161 @@
+"""A subdomain's equations as matrices: M ∂tX + A X + loads = 0, from the list of terms."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import get_args
+
+import numpy as np
+from scipy import sparse
+from ufl.algorithms import extract_coefficients
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.layout import Layout
+from fe_swr.fe.assembly.assembler import Assembler
+from fe_swr.fe.assembly.interfaces import InterfaceData
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, keeping, picking
+from fe_swr.fe.assembly.meshes import FIRST_PERIODIC
+from fe_swr.fe.assembly.spaces import Spaces
+from fe_swr.fe.assembly.symbols import Integral, Symbols, integrals_of
+from fe_swr.fe.equations import terms
+from fe_swr.fe.equations.variables import Fields
+from fe_swr.fe.user.own_terms import OwnTerms, Sorted
+from fe_swr.problem.problem import Problem
+from fe_swr.theory.conditions import Condition
+
+
+def _built_in(symbols: Symbols, equation: terms.Equation) -> list[tuple[terms.Term, Integral]]:
+    listed = [term for term in terms.TERMS if term.equation == equation]
+    return [(term, part) for term in listed for part in integrals_of(term.form(symbols.s))]
+
+
+class Operators:
+    """The terms that separate are assembled on one layer, and the rest on the extruded mesh.
+
+    A row where U is prescribed, on a wall along an axis or by an overlapping neighbour, is not
+    `free`. M has nothing there, and A the identity.
+    """
+
+    def __init__(
+        self, layout: Layout, problem: Problem, condition: Condition, own: OwnTerms | None = None
+    ) -> None:
+        self.layout, self._problem, self._condition, self._own = layout, problem, condition, own
+        self.split = 2 * layout.velocity.size  # the first row of ζ
+        self.size = self.split + layout.zeta.size
+        self.symbols = Symbols(Spaces(layout, problem, one_layer=True), problem, condition)
+        self._on_layer = self._sorted(self.symbols)
+        self._assembler = cache(self._new_assembler)
+        self.walled = self._walled()
+        self.data = InterfaceData(
+            self._assembler, condition, problem.equations.current, self.walled
+        )
+        self.pinned = self.walled
+        if condition.kind == "dirichlet":
+            self.pinned = np.union1d(self.walled, self.data.entries[self.data.is_velocity])
+        self.free = np.isin(np.arange(self.size), self.pinned, invert=True)
+        self.mass = self.acting_on(self.symbols.s.given.rate)
+        self.stiffness = self._stiffness()
+
+    def retune(self, condition: Condition) -> None:
+        """Change to another of the paper's conditions."""
+        self._condition = condition
+        self.symbols.retune(condition, self._problem.scales.speed)
+        for equation in get_args(terms.Equation):
+            self._assembler(equation).keep_blocks()
+        vars(self).pop("extruded", None)
+        self.stiffness = self._stiffness()
+
+    def _stiffness(self) -> KroneckerOperator:
+        stiffness = self.acting_on(self.symbols.state)
+        return replace(
+            stiffness,
+            each=added(stiffness.each, keeping(~self.free[: self.split])),
+            mean=added(stiffness.mean, self._across_periods(self._assembler("step"), self.size)),
+        )
+
+    def _sorted(self, symbols: Symbols) -> Sorted:
+        """The integrals of the step: the user's, and the built-in ones."""
+        found = self._own.sorted(symbols) if self._own else Sorted()
+        for term, integral in _built_in(symbols, "step"):
+            level = not symbols.in_height & set(extract_coefficients(integral.integrand()))
+            (found.separable if term.separates and level else found.inseparable).append(integral)
+        return found
+
+    def _new_assembler(self, equation: terms.Equation) -> Assembler:
+        if equation == "step":
+            return Assembler(self.symbols, self._on_layer.separable)
+        return Assembler(self.symbols, [part for _, part in _built_in(self.symbols, equation)])
+
+    def acting_on(self, inputs: Fields) -> KroneckerOperator:
+        """The separable terms' operator on some of the fields, in the free rows."""
+        return self._assembler("step").separated(inputs).in_rows(self.free)
+
+    def _walled(self) -> Array:
+        """The rows of U·n on walls along the axes."""
+        base, rows = self.layout.patch.mesh, [np.zeros(0, dtype=int)]
+        for axis in range(base.dimension if base.walls_on_axes else 0):
+            facets = base.wall[abs(base.normals(base.wall)[:, axis]) > 0.5]
+            rows.append(2 * self.layout.velocity.on(facets) + axis)
+        return np.concatenate(rows)
+
+    def _across_periods(self, assembler: Assembler, size: int) -> Sparse:
+        """The terms that read ζ on the opposite side of a periodic boundary."""
+        base, zeta = self.layout.patch.mesh, self.layout.zeta
+        opposite, total = assembler.symbols.s.given.opposite, sparse.csr_array((size, size))
+        for label, sides in enumerate(base.periodic, FIRST_PERIODIC):
+            if (speed := base.crossing(sides[0], self._problem.equations.current)).any():
+                enters, leaves = sides if speed[0] < 0 else sides[::-1]
+                own = picking(size - zeta.size + zeta.on(enters), size)
+                upwind = picking(size - zeta.size + zeta.on(leaves, flipped=True), size)
+                if assembler.spaces.one_layer:
+                    total = total + assembler.separated(opposite, label).mean @ own.T @ upwind
+                else:
+                    total = total + assembler.extruded(opposite, label) @ own.T @ upwind
+        return total
+
+    @property
+    def separates(self) -> bool:
+        """Whether `stiffness` is the whole of A."""
+        return not self._on_layer.inseparable
+
+    @property
+    def has_residual(self) -> bool:
+        """Whether some terms are assembled as they stand: a user's loads, and explicit terms."""
+        return bool(self._on_layer.loads or self._on_layer.explicit)
+
+    def nearest_separable(self) -> KroneckerOperator:
+        """A, with the terms that do not separate averaged over the depth."""
+        if self.separates:
+            return self.stiffness
+        averaged = Assembler(self.symbols, self._on_layer.inseparable, level=False)
+        return self.stiffness + averaged.separated(self.symbols.state).in_rows(self.free)
+
+    @cached_property
+    def extruded(self) -> tuple[Symbols, Sorted]:
+        """The terms on the mesh with all its layers."""
+        symbols = Symbols(Spaces(self.layout, self._problem), self._problem, self._condition)
+        return symbols, self._sorted(symbols)
+
+    @cached_property
+    def free_at_levels(self) -> Array:
+        """`free`, for U at every level and then ζ."""
+        velocity = self.free[: self.split].reshape(-1, 1, 2).repeat(self.layout.column.size, axis=1)
+        return np.concatenate([velocity.ravel(), self.free[self.split :]])
+
+    def inseparable_matrix(self) -> Sparse:
+        """What A has beyond `stiffness`, for U at every level and then ζ."""
+        symbols, found = self.extruded
+        matrix = Assembler(symbols, found.inseparable).extruded(symbols.state)
+        return keeping(self.free_at_levels) @ matrix
+
+    def whole_matrices(self) -> tuple[Sparse, Sparse]:
+        """M and A with every term assembled on the extruded mesh, in the same order."""
+        symbols, found = self.extruded
+        assembler, free = (
+            Assembler(symbols, found.separable + found.inseparable),
+            self.free_at_levels,
+        )
+        mass = assembler.extruded(symbols.s.given.rate)
+        stiffness = assembler.extruded(symbols.state) + self._across_periods(assembler, len(free))
+        return keeping(free) @ mass, keeping(free) @ stiffness + keeping(~free)

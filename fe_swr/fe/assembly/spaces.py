@@ -1,0 +1,163 @@
+"""A patch's extruded mesh in the units of the case, its function spaces, and their Functions."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.discrete.column import in_depth
+from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.nodes import Nodes
+from fe_swr.fe.assembly.meshes import facet_labels, horizontal, matching
+from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.problem.problem import Problem, Source
+
+
+class Space:
+    """A Firedrake function space, with the place of each of its unknowns in a layout's arrays.
+
+    Those arrays are indexed [node, level, component], without the axes that the space lacks.
+    """
+
+    def __init__(
+        self,
+        spaces: Spaces,
+        nodes: Nodes,
+        vertical_degree: int = 0,
+        shape: tuple[int, ...] = (),
+        jumps: bool = False,
+    ) -> None:
+        """With `jumps` it is discontinuous between the layers."""
+        self._spaces, self.nodes, self._vertical_degree = spaces, nodes, vertical_degree
+        cell, interval = spaces.mesh.ufl_cell().sub_cells
+        family = "CG" if nodes.continuous else "DQ" if nodes.mesh.shape == 4 else "DG"
+        across = fd.FiniteElement(family, cell, nodes.degree, variant="equispaced")
+        upwards = fd.FiniteElement("R", interval, 0)
+        if vertical_degree:
+            upwards = fd.FiniteElement(
+                "DG" if jumps else "CG", interval, vertical_degree, variant="equispaced"
+            )
+        element = self._scalar = fd.TensorProductElement(across, upwards)
+        if shape:
+            element = fd.VectorElement(element, dim=shape[0])
+        self.functions = fd.FunctionSpace(spaces.mesh, element)
+        self._stride = vertical_degree + jumps  # from a level to its like in the next layer
+        self._levels, self._width = spaces.layers * self._stride + (not jumps), int(np.prod(shape))
+        self.size = nodes.size * self._levels * self._width
+
+    @cached_property
+    def places(self) -> Array:
+        """For each of Firedrake's unknowns, its index in the flat array."""
+        spaces, nodes = self._spaces, self.nodes
+        positions = fd.Function(fd.VectorFunctionSpace(spaces.mesh, self._scalar))
+        *x, z = fd.SpatialCoordinate(spaces.mesh)
+        positions = positions.interpolate(fd.as_vector([*x, z / spaces.depth])).dat.data_ro
+        cell_map = self.functions.cell_node_map()
+        lowest = cell_map.values  # the nodes of the cells on the bottom
+        ours = spaces.scales.length * nodes.mesh.positions(nodes.reference)
+        node = np.take_along_axis(nodes.table, matching(positions[lowest, :-1], ours), axis=1)
+        sigma = positions[lowest[0], -1]  # Levels are equally spaced, and alike in every cell
+        level = np.rint(
+            self._vertical_degree * (sigma - sigma.min()) / (np.ptp(sigma) or 1.0)
+        ).astype(int)
+        place = np.zeros(len(positions), dtype=int)
+        for layer in range(spaces.layers if self._vertical_degree else 1):
+            levels = level + layer * self._stride
+            place[lowest + layer * cell_map.offset] = node * self._levels + levels
+        return np.add.outer(place * self._width, np.arange(self._width)).ravel()
+
+    def fill(self, function: Any, values: Array) -> Any:
+        """Give a Function of this space the values of an array."""
+        function.dat.data_wo.reshape(-1)[:] = values.reshape(-1)[self.places]
+        return function
+
+    def function(self, values: Array, name: str | None = None) -> Any:
+        """A new Function with the values of an array."""
+        return self.fill(fd.Function(self.functions, name=name), values)
+
+    def summed(self, cofunction: Any) -> Array:
+        """An assembled vector as a flat array."""
+        return np.bincount(self.places, cofunction.dat.data_ro.ravel(), self.size)
+
+
+class Spaces:
+    """The mesh with all its layers; or, if `one_layer`, with one on which U is constant in z."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        problem: Problem,
+        one_layer: bool = False,
+        in_sigma: dict[int, Array] | None = None,
+    ) -> None:
+        """If `in_sigma` gives labels for its facets, the last axis is σ and not z."""
+        self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
+        self.layers = 1 if one_layer else layout.column.layers
+        self.labels = facet_labels(layout.patch) if in_sigma is None else in_sigma
+        base = horizontal(layout.patch.mesh, self.scales.length, self.labels)
+        self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
+        self.depth = fd.Constant(1.0)
+        self.mesh.coordinates.dat.data[:, -1] -= 1
+        if in_sigma is None:
+            self._lay_on_bottom(layout.patch.mesh)
+        self.mean = Space(self, layout.velocity, shape=(2,))
+        self.velocity = self.mean
+        if not one_layer:
+            self.velocity = Space(self, layout.velocity, layout.column.degree, (2,))
+        self.surface = Space(self, layout.zeta)
+        self.of_fields = self.velocity, self.mean, self.surface  # those of U, Ū and ζ
+
+    def _lay_on_bottom(self, base: BaseMesh) -> None:
+        """Move the levels from (-1, 0) to (-H, 0)."""
+        coordinates = self.mesh.coordinates
+        if base.depth is None:
+            coordinates.dat.data[:, -1] *= self.scales.depth
+            self.depth = fd.Constant(self.scales.depth)
+            return
+        self.depth = self.linear.function(self.scales.depth * base.depth[base.cells])
+        *x, sigma = fd.SpatialCoordinate(self.mesh)
+        laid = fd.Function(coordinates.function_space())
+        coordinates.assign(laid.interpolate(fd.as_vector([*x, sigma * self.depth])))
+
+    @cached_property
+    def linear(self) -> Space:
+        """The space of coefficients that are given at each cell's corners."""
+        return self.discontinuous(1)
+
+    @cached_property
+    def tracers(self) -> Space:
+        """The space of temperature and salinity."""
+        return Space(self, self.layout.zeta, 1, jumps=True)
+
+    def coefficient(self, source: Source) -> Any:
+        """A source as a Function in the case's units. On one layer, its mean over the depth."""
+        base, column = self.layout.patch.mesh, self.layout.column
+        x, y = planar(base.corners_in_period().reshape(-1, 1, base.dimension))
+        z = base.depths[base.cells].reshape(-1, 1) * column.levels
+        if "z" not in source.given.variables:
+            return self.linear.function(source.unit * np.broadcast_to(source(x, y), x.shape))
+        values = source.unit * np.broadcast_to(source(x, y, z), z.shape)
+        if self.one_layer:
+            return self.linear.function(values @ column.weights[:, 0])
+        return Space(self, self.linear.nodes, column.degree).function(values)
+
+    def discontinuous(self, degree: int, shape: tuple[int, ...] = ()) -> Space:
+        """A space that is constant in z."""
+        return Space(self, Nodes(self.layout.patch.mesh, degree, continuous=False), shape=shape)
+
+    def cellwise(self, values: Array) -> Any:
+        """A Function with one value in each column of cells."""
+        return self.surface.function(np.repeat(values, len(self.layout.zeta.reference)))
+
+    def functions(self, state: State) -> dict[str, Any]:
+        """A state as new Functions."""
+        nodal = in_depth(self.layout.column.modes, state.velocity)
+        return {
+            "U": self.velocity.function(self.scales.speed * nodal, "U"),
+            "zeta": self.surface.function(self.scales.depth * state.zeta, "zeta"),
+            **{name: self.tracers.function(own, name) for name, own in state.tracers.items()},
+        }

@@ -1,0 +1,1 @@
+"""The only statement of the equations, as UFL terms."""

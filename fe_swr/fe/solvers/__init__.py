@@ -1,0 +1,1 @@
+"""The linear solve of one step."""

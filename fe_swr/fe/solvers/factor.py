@@ -1,0 +1,184 @@
+"""A sparse matrix, factorised once by PETSc."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from firedrake import COMM_SELF
+from firedrake.petsc import PETSc
+from scipy import sparse
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.nodes import dissection
+from fe_swr.errors import InputError
+from fe_swr.fe.solvers.ksp import CheckedKSP
+from fe_swr.libraries import has_options, petsc_rows
+
+PREFIX = "fe_swr_horizontal_"
+# The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
+_ZERO_PIVOT = 1e-300
+_MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+_REFINE_BEYOND = 1e5, 1e9
+
+
+class Factor:
+    """Solves with a CSR matrix, or a BSR matrix of 2 x 2 blocks that is in a good order already.
+
+    `options` override PETSc's LU. `ordering` is one of PETSc's, or "metis", which fills in
+    less than its own nested dissection.
+    """
+
+    def __init__(self, matrix: Sparse, ordering: str, options: Mapping[str, str]) -> None:
+        self._order = None
+        if ordering == "metis":
+            self._order = dissection(matrix)
+            matrix, ordering = matrix.tocsr()[self._order][:, self._order], "natural"
+        has_own_options = bool(options) or has_options(PREFIX)
+        # Every PETSc solver takes plain rows.
+        blocks = matrix.format == "bsr" and not has_own_options
+        matrix = matrix if blocks else matrix.tocsr()
+        csr = petsc_rows(matrix)
+        if blocks:
+            operator = PETSc.Mat().createBAIJ(matrix.shape, 2, csr=csr, comm=COMM_SELF)
+        else:
+            operator = PETSc.Mat().createAIJ(matrix.shape, csr=csr, comm=COMM_SELF)
+        self._right, self._solution = operator.createVecs()
+        self._checked = None
+        if has_own_options:
+            self.solver = PETSc.KSP().create(COMM_SELF)
+            self.solver.setOperators(operator)
+            self._checked = CheckedKSP(self.solver, PREFIX, _lu(ordering, options), options, matrix)
+        else:
+            self.solver = _block_factors(operator) if blocks else _factors(operator, ordering)
+        destroy_with(self, self.solver, operator, self._right, self._solution)
+
+    def __call__(self, right: Array, out: Array | None = None) -> Array:
+        """The solution, in the shape of the right side. Both arrays must be contiguous."""
+        out = np.empty_like(right) if out is None else out
+        if self._order is None:
+            self._solve(right, out)
+        else:
+            self._solve(right[self._order], found := np.empty_like(right))
+            out[self._order] = found
+        return out
+
+    def _solve(self, right: Array, out: Array) -> None:
+        if self._checked:
+            out[:] = self._checked(right.ravel()).reshape(out.shape)
+            return
+        self._right.placeArray(right)
+        self._solution.placeArray(out)
+        try:
+            self.solver.solve(self._right, self._solution)
+        finally:
+            self._right.resetArray()
+            self._solution.resetArray()
+
+
+class SharedFactor:
+    """A `Factor` whose rows, and so the mesh's nodes, are spread over a team by MUMPS."""
+
+    def __init__(self, matrix: Sparse, team: Any, options: Mapping[str, str]) -> None:
+        if options or has_options(PREFIX):
+            raise InputError('solver.share = "mesh" uses MUMPS; give no options for another solver')
+        self._team, size = team, matrix.shape[0]
+        ends = np.linspace(0, size, team.size + 1).astype(int)
+        self._mine, self._counts = slice(*ends[team.rank : team.rank + 2]), np.diff(ends)
+        rows = matrix.tocsr()[self._mine]
+        operator = PETSc.Mat().createAIJ((rows.shape,) * 2, csr=petsc_rows(rows), comm=team)
+        ksp = PETSc.KSP().create(team)
+        ksp.setOperators(operator)
+        self._checked = CheckedKSP(ksp, PREFIX, _MUMPS, {})
+
+    def __call__(self, right: Array, out: Array | None = None) -> Array:
+        """The whole solution, on every rank of the team."""
+        out = np.empty_like(right) if out is None else out
+        if not np.isfinite(right).all():  # All ranks must agree not to solve
+            out.fill(np.nan)
+            return out
+        self._team.Allgatherv(self._checked(right.ravel()[self._mine]), (out, self._counts))
+        return out
+
+
+class Condensed:
+    """Solves for one or more velocities in turn and then ζ, where ζ couples no cell to another.
+
+    ζ is eliminated cell by cell. The rest has blocks of 2 x 2, in the nodes' own order.
+    """
+
+    def __init__(self, matrix: Sparse, nodes: int, heights: int, per_cell: int) -> None:
+        self._first = first = matrix.shape[0] - heights
+        self._by_node: Array | slice = slice(first)
+        if first > 2 * nodes:
+            self._by_node = np.arange(first).reshape(-1, nodes, 2).swapaxes(0, 1).ravel()
+        momentum, surface = matrix[self._by_node], matrix[first:]
+        cells = surface[:, first:].tobsr((per_cell, per_cell))
+        inverse = sparse.bsr_array((np.linalg.inv(cells.data), cells.indices, cells.indptr))
+        self._inverse, self._pressure = inverse.tocsr(), momentum[:, first:]
+        self._divergence = surface[:, self._by_node]
+        own = momentum[:, self._by_node]
+        schur = own - self._pressure @ (self._inverse @ self._divergence)
+        self.factor = Factor(schur.tobsr((2, 2)), "natural", {})
+        # Round-off grows as the square of the Courant number, by which the diagonal has grown.
+        growth = abs(schur.diagonal() / own.diagonal()).max()
+        self._refinements = sum(growth > bound for bound in _REFINE_BEYOND)
+        self._matrix = matrix if self._refinements else None
+
+    def __call__(self, right: Array) -> Array:
+        """The solution."""
+        found = self._solve(right)
+        for _ in range(self._refinements):
+            found += self._solve(right - self._matrix @ found)
+        return found
+
+    def _solve(self, right: Array) -> Array:
+        source, found = right[self._first :], np.empty_like(right)
+        velocity = self.factor(right[self._by_node] - self._pressure @ (self._inverse @ source))
+        found[self._by_node] = velocity
+        found[self._first :] = self._inverse @ (source - self._divergence @ velocity)
+        return found
+
+
+def _block_factors(operator: PETSc.Mat) -> PETSc.Mat:
+    """Factorise in place, in the given order but for the first two rows.
+
+    For exactly the natural order PETSc picks another kernel for its solves, which takes up to twice
+    as long on these matrices.
+    """
+    rows = np.arange(operator.getSize()[0] // 2, dtype=PETSc.IntType)
+    rows[:2] = rows[1::-1].copy()
+    order = PETSc.IS().createGeneral(rows, comm=COMM_SELF)
+    order.setPermutation()
+    operator.factorLU(order, order, {"fill": 5.0, "zeropivot": _ZERO_PIVOT})
+    return operator
+
+
+def _factors(operator: PETSc.Mat, ordering: str) -> PETSc.KSP:
+    ksp = PETSc.KSP().create(COMM_SELF)
+    ksp.setOperators(operator)
+    ksp.setType("preonly")
+    ksp.getPC().setType("lu")
+    ksp.getPC().setFactorOrdering(ordering)
+    ksp.getPC().setFactorPivot(zeropivot=_ZERO_PIVOT)
+    ksp.setErrorIfNotConverged(True)
+    ksp.setUp()
+    ksp.setErrorIfNotConverged(False)  # A diverged Schwarz iteration reports its own NaN
+    return ksp
+
+
+def _lu(ordering: str, options: Mapping[str, str]) -> dict[str, str]:
+    """The same as options, for the user's to override."""
+    chosen = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": str(_ZERO_PIVOT)}
+    chosen["ksp_rtol"] = "1e-13"
+    package = "pc_factor_mat_solver_type"
+    if package not in options and not has_options(PREFIX + package):  # It would order for itself
+        chosen["pc_factor_mat_ordering_type"] = ordering
+    return chosen
+
+
+def destroy_with(owner: object, *objects: PETSc.Object) -> None:
+    """Free some of PETSc's objects as soon as their owner goes."""
+    weakref.finalize(owner, lambda: [item.destroy() for item in objects])

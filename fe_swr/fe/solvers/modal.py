@@ -1,0 +1,177 @@
+"""One implicit step in vertical modes, where the matrix falls apart into horizontal problems.
+
+Every solver here solves (M/Δt + θA) Y = R. It works in its own vertical `basis`, given as columns
+in the frictionless modes. A team of ranks shares out those columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.layout import Layout
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded
+from fe_swr.fe.solvers.factor import Condensed, Factor, SharedFactor
+
+
+class DirectSolver(Protocol):
+    """Solves for U as [node, column of the basis, component] and for ζ."""
+
+    basis: Array
+
+    def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
+        """Write the U for these right sides into `out`, and give ζ."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """The matrix of a step, and how to factorise its horizontal problems."""
+
+    layout: Layout
+    matrix: KroneckerOperator  # M/Δt + θA
+    inertia: Sparse  # U's part of M/Δt
+    options: Mapping[str, str]
+    sharing: Any = None  # the team that shares every factor's rows, if one does
+
+    @property
+    def split(self) -> int:
+        """The first row of ζ."""
+        return int(self.inertia.shape[0])
+
+    def at_nodes(self, part: Sparse) -> Array:
+        """The size of a part of the matrix at each node, over that of the inertia."""
+        own, inertia = (abs(m.diagonal()).reshape(-1, 2).max(axis=1) for m in (part, self.inertia))
+        return np.divide(own, inertia, out=np.zeros_like(own), where=inertia > 0)
+
+    def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
+        """The solver of a matrix for one or more velocities in turn, and then ζ."""
+        if self.sharing:
+            return SharedFactor(matrix, self.sharing, self.options)
+        layout, first = self.layout, matrix.shape[0] - self.layout.zeta.size
+        row, column = matrix[first:, first:].nonzero()
+        per_cell = len(layout.zeta.reference)
+        if self.options or (row // per_cell != column // per_cell).any():  # as under a current
+            return Factor(
+                matrix, "rcm" if layout.patch.mesh.dimension == 1 else "metis", self.options
+            )
+        return Condensed(matrix, layout.velocity.size, layout.zeta.size, per_cell)
+
+    def uncoupled(
+        self, parts: Sequence[tuple[Sparse, Array]], skip_first: bool = False
+    ) -> Factor | SharedFactor:
+        """The factors of many modes that do not meet ζ.
+
+        Mode m has the matrix `each` plus, for each part, its matrix times its factor m. Factors
+        are indexed [mode], or [node of the row, mode]. With `skip_first`,
+        the first mode holds a place but is not solved for.
+        """
+        count = parts[0][1].shape[-1]
+        solved = np.arange(count) >= skip_first
+        matrix = _interleaved([(self.matrix.each, np.ones(count)), *parts], solved)
+        if self.sharing:
+            return SharedFactor(matrix, self.sharing, self.options)
+        return Factor(matrix, "natural", self.options)
+
+
+def _interleaved(parts: Sequence[tuple[Sparse, Array]], solved: Array) -> Sparse:
+    """One matrix of 2 x 2 blocks for all modes, whose rows run over the modes within each node.
+
+    Neighbours in memory are then independent of one another, which makes the solves quicker. A mode
+    that is not `solved` keeps only its diagonal blocks.
+    """
+    parts = [(matrix, factors) for matrix, factors in parts if matrix.nnz]
+    reach: Sparse = sum(abs(matrix) for matrix, _ in parts)
+    pattern = reach.tobsr((2, 2))
+    pattern.sort_indices()
+
+    # Number the horizontal blocks from 1, and let a Kronecker product place those numbers.
+    numbers = np.arange(len(pattern.indices)) + 1
+    horizontal = sparse.csr_array((numbers, pattern.indices, pattern.indptr))
+    diagonal = sparse.diags_array(horizontal.diagonal(), dtype=int)
+    table = sum(
+        sparse.kron(blocks, sparse.diags_array(modes.astype(int), dtype=int), format="csr")
+        for blocks, modes in ((horizontal, solved), (diagonal, ~solved))
+    )
+    table.eliminate_zeros()
+    table.sort_indices()
+
+    # With the pattern as its imaginary part, a matrix has a block wherever the pattern has one.
+    aligned = [
+        (matrix + 1j * reach).tobsr((2, 2)).sorted_indices().data.real for matrix, _ in parts
+    ]
+    block, lengths = table.data.astype(int) - 1, np.diff(table.indptr)
+    data = aligned[0][block]
+    for blocks, (_, factors) in zip(aligned[1:], parts[1:], strict=True):
+        term = blocks[block]
+        by_row = np.broadcast_to(factors, (horizontal.shape[0], len(solved)))
+        term *= np.repeat(by_row, lengths)[:, None, None]
+        data += term
+    size = reach.shape[0] * len(solved)
+    return sparse.bsr_array((data, table.indices, table.indptr), shape=(size, size))
+
+
+def share(count: int, team: Any) -> Array:
+    """The modes that this rank solves."""
+    if team is None:
+        return np.arange(count)
+    return np.array_split(np.arange(count), team.size)[team.rank]
+
+
+class Modes:
+    """A `DirectSolver`: the barotropic mode is solved with ζ, and each of the others alone.
+
+    It is exact unless a term on the bottom or the top mixes the modes. Of such a term each mode
+    keeps its effect on itself.
+    """
+
+    def __init__(self, step: Step, team: Any) -> None:
+        self._step, matrix, column = step, step.matrix, step.layout.column
+        mine = share(column.size, team)
+        self.basis = np.eye(column.size)[:, mine]
+        self._parts = [
+            (matrix.shear, column.eigenvalues[mine]),
+            (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[:, mine]),
+            (matrix.top, self._screened(matrix.top, column.modes[-1])[:, mine]),
+        ]
+        self._barotropic: Callable[[Array], Array] | None = None
+        self._baroclinic: Factor | SharedFactor | None = None
+        if mine[0] == 0:
+            stresses = [
+                sparse.diags_array(np.repeat(factors[:, 0], 2)) @ part
+                for part, factors in self._parts[1:]
+                if part.nnz
+            ]
+            own = sum(stresses, matrix.each)
+            self._barotropic = step.with_surface(padded(own, matrix.mean.shape) + matrix.mean)
+
+    def _screened(self, part: Sparse, level: Array) -> Array:
+        """Each mode's share of a stress at one level, where the other modes yield to it.
+
+        This is indexed [node, mode], and is exact for a sea that is the same everywhere.
+        """
+        if not part.nnz:
+            return level[None] ** 2
+        step = self._step
+        stress, shear = (step.at_nodes(each)[:, None] for each in (part, step.matrix.shear))
+        yielding = level**2 / (1 + shear * step.layout.column.eigenvalues)
+        return level**2 / (1 + stress * (yielding.sum(axis=1, keepdims=True) - yielding))
+
+    def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
+        """See `DirectSolver`."""
+        first = int(self._barotropic is not None)
+        # A flow without shear never needs these factors, which are most of the memory.
+        if velocity[::64, first:].any() or velocity[:, first:].any():  # A sample is quicker
+            self._baroclinic = self._baroclinic or self._step.uncoupled(self._parts, bool(first))
+            self._baroclinic(velocity, out)
+        else:
+            out.fill(0.0)
+        if self._barotropic is None:
+            return np.zeros_like(zeta)
+        found = self._barotropic(np.concatenate([velocity[:, 0].ravel(), zeta]))
+        out[:, 0] = found[: -len(zeta)].reshape(-1, 2)
+        return found[-len(zeta) :]

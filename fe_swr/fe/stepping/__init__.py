@@ -1,0 +1,1 @@
+"""The time step, which knows no term by name."""

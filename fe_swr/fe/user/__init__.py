@@ -1,0 +1,1 @@
+"""What a user brings from Firedrake: terms, Functions and meshes."""

@@ -1,0 +1,147 @@
+"""The base mesh: the horizontal mesh that is extruded downwards."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.mesh import shapes
+
+
+def no_facets() -> Array:
+    """An empty list of facets."""
+    return np.zeros((0, 2), dtype=int)
+
+
+@dataclass(frozen=True, eq=False)
+class BaseMesh:
+    """Intervals, triangles or quadrilaterals. A facet is a row (cell, side).
+
+    Points are never merged across a periodic boundary: `periodic` pairs the facets on its sides.
+    """
+
+    points: Array
+    cells: Array
+    open: Array = field(default_factory=no_facets)
+    wall: Array = field(default_factory=no_facets)
+    periodic: tuple[tuple[Array, Array], ...] = ()
+    periods: dict[int, tuple[float, float]] = field(default_factory=dict)  # ends, by axis
+    axes: tuple[Array, ...] = ()  # the grid lines of an interval or a rectangle
+    walls_on_axes: bool = False  # every wall runs along x or y, and U·n is to be set to 0 outright
+    clamped: Array = field(default_factory=no_facets)
+    depth: Array | None = None  # at each vertex; None for a flat bottom, whose depth is 1
+    native: Array | None = None  # the points as the case gives them, as `axes` are
+
+    @property
+    def shape(self) -> int:
+        """The corners of a cell."""
+        return int(self.cells.shape[1])
+
+    @property
+    def dimension(self) -> int:
+        """1 for the slice, 2 in 3D."""
+        return int(self.points.shape[1])
+
+    @cached_property
+    def corners(self) -> Array:
+        """Positions, indexed [cell, corner, axis]."""
+        return np.asarray(self.points[self.cells])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The length or the signed area of each cell."""
+        points, weights = shapes.gauss(self.shape, 1 if self.shape != 3 else 2)
+        return np.asarray(self.volume_factors(points) @ weights)
+
+    @cached_property
+    def widths(self) -> Array:
+        """Each cell's size over its longest side."""
+        if self.dimension == 1:
+            return self.sizes
+        sides = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=-1)
+        return np.asarray(self.sizes / sides.max(axis=1))
+
+    @cached_property
+    def spacings(self) -> Array:
+        """The length of the interval whose shortest wave is as short as each cell's."""
+        if self.dimension == 1:
+            return self.sizes
+        squares = ((self.corners - np.roll(self.corners, 1, axis=1)) ** 2).sum(axis=(1, 2))
+        return self.sizes / np.sqrt(squares / (8 if self.shape == 3 else 2))
+
+    @cached_property
+    def edges(self) -> Array:
+        """A number for each side of each cell; two cells that share a side give it the same."""
+        ends = np.sort(np.stack([self.cells, np.roll(self.cells, -1, axis=1)]), axis=0)
+        keys = ends[0].astype(np.int64) * len(self.points) + ends[1]
+        return np.unique(keys, return_inverse=True)[1].reshape(self.cells.shape)
+
+    @property
+    def boundary(self) -> Array:
+        """The facets that only one cell has, in two dimensions."""
+        return np.argwhere(np.bincount(self.edges.ravel())[self.edges] == 1)
+
+    @property
+    def outer(self) -> Array:
+        """The facets with a sea outside."""
+        return np.vstack([self.open, self.clamped])
+
+    @cached_property
+    def depths(self) -> Array:
+        """The depth at each vertex."""
+        return np.ones(len(self.points)) if self.depth is None else self.depth
+
+    def depths_at(self, reference: Array) -> Array:
+        """The depth at the reference points, indexed [cell, point]."""
+        return self.depths[self.cells] @ shapes.basis(self.shape, 1, reference).T
+
+    def corners_in_period(self) -> Array:
+        """`corners`, with each cell moved whole into the first period."""
+        centres = self.corners.mean(axis=1, keepdims=True)
+        return self.corners + (self.wrapped(centres) - centres)
+
+    def volume_factors(self, reference: Array) -> Array:
+        """det ∂x/∂ξ, indexed [cell, reference point]."""
+        return np.asarray(np.linalg.det(shapes.jacobians(self.corners, reference)))
+
+    def positions(self, reference: Array) -> Array:
+        """Where the reference points lie, indexed [cell, point, axis]."""
+        return np.asarray(shapes.basis(self.shape, 1, reference) @ self.corners)
+
+    def vertices(self, facets: Array) -> Array:
+        """The vertices of each facet, in order along it."""
+        return np.asarray(self.cells[facets[:, :1], shapes.side_nodes(self.shape, 1)[facets[:, 1]]])
+
+    def normals(self, facets: Array) -> Array:
+        """Outward unit normals, with two components also on the slice."""
+        if self.dimension == 1:
+            return np.column_stack([2.0 * facets[:, 1] - 1, np.zeros(len(facets))])
+        along = np.diff(self.points[self.vertices(facets)], axis=1)[:, 0]
+        return np.asarray(along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True))
+
+    def crossing(self, facets: Array, current: tuple[float, float]) -> Array:
+        """U0·n on each facet, with rounding errors set to zero."""
+        speed = self.normals(facets) @ current
+        return np.where(abs(speed) > 1e-12 * np.hypot(*current), speed, 0.0)
+
+    def wrapped(self, positions: Array) -> Array:
+        """Positions moved into the first period, where the case's formulas are read."""
+        result = positions.copy()
+        for axis, (low, high) in self.periods.items():
+            turns = np.floor((result[..., axis] - low) / (high - low) + 1e-12)
+            result[..., axis] -= turns * (high - low)
+        return result
+
+    def locate_on_slice(self, positions: Array) -> tuple[Array, Array]:
+        """The interval that holds each position, and the reference point in it."""
+        lines = self.points[:, 0]
+        cells = np.clip(np.searchsorted(lines, positions[:, 0]) - 1, 0, len(self.cells) - 1)
+        return cells, (positions - self.points[cells]) / self.sizes[cells, None]
+
+
+def planar(positions: Array) -> tuple[Array, Array | float]:
+    """The x and the y of some positions; y is 0 on the slice."""
+    return positions[..., 0], positions[..., 1] if positions.shape[-1] == 2 else 0.0

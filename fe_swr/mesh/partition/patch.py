@@ -1,0 +1,98 @@
+"""What a cut produces: patches of the base mesh, joined at interfaces, each with its resolution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.mesh.base import BaseMesh
+
+
+@dataclass(frozen=True, eq=False)
+class Mortar:
+    """The space of the data between unlike sides."""
+
+    facets: Array  # the one of its own that each of this side's facets lies in
+    degree: int
+    zeta_degree: int
+
+
+@dataclass(frozen=True, eq=False)
+class Interface:
+    """One side of one interface. Both sides list their facets in the same order.
+
+    No cell has two facets in one interface.
+    """
+
+    neighbour: int
+    partner: int  # the neighbour's interface
+    facets: Array  # where data arrive
+    sends: Array  # where the neighbour's data are read: the same facets, unless patches overlap
+    flipped: bool  # the two sides run along a facet in opposite directions; one is read backwards
+    parents: Array | None = None  # on a finer grid, the whole mesh's facet that each lies in
+    mortar: Mortar | None = None  # if this side's own traces are not the data's space
+
+    def shares(self, base: BaseMesh, groups: Array) -> tuple[Array, Array]:
+        """Each facet's two vertices in order, and how far along its group of facets they lie."""
+        ends = base.vertices(self.facets)[:, :: -1 if self.flipped else 1]
+        lengths = np.linalg.norm(np.diff(base.points[ends], axis=1)[:, 0], axis=-1)
+        totals = np.bincount(groups, lengths)
+        reached = lengths.cumsum() - (totals.cumsum() - totals)[groups]
+        return ends, np.column_stack([reached - lengths, reached]) / totals[groups, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The base mesh of one subdomain, and its place in the whole."""
+
+    mesh: BaseMesh
+    interfaces: tuple[Interface, ...]
+    core: BaseMesh  # the base mesh without any overlap
+    cells: Array  # the core's cells, in `mesh`
+    vertices: Array  # the core's vertices, in `mesh`
+    whole_cells: Array  # the same two in the whole base mesh, where the patch is on its grid
+    whole_vertices: Array
+
+    @classmethod
+    def undivided(cls, base: BaseMesh) -> Patch:
+        """The whole base mesh as one patch."""
+        cells, vertices = np.arange(len(base.cells)), np.arange(len(base.points))
+        return cls(base, (), base, cells, vertices, cells, vertices)
+
+    @property
+    def plan(self) -> BaseMesh:
+        """`mesh`, under its name in version 0.1."""
+        return self.mesh
+
+    @property
+    def ports(self) -> tuple[Interface, ...]:
+        """`interfaces`, under its name in version 0.1."""
+        return self.interfaces
+
+    @property
+    def has_cross_point(self) -> bool:
+        """Whether two interfaces meet at a vertex."""
+        found = [np.unique(self.mesh.vertices(interface.facets)) for interface in self.interfaces]
+        return bool(found) and np.bincount(np.concatenate(found)).max() > 1
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How one patch is discretised, beyond its base mesh."""
+
+    scheme: str
+    nz: int
+    steps: int
+    degree: int
+    zeta_degree: int
+
+    @property
+    def levels(self) -> int:
+        """The nodes in a column, and so the vertical modes."""
+        return self.nz * self.degree + 1
+
+    def nodes_on(self, base: BaseMesh) -> float:
+        """About how many nodes U has on one level."""
+        return len(base.cells) * self.degree**base.dimension / (2.0 if base.shape == 3 else 1.0) + 1

@@ -1,0 +1,111 @@
+"""Reads `fields.nc` back as plain meshes, one time at a time, for pictures and VTK."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.data.frame import east_in, read_crs
+from fe_swr.errors import InputError
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.boxes import Box
+from fe_swr.output.pictures.rulers import Clock, Ruler
+from fe_swr.output.result import FIELDS
+from fe_swr.output.series import open_netcdf
+
+_SHORT_UNITS = {"m s-1": "m/s", "degC": "°C", "kg m-3": "kg/m³", "g kg-1": "g/kg", "1e-3": "g/kg"}
+
+
+def with_units(text: str, units: str | None) -> str:
+    """An axis label."""
+    return text if units in (None, "1") else f"{text} ({_SHORT_UNITS.get(str(units), units)})"
+
+
+def label(group: Any, name: str, text: str | None = None) -> str:
+    """That of a saved variable."""
+    units = group["depth" if name == "z" and "depth" in group.variables else name].units
+    return with_units(text or name, units)
+
+
+class Sheet:
+    """A mesh in its own coordinates, with any depths at its vertices. `shown` is as it is drawn."""
+
+    def __init__(self, mesh: BaseMesh, depth: Array | None, ruler: Ruler) -> None:
+        self.mesh, self.depth, self.ruler = mesh, depth, ruler
+        self.shown = BaseMesh(ruler.shown(mesh.points), mesh.cells)
+
+
+def _mesh_of(group: Any) -> BaseMesh:
+    if "face_nodes" in group.variables:
+        points = np.column_stack([group["x"][:], group["y"][:]])
+        return BaseMesh(points, group["face_nodes"][:].astype(int))
+    axes = tuple(group[name][:] for name in "xy" if name in group.variables)
+    return Box(axes, 2 * len(axes)).base_mesh({}, {})
+
+
+class SavedGrid(Sheet):
+    """One grid of the file, in the units of the case."""
+
+    def __init__(self, group: Any, mesh: BaseMesh, ruler: Ruler) -> None:
+        depth = group["depth"][:].ravel() if "depth" in group.variables else None
+        super().__init__(mesh, depth, ruler)
+        self.group, self.z, self.times = group, group["z"][:], group["time"][:]
+        self.clock = Clock.of(group)
+        factors = np.ones(len(mesh.points)) if depth is None else depth
+        self.heights = np.outer(self.z, factors)  # [z, vertex]
+
+    def row(self, time: float) -> int:
+        """The saved time nearest to this one."""
+        return int(abs(self.times - time).argmin())
+
+    def at(self, time: float) -> tuple[Array, Array, Array]:
+        """u and v as [z, vertex] and ζ as [cell], at the saved time nearest to this one."""
+        row = self.row(time)
+        u, v = (self.group[name][row].reshape(len(self.z), -1) for name in "uv")
+        return u, v, self.group["zeta"][row].ravel()
+
+    @property
+    def in_layers(self) -> list[str]:
+        """The names of the fields that have a mean in each layer of each cell."""
+        variables = self.group.variables.items()
+        return [name for name, own in variables if own.dimensions[:2] == ("time", "layer")]
+
+    def layers(self, name: str, time: float) -> Array:
+        """One of those as [layer, cell]."""
+        return self.group[name][self.row(time)].reshape(len(self.z) - 1, -1)
+
+    def east(self) -> Array:
+        """The direction of u at each vertex in the mesh's own x and y, as complex numbers."""
+        if self.ruler.in_degrees or "crs" not in self.group.variables:
+            return np.ones(len(self.mesh.points))
+        degrees = (self.group[name][:].ravel() for name in ("longitude", "latitude"))
+        return east_in(read_crs(self.group["crs"].crs_wkt), *degrees)
+
+    def label(self, name: str, text: str | None = None) -> str:
+        """See `label`."""
+        return label(self.group, name, text)
+
+
+@contextmanager
+def saved_groups(file: Path) -> Iterator[list[Any]]:
+    """A file's root, or each subdomain's group."""
+    try:
+        dataset = open_netcdf(file)
+    except OSError as error:
+        raise InputError(f"cannot read {file} ({error.strerror})") from None
+    with dataset:
+        yield list(dataset.groups.values()) or [dataset]
+
+
+@contextmanager
+def saved_grids(folder: Path) -> Iterator[list[SavedGrid]]:
+    """The grid of `fields.nc`, or each subdomain's."""
+    with saved_groups(folder / FIELDS) as groups:
+        meshes = list(map(_mesh_of, groups))
+        ruler = Ruler(groups[0]["x"].units, np.vstack([mesh.points for mesh in meshes]))
+        yield [SavedGrid(group, mesh, ruler) for group, mesh in zip(groups, meshes, strict=True)]

@@ -1,0 +1,1 @@
+"""The dimensionless problem that the schemes solve: its fields, coefficients and boundaries."""

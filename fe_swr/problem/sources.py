@@ -1,0 +1,189 @@
+"""A case's fields as dimensionless functions of dimensionless positions on the plane."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.formula import Formula
+from fe_swr.case.model import Case
+from fe_swr.data.fields import Field, open_field
+from fe_swr.data.frame import Frame, Where
+from fe_swr.data.reading import Reading
+from fe_swr.data.request import FileField, Period, Wanted
+from fe_swr.errors import InputError, blaming
+from fe_swr.problem.scales import Scales
+
+InTime = Callable[[Any], Array]
+Rule = Callable[[Where], Callable[..., Array]]  # at some points, a function of fields' values
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One field of the case. A formula's x and y are the mesh's own, such as degrees."""
+
+    key: str
+    given: Formula | Field
+    scales: Scales
+    unit: float
+    file: FileField | None = None
+    frame: Frame = Frame()
+    units: str | None = None  # of the case's values; None if it is dimensionless
+
+    @property
+    def title(self) -> str:
+        """The key and the file, for a message."""
+        return f"{self.key}: {self.file.title}" if self.file else self.key
+
+    @property
+    def reading(self) -> Reading | None:
+        """What was read, if it comes from a file."""
+        return None if isinstance(self.given, Formula) else self.given.reading
+
+    @property
+    def is_formula(self) -> bool:
+        """Whether it is a formula of the case, or a number."""
+        return isinstance(self.given, Formula)
+
+    @property
+    def is_outside(self) -> bool:
+        """Whether it is given for the sea beyond the boundary alone."""
+        return self.key.startswith(("open", "tide"))
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether the field was left at 0."""
+        return isinstance(self.given, Formula) and self.given.is_zero
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the field is independent of time."""
+        return "t" not in self.given.variables
+
+    def _where(self, x: Any, y: Any, z: Any) -> Where:
+        x, y = np.broadcast_arrays(x * self.scales.length, y * self.scales.length)
+        return Where(self.frame, x, y, np.asarray(z * self.scales.depth))
+
+    def at(self, x: Any, y: Any = 0.0, z: Any = 0.0) -> InTime:
+        """The values at some points as a function of t. They broadcast to the points' shape."""
+        in_units = self.in_units(self._where(x, y, z))
+        return lambda t: in_units(t * self.scales.time) / self.unit
+
+    def in_units(self, where: Where) -> InTime:
+        """The same with the points, the time and the values in the units of the case."""
+        given = self.given
+        with blaming(self.title):
+            in_time = (
+                partial(given, *where.native, where.z)
+                if isinstance(given, Formula)
+                else given.at(where)
+            )
+
+        def values(t: Any) -> Array:
+            with blaming(self.title):
+                found = in_time(t)
+                if not np.isfinite(found).all():
+                    raise InputError(given.fault(self._place(found, where, t)))
+            return found
+
+        return values
+
+    def derived(self, rule: Rule, *others: Source, also: str = "") -> Source:
+        """This field as a rule changes it, given some others and `also` these of x, y and z."""
+        return replace(self, given=_Derived(rule, [self, *others], also))
+
+    def _place(self, values: Array, where: Where, t: Any) -> str:
+        bad, *axes = np.broadcast_arrays(~np.isfinite(values), *where.native, where.z, t)
+        named = zip("xyzt", axes, strict=True)
+        at = [f"{name} = {axis[bad][0]:g}" for name, axis in named if name in self.given.variables]
+        return f" at {', '.join(at)}" if at else ""
+
+    def __call__(self, x: Any, y: Any = 0.0, z: Any = 0.0, t: Any = 0.0) -> Array:
+        """The values at one time; for a formula, t may be an array too."""
+        return self.at(x, y, z)(t)
+
+    def direction(self, x: Any, y: Any, which: int) -> Any:
+        """As a vector's first (0) or second (1) component, its unit vector, as a complex number."""
+        where = self._where(x, y, 0.0)
+        if isinstance(self.given, Formula):
+            return self.frame.east(where.x, where.y) * 1j**which
+        return self.given.direction(where, which)
+
+
+class _Derived:
+    """A `Field` that a rule makes from some sources. It counts as read like the first."""
+
+    def __init__(self, rule: Rule, parts: Sequence[Source], also: str) -> None:
+        self._rule, self._parts, first = rule, parts, parts[0].given
+        self.variables = frozenset(also).union(*(part.given.variables for part in parts))
+        self.notices = [] if isinstance(first, Formula) else first.notices
+        self.reading = parts[0].reading
+
+    def at(self, where: Where) -> InTime:
+        combined, parts = self._rule(where), [part.in_units(where) for part in self._parts]
+        return lambda t: combined(*(part(t) for part in parts))
+
+    def direction(self, where: Where, which: int) -> Any:
+        return 1j**which
+
+    def fault(self, place: str) -> str:
+        return f"its value{place} is out of range; check its units"
+
+
+def notices_of(sources: Iterable[Source]) -> list[str]:
+    """What the user should know of the values read so far. Keys that share a file share a line."""
+    keys: dict[str, dict[str, None]] = defaultdict(dict)
+    for source in sources:
+        if source.file and not isinstance(source.given, Formula):
+            for notice in source.given.notices:
+                keys[f"{source.file.title}: {notice}"][source.key] = None
+    return [f"{', '.join(own)}: {notice}" for notice, own in keys.items()]
+
+
+def vector_at(u: Source, v: Source, x: Any, y: Any, z: Any) -> InTime:
+    """Two components as a function of t, turned to the plane's axes, which are a last axis."""
+    parts = [(each.at(x, y, z), each.direction(x, y, which)) for which, each in enumerate((u, v))]
+
+    def values(t: Any) -> Array:
+        total = np.broadcast_arrays(sum(size(t) * direction for size, direction in parts), x)[0]
+        return np.stack([total.real, total.imag], axis=-1)
+
+    return values
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Makes a case's sources, and opens the files that they come from."""
+
+    case: Case
+    scales: Scales
+    frame: Frame
+
+    def __call__(
+        self,
+        key: str,
+        given: float | Formula | FileField,
+        variables: str,
+        units: str,
+        size: float,
+        change: Callable[[Array], Array] | None = None,
+    ) -> Source:
+        """A field of some of x, y, z and t. In an SI case it is in `units`; `size` makes it 1."""
+        time, own_units = self.case.time, units if self.case.ocean else None
+        if not isinstance(given, FileField):
+            formula = given if isinstance(given, Formula) else Formula.parse(repr(given))
+            return Source(key, formula, self.scales, size, None, self.frame, own_units)
+        section, name = key.partition(".")[0], key.rpartition(".")[2]
+        start = time.start if section in ("initial", "forcing", "open") else None
+        period = Period(start, time.end if "t" in variables else None)
+        is_rate = section == "forcing" and not name.startswith(("wind", "pressure"))
+        wanted = Wanted(name, own_units, period, is_rate, takes_z="z" in variables)
+        with blaming(f"{key}: {given.title}"):
+            field = open_field(given, wanted, self.frame, change)
+        return Source(key, field, self.scales, size, given, self.frame, own_units)

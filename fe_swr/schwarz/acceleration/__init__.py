@@ -1,0 +1,1 @@
+"""Better updates of the interface data than a plain sweep makes."""

@@ -1,0 +1,1 @@
+"""From a case to a checked design, before anything is compiled."""

@@ -1,0 +1,115 @@
+"""What is doubtful in a case that can still be run. `run` and `check` both say it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.data.frame import Globe
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.partition.patch import Resolution
+from fe_swr.mesh.partition.regions import cuts_by_surface
+from fe_swr.mesh.raw import RawMesh
+from fe_swr.problem import seawater
+from fe_swr.problem.problem import Problem
+
+DEEPEST_TANK = 1.0  # m
+WORST_SCALE = 0.01
+
+
+def about_degrees(case: Case, points: Array, depth: float) -> Iterator[str]:
+    """A sea in longitude and latitude would pass for a tank of a few metres."""
+    if case.ocean is None or points.shape[1] < 2:
+        return
+    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+    on_the_globe = west >= -360 and east <= 360 and south >= -90 and north <= 90
+    width = max(east - west, north - south)
+    if on_the_globe and depth > min(DEEPEST_TANK, width):
+        yield (
+            f"the mesh looks like degrees of longitude and latitude (x from {west:g} to {east:g}, "
+            f"y from {south:g} to {north:g}), but is taken as metres: a basin {width:g} m wide "
+            f'and {depth:g} m deep. If it is a sea, set mesh.crs = "EPSG:4326"'
+        )
+
+
+def about_scale(globe: Globe) -> Iterator[str]:
+    """The plane stretches a wide sea towards its rim."""
+    if globe.scale_error > WORST_SCALE:
+        yield (
+            f"the sea is solved on a plane, which stretches lengths at its rim by "
+            f"{100 * globe.scale_error:.2g}%"
+        )
+
+
+def about_surfaces(case: Case, raw: RawMesh) -> Iterator[str]:
+    """A cell can be in several physical surfaces, but in only one subdomain."""
+    if cuts_by_surface(case) and raw.overlaps:
+        pairs = "; ".join(f"{kept} takes cells of {other}" for kept, other in raw.overlaps)
+        yield (
+            f"physical surfaces overlap: {pairs}. That leaves {len(np.unique(raw.surfaces))} "
+            "subdomain(s); put each surface in one group, or set schwarz.subdomains to a count"
+        )
+
+
+def about_elements(
+    whole: BaseMesh, resolutions: Sequence[Resolution], rotating: bool
+) -> Iterator[str]:
+    """In 3D only some pairs keep a balanced flow; `benchmarks/accuracy.py` measures them."""
+    if whole.dimension == 1 or not rotating:
+        return
+    for degree, zeta_degree in sorted({(own.degree, own.zeta_degree) for own in resolutions}):
+        if zeta_degree != degree - 1 or degree == 1:
+            yield (
+                f"the element CG{degree}/DG{zeta_degree} cannot hold a geostrophic eddy: balanced "
+                "flow turns to noise unless viscosity damps it; use mesh.degree = 2 and "
+                "mesh.zeta_degree = 1"
+            )
+
+
+def about_the_sea_outside(case: Case, whole: BaseMesh, gives_levels: bool) -> Iterator[str]:
+    """Choices that the case has left to defaults which are not what atlases and models mean."""
+    named = [tide.name or "" for tide in case.tide if tide.phase_from is None and not tide.period]
+    if named and case.time.start:
+        yield (
+            f"tide: the phases of {', '.join(named)} count from t = 0, whatever the date; for "
+            'those of an atlas or a gauge set phase_from = "greenwich", or else "start"'
+        )
+    if gives_levels and len(whole.open) and any(tide.given_as is None for tide in case.tide):
+        yield (
+            "tide: it is taken as the incoming wave alone, so the level at the boundary may be "
+            "twice as high; for the level itself, as ADCIRC and SCHISM take it, set given_as = "
+            '"level", or else "incoming"'
+        )
+    if case.forcing.pressure and len(whole.outer) and case.open.inverted_barometer is None:
+        yield (
+            "forcing.pressure: the sea outside does not answer to it, which drives a flow through "
+            "the boundary; set open.inverted_barometer to true, or to false if the sea outside "
+            "already holds that answer"
+        )
+
+
+def about_files(problem: Problem) -> Iterator[str]:
+    """What is doubtful in the fields' files when they are taken together."""
+    if len(problem.calendars) > 1:
+        yield (
+            f"the files have the calendars {' and '.join(problem.calendars)}, whose dates drift "
+            "apart; each is read in its own, and the results have the standard one"
+        )
+    full = problem.full
+    tracers = full.tracer_values if full and full.ocean.state == "teos-10" else []
+    for title in dict.fromkeys(s.title for s in tracers if seawater.is_of_unknown_kind(s)):
+        yield (
+            f"{title}: it does not say which kind it is, so it is taken as TEOS-10's own; give "
+            "its `standard_name`, such as sea_water_potential_temperature"
+        )
+    for start, outside in zip(problem.initial, problem.outside, strict=True):
+        is_same = start.file and outside.file and start.file.files == outside.file.files
+        first, later = start.reading, outside.reading
+        if is_same and first and later and first.is_the_latest_record > later.is_the_latest_record:
+            yield (
+                f"{start.title}: the start is {first.dates}, but {outside.key} reads it "
+                "from t = 0 on, so the two may not meet at the boundary"
+            )

@@ -1,0 +1,86 @@
+"""How fast a case's flow and waves are at the start, beside its step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.case.model import Case
+from fe_swr.discrete import courant
+from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.problem.problem import FlowSources, Problem
+
+MOST_SMOOTHING = 0.25  # which keeps fast waves from growing up to a Froude number of 0.5
+_FOR_DENSITY = 0.02  # The excess weight of the surface's own rise is explicit too
+_RESONANCE = 5.0  # by which a tide may grow inside
+
+
+def _middles(
+    base: BaseMesh, cells: Array | slice = slice(None)
+) -> tuple[Array, Array | float, Array]:
+    """x and y as [cell, 1], and the depth there."""
+    x, y = planar(base.wrapped(base.corners[cells].mean(axis=1, keepdims=True)))
+    return x, y, base.depths[base.cells[cells]].mean(axis=1, keepdims=True)
+
+
+def _speeds(fields: FlowSources, x: Array, y: Array | float, depth: Array) -> Array:
+    z = depth * np.linspace(-1, 0, 5)
+    return (np.hypot(fields.u(x, y, z), fields.v(x, y, z)) + 0 * z).max(axis=1)
+
+
+def _froude_number(problem: Problem, whole: BaseMesh) -> float:
+    """The largest that the start and the boundaries suggest; infinite if forcing may raise it."""
+    forcing = [*problem.forcing, *problem.on_surface, *filter(None, [problem.pressure])]
+    if not all(source.is_zero for source in forcing) or not all(
+        s.is_steady for s in problem.outside
+    ):
+        return math.inf
+    speed = height = 0.0
+    for fields, cells in (problem.initial, slice(None)), (problem.outside, whole.outer[:, 0]):
+        x, y, depth = _middles(whole, cells)
+        if len(depth):
+            speed = max(speed, _speeds(fields, x, y, depth).max())
+            height = max(height, abs(fields.zeta(x, y)).max())
+    height += _RESONANCE * sum(abs(tide.amplitude(x, y)).max(initial=0) for tide in problem.tides)
+    shallowest = whole.depths.min()
+    return float(speed / math.sqrt(shallowest) + height / shallowest)
+
+
+def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
+    """The case's own, or else four times what its Froude number needs. A linear case has none."""
+    if case.time.smoothing is not None or (full := problem.full) is None:
+        return case.time.smoothing or 0.0
+    advects = full.ocean.nonlinear or any(own.nonlinear for own in case.subdomain)
+    needed = 2 * _froude_number(problem, whole) if advects or full.quadratic_drag else 0.0
+    return min(MOST_SMOOTHING, max(needed, _FOR_DENSITY * full.is_buoyant))
+
+
+def internal_speeds(problem: Problem, base: BaseMesh, layers: int) -> Array:
+    """The speed of the first internal mode in each cell."""
+    full, (x, y, depth) = problem.full, _middles(base)
+    if full is None or not full.is_buoyant:
+        return np.zeros(len(depth))
+    z = depth * ((np.arange(layers) + 0.5) / layers - 1)
+    means = {name: own.initial(x, y, z) + 0 * z for name, own in full.tracers.items()}
+    return courant.internal_speed(full.stratification(means, depth[:, 0]), depth[:, 0])
+
+
+def courant_numbers(
+    problem: Problem, base: BaseMesh, degree: int, layers: int, dt: float
+) -> dict[str, float]:
+    """The largest at the start. Gravity waves are implicit, and the others limit the step."""
+    x, y, depth = _middles(base)
+    speed = _speeds(problem.initial, x, y, depth) + math.hypot(*problem.equations.current)
+    rates = {
+        "gravity waves": courant.advection_rate(
+            base, degree, problem.equations.wave_speed * np.sqrt(depth[:, 0])
+        ),
+        "advection": courant.advection_rate(base, degree, speed),
+    }
+    if problem.full and problem.full.is_buoyant:
+        rates["internal waves"] = courant.internal_rate(
+            base, degree, internal_speeds(problem, base, layers)
+        )
+    return {name: dt * float(rate.max()) for name, rate in rates.items()}

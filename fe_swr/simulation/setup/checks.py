@@ -1,0 +1,75 @@
+"""The refusals that need the mesh. None of them compiles anything."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fe_swr.errors import InputError
+from fe_swr.fv.stability import stable_steps, worst_for_stability
+from fe_swr.simulation.setup.decomposition import Decomposition
+
+
+def check_geometry(cut: Decomposition) -> None:
+    """The current must run along walls, and the transmission must suit the interfaces."""
+    case, whole, equations = cut.case, cut.whole, cut.problem.equations
+    across = abs(whole.normals(whole.wall) @ equations.current)
+    if (across > 1e-9 * np.hypot(*equations.current)).any():
+        raise InputError(
+            f"{'ocean' if case.ocean else 'physics'}.current crosses a wall; set that part of it "
+            'to 0, or make the boundary "open"'
+        )
+    if case.tide and not len(whole.outer):
+        raise InputError('tide: it can only come in where a boundary is "open" or "clamped"')
+    if not cut.is_split:
+        return
+    if case.schwarz.alpha and not equations.coriolis:
+        raise InputError("schwarz.alpha has no effect without rotation; remove it")
+    if cut.has_mortar and cut.transmission != "characteristic":
+        raise InputError(
+            f'schwarz.transmission: "{cut.transmission}" needs the same grid and degrees on both '
+            'sides of an interface; use "characteristic" or "auto"'
+        )
+    if cut.transmission in ("taylor", "optimized"):
+        for lacking, what in (
+            (whole.depth is not None, "a flat bottom, for which the paper derives it"),
+            (bool(cut.problem.varying), "constant coefficients, for which the paper derives it"),
+            (equations.current[0] == 0, "a current across the interface, but u0 is 0"),
+            (equations.coriolis == 0, "rotation"),
+            (equations.viscosity == 0 and not case.schwarz.alpha, "horizontal viscosity"),
+            (_slant(cut) > 1e-9, "plane interfaces x = const, and these are not"),
+        ):
+            if lacking:
+                raise InputError(
+                    f'schwarz.transmission: "{cut.transmission}" needs {what}; '
+                    'use "characteristic" or "auto"'
+                )
+
+
+def _slant(cut: Decomposition) -> float:
+    normals = [
+        patch.mesh.normals(interface.facets)
+        for patch in cut.patches
+        for interface in patch.interfaces
+    ]
+    return float(abs(np.vstack(normals)[:, 1]).max())
+
+
+def check_stability(cut: Decomposition) -> None:
+    """The finite-volume scheme needs short enough steps."""
+    case, meshes = cut.case, [patch.mesh for patch in cut.patches]
+    parts = list(zip(meshes, cut.resolutions, cut.problems, strict=True))
+    if case.schwarz.compare and cut.whole.dimension == 1:
+        parts.append((cut.whole, cut.base, cut.problem))
+    for index, (base, own, problem) in enumerate(parts):
+        if own.scheme != "fv":
+            continue
+        dx = float(base.sizes.min())
+        waves = round(float(cut.whole.sizes.sum()) / dx)
+        worst = worst_for_stability(problem, base)
+        enough = stable_steps(worst, dx, waves, problem.end, own.steps)
+        if enough > own.steps:
+            has_own = index < len(case.subdomain) and case.subdomain[index].steps
+            raise InputError(
+                f"{f'subdomain.{index}' if has_own else 'time'}.steps: the finite-volume scheme is "
+                f'unstable with {own.steps} steps; {enough} steps would do, or use scheme = "fe"'
+            )

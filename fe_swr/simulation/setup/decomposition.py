@@ -1,0 +1,202 @@
+"""A case cut in space and in time: its patches, their resolutions, and what the user added."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fe_swr.case.model import Case, SubdomainKeys
+from fe_swr.discrete.profile import Profile, typical_profile
+from fe_swr.errors import InputError
+from fe_swr.mesh.base import planar
+from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
+from fe_swr.problem.problem import Problem
+from fe_swr.simulation.models import Models, check_models
+from fe_swr.simulation.setup.cfl import smoothing_for
+from fe_swr.simulation.setup.domain import domain_of
+from fe_swr.simulation.setup.stations import place_stations
+
+if TYPE_CHECKING:
+    from fe_swr.fe.equations.terms import Term
+    from fe_swr.fe.user.own_terms import OwnTerms
+
+
+def _with_mortars(
+    patches: Sequence[Patch], tables: Sequence[SubdomainKeys], resolutions: Sequence[Resolution]
+) -> list[Patch]:
+    """The patches, with a mortar on each side of an interface that is finer than both can hold."""
+
+    def met(index: int, interface: Interface) -> Interface:
+        both = index, interface.neighbour
+        own, factors = resolutions[index], [tables[i].refine or 1 for i in both]
+        facets = np.arange(len(interface.facets)) // (factors[0] // math.gcd(*factors))
+        if tables[index].file and interface.parents is not None:
+            facets = interface.parents
+        degree = min(resolutions[i].degree for i in both)
+        zeta_degree = min(resolutions[i].zeta_degree for i in both)
+        if (facets[-1] + 1, degree, zeta_degree) == (len(facets), own.degree, own.zeta_degree):
+            return interface
+        return replace(interface, mortar=Mortar(facets, degree, zeta_degree))
+
+    return [
+        replace(patch, interfaces=tuple(met(index, each) for each in patch.interfaces))
+        for index, patch in enumerate(patches)
+    ]
+
+
+class Decomposition:
+    """Time is counted in *macro steps*: the shortest interval that holds whole steps of all."""
+
+    def __init__(
+        self, case: Case, mesh: Any = None, terms: Sequence[Term] = (), models: Models | None = None
+    ) -> None:
+        self.case, self.given_mesh, self.given_terms = case, mesh, terms
+        domain = domain_of(case, mesh)
+        self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
+        self.bottoms = domain.bottoms
+        problem = Problem.of(case, domain.frame, domain.depth)
+        problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
+        self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
+        self.stations = None
+        if case.station:
+            self.stations = place_stations(
+                case, self.problem, self.whole, self.patches, self.warnings
+            )
+        if case.subdomain and len(case.subdomain) != len(self.patches):
+            raise InputError(
+                f"there are {len(case.subdomain)} [[subdomain]] tables for "
+                f"{len(self.patches)} subdomains; give one for each, or none"
+            )
+        self._own_problems = {
+            index: self._problem_in(index) for index, own in enumerate(case.subdomain) if own.ocean
+        }
+        self.base = self._resolution(SubdomainKeys())  # that of the undivided run
+        tables = case.subdomain or [SubdomainKeys()] * len(self.patches)
+        self.resolutions = [self._resolution(table) for table in tables]
+        if self.whole.dimension == 2:
+            self.patches = _with_mortars(self.patches, tables, self.resolutions)
+        self.macro_steps = math.gcd(*(resolution.steps for resolution in self.resolutions))
+        self.rates = [resolution.steps // self.macro_steps for resolution in self.resolutions]
+        named = case.schwarz.transmission
+        self.transmission = "characteristic" if named == "auto" else named
+        self.terms, self.models = self._own_terms(terms), models or {}
+        check_models(self.models, len(self.patches), self.is_explicit)
+
+    @property
+    def problems(self) -> list[Problem]:
+        """Each subdomain's, which is the case's unless it has coefficients of its own."""
+        return [self._own_problems.get(index, self.problem) for index in range(len(self.patches))]
+
+    @cached_property
+    def reference(self) -> Profile | None:
+        """The weight of the water in a typical column, if that depends on the tracers."""
+        full = self.problem.full
+        return typical_profile(full, self.whole) if full and full.is_buoyant else None
+
+    def _problem_in(self, index: int) -> Problem:
+        base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
+        return own.averaged_over(*planar(base.points), base.depths)
+
+    def _resolution(self, own: SubdomainKeys) -> Resolution:
+        mesh, scheme = self.case.mesh, own.scheme or self.case.solver.scheme
+        degree = own.degree or mesh.degree or self.whole.dimension
+        zeta = next(d for d in (own.zeta_degree, mesh.zeta_degree, degree - 1) if d is not None)
+        if zeta > degree and scheme == "fe":
+            raise InputError(f"mesh.zeta_degree: {zeta} is above mesh.degree, {degree}; lower it")
+        degrees = (1, 0) if scheme == "fv" else (degree, zeta)
+        return Resolution(scheme, own.nz or mesh.nz, own.steps or self.case.time.steps, *degrees)
+
+    def _own_terms(self, terms: Sequence[Term]) -> OwnTerms | None:
+        if not isinstance(terms, Sequence):
+            raise InputError("terms must be a list, as in terms=[fe_swr.Term(...)]")
+        if not terms:
+            return None
+        compared = [self.base] if self.case.schwarz.compare else []
+        if any(own.scheme == "fv" for own in (*self.resolutions, *compared)):
+            raise InputError('terms: the "fv" scheme has no weak form to add them to; use "fe"')
+        from fe_swr.fe.user.own_terms import OwnTerms
+
+        return OwnTerms(terms, self.problem, self.whole, self.patches, self.base)
+
+    @property
+    def additions(self) -> dict[str, str]:
+        """Digests of a given mesh and terms, and names of models, for summary and checkpoint."""
+        found = {}
+        if self.given_mesh is not None:
+            whole = self.whole
+            parts = (
+                (1e9 * whole.points / abs(whole.points).max()).round() + 0.0,
+                whole.cells,
+                whole.open,
+            )
+            digest = hashlib.sha256(b"".join(part.tobytes() for part in parts))
+            digest.update(f"{abs(whole.points).max():.9e}".encode())
+            found["mesh"] = f"{len(whole.cells)} cells with the digest {digest.hexdigest()[:16]}"
+        if self.terms:
+            found["terms"] = str(self.terms.fingerprint)
+        for index, make in self.models.items():
+            found[f"models.{index}"] = getattr(make, "__qualname__", type(make).__qualname__)
+        return found
+
+    @property
+    def is_split(self) -> bool:
+        """Whether there is an interface."""
+        return len(self.patches) > 1
+
+    @property
+    def has_nested_steps(self) -> bool:
+        """Whether the longest step is a macro step, and each is a multiple of the shortest."""
+        return min(self.rates) == 1 and not any(max(self.rates) % rate for rate in self.rates)
+
+    @property
+    def has_mortar(self) -> bool:
+        """Whether the two sides of an interface have different horizontal spaces."""
+        return any(each.mortar for patch in self.patches for each in patch.interfaces)
+
+    @property
+    def mixes_modes(self) -> bool:
+        """Whether a term, such as friction, couples the vertical modes."""
+        for own in self.problems:
+            viscosity = own.varying.get("vertical_viscosity")
+            if own.equations.drag or (viscosity and "z" in viscosity.given.variables):
+                return True
+        return bool(self.terms and self.terms.mixes_modes)
+
+    @property
+    def may_shear(self) -> bool:
+        """False only for a 3D flow that is sure to stay the same at all depths."""
+        problem, columns = self.problem, {(own.nz, own.degree) for own in self.resolutions}
+        fields = *problem.initial, *problem.forcing, *problem.outside
+        return bool(
+            self.whole.dimension == 1
+            or len(columns) > 1
+            or self.case.schwarz.guess == "random"
+            or any((self.mixes_modes, problem.full, self.terms, self.models))
+            or any("z" in source.given.variables for source in fields)
+            or not all(source.is_zero for source in problem.on_surface)
+        )
+
+    @property
+    def is_explicit(self) -> bool:
+        """Whether a term is taken from earlier steps, so that only one step is an affine map."""
+        return bool(self.problem.full or (self.terms and self.terms.is_explicit))
+
+    @cached_property
+    def one_grid(self) -> bool:
+        """Whether all subdomains have the whole mesh's cells and depths, and one nz and step."""
+        if any(own.file or own.depth for own in self.case.subdomain):
+            return False
+        return len({(own.nz, own.steps) for own in self.resolutions}) == 1 and all(
+            len(patch.cells) == len(patch.whole_cells) for patch in self.patches
+        )
+
+    @property
+    def window_macro_steps(self) -> int:
+        """The macro steps in the longest window."""
+        return -(-self.macro_steps // self.case.time.windows)

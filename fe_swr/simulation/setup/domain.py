@@ -1,0 +1,158 @@
+"""A case's sea: its mesh, cut and laid on the plane, with the depth under it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from fe_swr.case.model import Case, SubdomainKeys
+from fe_swr.case.rules import check_own_mesh
+from fe_swr.data.frame import Frame, Globe
+from fe_swr.errors import InputError, blaming
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.formats.files import frame_of, read_mesh, refined, unwrapped
+from fe_swr.mesh.outlines import clamped, with_outlined_edges
+from fe_swr.mesh.partition.imported import cut_box_into_regions, cut_given
+from fe_swr.mesh.partition.nesting import aligned, subdivided, with_parents
+from fe_swr.mesh.partition.patch import Patch
+from fe_swr.mesh.partition.regions import cut_drawing
+from fe_swr.mesh.partition.strips import cut_box, finer_strip
+from fe_swr.problem.scales import Scales
+from fe_swr.simulation.setup import cautions, limits
+from fe_swr.simulation.setup.bottom import Bottom
+
+_LEAST_BYTES = 500, 320  # for each column of cells, and for each cell in it
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The meshes are dimensionless, and on the plane."""
+
+    whole: BaseMesh
+    patches: list[Patch]
+    frame: Frame
+    depth: float | None  # the mean, over bathymetry
+    warnings: list[str]
+    bottoms: list[Bottom]  # the case's, and the subdomains' own
+
+
+def domain_of(case: Case, given: Any = None) -> Domain:
+    """The domain of a case, with a Firedrake mesh if one is given in place of its own."""
+    warnings: list[str] = []
+    whole, patches, frame, gives_levels = _cut(case, given, warnings)
+    if whole.dimension == 1 and (case.has_regions or any(own.file for own in case.subdomain)):
+        raise InputError(
+            "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
+        )
+    finer = dict(_finer(case, patches, frame, warnings)) if whole.dimension == 2 else {}
+    bottom = Bottom(case, frame)
+    bottoms, in_degrees = [bottom], bool(frame.crs and frame.crs.is_geographic)
+    depths = bottom.under(whole, warnings)
+    mean = None if depths is None else float(depths.mean())
+    unit = Scales.of(case, mean)
+
+    @cache
+    def laid(base: BaseMesh, floor: Bottom = bottom) -> BaseMesh:
+        depth = depths if base is whole else floor.under(base, [] if floor is bottom else warnings)
+        bounded = with_outlined_edges(base, case.outlined, in_degrees, is_whole=base is whole)
+        on_plane = replace(
+            clamped(bounded) if case.holds_the_level else bounded,
+            points=frame.points_on_plane(base.points) / unit.length,
+            periods={
+                axis: (a / unit.length, b / unit.length) for axis, (a, b) in base.periods.items()
+            },
+            walls_on_axes=base.walls_on_axes and frame.crs is None,
+            depth=None if depth is None else depth / unit.depth,
+            native=base.points,
+        )
+        if frame.crs is not None and (on_plane.sizes <= 0).any():
+            raise InputError("mesh.crs: the cells are flat or turned over on the globe")
+        return on_plane
+
+    def laid_out(patch: Patch, floor: Bottom = bottom) -> Patch:
+        return replace(patch, mesh=laid(patch.mesh, floor), core=laid(patch.core, floor))
+
+    for index, patch in enumerate(patches):
+        patches[index] = laid_out(patch)
+        has_depth = index < len(case.subdomain) and case.subdomain[index].depth
+        if index in finer or has_depth:
+            floor = Bottom(case, frame, index) if has_depth else bottom
+            bottoms += [floor] if has_depth else []
+            own = laid_out(finer.get(index) or with_parents(patch, 1), floor)
+            patches[index] = aligned(own, patches[index])
+    if isinstance(frame, Globe):
+        warnings += cautions.about_scale(frame)
+    else:
+        warnings += cautions.about_degrees(case, whole.points, unit.depth)
+    warnings += cautions.about_the_sea_outside(case, laid(whole), gives_levels)
+    return Domain(laid(whole), patches, frame, mean, warnings, bottoms)
+
+
+def _finer(
+    case: Case, patches: list[Patch], frame: Frame, warnings: list[str]
+) -> Iterator[tuple[int, Patch]]:
+    """Each 3D subdomain that has a grid of its own, on that grid."""
+    for index, (own, patch) in enumerate(zip(case.subdomain, patches, strict=False)):
+        factor = own.refine or 1
+        limits.require(len(patch.whole_cells) * factor**2 * _LEAST_BYTES[0])
+        if own.file:
+            from fe_swr.mesh.partition.fitting import fitted
+
+            title = f"subdomain.{index}.file: {own.file}"
+            with blaming(title):
+                wants_depth = own.depth == "mesh" if own.depth else _wants_depth(case, ())
+                raw = read_mesh(own.file, case.mesh.crs, wants_depth)[0]
+                after, notices = fitted(patch, unwrapped(raw, frame))
+            warnings += [f"{title}: {notice}" for notice in notices]
+            yield index, after
+        elif factor > 1:
+            after = (
+                finer_strip(patch, factor) if patch.mesh.axes else subdivided(patch, factor, frame)
+            )
+            yield index, with_parents(after, factor)
+
+
+def _wants_depth(case: Case, tables: Sequence[SubdomainKeys]) -> bool:
+    """Whether the case, or one of some subdomains, takes its depths from a mesh file."""
+    depths = [own.depth for own in tables] + [case.ocean.depth if case.ocean else None]
+    return "mesh" in depths
+
+
+def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Patch], Frame, bool]:
+    """The whole base mesh and its patches in the mesh's own coordinates, with any depths it has.
+
+    The last value is `RawMesh.gives_levels`.
+    """
+    mesh = case.mesh
+
+    def require_room(columns: int) -> None:
+        limits.require(columns * (_LEAST_BYTES[0] + _LEAST_BYTES[1] * mesh.nz))
+
+    if given is not None:
+        from fe_swr.fe.user.mesh_import import raw_mesh_of
+
+        with blaming("mesh"):
+            raw, periodic = raw_mesh_of(given)
+        whole, patches = cut_given(case, raw, periodic)
+    elif mesh.file is None:
+        check_own_mesh(case)
+        in_regions = case.has_regions and not mesh.is_slice
+        columns = max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain))
+        require_room(columns * (mesh.ny or 1))
+        whole, patches = cut_box_into_regions(case) if in_regions else cut_box(case)
+    else:
+        with blaming(f"mesh.file: {mesh.file}"):
+            wants_depth = _wants_depth(case, [own for own in case.subdomain if not own.file])
+            raw, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
+        warnings += cautions.about_surfaces(case, raw)
+        warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in raw.notices]
+        require_room(len(raw.cells) * 4**mesh.refine)
+        for _ in range(mesh.refine):
+            raw = refined(raw, frame)
+        return *cut_drawing(case, raw), frame, raw.gives_levels
+    if mesh.crs and whole.dimension == 1:
+        raise InputError("mesh.crs needs two horizontal dimensions")
+    with blaming("mesh.crs"):
+        return whole, patches, frame_of(mesh.crs, whole.points), False

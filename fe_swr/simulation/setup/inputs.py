@@ -1,0 +1,117 @@
+"""Reads every field of a case on its mesh before the run, and keeps a record of what it found."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.mesh import shapes
+from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.partition.patch import Resolution
+from fe_swr.problem import seawater
+from fe_swr.problem.sources import Source
+from fe_swr.simulation.setup.decomposition import Decomposition
+
+Entry = dict[str, Any]
+_SAMPLED_TIMES, _SAMPLED_POINTS = 5000, 20
+_WHOLE_TIMES = 5  # at which a field that varies in time is read everywhere
+_UNITS = {"1e-3": "g/kg", "1e-3 s-1": "g/kg s-1", "m s-1 s-1": "m s-2"}
+
+
+def survey(cut: Decomposition) -> dict[str, Entry]:
+    """An entry for each field that is not zero, by its key. One that is not finite is refused.
+
+    A formula is also tried at a few points at many more times. The run itself catches the rest.
+    """
+    entries = {
+        bottom.key: _entry(bottom.source, bottom.extremes)
+        for bottom in cut.bottoms
+        if bottom.extremes
+    }
+    sources, extremes = {}, defaultdict[str, list[float]](list)
+    for patch, own, problem in zip(cut.patches, cut.resolutions, cut.problems, strict=True):
+        steps = np.unique(np.linspace(0, own.steps - 1, _SAMPLED_TIMES).round())
+        times = (steps + problem.theta) * problem.end / own.steps
+        for source in problem.sources:
+            is_given = source.file or source.is_formula or source.is_outside  # unlike the globe's f
+            if is_given and not source.is_zero:
+                sources[source.key] = source
+                for values in _samples(source, patch.mesh, own, times):
+                    extremes[source.key] += [source.unit * values.min(), source.unit * values.max()]
+    entries |= {key: _entry(source, extremes[key]) for key, source in sources.items()}
+    full = cut.problem.full
+    for source in full.tracer_values if full and full.ocean.state == "teos-10" else ():
+        if seawater.is_converted(source):
+            entries[source.key]["converted"] = "to TEOS-10, by gsw"
+    if cut.case.open.inverted_barometer:
+        entries["open.zeta"]["converted"] = "by adding the inverted barometer"
+    return entries
+
+
+def _samples(source: Source, base: BaseMesh, own: Resolution, times: Array) -> Iterator[Array]:
+    """A field's values where the run reads it."""
+    cells = base.outer[:, 0] if source.is_outside else slice(None)
+    if not base.cells[cells].size:
+        return
+    is_coefficient = source.key.startswith(("ocean", "subdomain"))
+    reference = shapes.nodes(base.shape, 1 if is_coefficient else own.degree)
+    if source.key.endswith(("zeta", "pressure")) or source.key.startswith("tide"):
+        reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
+    points = base.wrapped(base.positions(reference)[cells]).reshape(-1, 1, 1, base.dimension)
+    z = levels = np.linspace(-1, 0, own.levels)[:, None]
+    if base.depth is not None and "z" in source.given.variables:
+        z = levels * base.depths_at(reference)[cells].reshape(-1, 1, 1)
+    everywhere = source.at(*planar(points), z)
+    rows = np.linspace(0, len(times) - 1, 1 if source.is_steady else _WHOLE_TIMES)
+    yield from map(everywhere, times[np.unique(rows.round().astype(int))])
+    if not source.is_steady and source.is_formula:
+        some = slice(None, None, len(points) // _SAMPLED_POINTS + 1)
+        ends = np.broadcast_to(z, (len(points), *levels.shape))[some, :: own.levels - 1]
+        yield source(*planar(points[some]), ends, times)
+
+
+def _entry(source: Source | None, extremes: list[float]) -> Entry:
+    """With no source, the field is the mesh's own depth."""
+    entry: Entry = {"from": "a formula" if source else "the mesh"}
+    if source and source.file and source.reading:
+        entry = {"from": "a file", "files": [str(file) for file in source.file.files]}
+        entry |= {name: told for name, told in asdict(source.reading).items() if told}
+    units = source.units if source else "m"
+    if units:
+        entry["units"] = _UNITS.get(units, units)
+    return entry | {"range": [float(min(extremes)), float(max(extremes))] if extremes else None}
+
+
+def lines(entries: Mapping[str, Entry]) -> Iterator[str]:
+    """The record as `check` prints it."""
+    for key, entry in entries.items():
+        if "files" not in entry:
+            yield f"{key}: {_span(entry)}, by {entry['from']}"
+            continue
+        first, *more = entry["files"]
+        files = f"{first} and {len(more)} more" if more else first
+        yield f"{key}: {_span(entry)}, by '{entry['variable']}' of {files}"
+        meaning = f"{entry.get('standard_name')}, by {entry.get('evidence')}"
+        details = {
+            "is": meaning if "standard_name" in entry else None,
+            "units in the file": entry.get("file_units", "none"),
+            **{name: entry.get(name) for name in ("converted", "positive", "frame", "mask")},
+            **{name: entry.get(name) for name in ("grid", "levels", "dates")},
+            "calendar": entry.get("calendar") if entry.get("calendar") != "standard" else None,
+        }
+        yield from (f"    {name}: {told}" for name, told in details.items() if told)
+
+
+def _span(entry: Entry) -> str:
+    if entry["range"] is None:
+        return "not used, as no boundary is open"
+    low, high = (value + 0.0 for value in entry["range"])
+    digits = 4 if high - low > 0.1 * abs(high) else 6
+    least, most = (f"{value:.{digits}g}" for value in (low, high))
+    units = "" if entry.get("units", "1") == "1" else f" {entry['units']}"
+    return (least if least == most else f"from {least} to {most}") + units

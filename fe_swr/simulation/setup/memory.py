@@ -1,0 +1,58 @@
+"""An estimate of a run's memory, made before any of it is allocated."""
+
+from __future__ import annotations
+
+import math
+
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.partition.patch import Resolution
+from fe_swr.schwarz.acceleration.krylov import RESTART
+from fe_swr.schwarz.acceleration.recycling import MOST_DIRECTIONS
+from fe_swr.simulation.setup.decomposition import Decomposition
+from fe_swr.simulation.setup.strategy import Strategy
+
+_STEP_ARRAYS = 10  # copies of a state that are alive at once
+
+
+def _state(base: BaseMesh, own: Resolution) -> float:
+    return 16 * own.nodes_on(base) * own.levels
+
+
+def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
+    """Factors, matrices and states. The fill is that of nested dissection, fitted to runs."""
+    count, levels = own.nodes_on(base), own.levels
+    row = 3.0 * own.degree if base.dimension == 1 else 9.0 * own.degree
+    fill = row if base.dimension == 1 else max(row, 4.5 * math.log2(count))
+    if own.scheme == "fv" or cut.case.solver.path == "assembled":
+        coupled = levels * (levels if base.dimension == 2 else min(levels, 12))
+    else:
+        coupled = levels + 6 + (30 + levels if cut.mixes_modes else 0)
+    matrices = 3 * row * (levels + 20)
+    states = _STEP_ARRAYS * (4 if cut.problem.full else 1)
+    return 36 * count * (fill * coupled + matrices) + states * _state(base, own)
+
+
+def saved_in_a_macro_step(cut: Decomposition) -> float:
+    """About how many bytes of frames all subdomains save."""
+    parts = zip(cut.patches, cut.resolutions, cut.rates, strict=True)
+    values = sum(rate * len(patch.vertices) * (own.nz + 1) for patch, own, rate in parts)
+    return 16 * values / cut.case.output.every
+
+
+def of_run(cut: Decomposition, strategy: Strategy) -> float:
+    """The peak bytes of all subdomains together, beyond the libraries."""
+    case, span, total = cut.case, strategy.span, 0.0
+    vectors = 10 + (min(RESTART, case.schwarz.max_sweeps) if strategy.krylov else 0)
+    vectors += 2 * MOST_DIRECTIONS * strategy.recycles
+    parts = zip(cut.patches, cut.resolutions, cut.rates, strategy.entries, strict=True)
+    for patch, own, rate, entries in parts:
+        frames = span * rate / case.output.every + 2
+        total += _subdomain(patch.mesh, own, cut)
+        total += 2 * frames * 16 * len(patch.vertices) * (own.nz + 1)
+        total += vectors * 8 * span * rate * entries * own.levels
+    total += strategy.kernels.peak(span, max(cut.rates))
+    if case.schwarz.compare:
+        steps = span * cut.base.steps / cut.macro_steps + 2
+        total += _subdomain(cut.whole, cut.base, cut)
+        total += steps * _state(cut.whole, cut.base)
+    return total

@@ -1,0 +1,1 @@
+"""The problems with known answers that `verify` runs."""
