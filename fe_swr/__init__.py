@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
     from fe_swr.discrete.layout import State
-    from fe_swr.fe.equations.terms import Term
+    from fe_swr.fe.equations.term import Term
     from fe_swr.output.pictures.plots import plot
     from fe_swr.output.result import Result, load_result
     from fe_swr.simulation.models import Setting
@@ -38,7 +38,7 @@ _HOMES = {
     "Result": "output.result",
     "Setting": "simulation.models",
     "State": "discrete.layout",
-    "Term": "fe.equations.terms",
+    "Term": "fe.equations.term",
     "change_case": "case.load",
     "check": "studies.check",
     "harmonics": "studies.harmonics",

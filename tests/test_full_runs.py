@@ -13,7 +13,7 @@ from helpers import case, cli, gap, python, settings, write_irregular_square
 from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED, drift
 
 import fe_swr
-from fe_swr.fe.equations import full_terms
+from fe_swr.fe.equations import momentum
 
 THREE = {"schwarz.interfaces": [20e3, 32e3]}
 SHORT = {"time.end": 4000, "time.steps": 20}
@@ -69,16 +69,16 @@ def test_a_resumed_run_is_the_unbroken_one():
     assert apart(run(out="out", resume=True), run()) < 1e-12
 
 
-def with_a_vertical_part(s, along_the_levels=full_terms.stabilisation):
+def with_a_vertical_part(s, along_the_levels=momentum.added_viscosity):
     """The added viscosity as it was when the stored run, of 4 layers of degree 2, was made."""
-    whole, fine = (ufl.inner(W.dx(0), W.dx(0)) for W in (s.U_known, s.U_fine))
+    whole, fine = (ufl.inner(s.k.d(W, 0), s.k.d(W, 0)) for W in (s.U, s.water.U_fine))
     strain = ufl.min_value(whole, 4 * fine) / ufl.sqrt(whole + 1e-60)
-    across = (0.4 / 8) ** 2 * strain * s.H * ufl.inner(s.up(s.U_known), s.up(s.V)) * s.dx
+    across = (0.4 / 8 * s.H) ** 2 * strain * ufl.inner(s.k.up(s.U), s.k.up(s.V)) * s.dx
     return along_the_levels(s) + across
 
 
 def test_a_stored_run_with_tracers_opens_and_resumes(monkeypatch):
-    monkeypatch.setattr(full_terms, "stabilisation", with_a_vertical_part)
+    monkeypatch.setattr(momentum, "added_viscosity", with_a_vertical_part)
     shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
     assert fe_swr.load_result("out", in_memory=True).fields.salinity.shape == (2, 4, 16)
     assert apart(run(SHORT, out="out", resume=True), run(SHORT)) < 1e-9

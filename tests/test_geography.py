@@ -106,7 +106,7 @@ def test_a_wind_is_placed_dated_and_turned(kind):
     FILES[kind]().to_netcdf("in.nc")
     design = Design(sea(FROM_FILE))
     problem, (x, y) = design.problem, design.whole.points.T
-    found = vector_at(*problem.wind_speed, x, y, 0.0)(5400 / problem.scales.time) @ [1, 1j]
+    found = vector_at(*problem.surface.wind_speed, x, y, 0.0)(5400 / problem.scales.time) @ [1, 1j]
     east = problem.frame.east(x * problem.scales.length, y * problem.scales.length)
     # On the ellipsoid a rotated pole's axes are up to a tenth of a degree from square.
     error = 1e-2 if kind == "rotated pole" else 3e-3
@@ -165,7 +165,7 @@ def test_a_depth_comes_from_heights_and_a_phase_is_interpolated_round_the_circle
     design = Design(sea(changes | {"tide": [{"period": 1e4, "amplitude": 1, "phase": "in.nc"}]}))
     unit = design.problem.scales
     assert design.whole.depth * unit.depth == pytest.approx(30 + 10 * design.whole.native[:, 0])
-    assert design.problem.tide_at(0.0, 0.0)(0.0) * unit.depth == pytest.approx(1)
+    assert design.problem.sea.tide_at(0.0, 0.0)(0.0) * unit.depth == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

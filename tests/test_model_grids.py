@@ -25,7 +25,7 @@ def curved(dimensions, lon, lat, names=("lon", "lat")):
 
 
 def wind_of(found, **place):
-    return vector(found, found.problem.wind_speed, **place)
+    return vector(found, found.problem.surface.wind_speed, **place)
 
 
 @pytest.mark.parametrize(

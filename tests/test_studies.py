@@ -46,7 +46,7 @@ def test_verify_catches_the_interior_trace_of_zeta(monkeypatch):
         return form
 
     monkeypatch.setattr(forms, "robin_operator", operator)
-    monkeypatch.setattr(forms, "_enters", lambda k: 0 * k.gravity + 1e-300)
+    monkeypatch.setattr(forms, "enters", lambda k: 0 * k.gravity + 1e-300)
     (row,) = fe_swr.verify(only="undivided, fe, taylor").rows
     assert row["result"] == "FAIL"
     assert 1e-6 < row["measured"] < 1e-1  # it converges, to the wrong answer

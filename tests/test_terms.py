@@ -14,7 +14,11 @@ from fe_swr.discrete.layout import State
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import Symbols, integrals_of
-from fe_swr.fe.equations import forms, terms
+from fe_swr.fe.equations import forms, linear
+from fe_swr.fe.equations.terms import terms_of
+from fe_swr.fe.assembly.term_list import TermList
+from typing import get_args
+from fe_swr.fe.equations.term import Equation
 from fe_swr.fe.stepping.linear import layout_of
 from fe_swr.simulation.design import Design
 from fe_swr.studies.verification.linear_cases import AUTO
@@ -52,6 +56,10 @@ STILL = {
     "time": {"end": 1e5, "steps": 40},
     "initial": {"v": 0.5, "zeta": 0.2},
 }
+DRIVEN = {f"forcing.{key}": 1 for key in ("u", "zeta", "wind_u")}
+RING = {"mesh.nx": 4, "mesh.nz": 3, "physics.bottom_friction": 2, "boundary.x": "periodic"}
+SHELF = {"ocean.horizontal_viscosity": "100 + y", "boundary.ends": "open"}
+SHELF |= {"forcing.pressure": 1e5, "forcing.freshwater": 1e-6}
 
 
 def fields(*changes, **options):
@@ -59,13 +67,13 @@ def fields(*changes, **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "changes"),
+    ("name", "changes", "idle"),
     [
-        ("step", {"mesh.nx": 4, "mesh.nz": 3, "physics.bottom_friction": 2}),
-        ("shelf", {"ocean.horizontal_viscosity": "100 + y", "boundary.ends": "open"}),
+        ("step", DRIVEN | RING, {"hidden_divergence", "no_flow", "characteristic", "given_level"}),
+        ("shelf", DRIVEN | SHELF, {"periodic_inflow", "hidden_divergence"}),
     ],
 )
-def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, changes):
+def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, changes, idle):
     design = Design(case(changes, name=name))
     layout, problem = layout_of(design.patches[0], design.base), design.problem
     layer, whole = (
@@ -74,10 +82,13 @@ def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, chang
     )
     random, modes, acted = np.random.default_rng(0), layout.column.modes, set()
     state = State(*(random.normal(size=part.shape) for part in layout.zero()))
-    for term in terms.TERMS:
-        separated, extruded = (
-            Assembler(on, integrals_of(term.form(on.s))) for on in (layer, whole)
-        )
+
+    def assembler(symbols, term):
+        parts = TermList(symbols, [term], None).parts("implicit", *get_args(Equation))
+        return Assembler(symbols, [part.integral for part in parts])
+
+    for term in terms_of(problem):
+        separated, extruded = assembler(layer, term), assembler(whole, term)
         for inputs in zip(*([on.state, *on.s.given] for on in (layer, whole)), strict=True):
             quick = separated.separated(inputs[0]).apply(layout.column, state)
             nodal = np.append(in_depth(modes, state.velocity), state.zeta)
@@ -86,7 +97,7 @@ def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, chang
             plain = np.append(velocity, plain[state.velocity.size :])
             assert abs(np.append(*quick) - plain).max() <= 1e-11 * abs(plain).max(), term.form
             acted |= {term.form} if plain.any() else set()
-    assert len(acted) >= len(terms.TERMS) - 3
+    assert {term.form.__name__ for term in terms_of(problem) if term.form not in acted} == idle
 
 
 @pytest.mark.parametrize("path", ["modal", "assembled"])
@@ -112,8 +123,8 @@ def test_editing_a_form_changes_the_answer_on_every_path(monkeypatch, path, edit
 def test_forcing_and_wind_are_terms(monkeypatch, key):
     expected = fields()
     assert gap(fields({key: 1}), expected) > 1e-3
-    kept = [term for term in terms.TERMS if term.form not in (terms.forcing, terms.wind)]
-    monkeypatch.setattr(terms, "TERMS", kept)
+    monkeypatch.setattr(linear, "forcing", lambda s: 0)
+    monkeypatch.setattr(linear, "wind", lambda s: 0)
     assert gap(fields({key: 1}), expected) == 0
 
 

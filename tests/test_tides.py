@@ -21,7 +21,7 @@ GREENWICH = [
 
 def outside(found, times):
     unit = found.problem.scales
-    height = found.problem.tide_at(np.zeros(1), 0.0)
+    height = found.problem.sea.tide_at(np.zeros(1), 0.0)
     return np.ravel([height(t / unit.time) for t in times]) * unit.depth
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import glob
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
@@ -35,8 +36,10 @@ _SECTIONS: dict[str, Any] = {
     "output": model.Output,
     "tide": model.Tide,
     "station": model.Station,
+    "tracer": model.Tracer,
+    "river": model.River,
+    "open_boundary": model.OpenBoundary,
 }
-_LISTS = ("subdomain", "tide", "station")  # the sections that come once for each item
 
 
 def load_case(
@@ -85,7 +88,7 @@ class _Loader:
 
     def _lower(self, table: Any, section: str) -> Any:
         """Sections and keys in lower case. Two that then coincide are ambiguous."""
-        if isinstance(table, list | tuple) and section in _LISTS:
+        if isinstance(table, list | tuple) and section in model.LISTS:
             return [
                 self._lower(item, section) if isinstance(item, dict) else item for item in table
             ]
@@ -136,7 +139,7 @@ class _Loader:
         if name not in _SECTIONS:
             hint = _home_of(name) or nearest(name, _SECTIONS)
             raise InputError(f"{self._place(name, '')}: unknown section; {hint}")
-        if name not in _LISTS:
+        if name not in model.LISTS:
             return self._table(name, table)
         if not isinstance(table, list | tuple):
             raise InputError(f"write [[{name}]] with double brackets, once for each {name}")
@@ -148,6 +151,13 @@ class _Loader:
         if name == "boundary":
             return {key: self._value(name, key, model.BOUNDARY_KIND, table[key]) for key in table}
         keys = {item.name: item for item in fields(_SECTIONS[name])}
+        tracers = {}
+        if "tracers" in keys:  # The rules check that these keys are the names of some
+            read = keys.pop("tracers").metadata["read"]
+            named = {
+                key: self._value(name, key, read, table[key]) for key in table if key not in keys
+            }
+            table, tracers = {key: table[key] for key in table if key in keys}, {"tracers": named}
         for key in table:
             if key not in keys:
                 hint = _home_of(key) or nearest(key, keys)
@@ -155,16 +165,16 @@ class _Loader:
         for key, item in keys.items():
             if key not in table and item.default is MISSING and item.default_factory is MISSING:
                 raise InputError(f"{name}.{key} is missing; add it")
-        return _SECTIONS[name](
-            **{key: self._value(name, key, keys[key].metadata["read"], table[key]) for key in table}
-        )
+        own = {key: self._value(name, key, keys[key].metadata["read"], table[key]) for key in table}
+        return _SECTIONS[name](**own, **tracers)
 
     def _value(self, section: str, key: str, read: Reader, given: Any) -> Any:
         try:
             value = read(given)
         except InputError as error:
             raise InputError(f"{self._place(section, key)}: {error}") from None
-        changed = bool(self.changed & {section, f"{section}.{key}"})
+        unnumbered = {re.sub(r"\.\d+\.", ".", name) for name in self.changed}
+        changed = bool(unnumbered & {section, f"{section}.{key}"})
         if isinstance(value, FileField):
             files = [found for file in value.files for found in self._matching(file, changed)]
             grid = value.grid and self._locate(value.grid, changed)
@@ -189,6 +199,6 @@ def _home_of(key: str) -> str:
     homes = [
         f"[{name}]"
         for name, section in _SECTIONS.items()
-        if section is not dict and key in {item.name for item in fields(section)}
+        if section is not dict and key in {item.name for item in fields(section)} - {"tracers"}
     ]
     return f"'{key}' belongs under {' or '.join(homes)}" if homes else ""

@@ -10,11 +10,15 @@ from typing import Any
 
 from fe_swr.case import tides, values
 from fe_swr.case.formula import Formula
+from fe_swr.case.markers import Marker
 from fe_swr.case.values import Outline
 from fe_swr.data.request import FileField
 
 MOST_REFINEMENT = 16
 MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
+BUILT_IN_TRACERS = ("temperature", "salinity")
+# The sections that come once for each item.
+LISTS = ("subdomain", "tide", "station", "tracer", "river", "open_boundary")
 _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
 _POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
@@ -67,6 +71,7 @@ class Ocean:
     vertical_diffusivity: float = key(values.number(0), 0.0)
     convective_diffusivity: float = key(values.number(0), 10.0)
     smagorinsky: float = key(values.number(0), 0.4)
+    water_type: str = key(values.choice("i", "ia", "ib", "ii", "iii"), "i")
 
 
 @dataclass(frozen=True)
@@ -116,7 +121,7 @@ class Initial:
 
 @dataclass(frozen=True)
 class Forcing:
-    """F, f, the wind, the pressure of the air, and the tracers' sources."""
+    """F, f, the tracers' sources, and what the air does to the surface."""
 
     u: Field = key(values.formula_or_file("xyzt"), _ZERO)
     v: Field = key(values.formula_or_file("xyzt"), _ZERO)
@@ -129,6 +134,9 @@ class Forcing:
     pressure: Field | None = key(values.formula_or_file("xyt"), None)
     temperature: Field | None = key(values.formula_or_file("xyzt"), None)
     salinity: Field | None = key(values.formula_or_file("xyzt"), None)
+    heat_flux: Field | None = key(values.formula_or_file("xyt"), None)
+    shortwave: Field | None = key(values.formula_or_file("xyt"), None)
+    freshwater: Field | None = key(values.formula_or_file("xyt"), None)
 
 
 @dataclass(frozen=True)
@@ -141,6 +149,40 @@ class Open:
     temperature: Field | None = key(values.formula_or_file("xyzt"), None)
     salinity: Field | None = key(values.formula_or_file("xyzt"), None)
     inverted_barometer: bool | None = key(values.flag, None)
+
+
+@dataclass(frozen=True)
+class Tracer:
+    """One that the water carries, with the three keys that temperature has in other sections."""
+
+    name: str = key(values.identifier)
+    initial: Field = key(values.formula_or_file("xyz"), _ZERO)
+    open: Field | None = key(values.formula_or_file("xyzt"), None)
+    forcing: Field | None = key(values.formula_or_file("xyzt"), None)
+    units: str = key(values.text, "1")
+
+
+@dataclass(frozen=True)
+class River:
+    """A given flow through part of the boundary. Any further key is the name of a tracer."""
+
+    discharge: Field = key(values.formula_or_file("t"))
+    boundary: str | None = key(values.text, None)
+    at: tuple[float, ...] | None = key(values.position, None)
+    tracers: dict[str, Field] = key(values.formula_or_file("xyzt"), {})
+
+
+@dataclass(frozen=True)
+class OpenBoundary:
+    """A boundary with a sea of its own beyond it. What is left out is as in `[open]`."""
+
+    boundary: str = key(values.text)
+    kind: str = key(values.choice("open", "clamped"), "open")
+    u: Field | None = key(values.formula_or_file("xyzt"), None)
+    v: Field | None = key(values.formula_or_file("xyzt"), None)
+    zeta: Field | None = key(values.formula_or_file("xyt"), None)
+    tides: bool = key(values.flag, True)
+    tracers: dict[str, Field] = key(values.formula_or_file("xyzt"), {})
 
 
 @dataclass(frozen=True)
@@ -277,11 +319,40 @@ class Case:
     station: tuple[Station, ...] = ()
     # The keys of [boundary] that give a kind to the edges within some outlines.
     outlined: dict[str, tuple[Outline, ...]] = field(default_factory=dict)
+    tracer: tuple[Tracer, ...] = ()
+    river: tuple[River, ...] = ()
+    open_boundary: tuple[OpenBoundary, ...] = ()
 
     @property
     def tracers(self) -> list[str]:
         """The names of those that the case has."""
-        return [name for name in ("temperature", "salinity") if getattr(self.initial, name)]
+        return [own.name for own in self.tracer_tables]
+
+    @property
+    def tracer_tables(self) -> list[Tracer]:
+        """A table for each, also for those that have their keys in three sections."""
+        sections = self.initial, self.open, self.forcing
+        built_in = [
+            Tracer(name, *(getattr(section, name) for section in sections))
+            for name in BUILT_IN_TRACERS
+            if getattr(self.initial, name)
+        ]
+        return [*built_in, *self.tracer]
+
+    def key_of(self, tracer: Tracer, part: str) -> str:
+        """The key that gives a tracer's "initial", "open" or "forcing"."""
+        if tracer.name in BUILT_IN_TRACERS:
+            return f"{part}.{tracer.name}"
+        return f"tracer.{self.tracer.index(tracer)}.{part}"
+
+    @property
+    def markers(self) -> dict[Marker, River | OpenBoundary]:
+        """The boundaries that have data of their own."""
+        found: dict[Marker, River | OpenBoundary] = {}
+        for index, sea in enumerate(self.open_boundary):
+            kind = "clamped" if sea.tides and self.holds_the_level else sea.kind
+            found[Marker(kind, f"open_boundary.{index}")] = sea
+        return found | {Marker("river", f"river.{i}"): own for i, own in enumerate(self.river)}
 
     @property
     def is_full(self) -> bool:
@@ -307,11 +378,9 @@ class Case:
         tables: dict[str, Any] = _plain(self)
         del tables["source"]
         tables["boundary"] |= tables.pop("outlined")
-        return {
-            name: table
-            for name, table in tables.items()
-            if table or name not in ("tide", "station")
-        }
+        for table in *tables["river"], *tables["open_boundary"]:
+            table |= table.pop("tracers")
+        return {name: own for name, own in tables.items() if own or name not in LISTS[1:]}
 
 
 def _plain(value: Any) -> Any:

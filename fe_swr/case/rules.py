@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import math
+from dataclasses import fields
 
 from fe_swr.case import tides
-from fe_swr.case.model import Case
+from fe_swr.case.model import BUILT_IN_TRACERS, Case
 from fe_swr.errors import InputError, blaming, nearest
+
+# What a tracer cannot be called: the results' own names, a checkpoint's, and the keys beside it.
+_TAKEN = {"u", "v", "w", "zeta", "eta", "density", "volume", "energy", "heat", "salt", "depth"}
+_TAKEN |= {"time", "step", "x", "y", "z", "layer", "x_cell", "y_cell", "depth_cell", "station"}
+_TAKEN |= {"longitude", "latitude", "longitude_cell", "latitude_cell", "crs", "mesh", "node"}
+_TAKEN |= {"face", "face_nodes", "corner", "velocity", "bounds", "file", "grid", "steps"}
+_TAKEN |= {"discharge", "boundary", "at", "kind", "tides", "tracers"}
 
 
 def check_rules(case: Case) -> None:
@@ -16,6 +24,8 @@ def check_rules(case: Case) -> None:
     _schwarz(case)
     _subdomains(case)
     _tides_and_stations(case)
+    _tracers(case)
+    _own_boundaries(case)
     _full_equations(case)
 
 
@@ -45,20 +55,52 @@ def _physics(case: Case) -> None:
     for key, value in (
         ("mesh.crs", case.mesh.crs),
         ("time.start", case.time.start),
+        ("forcing.freshwater", case.forcing.freshwater),
         ("forcing: the wind's speed and the air's pressure each", any(air)),
         ("tide.name without a period", any(tide.name and not tide.period for tide in case.tide)),
     ):
         _refuse(value, f"{key} needs SI units; use [ocean] in place of [physics]")
 
 
-def _full_equations(case: Case) -> None:
-    for section in "forcing", "open":
-        for name in "temperature", "salinity":
+def _tracers(case: Case) -> None:
+    needs = [(section, name, name) for section in ("forcing", "open") for name in BUILT_IN_TRACERS]
+    needs += [("forcing", key, "temperature") for key in ("heat_flux", "shortwave")]
+    for section, key, name in needs:
+        _refuse(
+            getattr(getattr(case, section), key) and name not in case.tracers,
+            f"{section}.{key} needs initial.{name}, which switches that tracer on",
+        )
+    names = [own.name.lower() for own in case.tracer]
+    for name in names:
+        _refuse(name in BUILT_IN_TRACERS, f"tracer.name: switch {name} on with initial.{name}")
+        _refuse(names.count(name) > 1, f"tracer.name: two tracers are called '{name}'")
+        _refuse(
+            name in _TAKEN or name.startswith(("total_", "subdomain_")),
+            f"tracer.name: '{name}' is taken by a key or by a variable of the results; rename it",
+        )
+
+
+def _own_boundaries(case: Case) -> None:
+    tracers = [name.lower() for name in case.tracers]
+    for marker, table in case.markers.items():
+        keys = [each.name for each in fields(table) if each.name != "tracers"]
+        for name in sorted(table.tracers.keys() - set(tracers)):
+            key = f"{marker.table}.{name}"
             _refuse(
-                getattr(getattr(case, section), name) and name not in case.tracers,
-                f"{section}.{name} needs initial.{name}, which switches that tracer on",
+                name in BUILT_IN_TRACERS,
+                f"{key} needs initial.{name}, which switches that tracer on",
             )
+            raise InputError(f"{key}: no such key or tracer; {nearest(name, [*keys, *tracers])}")
+    for index, river in enumerate(case.river):
+        _refuse(
+            bool(river.boundary) == bool(river.at),
+            f"river.{index}: give it either a `boundary` or a place `at`",
+        )
+
+
+def _full_equations(case: Case) -> None:
     is_volumes = "fv" in {case.solver.scheme, *(own.scheme for own in case.subdomain)}
+    _refuse(is_volumes and case.river, 'a river needs the elements; set solver.scheme = "fe"')
     _refuse(is_volumes and case.time.smoothing, 'time.smoothing needs solver.scheme = "fe"')
     if not case.is_full:
         return

@@ -217,7 +217,7 @@ def _file_field(table: dict[Any, Any]) -> FileField:
         "positive": choice("up", "down"),
         "mask": lambda value: flag(value) if str(value).lower() in _FLAGS else text(value),
         "standard_name": text,
-        "coordinates": lambda value: text(" ".join(map(str, value)) if _is_list(value) else value),
+        "coordinates": _words,
         "crs": text,
         "time_origin": date,
         "climatology": flag,
@@ -235,12 +235,12 @@ def _file_field(table: dict[Any, Any]) -> FileField:
     return FileField(**found)
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple)
+def _words(value: Any) -> str:
+    return text(" ".join(map(str, value)) if isinstance(value, list | tuple) else value)
 
 
 def _paths(value: Any) -> Path | tuple[Path, ...]:
-    if _is_list(value) and value:
+    if isinstance(value, list | tuple) and value:
         return tuple(path(str(item).strip() if isinstance(item, str) else item) for item in value)
     return path(value.strip() if isinstance(value, str) else value)
 
@@ -291,6 +291,13 @@ def text(value: Any) -> str:
     ):
         raise InputError(f"must be a name in quotes, not {_shown(value)}")
     return str(value).strip()
+
+
+def identifier(value: Any) -> str:
+    """A name that can be a variable's in NetCDF, and a key of a table."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name := text(value)):
+        raise InputError(f"{_shown(name)} must be a letter, and then letters, digits or _")
+    return name
 
 
 def date(value: Any) -> datetime:

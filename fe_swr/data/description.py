@@ -12,8 +12,6 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 
-DEGREES = "EPSG:4326"  # the crs of plain longitudes and latitudes
-
 
 @dataclass(frozen=True)
 class Axis:
@@ -137,6 +135,7 @@ class Meaning(NamedTuple):
 
     standard_name: str  # empty if nothing tells
     evidence: str  # where that comes from, for the user
+    producer: str | None = None  # the program whose habits are that evidence
 
 
 class Mask(NamedTuple):
@@ -161,3 +160,9 @@ class Description:
     times: Times
     has_valid_range: bool
     notices: tuple[str, ...]
+
+
+def require_distinct(values: Array, title: str) -> None:
+    """Refuse a coordinate that cannot put its points in order."""
+    if not np.isfinite(values).all() or len(np.unique(values)) < len(values):
+        raise InputError(f"{title} has missing or repeated values")

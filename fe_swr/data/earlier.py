@@ -14,16 +14,17 @@ from scipy.spatial import KDTree
 
 from fe_swr.arrays import Array
 from fe_swr.data import calendars
-from fe_swr.data.description import Axis, Times
-from fe_swr.data.frame import Frame, Globe, Where, east_in, read_crs, transformer
+from fe_swr.data.description import Axis, Meaning, Times
+from fe_swr.data.frame import DEGREES, Frame, Globe, Where, east_in, read_crs, transformer
 from fe_swr.data.grids import masks
 from fe_swr.data.grids.levels import between_levels
 from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
-from fe_swr.data.polygons import Polygons, saved_mesh
+from fe_swr.data.polygons import Polygons
 from fe_swr.data.reading import COMPONENTS, ON_COMPASS, Reading
 from fe_swr.data.records import Records
 from fe_swr.data.request import FileField, Period, Wanted
 from fe_swr.data.resolve import dates
+from fe_swr.data.results import SavedGroup, groups_in
 from fe_swr.data.units import converted
 from fe_swr.errors import InputError, blaming
 
@@ -47,12 +48,8 @@ def is_result(dataset: Any) -> bool:
         {"x", "z", "time", "u", "zeta"} <= set(group.variables)
         and _is_whole(group)
         and (np.diff(group["z"][:]) > 0).all()
-        for group in _groups(dataset)
+        for group in groups_in(dataset)
     )
-
-
-def _groups(dataset: Any) -> list[Any]:
-    return list(dataset.groups.values()) or [dataset]
 
 
 def _outline(groups: list[Any]) -> list[Any]:
@@ -72,18 +69,14 @@ def _is_whole(group: Any) -> bool:
     )
 
 
-def _mesh(group: Any, strip: float, frame: Frame) -> tuple[Array, Array]:
+def _mesh(saved: SavedGroup, half_width: float, frame: Frame) -> tuple[Array, Array]:
     """A group's vertices on the plane, and its cells."""
-    y = numbers_in(group["y"]) if "y" in group.variables else None
-    faces = group["face_nodes"][:] if "face_nodes" in group.variables else None
-    points, cells = saved_mesh(numbers_in(group["x"]), y, faces, strip)
-    if isinstance(frame, Globe) and "longitude" in group.variables:
-        x, y = frame.from_degrees(*(numbers_in(group[name]) for name in ("longitude", "latitude")))
-    elif "degree" in text_of(group["x"], "units"):
+    points, cells = saved.polygons(half_width)
+    if isinstance(frame, Globe) and saved.degrees:
+        return np.column_stack(frame.from_degrees(*saved.degrees)), cells
+    if "degree" in text_of(saved.group["x"], "units"):
         raise InputError("it is in longitude and latitude; set mesh.crs")
-    else:
-        x, y = frame.to_plane(*points.T)
-    return np.column_stack([x.ravel(), y.ravel()]), cells
+    return frame.points_on_plane(points), cells
 
 
 def _just_inside(edges: Array) -> Array:
@@ -116,15 +109,15 @@ class EarlierField:
             )
         self._unit, self.notices = wanted.unit, list[str]()
         with opened(request.files[0]) as dataset:
-            groups = _groups(dataset)
+            groups = groups_in(dataset)
             name = request.variable or wanted.name
             stored = [variable_named(group.variables, name) for group in groups]
             self.name, self._units = stored[0].name, text_of(stored[0], "units")
             self._paths = [f"{group.path.rstrip('/')}/{self.name}" for group in groups]
-            self._place(groups, stored[0], frame)
+            self._place(list(map(SavedGroup, groups)), stored[0], frame)
             standard_name, outline = text_of(stored[0], "standard_name"), _outline(groups)
-        if self._own_levels and not wanted.takes_z:
-            raise InputError(f"'{self.name}' depends on z, which this key cannot")
+        if self._own_levels:
+            wanted.require_z_allowed(self.name)
         series = self._series(request, wanted, outline)
         period = self._period(series[0][0], wanted.period)
         self._records = [Records(times, period) for times, _ in series]
@@ -132,17 +125,12 @@ class EarlierField:
         self.notices += self._records[0].notices
         others = "z" * bool(self._own_levels) + "t" * self._records[0].varies
         self.variables = frozenset("x" + "y" * (not self._is_slice) + others)
-        times, turned = series[0][0], ON_COMPASS if self._crs else "along its grid"
-        self.reading = Reading(
-            variable=self.name,
-            file_units=self._units,
-            standard_name=standard_name or None,
-            evidence="its standard name" if standard_name else None,
-            grid=f"the {len(self._mesh.cells)} cells of an earlier run",
+        turned = ON_COMPASS if self._crs else "along its grid"
+        meaning = Meaning(standard_name, "its standard name" if standard_name else "")
+        grid = f"the {len(self._mesh.cells)} cells of an earlier run"
+        self.reading = replace(
+            Reading.of_records(self.name, self._units, meaning, self._records[0], grid),
             levels="those of that run" if self._own_levels else None,
-            dates=self._records[0].told,
-            is_the_latest_record=self._records[0].takes_the_latest,
-            calendar=times.calendar if times.kind == "dated" else None,
             frame=turned if wanted.name in COMPONENTS else None,
             positive="down" if wanted.name == "depth" else None,
         )
@@ -154,11 +142,11 @@ class EarlierField:
         parts: list[list[Times]] = []
         for file in request.files:
             with blaming(file.name) if parts else nullcontext(), opened(file) as dataset:
-                if not is_result(dataset) or _outline(_groups(dataset)) != outline:
+                if not is_result(dataset) or _outline(groups_in(dataset)) != outline:
                     raise InputError(f"its grid is not that of {request.files[0].name}")
                 if text_of(dataset, "converged") != "true":
                     self.notices.append("it comes from a run that did not converge")
-                clocks = [group["time"] for group in _groups(dataset)]
+                clocks = [group["time"] for group in groups_in(dataset)]
                 is_steady = "time" not in dataset[self._paths[0]].dimensions
                 parts.append(
                     [dates.times_of(c, 1 if is_steady else c.size, request, wanted) for c in clocks]
@@ -182,15 +170,14 @@ class EarlierField:
         self.notices.append(f"it does not hold time.start, so the run starts from its last, {last}")
         return replace(period, start=None)
 
-    def _place(self, groups: list[Any], variable: Any, frame: Frame) -> None:
+    def _place(self, groups: list[SavedGroup], variable: Any, frame: Frame) -> None:
         """Take the mesh and the levels of the groups."""
-        dimensions = set(variable.dimensions)
-        self._crs = text_of(groups[0]["crs"], "crs_wkt") if "crs" in groups[0].variables else None
-        self._is_slice = "y" not in groups[0].variables
-        self._on_cells = bool(dimensions & {"face", "x_cell"})
+        first, dimensions = groups[0], set(variable.dimensions)
+        self._crs, self._is_slice, self._on_polygons = first.crs, first.is_slice, first.on_polygons
+        self._on_cells = first.is_on_cells(variable.name)
 
-        strip = float(np.diff(groups[0]["x"][:]).max()) if self._is_slice else 0.0
-        points, cells = zip(*(_mesh(group, strip, frame) for group in groups), strict=True)
+        half_width = float(np.diff(first.axes[0]).max()) / 2 if self._is_slice else 0.0
+        points, cells = zip(*(_mesh(group, half_width, frame) for group in groups), strict=True)
         firsts = np.cumsum([0, *map(len, points)])
         self._mesh = Polygons(
             np.vstack(points),
@@ -199,17 +186,13 @@ class EarlierField:
         )
         vertical = dimensions & {"z", "layer"}
         self._in_layers = "layer" in vertical
-        self._own_levels = [numbers_in(group["z"]) for group in groups if vertical]
+        self._own_levels = [group.z for group in groups if vertical]
         if self._in_layers:
             self._own_levels = [_just_inside(edges) for edges in self._own_levels]
         self._depths = None  # Levels are heights, or with these, fractions of the depth
-        if vertical and "depth" in groups[0].variables:
-            self._depths = np.concatenate([self._spread(numbers_in(g["depth"])) for g in groups])
-        self._floor = float(groups[0]["z"][0])
-
-    def _spread(self, values: Array) -> Array:
-        """Values at the slice's vertices for both sides of its strip; any others flattened."""
-        return np.tile(values.ravel(), 2 if self._is_slice else 1)
+        if vertical and (depths := [own.depth for own in groups if own.depth is not None]):
+            self._depths = np.concatenate(list(map(self._on_polygons, depths)))
+        self._floor = float(first.z[0])
 
     def at(self, where: Where) -> Callable[[float], Array]:
         """See `Field`."""
@@ -280,8 +263,8 @@ class EarlierField:
         with opened(file) as dataset:
             values = numbers_in(dataset[self._paths[index]], {"time": row})
         values = converted(values, self._units, self._unit, self.name)
-        by_level = values if self._own_levels else values[None]
-        flat = np.array([row.ravel() if self._on_cells else self._spread(row) for row in by_level])
+        flat = values.reshape(len(values) if self._own_levels else 1, -1)
+        flat = flat if self._on_cells else self._on_polygons(flat)
         if not self._own_levels:
             return flat.T
         own, flat = self._own_levels[index], _at_both_ends(flat) if self._in_layers else flat
@@ -291,7 +274,7 @@ class EarlierField:
         """See `Field`."""
         if self._crs and where.frame.crs is None:  # The mesh is in that projection's own x and y
             crs = read_crs(self._crs)
-            return east_in(crs, *transformer(crs, "EPSG:4326")(where.x, where.y)) * 1j**which
+            return east_in(crs, *transformer(crs, DEGREES)(where.x, where.y)) * 1j**which
         return where.frame.east(where.x, where.y) * 1j**which
 
     def fault(self, place: str) -> str:

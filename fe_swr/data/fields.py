@@ -10,6 +10,7 @@ from fe_swr.data.frame import Frame, Where
 from fe_swr.data.netcdf import opened
 from fe_swr.data.reading import Reading
 from fe_swr.data.request import FileField, Wanted
+from fe_swr.errors import InputError
 
 
 class Field(Protocol):
@@ -42,9 +43,14 @@ def open_field(
     from fe_swr.data.earlier import EarlierField, is_result
     from fe_swr.data.grids.field import GriddedField
     from fe_swr.data.resolve.describe import describe
+    from fe_swr.data.series import TimeSeries, is_series
 
     with opened(request.files[0]) as dataset:
         is_ours = is_result(dataset)
+        if wanted.takes_a_series and not is_ours and is_series(dataset, request, wanted):
+            return TimeSeries(request, wanted)
+    if not wanted.takes_position:
+        raise InputError("it must be one series in time, with no other dimension longer than 1")
     if is_ours:
         return EarlierField(request, wanted, frame)
     return GriddedField(describe(request, wanted, frame.crs), wanted, frame, change)

@@ -13,6 +13,7 @@ from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 
 Pair = tuple[Array, Array]
+DEGREES = "EPSG:4326"  # the crs of plain longitudes and latitudes
 _NUDGE = 1e-4  # degrees, for the direction of north
 _WIDEST = 100.0  # degrees from the middle; the plane's scale is wrong by a factor of 2.4 there
 
@@ -54,7 +55,7 @@ def metres_in(crs: Any) -> float:
 
 def from_degrees_to(crs: Any) -> Callable[[Any, Any], Pair]:
     """From longitude and latitude to a crs, in metres if it is projected."""
-    project, unit = transformer("EPSG:4326", crs), metres_in(crs)
+    project, unit = transformer(DEGREES, crs), metres_in(crs)
 
     def apply(longitude: Any, latitude: Any) -> Pair:
         x, y = project(longitude, latitude)
@@ -65,7 +66,7 @@ def from_degrees_to(crs: Any) -> Callable[[Any, Any], Pair]:
 
 def to_degrees_from(crs: Any) -> Callable[[Any, Any], Pair]:
     """The reverse of `from_degrees_to`."""
-    unproject, unit = transformer(crs, "EPSG:4326"), metres_in(crs)
+    unproject, unit = transformer(crs, DEGREES), metres_in(crs)
     return lambda x, y: unproject(x / unit, y / unit)
 
 
@@ -80,6 +81,11 @@ class Frame:
     """A mesh's own coordinates, which are *native*, and those of the plane. Here they are alike."""
 
     crs: Any = None
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the native x is a longitude."""
+        return bool(self.crs and self.crs.is_geographic)
 
     def to_plane(self, x: Any, y: Any) -> Pair:
         """From native coordinates."""
@@ -113,8 +119,8 @@ class Globe(Frame):
         import pyproj
 
         self.crs = read_crs(crs)
-        self._unproject = transformer(self.crs, "EPSG:4326")
-        self._project = transformer("EPSG:4326", self.crs)
+        self._unproject = transformer(self.crs, DEGREES)
+        self._project = transformer(DEGREES, self.crs)
         longitude, latitude = self._unproject(x, y)
         if not (np.isfinite(longitude).all() and (abs(latitude) <= 90).all()):
             raise InputError(
@@ -135,7 +141,7 @@ class Globe(Frame):
             np.max(self._map.get_factors(longitude, latitude).meridional_scale) - 1
         )
         # Longitudes keep the mesh's own range, such as 0 to 360.
-        turns = round((np.median(x) - self.centre[0]) / 360) if self.crs.is_geographic else 0
+        turns = round((np.median(x) - self.centre[0]) / 360) if self.in_degrees else 0
         self._middle_longitude = self._written_middle = self.centre[0] + 360 * turns
         if (self.unwrapped(x) != x).any():  # The mesh lies across the ends of its own range
             self._written_middle = 0.0 if x.min() < 0 else 180.0
@@ -163,11 +169,11 @@ class Globe(Frame):
 
     def unwrapped(self, x: Any) -> Any:
         """See `Frame`."""
-        return near_longitude(x, self._middle_longitude) if self.crs.is_geographic else x
+        return near_longitude(x, self._middle_longitude) if self.in_degrees else x
 
     def as_written(self, x: Any) -> Any:
         """See `Frame`."""
-        return near_longitude(x, self._written_middle) if self.crs.is_geographic else x
+        return near_longitude(x, self._written_middle) if self.in_degrees else x
 
     def east(self, x: Any, y: Any) -> Any:
         """See `Frame`. It is turned from the plane's x by the convergence of the meridians."""

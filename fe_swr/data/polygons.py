@@ -19,14 +19,6 @@ def grid_cells(rows: int, columns: int) -> Array:
     return np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1).reshape(-1, 4)
 
 
-def saved_mesh(x: Array, y: Array | None, faces: Array | None, strip: float) -> tuple[Array, Array]:
-    """The vertices and the cells of a saved grid. The slice becomes a strip about y = 0."""
-    y = strip * np.array([-0.5, 0.5]) if y is None else y
-    if faces is not None:
-        return np.column_stack([x, y]), np.asarray(faces, dtype=int)
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), grid_cells(len(y), len(x))
-
-
 class Polygons:
     """Anticlockwise triangles or quadrilaterals, in one or more parts that meet on their edges."""
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from fe_swr.data.description import DEGREES, Curved, Description, Lines, Positions, Terrain
+from fe_swr.data.description import Curved, Description, Lines, Meaning, Positions, Terrain
+from fe_swr.data.frame import DEGREES
 from fe_swr.data.records import Records
 from fe_swr.data.request import Wanted
 
@@ -26,13 +27,31 @@ class Reading:
     is_the_latest_record: bool
     calendar: str | None
     frame: str | None  # of a vector's component
-    positive: str | None = None  # of the bottom's values
+    positive: str | None = None  # of a bottom, or of a flux through the surface
     mask: str | None = None
+
+    @classmethod
+    def of_records(
+        cls, variable: str, units: str, meaning: Meaning, records: Records, grid: str
+    ) -> Reading:
+        """What can be said of any field, with no levels."""
+        return cls(
+            variable=variable,
+            file_units=units or None,
+            standard_name=meaning.standard_name or None,
+            evidence=meaning.evidence or None,
+            grid=grid,
+            levels=None,
+            dates=records.told,
+            is_the_latest_record=records.takes_the_latest,
+            calendar=records.calendar,
+            frame=None,
+        )
 
 
 def reading_of(description: Description, wanted: Wanted, records: Records) -> Reading:
     """That of a described field, of which the run takes some records."""
-    times, levels, frame = description.times, description.levels, None
+    levels, frame = description.levels, None
     if wanted.name in COMPONENTS:
         frame = ON_COMPASS if description.on_compass else "along its grid"
     told = None
@@ -40,16 +59,10 @@ def reading_of(description: Description, wanted: Wanted, records: Records) -> Re
         told = f"{len(levels.s)} that follow the bottom"
     elif levels:
         told = f"{len(levels.points)}, from z = {levels.points[0]:g} to {levels.points[-1] + 0:g}"
-    return Reading(
-        variable=description.variable,
-        file_units=description.records[0].units or None,
-        standard_name=description.meaning.standard_name or None,
-        evidence=description.meaning.evidence or None,
-        grid=_grid(description.positions),
+    units, grid = description.records[0].units, _grid(description.positions)
+    return replace(
+        Reading.of_records(description.variable, units, description.meaning, records, grid),
         levels=told,
-        dates=records.told,
-        is_the_latest_record=records.takes_the_latest,
-        calendar=times.calendar if times.kind == "dated" else None,
         frame=frame,
         positive=description.positive,
         mask=description.mask.name if description.mask else None,

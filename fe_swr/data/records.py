@@ -12,7 +12,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data import calendars
-from fe_swr.data.description import Times
+from fe_swr.data.description import Times, require_distinct
 from fe_swr.data.request import Period
 from fe_swr.errors import InputError
 
@@ -28,6 +28,7 @@ class Records:
             times = replace(times, calendar="proleptic_gregorian")  # which has a year 0
         self._given, self._period = times, period
         self.notices: list[str] = []
+        self.calendar = times.calendar if times.kind == "dated" else None
         self._rows = np.argsort(np.nan_to_num(times.values, nan=-np.inf), kind="stable")
         self._offset = 0.0  # the value of `times` at t = 0
         has_dates = times.kind in ("dated", "yearly")
@@ -42,8 +43,7 @@ class Records:
             return
         if times.kind == "ordered":
             raise InputError(times.problem)
-        if len(np.unique(times.values)) < count or not np.isfinite(times.values).all():
-            raise InputError("its time coordinate has missing or repeated values")
+        require_distinct(times.values, "its time coordinate")
         if has_dates and not period.start:
             ends = " to ".join(map(self._shown, times.values[self._rows[[0, -1]]]))
             raise InputError(

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+
+from fe_swr.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,13 @@ class FileField:
     @property
     def title(self) -> str:
         """The files, for a message."""
-        first, *more = self.files
-        return f"{first} and {len(more)} more" if more else str(first)
+        return title_of(self.files)
+
+
+def title_of(files: Sequence[object]) -> str:
+    """Some files, for a message."""
+    first, *more = files
+    return f"{first} and {len(more)} more" if more else str(first)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,14 @@ class Wanted:
     period: Period
     is_rate: bool = False  # a source of the quantity so named, and not that quantity
     takes_z: bool = False
+    is_of_the_sea: bool = False  # It has no meaning over land, as the air's fields have
+    takes_position: bool = True
+    takes_a_series: bool = False  # in time, with no position
+
+    def require_z_allowed(self, variable: str) -> None:
+        """Refuse a variable with levels, unless the key may depend on z."""
+        if not self.takes_z:
+            raise InputError(f"'{variable}' depends on z, which this key cannot")
 
     @property
     def si(self) -> bool:

@@ -45,7 +45,7 @@ def converted(values: Array, units: str, wanted: str | None, name: str) -> Array
     Values with no units are taken to be in the wanted one.
     """
     text = spelled(units)
-    if not text or (text == "1" and wanted is None):
+    if not text or units == wanted or (text == "1" and wanted is None):
         return values
     if wanted is None:
         raise InputError(f"'{name}' is in {units} but the case is dimensionless; use [ocean]")
@@ -68,4 +68,6 @@ def _readings(text: str, wanted: str) -> list[str]:
         # Practical salinity has the unit 1, and so its rate is per second. Its size is in g/kg.
         return [f"{SALINITY} {text.removeprefix('1')}".strip()]
     run_together = re.sub(r"\b(c?m2?)(s\^?-[12])", r"\1 \2", text)  # "ms-1" is not per millisecond
+    if wanted == "m3 m-2 s-1":  # Fresh water is often given by its mass
+        return [text, run_together, f"({text})/(1000 kg m-3)"]
     return [text, run_together, re.sub(r"^C\b", "degC", text, flags=re.IGNORECASE)]

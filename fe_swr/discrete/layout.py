@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,10 +12,8 @@ from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column, depth_quadrature, in_depth
 from fe_swr.discrete.nodes import Nodes
 from fe_swr.mesh import shapes
+from fe_swr.mesh.locate import locate
 from fe_swr.mesh.partition.patch import Patch
-
-# From positions to the cell that holds each, and the reference point in it.
-Locator = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -77,22 +75,23 @@ class Quadrature:
 class Layout:
     """Where the numbers of a state sit on a patch."""
 
-    def __init__(
-        self,
-        patch: Patch,
-        degree: int,
-        zeta_degree: int,
-        column: Column,
-        locate: Locator | None = None,
-    ) -> None:
+    def __init__(self, patch: Patch, degree: int, zeta_degree: int, column: Column) -> None:
         self.patch, self.column = patch, column
-        self.locate = locate or patch.mesh.locate_on_slice
         self.velocity = Nodes(patch.mesh, degree, continuous=True)
         self.zeta = Nodes(patch.mesh, zeta_degree, continuous=False)
+
+    @cached_property
+    def narrowness(self) -> Array:
+        """(degree + 1)² of ζ over each cell's width, which bounds the gradients in it."""
+        return (self.zeta.degree + 1) ** 2 / self.patch.mesh.widths
 
     def zero(self) -> State:
         """The state of rest."""
         return State(np.zeros((self.velocity.size, self.column.size, 2)), np.zeros(self.zeta.size))
+
+    def locate(self, positions: Array) -> tuple[Array, Array]:
+        """The cell that holds each position, and the reference point in it."""
+        return locate(self.patch.mesh, positions)
 
     def probe(self, cells: Array, reference: Array, z: Array) -> Probe:
         """A probe at one reference point in each given cell."""

@@ -5,7 +5,9 @@ A tracer is an array [node of ζ, level], with the bottom and the top of each la
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +18,7 @@ from fe_swr.discrete.layout import Layout
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
 
+Tracers = dict[str, Array]
 _INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp
 
 
@@ -130,12 +133,13 @@ class ThicknessMass:
         """The integral."""
         return float(self.volumes @ self.means(tracer).mean(axis=1))
 
-    def limited(self, tracer: Array, low: float, high: float) -> Array:
+    def limited(self, tracer: Array, low: Array | float, high: Array | float) -> Array:
         """The tracer drawn towards its means, as far as its bounds require (Zhang and Shu).
 
         A column with a layer whose very mean is out of bounds is first drawn towards its own mean.
+        Each bound is one number, or one for each column as [column, 1].
         """
-        if low <= tracer.min() and tracer.max() <= high:
+        if np.max(low) <= tracer.min() and tracer.max() <= np.min(high):
             return tracer
         values, means = tracer.reshape(self._prisms.by_cell), self.means(tracer)
         column = means.mean(axis=1, keepdims=True)
@@ -166,7 +170,13 @@ class ThicknessMass:
         return result
 
 
-def _share(mean: Array, least: Array, most: Array, low: float, high: float) -> Array:
+def limited(water: ThicknessMass, tracers: Tracers, bounds: Iterable[Any]) -> Tracers:
+    """Each tracer within its pair of `bounds`."""
+    pairs = zip(tracers.items(), bounds, strict=True)
+    return {name: water.limited(values, low, high) for (name, values), (low, high) in pairs}
+
+
+def _share(mean: Array, least: Array, most: Array, low: Any, high: Any) -> Array:
     """How much of the departures from a mean can be kept within some bounds."""
     share = np.ones_like(mean)
     for room, reach in (high - mean, most - mean), (mean - low, mean - least):

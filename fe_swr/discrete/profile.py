@@ -25,7 +25,7 @@ def typical_profile(full: Full, whole: BaseMesh) -> Profile:
 
     def weight(points: Array, z: Array) -> Array:
         x, y = planar(whole.wrapped(points))
-        tracers = {name: own.initial(x, y, z) + 0 * z for name, own in full.tracers.items()}
+        tracers = {name: own.initial(x, y, z) + 0 * z for name, own in full.active.items()}
         return full.excess_density(tracers, z)
 
     shares = (np.arange(_COLUMNS) + 0.5) / _COLUMNS

@@ -13,7 +13,7 @@ from fe_swr.discrete.layout import Layout, State
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.problem.problem import FlowSources
-from fe_swr.problem.sources import InTime, vector_at
+from fe_swr.problem.sources import InTime, Source, vector_at
 
 
 class Projection:
@@ -55,17 +55,24 @@ class Sampler:
         height = at(*planar(points))
         return lambda t: self._projection(np.broadcast_to(height(t), points.shape[:2]))
 
-    def state_of(self, fields: FlowSources) -> Callable[[float], State]:
-        """The fields on `nodes` and `zeta_nodes`."""
+    def height_of(self, at: Callable[[Any, Any], InTime]) -> Callable[[float], State]:
+        """The same as a state that is at rest, and has only its first mode."""
+        zeta, still = self.surface_of(at), np.zeros((len(self.nodes), 1, 2))
+        return lambda t: State(still, zeta(t))
+
+    def velocity_of(self, u: Source, v: Source) -> InTime:
+        """A velocity on `nodes`, in the vertical modes."""
         layout = self.layout
         z = layout.column.levels[None]
         if layout.patch.mesh.depth is not None:
             z = z * layout.velocity.depths[self.nodes, None]
-        velocity, zeta = (
-            vector_at(fields.u, fields.v, *self.columns, z),
-            self.surface_of(fields.zeta.at),
-        )
-        return lambda t: State(layout.column.coefficients(velocity(t)), zeta(t))
+        at_levels = vector_at(u, v, *self.columns, z)
+        return lambda t: layout.column.coefficients(at_levels(t))
+
+    def state_of(self, fields: FlowSources) -> Callable[[float], State]:
+        """The fields on `nodes` and `zeta_nodes`."""
+        velocity, zeta = self.velocity_of(fields.u, fields.v), self.surface_of(fields.zeta.at)
+        return lambda t: State(velocity(t), zeta(t))
 
     def state(self, fields: FlowSources, t: float) -> State:
         """The same at one time."""

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.fv import ends, scheme
 from fe_swr.mesh.partition.patch import Patch, Resolution
+from fe_swr.problem.boundaries import Sea
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.protocol import Border, Outcome, Watch
 from fe_swr.theory.conditions import Condition
@@ -62,11 +63,12 @@ class FiniteVolumes:
             else volumes.impedance(condition, volumes.end(each.facets[0]))
             for each in patch.interfaces
         ]
-        outer = [ends.outer(volumes, volumes.end(facet), True) for facet in base.open]
-        outer += [ends.outer(volumes, volumes.end(facet), False) for facet in base.clamped]
         nothing = sparse.csr_array((volumes.size, volumes.size))
-        self._from_outside = sum((load for _, load, _ in outer), nothing)
-        self._from_tide = sum((load for _, _, load in outer), nothing)[:, volumes.split :]
+        self._seas = [
+            (sea, facet, *ends.outer(volumes, volumes.end(facet), marker.kind == "open"))
+            for marker, sea in problem.seas.items()
+            for facet in base.marked([marker])
+        ]
         # Beyond an end the air is as heavy as in its cell.
         pushes = sum((ends.pushing(volumes, volumes.end(facet)) for facet in base.outer), nothing)
         self._from_air = pushes[:, volumes.split :] - volumes.pressure
@@ -77,7 +79,7 @@ class FiniteVolumes:
         self._free = np.isin(np.arange(volumes.size), self._walled, invert=True)
         for interface in patch.interfaces if self._overlaps else ():
             self._free[volumes.end(interface.facets[0]).velocity.indices] = False
-        closures = [*interfaces, *(closure for closure, _, _ in outer)]
+        closures = [*interfaces, *(closure for _, _, closure, _, _ in self._seas)]
         free, storage = sparse.diags_array(1.0 * self._free), volumes.volumes / self.dt
         centred = free @ sum((c.centred for c in closures), volumes.centred)
         centred = centred + sparse.diags_array(1.0 * ~self._free)
@@ -106,12 +108,15 @@ class FiniteVolumes:
             )
         ]
         self._loads = list(self._each_load())
-        is_steady = not problem.tides and all(source.is_steady for source in problem.drivers)
+        is_steady = not problem.sea.tides and all(source.is_steady for source in problem.drivers)
         self._steady = self._load(0.0) if is_steady else None
 
     def _each_load(self) -> Iterator[Callable[[float], Array]]:
         problem, volumes, sampler = self.problem, self.volumes, self._sampler
-        forcing, stress = sampler.state_of(problem.forcing), problem.stress_at(*sampler.columns)
+        forcing, stress = (
+            sampler.state_of(problem.forcing),
+            problem.surface.stress_at(*sampler.columns),
+        )
 
         def wind(t: float) -> Array:
             load = np.zeros(volumes.size)
@@ -121,20 +126,29 @@ class FiniteVolumes:
 
         yield wind
         yield lambda t: volumes.volumes * self._vector(forcing(t))
-        if problem.pressure:
-            air = sampler.surface_of(problem.pressure_at)
+        if problem.surface.pressure:
+            air = sampler.surface_of(problem.surface.pressure_at)
             yield lambda t: self._from_air @ air(t)
-        if self._from_outside.nnz:
-            coast = Sampler(self.layout, self.layout.patch.mesh.outer[:, 0])
-            outside, tide = coast.state_of(problem.outside), coast.surface_of(problem.tide_at)
+        if fresh := problem.surface.fluxes.get("freshwater"):
+            rain, still = sampler.surface_of(fresh.at), self.layout.zero().velocity
+            yield lambda t: volumes.volumes * self._vector(State(still, rain(t)))
+        for sea, facet, _, from_flow, from_tide in self._seas:
+            yield self._from_outside(sea, facet, from_flow, from_tide)
 
-            def from_outside(t: float) -> Array:
-                state = self.layout.zero()
-                state.velocity[coast.nodes], state.zeta[coast.zeta_nodes] = outside(t)
-                tidal = self._from_tide[:, coast.zeta_nodes] @ tide(t) if problem.tides else 0.0
-                return self._from_outside @ self._vector(state) + tidal
+    def _from_outside(
+        self, sea: Sea, facet: Array, from_flow: Sparse, from_tide: Sparse
+    ) -> Callable[[float], Array]:
+        """The load of the sea beyond one end."""
+        coast = Sampler(self.layout, facet[:1])
+        flow, tide = coast.state_of(sea.flow), coast.surface_of(sea.tide_at)
+        from_tide = from_tide[:, self.volumes.split + coast.zeta_nodes]
 
-            yield from_outside
+        def load(t: float) -> Array:
+            state = self.layout.zero()
+            state.velocity[coast.nodes], state.zeta[coast.zeta_nodes] = flow(t)
+            return from_flow @ self._vector(state) + (from_tide @ tide(t) if sea.tides else 0.0)
+
+        return load
 
     def _load(self, t: float) -> Array:
         return np.asarray(sum(load(t) for load in self._loads) * self._free)

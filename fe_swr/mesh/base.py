@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.markers import Marker
 from fe_swr.mesh import shapes
 
 
@@ -25,13 +27,11 @@ class BaseMesh:
 
     points: Array
     cells: Array
-    open: Array = field(default_factory=no_facets)
-    wall: Array = field(default_factory=no_facets)
+    boundaries: Mapping[Marker, Array] = field(default_factory=dict)  # the facets of each marker
     periodic: tuple[tuple[Array, Array], ...] = ()
     periods: dict[int, tuple[float, float]] = field(default_factory=dict)  # ends, by axis
     axes: tuple[Array, ...] = ()  # the grid lines of an interval or a rectangle
     walls_on_axes: bool = False  # every wall runs along x or y, and U·n is to be set to 0 outright
-    clamped: Array = field(default_factory=no_facets)
     depth: Array | None = None  # at each vertex; None for a flat bottom, whose depth is 1
     native: Array | None = None  # the points as the case gives them, as `axes` are
 
@@ -75,14 +75,63 @@ class BaseMesh:
     @cached_property
     def edges(self) -> Array:
         """A number for each side of each cell; two cells that share a side give it the same."""
+        if self.dimension == 1:
+            return self.cells
         ends = np.sort(np.stack([self.cells, np.roll(self.cells, -1, axis=1)]), axis=0)
         keys = ends[0].astype(np.int64) * len(self.points) + ends[1]
         return np.unique(keys, return_inverse=True)[1].reshape(self.cells.shape)
 
     @property
     def boundary(self) -> Array:
-        """The facets that only one cell has, in two dimensions."""
-        return np.argwhere(np.bincount(self.edges.ravel())[self.edges] == 1)
+        """The facets that only one cell has, in the order of their edges."""
+        return self._by_edge[0]
+
+    @property
+    def neighbours(self) -> Array:
+        """The other facets, as [edge, which of its two cells, (cell, side)]."""
+        return self._by_edge[1]
+
+    @cached_property
+    def _by_edge(self) -> tuple[Array, Array]:
+        order = np.argsort(self.edges.ravel(), kind="stable")
+        facets = np.column_stack(np.divmod(order, self.shape))
+        shared = np.flatnonzero(np.diff(self.edges.ravel()[order]) == 0)
+        alone = np.delete(facets, np.concatenate([shared, shared + 1]), axis=0)
+        return alone, np.stack([facets[shared], facets[shared + 1]], axis=1)
+
+    def marked(self, markers: Iterable[Marker]) -> Array:
+        """The facets of some markers."""
+        own = (self.boundaries[marker] for marker in markers if marker in self.boundaries)
+        return np.vstack([no_facets(), *own])
+
+    def of_kind(self, kind: str) -> Array:
+        """The facets of all the markers of one kind."""
+        return self.marked(marker for marker in self.boundaries if marker.kind == kind)
+
+    def with_marker(self, marker: Marker, facets: Array) -> BaseMesh:
+        """The mesh with some outer facets taken from their markers, and given to this one."""
+        taken = facets @ [self.shape, 1]
+        kept = {
+            other: own[np.isin(own @ [self.shape, 1], taken, invert=True)]
+            for other, own in self.boundaries.items()
+        }
+        kept[marker] = np.vstack([kept.get(marker, no_facets()), facets])
+        return replace(self, boundaries=without_empty(kept))
+
+    @property
+    def wall(self) -> Array:
+        """The facets of the coast."""
+        return self.of_kind("wall")
+
+    @property
+    def open(self) -> Array:
+        """The facets through which waves leave."""
+        return self.of_kind("open")
+
+    @property
+    def clamped(self) -> Array:
+        """The facets where the surface is given."""
+        return self.of_kind("clamped")
 
     @property
     def outer(self) -> Array:
@@ -122,6 +171,13 @@ class BaseMesh:
         along = np.diff(self.points[self.vertices(facets)], axis=1)[:, 0]
         return np.asarray(along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True))
 
+    def section(self, facets: Array) -> float:
+        """The area at rest of the water over some facets; on the slice, its depth."""
+        vertices = self.vertices(facets)
+        depths = self.depths[vertices].mean(axis=1)
+        lengths = np.linalg.norm(np.ptp(self.points[vertices], axis=1), axis=1)
+        return float(depths @ lengths if self.dimension == 2 else depths.sum())
+
     def crossing(self, facets: Array, current: tuple[float, float]) -> Array:
         """U0·n on each facet, with rounding errors set to zero."""
         speed = self.normals(facets) @ current
@@ -135,11 +191,10 @@ class BaseMesh:
             result[..., axis] -= turns * (high - low)
         return result
 
-    def locate_on_slice(self, positions: Array) -> tuple[Array, Array]:
-        """The interval that holds each position, and the reference point in it."""
-        lines = self.points[:, 0]
-        cells = np.clip(np.searchsorted(lines, positions[:, 0]) - 1, 0, len(self.cells) - 1)
-        return cells, (positions - self.points[cells]) / self.sizes[cells, None]
+
+def without_empty(boundaries: Mapping[Marker, Array]) -> dict[Marker, Array]:
+    """The markers that have facets."""
+    return {marker: facets for marker, facets in boundaries.items() if len(facets)}
 
 
 def planar(positions: Array) -> tuple[Array, Array | float]:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.mesh.base import BaseMesh, no_facets
+from fe_swr.case.markers import Marker
+from fe_swr.case.model import Case
+from fe_swr.errors import InputError
+from fe_swr.mesh.base import BaseMesh
 
+SIDES = (("west", "east"), ("south", "north"))  # at the two ends of each axis
 # For each shape: which of a grid square's cells, and which side of it, faces each way.
 _FACING = {
     2: {"west": (0, 0), "east": (0, 1)},
@@ -43,8 +48,12 @@ class Box:
         cells = numbers[:, index] if facing in ("west", "east") else numbers[index]
         return np.column_stack([cells, np.full_like(cells, side)])
 
-    def base_mesh(self, kinds: dict[str, str], periods: dict[int, tuple[float, float]]) -> BaseMesh:
-        """The base mesh, given the kind of each outer side. A side left out is an interface."""
+    def side(self, facing: str) -> Array:
+        """The facets of one whole side, from west to east or from south to north."""
+        return self.facets(facing, 0 if facing in ("west", "south") else -1)
+
+    def base_mesh(self, kinds: Mapping[str, str] | None = None) -> BaseMesh:
+        """The base mesh, with a kind of boundary on some of its sides."""
         points = np.column_stack([axis.ravel() for axis in np.meshgrid(*self.axes)])
         n = self.vertex_numbers
         if self.shape == 2:
@@ -52,16 +61,41 @@ class Box:
         else:
             sw, se, ne, nw = n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]
             corners = [sw, se, ne, nw] if self.shape == 4 else [sw, se, ne, sw, ne, nw]
-        sides = {way: self.facets(way, 0 if way in ("west", "south") else -1) for way in kinds}
-
-        def of_kind(kind: str) -> Array:
-            return np.vstack([no_facets(), *(sides[way] for way in kinds if kinds[way] == kind)])
-
-        periodic = tuple(
-            (sides[one], sides[other])
-            for one, other in (("west", "east"), ("south", "north"))
-            if kinds.get(one) == "periodic"
+        cells, kinds = np.stack(corners, axis=-1).reshape(-1, self.shape), kinds or {}
+        repeating = [axis for axis, (low, _) in enumerate(SIDES) if kinds.get(low) == "periodic"]
+        base = BaseMesh(
+            points,
+            cells,
+            periodic=tuple((self.side(SIDES[i][0]), self.side(SIDES[i][1])) for i in repeating),
+            periods={i: (self.axes[i][0], self.axes[i][-1]) for i in repeating},
+            axes=self.axes,
+            walls_on_axes=True,
         )
-        cells = np.stack(corners, axis=-1).reshape(-1, self.shape)
-        opens, walls, clamped = map(of_kind, ("open", "wall", "clamped"))
-        return BaseMesh(points, cells, opens, walls, periodic, periods, self.axes, True, clamped)
+        for facing, kind in kinds.items():
+            if kind != "periodic":
+                base = base.with_marker(Marker(kind), self.side(facing))
+        return base
+
+
+def box_of(case: Case, lines: Array | None = None, ends: Sequence[str] = ()) -> BaseMesh:
+    """The case's own box. A slice's vertices and the kinds of its ends may be given instead."""
+    mesh = case.mesh
+    spans = [(mesh.x, mesh.nx), (mesh.y, mesh.ny)]
+    own = [np.linspace(*span, count + 1) for span, count in spans if span and count]
+    axes = tuple(own if lines is None else [lines])
+    for name, axis in zip("xy", axes, strict=False):
+        if np.diff(axis).min() <= 1e-10 * abs(axis).max():
+            raise InputError(f"mesh.{name}: the cells are too small for their distance from 0")
+    kinds = dict(zip(SIDES[0], ends or ends_of(case, "x", "open"), strict=True))
+    if len(axes) == 1:
+        return Box(axes, 2).base_mesh(kinds)
+    kinds |= zip(SIDES[1], ends_of(case, "y", "wall" if mesh.crs else "periodic"), strict=True)
+    if mesh.crs and "periodic" in kinds.values():
+        raise InputError('boundary: a box with mesh.crs cannot be periodic; use "open" or "wall"')
+    return Box(axes, 3 if mesh.cells == "triangle" else 4).base_mesh(kinds)
+
+
+def ends_of(case: Case, axis: str, usual: str) -> tuple[str, str]:
+    """The kinds of boundary at the low and the high end of an axis."""
+    kind = case.boundary.get(axis, usual)
+    return kind if isinstance(kind, tuple) else (kind, kind)

@@ -83,12 +83,16 @@ def basis(shape: int, degree: int, points: Array) -> Array:
     return np.where(abs(values) < 1e-14, 0.0, np.where(abs(values - 1) < 1e-14, 1.0, values))
 
 
+def slopes(shape: int, points: Array) -> Array:
+    """The gradients of the corners' weights, indexed [reference point, corner, ξ's axis]."""
+    tables, axes = _tabulated(shape, 1, points, 1), np.eye(points.shape[1], dtype=int)
+    return np.stack([tables[tuple(axis)] for axis in axes], axis=-1)
+
+
 def jacobians(corners: Array, points: Array) -> Array:
     """∂x/∂ξ of cells [cell, corner, axis], indexed [cell, reference point, axis, ξ's axis]."""
-    _, shape, dimension = corners.shape
-    tables = _tabulated(shape, 1, points, 1)
-    slopes = np.stack([tables[tuple(axis)] for axis in np.eye(dimension, dtype=int)], axis=-1)
-    return np.asarray((corners - corners[:, :1]).swapaxes(1, 2)[:, None] @ slopes)
+    from_first = (corners - corners[:, :1]).swapaxes(1, 2)
+    return np.asarray(from_first[:, None] @ slopes(corners.shape[1], points))
 
 
 def gauss(shape: int, count: int) -> tuple[Array, Array]:

@@ -17,13 +17,14 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import Case, Ocean
+from fe_swr.case.model import BUILT_IN_TRACERS, LISTS, Case, Ocean
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
 from fe_swr.output.files import atomically
-from fe_swr.problem.full import TRACER_UNITS
 
-LINEAR_FORMAT, FORMAT = 1, 2  # The second adds the previous state, tracers and `Progress.since`
+# The second adds the previous state, temperature, salinity and `Progress.since`. The third lists
+# the tracers in its header. A checkpoint has the lowest format that holds it.
+LINEAR_FORMAT, FULL_FORMAT, FORMAT = 1, 2, 3
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
 _FIXED_KEYS = (
@@ -74,7 +75,7 @@ class Progress:
 
 
 def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    if name in ("subdomain", "tide", "station"):
+    if name in LISTS:
         value = dict(enumerate(value))
     if not isinstance(value, dict):
         yield name, value
@@ -164,9 +165,8 @@ def _state(archive: Any, suffix: str) -> State:
     earlier = f"{suffix}_previous"
     previous = _state(archive, earlier) if f"zeta_{earlier}" in archive else None
     state = State(archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"], previous)
-    tracers = {
-        name: archive[key] for name in TRACER_UNITS if (key := f"{name}_{suffix}") in archive
-    }
+    names = json.loads(str(archive["header"])).get("tracers", BUILT_IN_TRACERS)
+    tracers = {name: archive[key] for name in names if (key := f"{name}_{suffix}") in archive}
     return replace(state, tracers=tracers, bounds=archive[f"bounds_{suffix}"]) if tracers else state
 
 
@@ -174,7 +174,7 @@ def write(
     file: Path, kept: Mapping[str, Any], progress: Progress, states: Iterable[tuple[int, State]]
 ) -> None:
     """Replace the checkpoint. Only one subdomain's state need be in memory at a time."""
-    header: dict[str, Any] = {"format": FORMAT, "case": kept, "progress": asdict(progress)}
+    header: dict[str, Any] = {"format": FULL_FORMAT, "case": kept, "progress": asdict(progress)}
     header["effort"] = header["progress"].pop("effort")
     header["progress"]["beat"] = header["progress"].pop("macro_step")  # as every format names them
     header["effort"]["beats"] = header["effort"].pop("macro_steps")
@@ -187,6 +187,8 @@ def write(
         is_linear = not progress.since
         for index, state in states:
             is_linear &= not state.previous
+            if state.tracers.keys() - BUILT_IN_TRACERS:
+                header |= {"format": FORMAT, "tracers": list(state.tracers)}
             for name, values in _arrays(state, str(index)).items():
                 add(name, values)
         if is_linear:
@@ -212,7 +214,7 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
     """The stored `identity` and progress."""
     with _opened(file) as archive:
         header = json.loads(str(archive["header"]))
-        if header["format"] not in (LINEAR_FORMAT, FORMAT):
+        if header["format"] not in (LINEAR_FORMAT, FULL_FORMAT, FORMAT):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
         progress, effort = header["progress"], header.get("effort", {})
         progress["macro_step"], effort["macro_steps"] = progress.pop("beat"), effort.pop("beats", 0)

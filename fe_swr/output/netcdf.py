@@ -16,11 +16,10 @@ from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.partition.patch import Patch, Resolution
 from fe_swr.output.result import FIELDS
 from fe_swr.output.series import Group, Series, Snapshots, position_names
-from fe_swr.output.water import cell_means_of, totals_of
+from fe_swr.problem.fields import SURFACE, in_space
 from fe_swr.problem.problem import Problem
 
 FLAT_FORMAT, FORMAT = 1, 2  # The second adds σ levels, the globe, and the full equations' fields
-SURFACE = "sea_surface_height_above_geoid"
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,8 @@ class FieldLayout(Series[Grid]):
         one_grid: bool,
     ) -> None:
         super().__init__(case, problem, case.output.every)
-        self.in_layers, self._totals = cell_means_of(problem), totals_of(problem, whole.dimension)
+        self.in_layers = in_space(problem.fields, "tracer", "layers")
+        self._totals = in_space(problem.fields, "total")
         is_flat = whole.depth is None and self.frame.crs is None
         self.version = FLAT_FORMAT if is_flat and not problem.full else FORMAT
         on_axes = bool(whole.axes) and (one_grid or all(patch.core.axes for patch in patches))
@@ -114,14 +114,13 @@ class FieldLayout(Series[Grid]):
                 more["grid_mapping"] = "crs"
         self.define_levels(place, group.resolution.nz, base.depth, vertices, "eta", **on_vertices)
         self.define_velocity(place, vertices, **on_vertices)
-        more = {"standard_name": SURFACE, "cell_methods": "area: mean", **on_cells}
-        self.variable(place, "zeta", ("time", *cells), "m", "surface height", **more)
+        self.define_field(place, self.fields["zeta"], cells, cell_methods="area: mean", **on_cells)
         if self.in_layers and base.depth is not None:
             means = _by_saved_cell(base, base.depth[base.cells].mean(axis=1))
             self.define_depth(place, "depth_cell", means, cells, **on_cells)
         self.define_layers(place, cells, "depth_cell", **on_cells)
-        for name, total in self._totals.items():
-            self.variable(place, name, ("time",), total.units, total.title)
+        for total in self._totals.values():
+            self.define_field(place, total, ())
         if base.depth is not None:
             title = "surface height at the vertices: the mean of zeta round each"
             self.variable(
@@ -171,8 +170,8 @@ class FieldLayout(Series[Grid]):
                 base, thickness
             )
         for name, total in self._totals.items():
-            parts = [[frames[index, step][total.key] for index in group.members] for step in steps]
-            found[name] = total.factor * np.sum(parts, axis=1)
+            parts = [[frames[index, step][name] for index in group.members] for step in steps]
+            found[name] = total.size * np.sum(parts, axis=1)
         return found | {"zeta": _by_saved_cell(base, found["zeta"])}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -15,7 +15,7 @@ from fe_swr.data.calendars import NOMINAL
 from fe_swr.data.frame import Globe, metres_in
 from fe_swr.libraries import __version__
 from fe_swr.mesh.partition.patch import Resolution
-from fe_swr.output.water import Quantity
+from fe_swr.problem.fields import FieldRecord
 from fe_swr.problem.problem import Problem
 
 _BATCH_VALUES = 100_000  # of one field, copied at once
@@ -70,10 +70,11 @@ class Series(Generic[G]):
     version: int
     attributes: dict[str, str]
     groups: Sequence[G]
-    in_layers: dict[str, Quantity]
+    in_layers: dict[str, FieldRecord]
 
     def __init__(self, case: Case, problem: Problem, every: int) -> None:
         self.case, self.scales, self.frame, self.every = case, problem.scales, problem.frame, every
+        self.fields = problem.fields
         self._calendar = problem.calendars[0] if len(problem.calendars) == 1 else "standard"
 
     def define(self, place: Any, group: G) -> None:
@@ -175,12 +176,21 @@ class Series(Generic[G]):
         layer.setncatts({"axis": "Z", "positive": "up"})
         if depth in place.variables:
             layer.setncatts(_sigma("layer", "zeta", depth))
-        for name, quantity in self.in_layers.items():
-            own = {"standard_name": str(quantity.standard_name), **more}
-            own |= {"units_metadata": "temperature: on_scale"} if name == "temperature" else {}
-            self.variable(
-                place, name, ("time", "layer", *where), quantity.units, quantity.title, **own
-            )
+        for record in self.in_layers.values():
+            self.define_field(place, record, ("layer", *where), **more)
+
+    def define_field(
+        self, place: Any, record: FieldRecord, where: tuple[str, ...], **more: str
+    ) -> None:
+        """A variable that grows with time."""
+        units = record.units
+        if record.standard_name:
+            more["standard_name"] = record.standard_name
+        if record.standard_name == "sea_water_absolute_salinity":
+            units = "g kg-1"  # as CF spells 1e-3 for this name
+        if units == "degC":
+            more["units_metadata"] = "temperature: on_scale"
+        self.variable(place, record.name, ("time", *where), units, record.title, **more)
 
     def define_degrees(self, place: Any, suffix: str, where: tuple[str, ...], points: Array) -> str:
         """The longitude and latitude of some dimensionless points, and the names of those two."""
@@ -213,10 +223,9 @@ class Series(Generic[G]):
             if current:  # CF's name is for the water's whole velocity
                 title += ", less the uniform current"
                 own = {"comment": "add the attribute uniform_current for the water's velocity"}
-            variable = self.variable(
-                place, name, ("time", "z", *where), "m s-1", title, **own, **more
-            )
-            variable.uniform_current = current
+            record = replace(self.fields[name], title=title)
+            self.define_field(place, record, ("z", *where), **own, **more)
+            place[name].uniform_current = current
 
     def gathered(
         self, group: G, steps: Sequence[int], frames: Snapshots, east: Any, sizes: tuple[int, int]
@@ -228,17 +237,17 @@ class Series(Generic[G]):
             for index, (of_velocity, of_zeta) in group.members.items():
                 frame = frames[index, step]
                 velocity[row][..., of_velocity], zeta[row, of_zeta] = frame["U"], frame["zeta"]
-        velocity *= self.scales.speed
+        velocity *= self.fields["u"].size
         u, v = velocity.swapaxes(0, 1)
         if self.frame.crs is not None:
             u, v = u * east.real + v * east.imag, v * east.real - u * east.imag
-        found = {"u": u, "v": v, "zeta": self.scales.depth * zeta}
-        for name, quantity in self.in_layers.items():
+        found = {"u": u, "v": v, "zeta": self.fields["zeta"].size * zeta}
+        for name, record in self.in_layers.items():
             values = np.empty((len(steps), group.resolution.nz, sizes[1]))
             for row, step in enumerate(steps):
                 for index, (_, of_zeta) in group.members.items():
-                    values[row][:, of_zeta] = frames[index, step][quantity.key]
-            found[name] = quantity.offset + quantity.factor * values
+                    values[row][:, of_zeta] = frames[index, step][name]
+            found[name] = record.offset + record.size * values
         return found
 
     def append(self, dataset: Any, frames: Snapshots) -> None:

@@ -12,10 +12,9 @@ from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.mesh.base import planar
 from fe_swr.mesh.partition.patch import Resolution
-from fe_swr.output.netcdf import SURFACE
 from fe_swr.output.result import STATIONS
 from fe_swr.output.series import Group, Series, Snapshots, position_names
-from fe_swr.output.water import tracers_of
+from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem
 
 FORMAT = 1
@@ -47,7 +46,7 @@ class StationLayout(Series[_Some]):
         super().__init__(case, problem, every=1)
         self.attributes = {"Conventions": "CF-1.11", "title": "Hydrostatic flow at some stations"}
         self.attributes["featureType"] = "timeSeriesProfile"
-        self.in_layers = tracers_of(problem)
+        self.in_layers = in_space(problem.fields, "tracer")
         self.places, owners = places, np.unique(places.owners).tolist()
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
         if len({(resolutions[index].steps, resolutions[index].nz) for index in owners}) == 1:
@@ -80,9 +79,7 @@ class StationLayout(Series[_Some]):
         self.define_levels(place, group.resolution.nz, depths, where, "zeta", **more)
         self.define_velocity(place, where, **more)
         self.define_layers(place, where, "depth", **more)
-        self.variable(
-            place, "zeta", ("time", *where), "m", "surface height", standard_name=SURFACE, **more
-        )
+        self.define_field(place, self.fields["zeta"], where, **more)
 
     def values(self, group: _Some, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
         """See `Series`."""

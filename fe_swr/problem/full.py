@@ -9,20 +9,29 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import Case, Ocean
+from fe_swr.case.model import Ocean
 from fe_swr.problem import seawater
+from fe_swr.problem.fields import FieldRecord, coefficient
+from fe_swr.problem.seawater import REFERENCE
 from fe_swr.problem.sources import Source, Sources
 
-TRACER_UNITS = {"temperature": "degC", "salinity": "1e-3"}
-REFERENCE = {"temperature": 10.0, "salinity": 35.0}  # stands for a tracer that is not given
+# Jerlov's types of water, after Paulson and Simpson (1977): the share of the sunlight that is red,
+# and the depths in metres over which that and the rest fall by a factor e.
+_WATER_TYPES = {
+    "i": (0.58, 0.35, 23.0),
+    "ia": (0.62, 0.6, 20.0),
+    "ib": (0.67, 1.0, 17.0),
+    "ii": (0.77, 1.5, 14.0),
+    "iii": (0.78, 1.4, 7.9),
+}
 
 
 class Tracer(NamedTuple):
-    """Temperature in °C or salinity in g/kg. Its source is for a unit of dimensionless time."""
+    """A tracer keeps the units of its record. Its source is for a unit of dimensionless time."""
 
+    record: FieldRecord
     initial: Source
     source: Source
-    outside: Source
 
 
 @dataclass(frozen=True)
@@ -38,54 +47,60 @@ class Full:
     convective_diffusivity: float
 
     @classmethod
-    def of(cls, case: Case, source: Sources) -> Full | None:
+    def of(cls, source: Sources, records: Mapping[str, FieldRecord]) -> Full | None:
         """None for a case that is linear."""
-        ocean, unit = case.ocean, source.scales
+        case, ocean, unit = source.case, source.case.ocean, source.scales
         if ocean is None or not case.is_full:
             return None
-        tracers = {}
-        for name in case.tracers:
-            units, beyond = TRACER_UNITS[name], getattr(case.open, name)
-            initial = source(f"initial.{name}", getattr(case.initial, name), "xyz", units, 1.0)
-            rate = getattr(case.forcing, name) or 0.0
-            per_second = "K s-1" if name == "temperature" else "1e-3 s-1"
-            tracers[name] = Tracer(
-                initial,
-                source(f"forcing.{name}", rate, "xyzt", per_second, 1 / unit.time),
-                source(f"open.{name}", beyond, "xyzt", units, 1.0) if beyond else initial,
+        initial, rates = {}, {}
+        for own in case.tracer_tables:
+            record = records[own.name]
+            initial[own.name] = source(case.key_of(own, "initial"), own.initial, record, "initial")
+            rates[own.name] = source(
+                case.key_of(own, "forcing"), own.forcing or 0.0, record, "rate"
             )
-        if ocean.state == "teos-10":
-            unsalted = source("initial.salinity", REFERENCE["salinity"], "xyz", "1e-3", 1.0)
-            tracers = _in_teos_10(tracers, unsalted, ocean)
-        drag, aspect = ocean.quadratic_drag, unit.depth / unit.length
+        initial = seawater.converted(initial, {}, source)
+        drag = None
+        if ocean.quadratic_drag:
+            record = coefficient("quadratic_drag", "xy", "1", unit.depth / unit.length)
+            drag = source("ocean.quadratic_drag", ocean.quadratic_drag, record, "coefficient")
         in_depth = unit.time / unit.depth**2
         return cls(
-            ocean,
-            unit.depth,
-            tracers,
-            source("ocean.quadratic_drag", drag, "xy", "1", aspect) if drag else None,
-            ocean.horizontal_diffusivity * unit.time / unit.length**2,
-            ocean.vertical_diffusivity * in_depth,
-            ocean.convective_diffusivity * in_depth,
+            ocean=ocean,
+            depth=unit.depth,
+            tracers={name: Tracer(records[name], initial[name], rates[name]) for name in initial},
+            quadratic_drag=drag,
+            horizontal_diffusivity=ocean.horizontal_diffusivity * unit.time / unit.length**2,
+            vertical_diffusivity=ocean.vertical_diffusivity * in_depth,
+            convective_diffusivity=ocean.convective_diffusivity * in_depth,
         )
 
     @property
-    def is_buoyant(self) -> bool:
-        """Whether the tracers change the density."""
+    def active(self) -> dict[str, Tracer]:
+        """The tracers that change the density."""
         ocean = self.ocean
         effects = {"temperature": ocean.thermal_expansion, "salinity": ocean.haline_contraction}
-        return any(ocean.state == "teos-10" or effects[name] for name in self.tracers)
+        acting = [name for name, effect in effects.items() if effect or ocean.state == "teos-10"]
+        return {name: own for name, own in self.tracers.items() if name in acting}
+
+    @property
+    def is_buoyant(self) -> bool:
+        """Whether there are any of those."""
+        return bool(self.active)
+
+    @property
+    def sunlight(self) -> tuple[float, float, float]:
+        """The row of `_WATER_TYPES` for this sea."""
+        return _WATER_TYPES[self.ocean.water_type]
 
     @property
     def sources(self) -> list[Source]:
         """All of them."""
         drag = [self.quadratic_drag] if self.quadratic_drag else []
-        return [*drag, *(source for tracer in self.tracers.values() for source in tracer)]
-
-    @property
-    def tracer_values(self) -> list[Source]:
-        """Those that give a tracer itself, and not its source."""
-        return [source for own in self.tracers.values() for source in (own.initial, own.outside)]
+        return [
+            *drag,
+            *(each for own in self.tracers.values() for each in (own.initial, own.source)),
+        ]
 
     def excess_density(self, tracers: Mapping[str, Array], z: Array) -> Array:
         """ρ/ρ0 - 1 at dimensionless heights. As g is 1, it is also the water's excess weight b."""
@@ -106,21 +121,3 @@ class Full:
         below = {name: own[:, :-1] for name, own in means.items()}
         above = {name: own[:, 1:] for name, own in means.items()}
         return self.excess_density(below, z) - self.excess_density(above, z)
-
-
-def _in_teos_10(given: Mapping[str, Tracer], usual: Source, ocean: Ocean) -> dict[str, Tracer]:
-    """The tracers as conservative temperature and absolute salinity. `usual` stands in for salt."""
-    tracers = dict(given)
-    salt = Tracer(usual, usual, usual)
-    if own := given.get("salinity"):
-        initial, outside = (
-            seawater.absolute_salinity(s, ocean) for s in (own.initial, own.outside)
-        )
-        tracers["salinity"] = salt = own._replace(initial=initial, outside=outside)
-    if own := given.get("temperature"):
-        initial = seawater.conservative_temperature(own.initial, salt.initial, ocean)
-        outside = initial
-        if own.outside is not own.initial:
-            outside = seawater.conservative_temperature(own.outside, salt.outside, ocean)
-        tracers["temperature"] = own._replace(initial=initial, outside=outside)
-    return tracers

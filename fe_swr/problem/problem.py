@@ -2,54 +2,27 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case import model, tides
 from fe_swr.case.formula import Formula
+from fe_swr.case.markers import OPEN, Marker
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Frame, Globe, Where
 from fe_swr.data.request import FileField
 from fe_swr.errors import InputError
+from fe_swr.problem.boundaries import Boundaries, River, Sea, boundaries_of
+from fe_swr.problem.fields import FieldRecord, coefficient, given_fields, saved_fields
 from fe_swr.problem.full import Full
 from fe_swr.problem.scales import COEFFICIENTS, EARTH_ROTATION, Equations, Scales
-from fe_swr.problem.sources import InTime, Source, Sources, vector_at
+from fe_swr.problem.sources import FlowSources, InTime, Role, Source, Sources
+from fe_swr.problem.surface import Surface
 
 __all__ = ["Equations", "FlowSources", "Problem", "Scales", "Source"]
-AIR_DENSITY = 1.225  # kg/m³
-MEAN_PRESSURE = 101325.0  # Pa; only differences act, and taking it off keeps their digits
-
-
-class FlowSources(NamedTuple):
-    """A source for each unknown."""
-
-    u: Source
-    v: Source
-    zeta: Source
-
-
-class Tide(NamedTuple):
-    """One constituent. Its phase is in degrees, and lags that of `turning`."""
-
-    turning: Callable[[float], Array]  # exp(iωt), or what takes its place at Greenwich
-    ramp: float
-    amplitude: Source
-    phase: Source
-
-    def at(self, x: Any, y: Any) -> InTime:
-        """The height at some points, as a function of t."""
-        size = self.amplitude(x, y) * np.exp(-1j * np.radians(self.phase(x, y)))
-
-        def height(t: float) -> Array:
-            risen = math.sin(math.pi / 2 * t / self.ramp) ** 2 if t < self.ramp else 1.0
-            return risen * (size * self.turning(t)).real
-
-        return height
 
 
 class _Planetary:
@@ -76,100 +49,75 @@ class Problem:
     """The equations with all their data. `equations` has the mean of a coefficient that varies."""
 
     equations: Equations
+    varying: Mapping[str, Source]  # by the name in `Equations`
     scales: Scales
+    frame: Frame
     end: float
     theta: float
+    fields: Mapping[str, FieldRecord]  # those that are saved
     initial: FlowSources
     forcing: FlowSources
-    wind: tuple[Source, Source]
-    outside: FlowSources  # the sea beyond the open and clamped boundaries
+    surface: Surface
+    boundaries: Boundaries
     exact: FlowSources | None
-    frame: Frame = Frame()
-    varying: Mapping[str, Source] = field(default_factory=dict)  # by the name in `Equations`
-    wind_speed: tuple[Source, ...] = ()  # in m/s
-    wind_drag: float | None = None
-    pressure: Source | None = None  # of the air, as a height of water
-    tides: tuple[Tide, ...] = ()
-    full: Full | None = None
+    full: Full | None
     smoothing: float = 0.0  # the weight of the second difference in time, in the implicit terms
 
     @classmethod
-    def of(cls, case: Case, frame: Frame | None = None, depth: float | None = None) -> Problem:
+    def of(
+        cls,
+        case: Case,
+        frame: Frame | None = None,
+        depth: float | None = None,
+        dimension: int | None = None,
+    ) -> Problem:
         """Scale a case, and open its files. Over bathymetry, `depth` is the mean."""
         unit, frame = Scales.of(case, depth), frame or Frame()
-        source, forcing = Sources(case, unit, frame), case.forcing
+        dimension = dimension or (1 if case.mesh.is_slice else 2)
+        source, saved = Sources(case, unit, frame), saved_fields(case, unit, dimension)
+        given = given_fields(unit, dimension)
 
-        def fields(section: str, time: str, per: str = "") -> FlowSources:
-            found = []
-            for name, variables, units, size in (
-                ("u", "xyz", "m s-1", unit.speed),
-                ("v", "xyz", "m s-1", unit.speed),
-                ("zeta", "xy", "m", unit.depth),
-            ):
-                given, key = getattr(getattr(case, section), name), f"{section}.{name}"
-                if given is None:
-                    found.append(getattr(initial, name))
-                else:
-                    found.append(
-                        source(
-                            key,
-                            given,
-                            variables + time,
-                            units + per,
-                            size / (unit.time if per else 1),
-                        )
-                    )
-            return FlowSources(*found)
+        def flow(section: str, role: Role) -> FlowSources:
+            table = getattr(case, section)
+            names = FlowSources._fields
+            return FlowSources(
+                *(source(f"{section}.{n}", getattr(table, n), saved[n], role) for n in names)
+            )
 
-        def on_top(name: str, units: str, size: float) -> Source:
-            return source(f"forcing.{name}", getattr(forcing, name) or 0.0, "xyt", units, size)
-
-        initial = fields("initial", "")
-        stress = unit.density * unit.speed * unit.depth / unit.time
-        speeds = (
-            ("wind_speed_u", "wind_speed_v") if forcing.wind_speed_u or forcing.wind_speed_v else ()
-        )
-        pressure, outside = None, fields("open", "t")
-        if forcing.pressure:
-            pressure = on_top("pressure", "Pa", unit.density * unit.speed**2)
-            if case.open.inverted_barometer:
-                outside = outside._replace(zeta=_pressed_down(outside.zeta, pressure))
+        initial, surface = flow("initial", "initial"), Surface.of(source, given)
+        full, varying = Full.of(source, saved), _planetary(source)
+        tracers = {name: own.initial for name, own in full.tracers.items()} if full else {}
         return cls(
-            Equations.of(case, unit),
-            unit,
-            case.time.end / unit.time,
-            case.time.theta,
-            initial,
-            fields("forcing", "t", per=" s-1"),
-            (on_top("wind_u", "Pa", stress), on_top("wind_v", "Pa", stress)),
-            outside,
-            fields("exact", "t") if case.exact else None,
-            frame,
-            _varying(case, source),
-            tuple(on_top(name, "m s-1", 1.0) for name in speeds),
-            forcing.wind_drag,
-            pressure,
-            tuple(_tide(f"tide.{index}", own, source) for index, own in enumerate(case.tide)),
-            Full.of(case, source),
+            equations=Equations.of(case, unit),
+            varying=_varying(source, "ocean", vars(case.ocean) if case.ocean else {}) | varying,
+            scales=unit,
+            frame=frame,
+            end=case.time.end / unit.time,
+            theta=case.time.theta,
+            fields=saved,
+            initial=initial,
+            forcing=flow("forcing", "rate"),
+            surface=surface,
+            boundaries=boundaries_of(source, saved, given, Sea(initial, (), tracers), surface),
+            exact=flow("exact", "forcing") if case.exact else None,
+            full=full,
         )
 
     def in_subdomain(self, case: Case, index: int) -> Problem:
         """The problem with a subdomain's own coefficients, where it has any."""
         given, full = case.subdomain[index].ocean, self.full
-        source, sizes = Sources(case, self.scales, self.frame), Equations.sizes(self.scales)
-        numbers: dict[str, Any] = {}
-        varying = dict(self.varying)
-        for name, (key, variables, units) in COEFFICIENTS.items():
-            if isinstance(own := given.get(key), float):
-                numbers[name] = own / getattr(sizes, name)
-                varying.pop(name, None)
-            elif own is not None:
-                title = f"subdomain.{index}.{key}"
-                varying[name] = source(title, own, variables, units, getattr(sizes, name))
+        numbers: dict[str, Any] = Equations.numbers(given, self.scales)
+        varying = {name: own for name, own in self.varying.items() if name not in numbers}
+        varying |= _varying(Sources(case, self.scales, self.frame), f"subdomain.{index}", given)
         if full and "nonlinear" in given:
             full = replace(full, ocean=replace(full.ocean, nonlinear=given["nonlinear"]))
         equations = replace(self.equations, **numbers)
         return replace(self, equations=equations, varying=varying, full=full)
+
+    def with_sections(self, areas: Mapping[Marker, float]) -> Problem:
+        """The problem with the cross-section of each river."""
+        rivers = {each: replace(own, section=areas[each]) for each, own in self.rivers.items()}
+        return replace(self, boundaries={**self.boundaries, **rivers})
 
     def without_drag(self) -> Problem:
         """The problem with no friction on the bottom, linear or quadratic."""
@@ -198,25 +146,49 @@ class Problem:
         return bool(self.equations.coriolis) or "coriolis" in self.varying
 
     @property
-    def on_surface(self) -> list[Source]:
-        """The sources that make the wind's stress."""
-        return [*self.wind, *self.wind_speed]
+    def sea(self) -> Sea:
+        """That of [open], which lies beyond every boundary that has none of its own."""
+        return self.seas[OPEN]
+
+    @property
+    def seas(self) -> dict[Marker, Sea]:
+        """Those beyond the open and the clamped boundaries."""
+        return {marker: own for marker, own in self.boundaries.items() if isinstance(own, Sea)}
+
+    @property
+    def rivers(self) -> dict[Marker, River]:
+        """The other boundaries that have data."""
+        return {marker: own for marker, own in self.boundaries.items() if isinstance(own, River)}
+
+    def markers_of(self, source: Source) -> list[Marker]:
+        """The boundaries that read a source."""
+        boundaries = self.boundaries.items()
+        return [each for each, own in boundaries if source in (*own.drivers, *own.tracers.values())]
 
     @property
     def drivers(self) -> list[Source]:
-        """Every source that acts during the run."""
-        tidal = [source for tide in self.tides for source in (tide.amplitude, tide.phase)]
-        air = [self.pressure] if self.pressure else []
-        return [*self.forcing, *self.on_surface, *self.outside, *air, *tidal]
+        """Every source that acts on the flow during the run."""
+        outside = [source for own in self.boundaries.values() for source in own.drivers]
+        return [*self.forcing, *self.surface.sources, *outside]
 
     @property
     def sources(self) -> list[Source]:
         """Every field but the exact solution, once for each key."""
         others = self.full.sources if self.full else []
+        brought = [source for own in self.boundaries.values() for source in own.tracers.values()]
         found: dict[str, Source] = {}
-        for source in *self.varying.values(), *self.initial, *self.drivers, *others:
+        for source in *self.varying.values(), *self.initial, *self.drivers, *others, *brought:
             found.setdefault(source.key, source)
         return list(found.values())
+
+    @property
+    def teos_10_sources(self) -> list[Source]:
+        """The temperatures and salinities that TEOS-10's density is to take, if the case has it."""
+        if not self.full or self.full.ocean.state != "teos-10":
+            return []
+        active = self.full.active
+        brought = (own.tracers[name] for own in self.boundaries.values() for name in active)
+        return [*(own.initial for own in active.values()), *brought]
 
     @property
     def calendars(self) -> list[str]:
@@ -225,82 +197,26 @@ class Problem:
         found -= {"proleptic_gregorian"} if "standard" in found else set()
         return sorted(name for name in found if name)
 
-    def stress_at(self, x: Any, y: Any) -> InTime:
-        """The wind's stress at some points as a function of t, with its components last."""
-        given = vector_at(*self.wind, x, y, 0.0)
-        if not self.wind_speed:
-            return given
-        wind = vector_at(self.wind_speed[0], self.wind_speed[1], x, y, 0.0)
 
-        def stress(t: float) -> Array:
-            velocity = wind(t)
-            speed = np.linalg.norm(velocity, axis=-1, keepdims=True)
-            # Large and Pond (1981), held at its value for 25 m/s beyond that.
-            usual = 1e-3 * np.where(speed < 11, 1.2, 0.49 + 0.065 * np.minimum(speed, 25))
-            drag = usual if self.wind_drag is None else self.wind_drag
-            return given(t) + AIR_DENSITY * drag * speed * velocity / self.wind[0].unit
-
-        return stress
-
-    def pressure_at(self, x: Any, y: Any) -> InTime:
-        """The height of water that weighs as much as the air does beyond its usual pressure."""
-        assert self.pressure is not None
-        height, usual = self.pressure.at(x, y), MEAN_PRESSURE / self.pressure.unit
-        return lambda t: height(t) - usual
-
-    def tide_at(self, x: Any, y: Any) -> InTime:
-        """The sum of the constituents."""
-        heights = [tide.at(x, y) for tide in self.tides]
-        return lambda t: sum((height(t) for height in heights), np.zeros(()))
-
-
-def _varying(case: Case, source: Sources) -> dict[str, Source]:
-    if (ocean := case.ocean) is None:
-        return {}
+def _varying(source: Sources, section: str, keys: Mapping[str, Any]) -> dict[str, Source]:
+    """The coefficients that a section gives by a formula or a file."""
     sizes, found = Equations.sizes(source.scales), {}
-    for name, (key, variables, units) in COEFFICIENTS.items():
-        if isinstance(given := getattr(ocean, key), Formula | FileField):
-            found[name] = source(f"ocean.{key}", given, variables, units, getattr(sizes, name))
-    if ocean.coriolis is None and ocean.latitude is None:
-        if not isinstance(globe := source.frame, Globe):
-            raise InputError(
-                "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no "
-                "rotation), or mesh.crs"
-            )
-        found["coriolis"] = Source(
-            "ocean.coriolis", _Planetary(globe), source.scales, sizes.coriolis, None, globe
-        )
+    for name, (key, axes, units) in COEFFICIENTS.items():
+        if isinstance(given := keys.get(key), Formula | FileField):
+            record = coefficient(key, axes, units, getattr(sizes, name))
+            found[name] = source(f"{section}.{key}", given, record, "coefficient")
     return found
 
 
-def _pressed_down(zeta: Source, pressure: Source) -> Source:
-    """The inverted barometer: a surface lowered by the weight of the air beyond its usual."""
-    metres_per_pascal = zeta.unit / pressure.unit
-
-    def lowered(height: Array, air: Array) -> Array:
-        return height - metres_per_pascal * (air - MEAN_PRESSURE)
-
-    return replace(zeta.derived(lambda _: lowered, pressure), key="open.zeta")
-
-
-def _tide(key: str, tide: model.Tide, source: Sources) -> Tide:
-    def phase(change: Callable[[Array], Array]) -> Source:
-        return source(f"{key}.phase", tide.phase, "xy", "degrees", 1.0, change)
-
-    degrees = phase(lambda given: np.cos(np.radians(given)))
-    if degrees.file:  # Only its cosine and its sine can be interpolated
-        sine = phase(lambda given: np.sin(np.radians(given)))
-        degrees = degrees.derived(lambda _: _angle, sine)
-    turning, case = tides.turning_from_start(tide.seconds), source.case
-    if tide.phase_from == "greenwich":
-        assert case.ocean and case.time.start and tide.name
-        centre = source.frame.centre if isinstance(source.frame, Globe) else None
-        latitude = tides.latitude_of(centre, case.ocean.latitude)
-        turning = tides.turning_at_greenwich(tide.name, case.time.start, latitude)
-    time = source.scales.time
-    amplitude = source(f"{key}.amplitude", tide.amplitude, "xy", "m", source.scales.depth)
-    return Tide(lambda t: turning(t * time), tide.ramp / time, amplitude, degrees)
-
-
-def _angle(cosine: Array, sine: Array) -> Array:
-    return np.degrees(np.arctan2(sine, cosine)) % 360
+def _planetary(source: Sources) -> dict[str, Source]:
+    """The Coriolis parameter of the globe, unless the case gives another."""
+    ocean, globe, unit = source.case.ocean, source.frame, source.scales
+    if ocean is None or ocean.coriolis is not None or ocean.latitude is not None:
+        return {}
+    if not isinstance(globe, Globe):
+        raise InputError(
+            "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no "
+            "rotation), or mesh.crs"
+        )
+    size = Equations.sizes(unit).coriolis
+    return {"coriolis": Source("ocean.coriolis", _Planetary(globe), unit, size, None, globe)}

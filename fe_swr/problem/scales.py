@@ -7,6 +7,7 @@ the gravity-wave speed √(gH), so that its Froude number is 1 and the L² norm 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fe_swr.case.model import Case
@@ -72,16 +73,21 @@ class Equations:
             )
         ocean, unit = case.ocean, unit or Scales.of(case)
         assert ocean is not None
-        sizes = cls.sizes(unit)
-        given = {name: getattr(ocean, key) for name, (key, _, _) in COEFFICIENTS.items()}
+        given = dict(vars(ocean))
         if ocean.latitude is not None:
             given["coriolis"] = 2 * EARTH_ROTATION * math.sin(math.radians(ocean.latitude))
-        numbers = {
-            name: value / getattr(sizes, name) if isinstance(value, float) else 0.0
-            for name, value in given.items()
-        }
+        numbers = dict.fromkeys(COEFFICIENTS, 0.0) | cls.numbers(given, unit)
         current = ocean.current[0] / unit.speed, ocean.current[1] / unit.speed
         return cls(gravity=1.0, current=current, **numbers)
+
+    @classmethod
+    def numbers(cls, keys: Mapping[str, object], unit: Scales) -> dict[str, float]:
+        """The coefficients that some keys of [ocean] give as plain numbers."""
+        return {
+            name: value / getattr(cls.sizes(unit), name)
+            for name, (key, _, _) in COEFFICIENTS.items()
+            if isinstance(value := keys.get(key), float)
+        }
 
     @classmethod
     def sizes(cls, unit: Scales) -> Equations:

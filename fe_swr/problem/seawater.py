@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.formula import Formula
 from fe_swr.case.model import Ocean
 from fe_swr.data.frame import Globe, Where
-from fe_swr.problem.sources import Source
+from fe_swr.problem.sources import Source, Sources
 
+REFERENCE = {"temperature": 10.0, "salinity": 35.0}  # stands for a tracer that is not given
 _PASCALS_IN_DECIBAR = 1e4
 _PRACTICAL = ("sea_water_practical_salinity", "sea_water_salinity")
 _POTENTIAL, _IN_SITU = "sea_water_potential_temperature", "sea_water_temperature"
@@ -38,7 +40,23 @@ def is_of_unknown_kind(source: Source) -> bool:
     return source.reading is not None and not is_known
 
 
-def absolute_salinity(given: Source, ocean: Ocean) -> Source:
+def converted(
+    given: Mapping[str, Source], others: Mapping[str, Source], source: Sources
+) -> dict[str, Source]:
+    """Some tracers of one water as the case's density takes them, as its `others` are already."""
+    found, ocean = dict(given), source.case.ocean
+    if ocean is None or ocean.state != "teos-10":
+        return found
+    if "salinity" in found:
+        found["salinity"] = _absolute_salinity(found["salinity"], ocean)
+    if "temperature" in found:
+        usual = Source("salinity", Formula.parse(str(REFERENCE["salinity"])), source.scales, 1.0)
+        salinity = {**others, **found}.get("salinity", usual)
+        found["temperature"] = _conservative_temperature(found["temperature"], salinity, ocean)
+    return found
+
+
+def _absolute_salinity(given: Source, ocean: Ocean) -> Source:
     """Off the globe it is the reference salinity, which lacks the anomaly of the composition."""
     if _kind(given) not in _PRACTICAL:
         return given
@@ -58,7 +76,7 @@ def absolute_salinity(given: Source, ocean: Ocean) -> Source:
     return given.derived(rule, also="xyz" if isinstance(given.frame, Globe) else "")
 
 
-def conservative_temperature(given: Source, salinity: Source, ocean: Ocean) -> Source:
+def _conservative_temperature(given: Source, salinity: Source, ocean: Ocean) -> Source:
     """From a potential or an in-situ temperature, with the absolute salinity of that water."""
     if (kind := _kind(given)) not in (_POTENTIAL, _IN_SITU):
         return given

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,13 @@ from fe_swr.data.frame import Frame, Where
 from fe_swr.data.reading import Reading
 from fe_swr.data.request import FileField, Period, Wanted
 from fe_swr.errors import InputError, blaming
+from fe_swr.problem.fields import FieldRecord, Space
 from fe_swr.problem.scales import Scales
 
 InTime = Callable[[Any], Array]
 Rule = Callable[[Where], Callable[..., Array]]  # at some points, a function of fields' values
+# What a key gives of its field. A "rate" is a source of the field, and not the field itself.
+Role = Literal["coefficient", "initial", "rate", "forcing", "outside", "tide"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,8 @@ class Source:
     file: FileField | None = None
     frame: Frame = Frame()
     units: str | None = None  # of the case's values; None if it is dimensionless
+    space: Space = "corners"
+    role: Role = "coefficient"
 
     @property
     def title(self) -> str:
@@ -53,8 +58,8 @@ class Source:
 
     @property
     def is_outside(self) -> bool:
-        """Whether it is given for the sea beyond the boundary alone."""
-        return self.key.startswith(("open", "tide"))
+        """Whether it is given for what lies beyond a boundary alone."""
+        return self.role in ("outside", "tide")
 
     @property
     def is_zero(self) -> bool:
@@ -116,6 +121,14 @@ class Source:
         return self.given.direction(where, which)
 
 
+class FlowSources(NamedTuple):
+    """A source for each unknown of the flow."""
+
+    u: Source
+    v: Source
+    zeta: Source
+
+
 class _Derived:
     """A `Field` that a rule makes from some sources. It counts as read like the first."""
 
@@ -169,21 +182,39 @@ class Sources:
         self,
         key: str,
         given: float | Formula | FileField,
-        variables: str,
-        units: str,
-        size: float,
+        record: FieldRecord,
+        role: Role,
         change: Callable[[Array], Array] | None = None,
+        is_gauged: bool = False,
     ) -> Source:
-        """A field of some of x, y, z and t. In an SI case it is in `units`; `size` makes it 1."""
-        time, own_units = self.case.time, units if self.case.ocean else None
-        if not isinstance(given, FileField):
-            formula = given if isinstance(given, Formula) else Formula.parse(repr(given))
-            return Source(key, formula, self.scales, size, None, self.frame, own_units)
-        section, name = key.partition(".")[0], key.rpartition(".")[2]
-        start = time.start if section in ("initial", "forcing", "open") else None
-        period = Period(start, time.end if "t" in variables else None)
-        is_rate = section == "forcing" and not name.startswith(("wind", "pressure"))
-        wanted = Wanted(name, own_units, period, is_rate, takes_z="z" in variables)
-        with blaming(f"{key}: {given.title}"):
-            field = open_field(given, wanted, self.frame, change)
-        return Source(key, field, self.scales, size, given, self.frame, own_units)
+        """What a key gives. `change` is applied to a file's values before they are interpolated.
+
+        If it `is_gauged`, a file may hold one series in time, which serves for every place.
+        """
+        units, size = record.units, record.size
+        if role == "rate":
+            units, size = record.rate_units, size / self.scales.time
+        si_units = units if self.case.ocean else None
+        field: Formula | Field
+        if isinstance(given, FileField):
+            wanted = replace(self._wanted(record, role, si_units), takes_a_series=is_gauged)
+            with blaming(f"{key}: {given.title}"):
+                field = open_field(given, wanted, self.frame, change)
+        else:
+            field = given if isinstance(given, Formula) else Formula.parse(repr(given))
+        file = given if isinstance(given, FileField) else None
+        return Source(key, field, self.scales, size, file, self.frame, si_units, record.space, role)
+
+    def _wanted(self, record: FieldRecord, role: Role, units: str | None) -> Wanted:
+        time = self.case.time
+        start = None if role in ("coefficient", "tide") else time.start
+        end = time.end if role in ("rate", "forcing", "outside") else None
+        return Wanted(
+            record.name.lower(),
+            units,
+            Period(start, end),
+            is_rate=role == "rate",
+            takes_z="z" in record.axes,
+            is_of_the_sea=role in ("initial", "outside"),
+            takes_position=bool(record.axes),
+        )

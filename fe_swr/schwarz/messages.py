@@ -74,41 +74,47 @@ def converse(coroutine: Coroutine[T], answer: Answer) -> T:
         return end.value
 
 
-def in_lockstep(
-    coroutines: Mapping[int, Coroutine[T]], patches: Sequence[Patch], exchange: Exchange
-) -> tuple[dict[int, T], int]:
-    """Take this rank's subdomains' work to its end, together with all the others.
+class Lockstep:
+    """Takes this rank's subdomains' work to its end, together with all the others.
 
-    All say the same things in turn. Also give the count of rounds that crossed the interfaces.
+    All say the same things in turn. `rounds` counts those that crossed the interfaces.
     """
-    results: dict[int, T] = {}
 
-    def advance(replies: Mapping[int, Any]) -> dict[int, Said]:
-        said = {}
-        for index, coroutine in coroutines.items():
-            try:
-                said[index] = coroutine.send(replies[index])
-            except StopIteration as end:
-                results[index] = end.value
-        return said
+    def __init__(self, patches: Sequence[Patch], exchange: Exchange) -> None:
+        self._patches, self._exchange, self.rounds = patches, exchange, 0
 
-    replies: dict[int, Any] = dict.fromkeys(coroutines)
-    rounds = 0
-    while said := exchange.ranks.locally(partial(advance, replies)):
+    def __call__(self, coroutines: Mapping[int, Coroutine[T]]) -> dict[int, T]:
+        """What each subdomain's work gives."""
+        results: dict[int, T] = {}
+
+        def advance(replies: Mapping[int, Any]) -> dict[int, Said]:
+            said = {}
+            for index, coroutine in coroutines.items():
+                try:
+                    said[index] = coroutine.send(replies[index])
+                except StopIteration as end:
+                    results[index] = end.value
+            return said
+
+        replies: dict[int, Any] = dict.fromkeys(coroutines)
+        while said := self._exchange.ranks.locally(partial(advance, replies)):
+            replies = self._replies(said)
+        return results
+
+    def _replies(self, said: Mapping[int, Said]) -> dict[int, Any]:
         first, parcels = next(iter(said.values())), {}
         if isinstance(first, Peaks):
             peaks = np.max([own.values for own in said.values()], axis=0)
-            replies = dict.fromkeys(coroutines, exchange.ranks.largest(peaks))
-            continue
+            return dict.fromkeys(said, self._exchange.ranks.largest(peaks))
         for index, message in said.items():
-            for side, values in zip(patches[index].interfaces, message.values, strict=True):
+            for side, values in zip(self._patches[index].interfaces, message.values, strict=True):
                 parcels[side.neighbour, side.partner] = values
-        heard, rounds = exchange.send(first.name, parcels), rounds + 1
-        replies = {
+        heard = self._exchange.send(first.name, parcels)
+        self.rounds += 1
+        return {
             index: [heard[index, side] for side in range(len(message.values))]
             for index, message in said.items()
         }
-    return results, rounds
 
 
 class Replay:

@@ -7,9 +7,9 @@ crosses it, the values for ζ. Those are in mode 0 alone.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import Column
@@ -62,23 +62,43 @@ class Subdomain(Protocol):
 
 
 @runtime_checkable
-class Explicit(Subdomain, Protocol):
+class Staged(Subdomain, Protocol):
     """A subdomain that works before and after each linear step, and talks to its neighbours then.
 
-    `solve` does that work itself, with `answer` for the neighbours, unless `before` has been run.
-    The other methods take one macro step, from step number `first`, with all the subdomains.
+    `solve` does all of that alone. The stages take one macro step together with all the others,
+    so that only the linear steps need sweeps. What `prepare` gives is the subdomain's own affair.
     """
 
-    answer: Answer
+    def answered_by(self, answer: Answer) -> Subdomain:
+        """The same subdomain, whose `solve` has this in place of its neighbours."""
 
-    def before(self, state: State, first: int) -> Coroutine[None]:
-        """Work out the explicit terms of the first step. For now they serve the later ones too."""
+    def prepare(self, state: State, first: int) -> Coroutine[Any]:
+        """Work out the explicit terms of step number `first`. For now they serve the later ones."""
 
-    def rehearse(self, state: State, first: int, data: Array) -> Coroutine[None]:
+    def predict(self, prepared: Any, state: State, data: Array) -> Coroutine[Any]:
         """Work out those of the later steps, by stepping with provisional data."""
 
-    def after(self, state: State, first: int, parts: int) -> Coroutine[list[State]]:
-        """Complete the latest solve's states. The macro step has `parts` of the shortest step."""
+    def linear_steps(self, prepared: Any) -> Subdomain:
+        """The linear subdomain that has those terms as its loads."""
+
+    def finish(
+        self, prepared: Any, state: State, stepped: Sequence[State], parts: int
+    ) -> Coroutine[list[State]]:
+        """Complete the states of the linear steps. The shortest of all steps makes `parts`."""
 
     def diagnostics(self, state: State) -> dict[str, Array]:
         """What is saved beyond U and ζ, by name."""
+
+
+@runtime_checkable
+class Explicit(Staged, Protocol):
+    """The stages of version 0.1. Between `before` and `after`, `solve` takes the linear steps."""
+
+    def before(self, state: State, first: int) -> Coroutine[None]:
+        """See `prepare`."""
+
+    def rehearse(self, state: State, first: int, data: Array) -> Coroutine[None]:
+        """See `predict`."""
+
+    def after(self, state: State, first: int, parts: int) -> Coroutine[list[State]]:
+        """See `finish`."""

@@ -19,7 +19,7 @@ from fe_swr.simulation.setup.strategy import choose
 from fe_swr.theory import conditions
 
 if TYPE_CHECKING:
-    from fe_swr.fe.equations.terms import Term
+    from fe_swr.fe.equations.term import Term
 
 
 class Design(Decomposition):

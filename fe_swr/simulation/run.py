@@ -34,7 +34,7 @@ from fe_swr.simulation.simulation import Simulation
 from fe_swr.simulation.tuning import start
 
 if TYPE_CHECKING:
-    from fe_swr.fe.equations.terms import Term
+    from fe_swr.fe.equations.term import Term
 
 _LOG = logging.getLogger("fe_swr")
 _STAGES = {"setup": "fe_swr set-up", "solve": "fe_swr sweeps", "output": "fe_swr output"}

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from fe_swr.discrete.layout import Locator
-from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.partition.patch import Patch
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.protocol import Subdomain
@@ -27,7 +25,7 @@ def build(
 
     If `frictionless`, it has no drag on the bottom.
     """
-    problem = design.problem if index is None else design.problems[index]
+    problem = design.problem if index is None else design.problem_of(index)
     if frictionless:
         problem = problem.without_drag()
     if index not in design.models:
@@ -58,19 +56,18 @@ def _ours(
     linear = FiniteElements(problem, patch, own, condition, *options)
     if problem.full is None:
         return linear
-    from fe_swr.fe.stepping.full import FullEquations
+    from fe_swr.fe.stepping.released import WithReleasedStages
+    from fe_swr.fe.stepping.step import Coupling
 
+    terms, fluxes = design.terms, problem.surface.fluxes.keys() - {"freshwater"}
+    coupling = Coupling(
+        reference=design.reference,
+        unlike_sides=index is not None and design.has_unlike_sides,
+        flow_reads_tracers=problem.full.is_buoyant or bool(terms and terms.flow_reads_tracers),
+        terms_move_tracers=bool(fluxes or (terms and terms.act_on_tracers)),
+    )
     rate = 1 if index is None else design.rates[index]
-    return FullEquations(linear, problem.full, design.reference, own.steps, rate)
-
-
-def locator(base: BaseMesh) -> Locator:
-    """The function that finds positions in a base mesh. The slice needs no Firedrake for it."""
-    if base.dimension == 1:
-        return base.locate_on_slice
-    from fe_swr.fe.assembly import meshes
-
-    return meshes.locator(base)
+    return WithReleasedStages(linear, coupling, own.steps, rate)
 
 
 def team_of(design: Design, ranks: Ranks) -> Any:

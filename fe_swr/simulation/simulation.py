@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -17,14 +17,13 @@ from fe_swr.schwarz.acceleration.krylov import Operator
 from fe_swr.schwarz.acceleration.recycling import Recycler
 from fe_swr.schwarz.acceleration.transparent import Transparent, impulse_response
 from fe_swr.schwarz.iteration import History, Iteration
-from fe_swr.schwarz.messages import Replay, echo
+from fe_swr.schwarz.messages import Lockstep, Replay
 from fe_swr.schwarz.network import Network
-from fe_swr.schwarz.protocol import Explicit, Subdomain
+from fe_swr.schwarz.protocol import Staged, Subdomain
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.schwarz.sweep import Sweep
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.lockstep import MacroStep
 from fe_swr.simulation.observer import Listener, Report, SweepObserver
 from fe_swr.simulation.reference import Reference
 from fe_swr.theory.conditions import Condition
@@ -144,23 +143,30 @@ class Simulation:
         try:
             if reference := self.reference:
                 self.ranks.locally(lambda: reference.cover(first, macro_steps))
-            if not self._explicit or not self.design.is_split:
-                return self._iterate(self._sweep(first, macro_steps), watch, report)
+            if not self._staged or not self.design.is_split:
+                return self._iterate(
+                    self._sweep(self.subdomains, first, macro_steps), watch, report
+                )
             if macro_steps == 1 and self.design.has_nested_steps:
-                return self._macro_step_together(first, watch, report)
+                return self._macro_step(first, watch, report)
             replay = Replay(self.design.patches, self.ranks)
-            return self._iterate(self._sweep(first, macro_steps), watch, report, replay=replay)
+            alone = {
+                i: own.answered_by(partial(replay.answer, i)) for i, own in self._staged.items()
+            }
+            return self._iterate(
+                self._sweep(alone, first, macro_steps), watch, report, replay=replay
+            )
         except UnstableError as error:
             return History([math.nan], verdict="unstable", instability=error)
 
     @cached_property
-    def _explicit(self) -> dict[int, Explicit]:
-        return {i: own for i, own in self.subdomains.items() if isinstance(own, Explicit)}
+    def _staged(self) -> dict[int, Staged]:
+        return {i: own for i, own in self.subdomains.items() if isinstance(own, Staged)}
 
     def frame(self, index: int, state: State) -> Snapshot:
         """What is saved of one subdomain's state."""
         frame = dict(zip(("U", "zeta"), self.subdomains[index].layout.frame(state), strict=True))
-        return frame | self._explicit[index].diagnostics(state) if self._explicit else frame
+        return frame | self._staged[index].diagnostics(state) if self._staged else frame
 
     def _watch(
         self,
@@ -176,23 +182,43 @@ class Simulation:
         if frames is not None and is_saved(step, every, steps):
             frames[index, step] = self.frame(index, state())
 
-    def _macro_step_together(self, number: int, watch: Listener, report: Report | None) -> History:
-        """One macro step of the full equations, in which only the linear steps need sweeps."""
-        macro_step = MacroStep(
-            number, self._explicit, self.states, self.design.patches, self.network
+    def _macro_step(self, number: int, watch: Listener, report: Report | None) -> History:
+        """One macro step of the full equations. Its stages go in lockstep, but for the sweeps."""
+        staged, starts, rates = self._staged, self.states, self.design.rates
+        together = Lockstep(self.design.patches, self.network.exchange)
+
+        def sweep_with(prepared: Mapping[int, Any]) -> Sweep:
+            linear = {i: own.linear_steps(prepared[i]) for i, own in staged.items()}
+            return self._sweep(linear, number, 1)
+
+        prepared = together(
+            {i: own.prepare(starts[i], number * rates[i]) for i, own in staged.items()}
         )
-        macro_step.before()
-        sweep, data, sweeps, rehearsed = self._sweep(number, 1), None, 0, 0.0
-        if max(self.design.rates) > 1:
-            data, sweeps = self._provisional_data(sweep)
-            rehearsed = macro_step.rehearse(data)
-        history = self._iterate(sweep, _unheard, report, data)
+        guess, sweeps = None, 0
+        if max(rates) > 1:  # The later of a subdomain's steps need predicted states
+            guess, sweeps = self._provisional_data(sweep_with(prepared))
+            data = self.network.parts(guess, 1)
+            prepared = together(
+                {i: staged[i].predict(prepared[i], starts[i], data[i]) for i in staged}
+            )
+
+        stepped: dict[int, dict[int, Callable[[], State]]] = {index: {} for index in staged}
+
+        def keep(index: int, step: int, state: Callable[[], State]) -> None:
+            stepped[index][step] = state
+
+        history = self._iterate(sweep_with(prepared), keep, report, guess)
         if history.verdict != "not finite":
-            for index, states in macro_step.after().items():
+            flows = {i: [state() for state in own.values()] for i, own in stepped.items()}
+            stages = {
+                i: staged[i].finish(prepared[i], starts[i], flows[i], max(rates)) for i in staged
+            }
+            for index, states in together(stages).items():
                 self.states[index] = states[-1]
-                for step, state in enumerate(states, number * len(states) + 1):
+                for step, state in zip(stepped[index], states, strict=True):
                     watch(index, step, partial(replace, state))
-        history.exchanges, history.predictor = macro_step.rounds + sweeps, sweeps + rehearsed
+        history.exchanges = together.rounds + sweeps
+        history.predictor = sweeps + sum(rate - 1 for rate in rates) / sum(rates)
         return history
 
     def _provisional_data(self, sweep: Sweep) -> tuple[Array, int]:
@@ -203,16 +229,9 @@ class Simulation:
         swept, history = iteration.run(sweep, guess, SweepObserver(sweep, None, _unheard))
         return swept.data, len(history.residuals)
 
-    def _sweep(self, first: int, macro_steps: int) -> Sweep:
-        return Sweep(
-            self.network,
-            self.subdomains,
-            self.ranks,
-            self._stages(),
-            self.states,
-            first,
-            macro_steps,
-        )
+    def _sweep(self, subdomains: Mapping[int, Subdomain], first: int, macro_steps: int) -> Sweep:
+        stages = self._stages()
+        return Sweep(self.network, subdomains, self.ranks, stages, self.states, first, macro_steps)
 
     def _guess(self, sweep: Sweep) -> Array:
         schwarz = self.design.case.schwarz
@@ -235,8 +254,6 @@ class Simulation:
         guess: Array | None = None,
         replay: Replay | None = None,
     ) -> History:
-        for index, own in self._explicit.items():
-            own.answer = partial(replay.answer, index) if replay else echo
         observer = SweepObserver(sweep, self.reference, watch, report, replay)
         guess = self._guess(sweep) if guess is None else guess
         swept, history = self._iteration(sweep, not replay).run(sweep, guess, observer)

@@ -67,10 +67,17 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         notes.append(
             f"scales: length {unit.length:g} m, depth {unit.depth:g} m, speed {unit.speed:.4g} m/s"
         )
-    if case.mesh.file or case.outlined:
+    if case.mesh.file or case.outlined or case.markers:
         notes.append(
             f"boundary: {len(whole.open)} open edges, {len(whole.wall)} walls"
             + f", {len(whole.clamped)} clamped" * bool(len(whole.clamped))
+        )
+    for marker, river in design.problem.rivers.items():
+        area = f"{river.section * unit.depth * unit.length ** (whole.dimension - 1):.4g}"
+        notes.append(
+            f"{marker.table}: {len(whole.boundaries[marker])} edge(s), with a cross-section of "
+            + area
+            + (" m²" if whole.dimension == 2 else " m") * bool(case.ocean)
         )
     if whole.depth is not None:
         low, high = unit.depth * whole.depth.min(), unit.depth * whole.depth.max()
@@ -147,7 +154,7 @@ def _sizes(design: Design) -> list[dict[str, Any]]:
 def _resolution_warnings(design: Design) -> list[str]:
     problem, found = design.problem, {}
     equations, turning = problem.equations, abs(problem.equations.coriolis)
-    sheared = equations.drag or not all(source.is_zero for source in problem.on_surface)
+    sheared = equations.drag or problem.surface.has_wind
     for patch, own in zip(design.patches, design.resolutions, strict=True):
         h, dt = float(patch.mesh.widths.max()) / own.degree, problem.end / own.steps
         speed = math.hypot(*equations.current)

@@ -20,6 +20,7 @@ from fe_swr.problem.sources import Source, vector_at
 from fe_swr.simulation.design import Design
 
 _EDGES = {"wall": ("0.1", 1.0), "open": ("tab:blue", 3.0), "clamped": ("tab:red", 3.0)}
+_EDGES |= {"river": ("tab:green", 3.0)}
 _TINTS = "azure", "cornsilk", "honeydew", "mistyrose", "lavender"  # of the subdomains
 _SECTION = np.linspace(-1, 0, 41)  # the σ at which a slice is drawn
 
@@ -104,7 +105,7 @@ class _Sea:
 
     def _edges(self, sheet: Sheet, base: BaseMesh, kind: str) -> list[Any]:
         """Those of one kind as lines; an end of the slice is one from the bottom to the top."""
-        vertices = base.vertices(getattr(base, kind))
+        vertices = base.vertices(base.of_kind(kind))
         if not self.is_slice:
             return list(sheet.shown.points[vertices])
         ends = zip(
@@ -117,7 +118,10 @@ class _Sea:
 
         A vector is a complex number, along the mesh's own x and y.
         """
-        cells = np.unique(base.outer[:, 0]) if quantity.is_outside else np.arange(len(base.cells))
+        cells = np.arange(len(base.cells))
+        if quantity.is_outside:
+            markers = map(self._design.problem.markers_of, quantity.parts)
+            cells = np.unique(base.marked(set.intersection(*map(set, markers)))[:, 0])
         found = np.full(
             (len(base.cells), len(sigma)), np.nan, complex if quantity.parts[1:] else float
         )
@@ -226,12 +230,14 @@ def draw_inputs(design: Design, folder: Path) -> list[Path]:
         views += [(quantity, sigma, 0.0, word) for sigma, word in levels]
     made.append(_figure(sea, views, 3, folder / "start.png"))
 
-    forcing = [problem.wind_speed, problem.wind, [problem.pressure] if problem.pressure else []]
+    air = problem.surface
+    forcing = [air.wind_speed, air.wind, *([own] for own in air.sources if own not in air.winds)]
     forcing += [problem.forcing[:2], problem.forcing[2:], *([own.source] for own in tracers)]
-    outside = [problem.outside[:2], problem.outside[2:], *([own.outside] for own in tracers)]
-    outside += [[source] for tide in problem.tides for source in (tide.amplitude, tide.phase)]
-    if len(design.whole.outer):
-        forcing += [parts for parts in outside if any(source.is_outside for source in parts)]
+    seas = (own for marker, own in problem.seas.items() if marker in design.whole.boundaries)
+    outside: list[Sequence[Source]] = []
+    for own in seas:
+        outside += [own.flow[:2], *((each,) for each in (*own.drivers[2:], *own.tracers.values()))]
+    forcing += [parts for parts in dict.fromkeys(outside) if _Quantity(parts).is_outside]
     views = []
     for quantity in _quantities(sea, forcing):
         times = [0.0, problem.end] if quantity.depends_on("t") else [0.0]

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.polygons import Polygons, saved_mesh
+from fe_swr.data.polygons import Polygons
+from fe_swr.data.results import SavedGroup
 from fe_swr.errors import InputError
 from fe_swr.output.pictures.rulers import unwrapping
 from fe_swr.output.result import Result, groups_of, seconds_of
 
 
-def _polygons(group: Any, unwrapped: Callable[[Array], Array]) -> Polygons:
-    y, faces = (group[name].values if name in group else None for name in ("y", "face_nodes"))
-    return Polygons(*saved_mesh(unwrapped(group.x.values), y, faces, 2 * np.diff(group.x).max()))
+def _polygons(saved: SavedGroup, unwrapped: Callable[[Array], Array]) -> Polygons:
+    points, cells = saved.polygons(half_width=np.diff(saved.points[:, 0]).max())
+    return Polygons(np.column_stack([unwrapped(points[:, 0]), points[:, 1]]), cells)
 
 
 def _lines(given: Any, points: Array, spacing: float) -> Array:
@@ -48,11 +49,12 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
     import xarray
 
     groups = list(groups_of(result.fields).values())
-    is_slice = "y" not in groups[0].variables
+    grids = list(map(SavedGroup, groups))
+    is_slice = grids[0].is_slice
     if is_slice and y is not None:
         raise InputError("regrid: a slice has no y")
     unwrapped = unwrapping(groups[0].x.units, np.hstack([group.x.values for group in groups]))
-    meshes = [_polygons(group, unwrapped) for group in groups]
+    meshes = [_polygons(grid, unwrapped) for grid in grids]
     spacings = [np.median(np.ptp(own.points[own.cells], axis=1), axis=0) for own in meshes]
     corners, spacing = np.vstack([own.points for own in meshes]), np.min(spacings, axis=0)
     x = _lines(x, corners[:, 0], spacing[0])
@@ -61,9 +63,9 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
     rows = _saved_rows(groups, times)
 
     found: dict[str, Any] = {}
-    for group, mesh, own_rows in zip(groups, meshes, rows, strict=True):
+    for grid, mesh, own_rows in zip(grids, meshes, rows, strict=True):
         cells = mesh.locate(positions, reach=0.0)
-        inside, group = np.flatnonzero(cells >= 0), group.isel(time=own_rows)
+        inside, group = np.flatnonzero(cells >= 0), grid.group.isel(time=own_rows)
         levels = {name: groups[0][name].values for name in ("z", "layer") if name in group.dims}
         if group.sizes["z"] != groups[0].sizes["z"]:
             group = group.interp(levels, kwargs={"fill_value": "extrapolate"})
@@ -74,9 +76,9 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
             if "time" not in leading or len(leading) == own.ndim:
                 continue
             values = own.values.reshape(-1, int(np.prod(own.shape[len(leading) :])))
-            weights = on_cells if {"face", "x_cell"} & set(own.dims) else on_vertices
-            if is_slice and weights is on_vertices:
-                values = np.tile(values, 2)
+            weights = on_cells
+            if not grid.is_on_cells(name):
+                weights, values = on_vertices, grid.on_polygons(values)
             shape = (*own.shape[: len(leading)], len(y), len(x))
             kept = {key: own.attrs[key] for key in ("units", "long_name") if key in own.attrs}
             found.setdefault(name, ((*leading, "y", "x"), np.full(shape, np.nan), kept))

@@ -7,10 +7,9 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.errors import NotConvergedError
-from fe_swr.mesh import shapes
+from fe_swr.mesh.locate import depths_at, locate
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.schemes import locator
 from fe_swr.simulation.summary import explain
 from fe_swr.simulation.tuning import start
 from fe_swr.theory.exact import Exact, fourier_series, from_fields
@@ -21,10 +20,7 @@ def exact_solution(design: Design) -> Exact | None:
     whole = design.whole
 
     def depth(positions: Array) -> Array:
-        cells, reference = locator(whole)(positions)
-        return (shapes.basis(whole.shape, 1, reference) * whole.depths[whole.cells[cells]]).sum(
-            axis=1
-        )
+        return depths_at(whole, *locate(whole, positions))
 
     if design.problem.exact:
         return from_fields(design.problem.exact, None if whole.depth is None else depth)
@@ -65,7 +61,7 @@ class Solution:
         owner = np.zeros(len(whole.cells), dtype=int)
         for index, patch in enumerate(self.design.patches):
             owner[patch.whole_cells] = index
-        owner = owner[locator(whole)(positions)[0]]
+        owner = owner[locate(whole, positions)[0]]
         for index in np.unique(owner):
             layout, mine = self.layouts[index], owner == index
             probe = layout.probe(*layout.locate(positions[mine]), z)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data import calendars
-from fe_swr.data.description import Times
+from fe_swr.data.description import Times, require_distinct
 from fe_swr.data.netcdf import numbers_in, numbers_of, text_of
 from fe_swr.data.request import FileField, Wanted
 from fe_swr.data.resolve.producers import TIME_ORIGINS
@@ -78,7 +78,7 @@ def _as_counted(variable: Any, values: Array) -> Times:
     bounds = variable.group().variables.get(text_of(variable, "bounds"))
     edges = np.append(values, [] if bounds is None else numbers_in(bounds))
     if not np.isfinite(edges).any():
-        raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
+        raise InputError(f"the coordinate '{variable.name}' has only missing values")
     return Times("undated", values, (float(np.nanmin(edges)), float(np.nanmax(edges))))
 
 
@@ -89,8 +89,7 @@ def _mapped(times: Times, change: Callable[[Array], Array]) -> Times:
 
 def as_yearly(dated: Times) -> Times:
     """The same times of the year, in any year."""
-    if not np.isfinite(dated.values).all():
-        raise InputError("its time coordinate has missing or repeated values")
+    require_distinct(dated.values, "its time coordinate")
     months = calendars.to_months(dated.values, dated.calendar) % 12
     return Times("yearly", months, (0, 12), dated.calendar)
 

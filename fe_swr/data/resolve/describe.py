@@ -33,8 +33,8 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
         found = Coordinates(field, shared | own, request, wanted.si)
         meaning = variable.meaning_of(field, request, wanted.name)
         placed = positions.positions_of(found, mesh_crs)
-        if found.vertical and not wanted.takes_z:
-            raise InputError(f"'{field.name}' depends on z, which this key cannot")
+        if found.vertical:
+            wanted.require_z_allowed(field.name)
         levels = vertical.levels_of(found, placed.dimensions)
         records, times = _records(found, shared, wanted)
         notices = list(_about_one_level(found)) if wanted.takes_z and not levels else []
@@ -46,11 +46,10 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
             )
         # CROCO names its stresses eastward and northward, though they lie along its grid.
         may_be_turned = bool(request.standard_name) or not found.staggered
-        is_bottom = wanted.name == "depth"
         return Description(
             variable=field.name,
             meaning=meaning,
-            positive=variable.sign_of_bottom(field, request, meaning) if is_bottom else None,
+            positive=variable.sign_of(field, request, meaning, wanted.name),
             on_compass=may_be_turned and variable.is_on_compass(field, meaning),
             positions=placed,
             levels=levels,

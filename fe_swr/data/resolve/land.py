@@ -14,7 +14,6 @@ from fe_swr.data.resolve.coordinates import Coordinates
 from fe_swr.data.resolve.producers import ROMS, ROMS_MASKS
 from fe_swr.errors import InputError
 
-_OF_THE_SEA = ("u", "v", "zeta", "temperature", "salinity")  # The air has values over land too
 _STANDARD_NAMES = ("sea_binary_mask", "land_binary_mask")
 _LAND_IS_ONE = r"land_?mask|lsm|land"
 
@@ -24,7 +23,7 @@ def mask_of(found: Coordinates, wanted: Wanted, horizontal: tuple[str, ...]) -> 
     named = found.request.mask
     if isinstance(named, str):
         variable = variable_named(found.variables, named)
-    elif named or (named is None and wanted.name in _OF_THE_SEA and not wanted.is_rate):
+    elif named or (named is None and wanted.is_of_the_sea):
         variable = _own_mask(found)
     else:
         variable = None

@@ -9,8 +9,8 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data import ugrid
-from fe_swr.data.description import DEGREES, Axis, Curved, Lines, Positions, Unstructured
-from fe_swr.data.frame import from_degrees_to, near_longitude, read_crs
+from fe_swr.data.description import Axis, Curved, Lines, Positions, Unstructured, require_distinct
+from fe_swr.data.frame import DEGREES, from_degrees_to, near_longitude, read_crs
 from fe_swr.data.netcdf import numbers_in, text_of
 from fe_swr.data.resolve.coordinates import Coordinates, Line, indices_alone, only, role_of
 from fe_swr.data.resolve.mapping import in_metres, mapping_of
@@ -115,8 +115,7 @@ def _may_be(variable: Any, in_degrees: bool) -> bool:
 def _axis(found: Coordinates, line: Line, dimension: str, crs: Any) -> Axis:
     variable, in_degrees = line.variable, bool(crs and crs.is_geographic)
     is_longitude = in_degrees and line.role in ("x", "longitude")
-    if not np.isfinite(line.values).all() or len(np.unique(line.values)) < len(line.values):
-        raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
+    require_distinct(line.values, f"the coordinate '{variable.name}'")
     given = in_metres(line.values, variable, crs, found.si)
     if is_longitude and np.ptp(unwrapped := np.unwrap(given, period=360)):
         given = unwrapped  # It may jump by a turn, and then hold both -180 and 180

@@ -34,6 +34,13 @@ _STANDARD_NAMES = {
     "temperature": ["sea_water_(potential_|conservative_)?temperature"],
     "salinity": ["sea_water_(practical_|absolute_|reference_)?salinity"],
     "pressure": ["air_pressure_at_(mean_)?sea_level", "air_pressure.*|surface_air_pressure"],
+    "heat_flux": ["surface_(downward|upward)_heat_flux_in_(sea_water|air)"],
+    "shortwave": [
+        "surface_net_(downward|upward)_shortwave_flux",
+        "(net_downward|downwelling)_shortwave_flux_(at_sea_water_surface|in_sea_water)",
+    ],
+    "freshwater": ["surface_(downward|upward)_water_flux", "water_flux_(into|out_of)_sea_water"],
+    "discharge": ["water_volume_transport_(in_river_channel|into_sea_water_from_rivers)"],
 }
 _NAMES = {  # beside the key's own
     "zeta": "ssh|sla|eta|elev(ation)?",
@@ -42,6 +49,7 @@ _NAMES = {  # beside the key's own
     "salinity": "salt|sal",
     "amplitude": "amp|ha",
     "phase": "pha|hg",
+    "discharge": "q|(river_?)?(flow|discharge|transport)|streamflow",
 }
 # The kinds of temperature and salinity, by words in a long name.
 _KINDS = {
@@ -118,7 +126,7 @@ def meaning_of(variable: Any, request: FileField, key: str) -> Meaning:
     if (producer := producer_of(variable)) and (habitual := _habitual(variable)):
         if text_of(variable, "GRIB_uvRelativeToGrid") == "1":
             habitual = habitual.replace("eastward", "x").replace("northward", "y")
-        return Meaning(habitual, f"the habits of {producer.name}")
+        return Meaning(habitual, f"the habits of {producer.name}", producer.name)
     if name := standard_name_of(variable):
         return Meaning(name, "its standard name")
     title = text_of(variable, "long_name").lower()
@@ -133,8 +141,10 @@ def meaning_of(variable: Any, request: FileField, key: str) -> Meaning:
     return Meaning("", "")
 
 
-def sign_of_bottom(variable: Any, request: FileField, meaning: Meaning) -> str | None:
-    """Whether its values count "up" or "down"; None if nothing tells."""
+def sign_of(variable: Any, request: FileField, meaning: Meaning, key: str) -> str | None:
+    """Whether a bottom or a flux through the surface counts "up" or "down"; else None."""
+    if key not in ("depth", "heat_flux", "shortwave", "freshwater"):
+        return None
     if request.positive:
         return request.positive
     if stated := text_of(variable, "positive").lower():
@@ -144,8 +154,14 @@ def sign_of_bottom(variable: Any, request: FileField, meaning: Meaning) -> str |
                 "`positive` beside `file`"
             )
         return stated
+    if key == "depth":
+        return _sign_of_bottom(variable, meaning)
+    return "up" if re.search("upward|out_of|evaporation", meaning.standard_name) else None
+
+
+def _sign_of_bottom(variable: Any, meaning: Meaning) -> str | None:
     words = f"{variable.name} {text_of(variable, 'long_name')}".lower()
-    if meaning.evidence.endswith(GMT.name) and ("depth" in words or not _has_negatives(variable)):
+    if meaning.producer == GMT.name and ("depth" in words or not _has_negatives(variable)):
         return None  # GMT calls any values z, and a relief with a sea has some below zero
     for title in meaning.standard_name, words:
         if "depth" in title:
@@ -165,7 +181,7 @@ def _has_negatives(variable: Any) -> bool:
 def is_on_compass(variable: Any, meaning: Meaning) -> bool:
     """Whether a vector's component points east or north. If nothing tells, it is along the grid."""
     words = f"{variable.name} {text_of(variable, 'long_name')}".lower()
-    if meaning.evidence.startswith("the habits") and re.search("eastward|northward", words):
+    if meaning.producer and re.search("eastward|northward", words):
         return True  # It has been turned since its producer wrote it
     for title in meaning.standard_name.lower(), words:
         if re.search("eastward|northward|zonal|meridional", title):

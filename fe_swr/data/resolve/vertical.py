@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.description import Axis, Terrain
+from fe_swr.data.description import Axis, Terrain, require_distinct
 from fe_swr.data.netcdf import numbers_in, numbers_of, text_of
 from fe_swr.data.resolve.coordinates import Coordinates, Line, indices_alone, only
 from fe_swr.data.resolve.producers import ROMS_LEVELS, ROMS_TERMS
@@ -55,8 +55,7 @@ def _fixed(found: Coordinates, line: Line, dimension: str) -> Axis:
         return converted(values, units, "m" if found.si else None, variable.name)
 
     given = in_metres(line.values)
-    if not np.isfinite(given).all() or len(np.unique(given)) < len(given):
-        raise InputError(f"the coordinate '{variable.name}' has missing or repeated values")
+    require_distinct(given, f"the coordinate '{variable.name}'")
     sign = _upwards(variable, given, found.request.positive)
     order = np.argsort(sign * given)
     points = sign * given[order]

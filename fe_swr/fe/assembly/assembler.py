@@ -1,4 +1,4 @@
-"""Assembles integrals into dimensionless SciPy matrices and NumPy vectors, in a layout's order."""
+"""Assembles integrals into dimensionless SciPy matrices, in a layout's order."""
 
 from __future__ import annotations
 
@@ -11,17 +11,24 @@ import firedrake as fd
 import loopy
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
 from scipy import sparse
 from ufl.algorithms import extract_coefficients
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.discrete.column import Column, in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.column import Column
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, padded, picking
-from fe_swr.fe.assembly.meshes import FIRST_INTERFACE
+from fe_swr.fe.assembly.labels import kind_of
 from fe_swr.fe.assembly.spaces import Space
-from fe_swr.fe.assembly.symbols import BOTTOM, TOP, Integral, Symbols, label_of, replaced, zeros
+from fe_swr.fe.assembly.symbols import (
+    BOTTOM,
+    TOP,
+    Integral,
+    Symbols,
+    label_of,
+    replaced,
+    with_degree,
+    zeros,
+)
 from fe_swr.fe.equations.variables import Fields
 
 U, UBAR, ZETA = range(3)  # the parts of `Fields`
@@ -60,24 +67,15 @@ class Assembler:
     def __init__(self, symbols: Symbols, integrals: Iterable[Integral], level: bool = True) -> None:
         self.symbols, self.spaces = symbols, symbols.spaces
         self._kept: dict[Hashable, Callable[[], Sparse]] | None = None
-        self._flat = level and self.spaces.one_layer
+        degree, flat = symbols.s.degree, level and self.spaces.one_layer
         self._integrals = [
-            (self._with_degree(integral), set(extract_coefficients(integral.integrand())))
+            (with_degree(integral, degree, flat), set(extract_coefficients(integral.integrand())))
             for integral in integrals
-            if label_of(integral) in (None, *self.spaces.labels)
         ]
 
     def keep_blocks(self) -> None:
         """From now on make each block's forms once, and assemble again only those on interfaces."""
         self._kept = self._kept or {}
-
-    def _with_degree(self, integral: Integral) -> Integral:
-        """By default the rule is exact for a mass matrix on any cell."""
-        usual = 2 * self.spaces.layout.velocity.degree + 1
-        degree = integral.metadata().get("quadrature_degree", usual)
-        if self._flat and isinstance(degree, int):
-            degree = (degree, 1)
-        return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": degree})
 
     def separated(
         self,
@@ -196,15 +194,11 @@ class Assembler:
         for label, group in by_label.items():  # One by one, so that few forms serve every patch
             if not replaced(group, symbols.vanishing):
                 continue
-            if (label or 0) >= FIRST_INTERFACE:
+            if label and kind_of(label) == "interface":
                 on_interfaces.append(ufl.Form(group))
             else:
                 fixed = added(fixed, matrix(ufl.Form(group)))
         return lambda: added(fixed, *map(matrix, on_interfaces))
-
-    def residual(self) -> Residual:
-        """The integrals as they stand, for any state and time."""
-        return Residual(self.symbols, [integral for integral, _ in self._integrals])
 
 
 def _renumbered(matrix: Sparse, rows: Space, columns: Space) -> Sparse:
@@ -226,37 +220,3 @@ def _renumbered(matrix: Sparse, rows: Space, columns: Space) -> Sparse:
 def _kind(integral: Integral) -> str:
     kind = integral.integral_type()
     return kind if kind in (TOP, BOTTOM) else "column"
-
-
-class Residual:
-    """Assembles integrals on the whole mesh, with a state's values in its Functions."""
-
-    def __init__(self, symbols: Symbols, integrals: Sequence[Integral]) -> None:
-        self.symbols, self._parts = symbols, {}
-        for part, (test, space) in enumerate(
-            zip(symbols.test, symbols.spaces.of_fields, strict=True)
-        ):
-            mapping = zeros(symbols.test) | {test: fd.TestFunction(space.functions)}
-            if tested := replaced(integrals, mapping):
-                vector = fd.Cofunction(space.functions.dual())
-                self._parts[part] = get_assembler(ufl.Form(tested)), vector
-
-    def __call__(self, state: State, t: float) -> State:
-        """The residual against each vertical mode and each χ."""
-        symbols, spaces = self.symbols, self.symbols.spaces
-        modes = spaces.layout.column.modes
-        values = in_depth(modes, state.velocity), state.velocity[:, 0], state.zeta
-        for space, function, array in zip(spaces.of_fields, symbols.state, values, strict=True):
-            space.fill(function, symbols.units[function] * array)
-        symbols.s.t.assign(t * spaces.scales.time)
-        result = spaces.layout.zero()
-        for part, (assembler, vector) in self._parts.items():
-            found = spaces.of_fields[part].summed(assembler.assemble(tensor=vector))
-            found *= symbols.units[symbols.test[part]]
-            if part == U:
-                result.velocity[:] += in_depth(modes.T, found.reshape(result.velocity.shape))
-            elif part == UBAR:
-                result.velocity[:, 0] += found.reshape(-1, 2)
-            else:
-                result.zeta[:] = found
-        return result

@@ -3,19 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from fe_swr.arrays import Array, Sparse
+from fe_swr.arrays import Array, Sparse, slices
 from fe_swr.discrete import mortar
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.kronecker import Pair, components, keeping, picking
-from fe_swr.fe.assembly.meshes import interface_labels
-from fe_swr.fe.equations.terms import Equation
+from fe_swr.fe.equations.term import Equation
+from fe_swr.mesh.partition.patch import Interface
 from fe_swr.schwarz.protocol import Border
 from fe_swr.theory.conditions import Condition
+
+
+class _Run(NamedTuple):
+    """One interface's data for U or for Z."""
+
+    rows: Array  # of this side's traces
+    maps: mortar.Maps  # between those and the data's entries
+    is_read: Array  # for each entry
+    is_velocity: bool
+
+    @classmethod
+    def of(cls, rows: Array, is_read: Array, maps: mortar.Maps | None, is_velocity: bool) -> _Run:
+        """`is_read` is for each row. A mortar's entry is read if the row nearest to it is."""
+        if maps is None:
+            return cls(rows, mortar.Maps(*[sparse.eye_array(len(rows))] * 2), is_read, is_velocity)
+        return cls(rows, maps, is_read[abs(maps.embedding).argmax(axis=0)], is_velocity)
 
 
 class InterfaceData:
@@ -36,45 +53,41 @@ class InterfaceData:
         self._layout = layout = spaces.layout
         self._split = 2 * layout.velocity.size
         self._size = self._split + layout.zeta.size
-        self._labels = interface_labels(layout.patch)
+        self._labels = spaces.labels.of_interfaces
         self._space = spaces.surface  # of Z
         if condition.kind == "paper" and layout.patch.mesh.dimension == 2:
             # B^ζ = u0 ζ + ū varies along a facet as U does.
             self._space = spaces.discontinuous(layout.velocity.degree)
-        self._slots: list[slice] = []  # of each interface, in `entries`
-        self._maps: list[mortar.Maps] = []  # of each run of entries
-        self.entries, self.is_velocity, self.border = self._entries(current, walled)
+        runs = [self._runs(own, current, walled) for own in layout.patch.interfaces]
+        every = [run for own in runs for run in own]
+        self._maps = [run.maps for run in every]
+        self._slots = slices([sum(len(run.rows) for run in own) for own in runs])  # in `entries`
+        self.entries = np.concatenate([np.zeros(0, dtype=int), *(run.rows for run in every)])
 
-    def _entries(self, current: tuple[float, float], walled: Array) -> tuple[Array, Array, Border]:
-        """The rows; and of the data's entries, which are velocities, and their border."""
-        layout, none = self._layout, np.zeros(0, dtype=bool)
-        rows, read, is_velocity, slots = [np.zeros(0, dtype=int)], [none], [none], []
+        is_read = np.concatenate([np.zeros(0, dtype=bool), *(run.is_read for run in every)])
+        counts = [len(run.is_read) for run in every]
+        self.is_velocity = np.repeat([run.is_velocity for run in every], counts).astype(bool)
+        receives = np.tile(is_read, (layout.column.size, 1))
+        receives[1:] &= self.is_velocity  # A baroclinic mode has no Z
+        slots = slices([sum(len(run.is_read) for run in own) for own in runs])
+        self.border = Border(layout.column, slots, receives)
 
-        def add(own: Array, is_read: Array, maps: mortar.Maps | None) -> None:
-            rows.append(own)
-            read.append(is_read if maps is None else is_read[abs(maps.embedding).argmax(axis=0)])
-            is_velocity.append(np.full(len(read[-1]), own[0] < self._split))
-            self._maps.append(maps or mortar.Maps(*[sparse.eye_array(len(own))] * 2))
-
-        for interface in layout.patch.interfaces:
-            first_row, first_entry = sum(map(len, rows)), sum(map(len, read))
-            facets, joint = interface.facets, interface.mortar
-            own, maps = components(layout.velocity.on(facets, interface.flipped)), None
-            if joint:
-                scalar = mortar.maps(layout.velocity, interface, joint.degree)
-                maps = mortar.Maps(*(np.kron(matrix, np.eye(2)) for matrix in scalar))
-            add(own, np.isin(own, walled, invert=True), maps)
-            if (speed := layout.patch.mesh.crossing(facets, current)).any():
-                own = self._split + self._space.nodes.on(facets, interface.flipped)
-                if joint:
-                    maps = mortar.maps(self._space.nodes, interface, joint.zeta_degree)
-                add(own, np.repeat(speed < 0, len(own) // len(speed)), maps)
-            self._slots.append(slice(first_row, sum(map(len, rows))))
-            slots.append(slice(first_entry, sum(map(len, read))))
-        receives = np.tile(np.concatenate(read), (layout.column.size, 1))
-        receives[1:] &= np.concatenate(is_velocity)
-        border = Border(layout.column, tuple(slots), receives)
-        return np.concatenate(rows), np.concatenate(is_velocity), border
+    def _runs(
+        self, interface: Interface, current: tuple[float, float], walled: Array
+    ) -> list[_Run]:
+        """An interface's data for U; and, if the current crosses it, those for Z."""
+        layout, facets, joint = self._layout, interface.facets, interface.mortar
+        rows, maps = components(layout.velocity.on(facets, interface.flipped)), None
+        if joint:
+            scalar = mortar.maps(layout.velocity, interface, joint.degree)
+            maps = mortar.Maps(*(np.kron(matrix, np.eye(2)) for matrix in scalar))
+        runs = [_Run.of(rows, np.isin(rows, walled, invert=True), maps, is_velocity=True)]
+        if (speed := layout.patch.mesh.crossing(facets, current)).any():
+            rows = self._split + self._space.nodes.on(facets, interface.flipped)
+            maps = mortar.maps(self._space.nodes, interface, joint.zeta_degree) if joint else None
+            is_inflow = np.repeat(speed < 0, len(rows) // len(speed))
+            runs.append(_Run.of(rows, is_inflow, maps, is_velocity=False))
+        return runs
 
     @property
     def _has_mortar(self) -> bool:

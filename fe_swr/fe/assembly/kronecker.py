@@ -161,7 +161,10 @@ class Pair(NamedTuple):
         return Pair(*(sparse.csr_array(matrix[rows][:, columns]) for matrix in self))
 
 
-def by_mode(state: State) -> Array:
-    """A state as [mode, row], for a `Pair`."""
-    velocity = state.velocity.swapaxes(0, 1).reshape(state.velocity.shape[1], -1)
-    return np.hstack([velocity, np.pad(state.zeta[None], ((0, len(velocity) - 1), (0, 0)))])
+def by_mode(state: State, modes: int) -> Array:
+    """A state, which may have only its first mode, as [mode, row] for a `Pair`."""
+    (nodes, given, _), split = state.velocity.shape, 2 * len(state.velocity)
+    rows = np.zeros((modes, split + len(state.zeta)))
+    rows[:given, :split] = state.velocity.swapaxes(0, 1).reshape(given, 2 * nodes)
+    rows[0, split:] = state.zeta
+    return rows

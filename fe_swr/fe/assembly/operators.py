@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache, cached_property
-from typing import get_args
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,19 +15,31 @@ from fe_swr.discrete.layout import Layout
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.interfaces import InterfaceData
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, keeping, picking
-from fe_swr.fe.assembly.meshes import FIRST_PERIODIC
 from fe_swr.fe.assembly.spaces import Spaces
-from fe_swr.fe.assembly.symbols import Integral, Symbols, integrals_of
-from fe_swr.fe.equations import terms
+from fe_swr.fe.assembly.symbols import Integral, Symbols
+from fe_swr.fe.assembly.term_list import OwnParts, TermList
+from fe_swr.fe.equations.term import Equation
+from fe_swr.fe.equations.terms import terms_of
 from fe_swr.fe.equations.variables import Fields
-from fe_swr.fe.user.own_terms import OwnTerms, Sorted
 from fe_swr.problem.problem import Problem
 from fe_swr.theory.conditions import Condition
 
 
-def _built_in(symbols: Symbols, equation: terms.Equation) -> list[tuple[terms.Term, Integral]]:
-    listed = [term for term in terms.TERMS if term.equation == equation]
-    return [(term, part) for term in listed for part in integrals_of(term.form(symbols.s))]
+class _Implicit(NamedTuple):
+    """The implicit integrals of the step."""
+
+    separable: list[Integral]
+    inseparable: list[Integral]
+
+    @classmethod
+    def of(cls, terms: TermList) -> _Implicit:
+        found = cls([], [])
+        for term, integral in terms.parts("implicit", "step", "volume"):
+            is_level = terms.symbols.in_height.isdisjoint(
+                extract_coefficients(integral.integrand())
+            )
+            (found.separable if term.separates and is_level else found.inseparable).append(integral)
+        return found
 
 
 class Operators:
@@ -38,13 +50,13 @@ class Operators:
     """
 
     def __init__(
-        self, layout: Layout, problem: Problem, condition: Condition, own: OwnTerms | None = None
+        self, layout: Layout, problem: Problem, condition: Condition, own: OwnParts | None = None
     ) -> None:
         self.layout, self._problem, self._condition, self._own = layout, problem, condition, own
         self.split = 2 * layout.velocity.size  # the first row of ζ
         self.size = self.split + layout.zeta.size
-        self.symbols = Symbols(Spaces(layout, problem, one_layer=True), problem, condition)
-        self._on_layer = self._sorted(self.symbols)
+        self.terms = self._terms_on(Spaces(layout, problem, one_layer=True))
+        self.symbols, self._on_layer = self.terms.symbols, _Implicit.of(self.terms)
         self._assembler = cache(self._new_assembler)
         self.walled = self._walled()
         self.data = InterfaceData(
@@ -61,7 +73,7 @@ class Operators:
         """Change to another of the paper's conditions."""
         self._condition = condition
         self.symbols.retune(condition, self._problem.scales.speed)
-        for equation in get_args(terms.Equation):
+        for equation in "step", "update", "guess":
             self._assembler(equation).keep_blocks()
         vars(self).pop("extruded", None)
         self.stiffness = self._stiffness()
@@ -74,22 +86,19 @@ class Operators:
             mean=added(stiffness.mean, self._across_periods(self._assembler("step"), self.size)),
         )
 
-    def _sorted(self, symbols: Symbols) -> Sorted:
-        """The integrals of the step: the user's, and the built-in ones."""
-        found = self._own.sorted(symbols) if self._own else Sorted()
-        for term, integral in _built_in(symbols, "step"):
-            level = not symbols.in_height & set(extract_coefficients(integral.integrand()))
-            (found.separable if term.separates and level else found.inseparable).append(integral)
-        return found
+    def _terms_on(self, spaces: Spaces) -> TermList:
+        symbols = Symbols(spaces, self._problem, self._condition)
+        return TermList(symbols, terms_of(self._problem), self._own)
 
-    def _new_assembler(self, equation: terms.Equation) -> Assembler:
+    def _new_assembler(self, equation: Equation) -> Assembler:
         if equation == "step":
             return Assembler(self.symbols, self._on_layer.separable)
-        return Assembler(self.symbols, [part for _, part in _built_in(self.symbols, equation)])
+        parts = self.terms.parts("implicit", equation)
+        return Assembler(self.symbols, [part.integral for part in parts])
 
-    def acting_on(self, inputs: Fields) -> KroneckerOperator:
-        """The separable terms' operator on some of the fields, in the free rows."""
-        return self._assembler("step").separated(inputs).in_rows(self.free)
+    def acting_on(self, inputs: Fields, label: int | None = None) -> KroneckerOperator:
+        """The separable terms' operator on some fields, in the free rows; or that of some sides."""
+        return self._assembler("step").separated(inputs, label).in_rows(self.free)
 
     def _walled(self) -> Array:
         """The rows of U·n on walls along the axes."""
@@ -103,9 +112,10 @@ class Operators:
         """The terms that read ζ on the opposite side of a periodic boundary."""
         base, zeta = self.layout.patch.mesh, self.layout.zeta
         opposite, total = assembler.symbols.s.given.opposite, sparse.csr_array((size, size))
-        for label, sides in enumerate(base.periodic, FIRST_PERIODIC):
+        for labels, sides in zip(assembler.spaces.labels.of_periodic, base.periodic, strict=True):
             if (speed := base.crossing(sides[0], self._problem.equations.current)).any():
                 enters, leaves = sides if speed[0] < 0 else sides[::-1]
+                label = labels[int(speed[0] > 0)]
                 own = picking(size - zeta.size + zeta.on(enters), size)
                 upwind = picking(size - zeta.size + zeta.on(leaves, flipped=True), size)
                 if assembler.spaces.one_layer:
@@ -120,9 +130,14 @@ class Operators:
         return not self._on_layer.inseparable
 
     @property
-    def has_residual(self) -> bool:
-        """Whether some terms are assembled as they stand: a user's loads, and explicit terms."""
-        return bool(self._on_layer.loads or self._on_layer.explicit)
+    def has_tendency(self) -> bool:
+        """Whether a user's loads or explicit terms are assembled as they stand, in the step."""
+        return bool(self.terms.parts("load", "step")) or self.has_explicit_terms
+
+    @property
+    def has_explicit_terms(self) -> bool:
+        """Whether a linear problem has any. Those of the full equations come to it as a load."""
+        return not self._problem.full and bool(self.terms.parts("explicit", "step"))
 
     def nearest_separable(self) -> KroneckerOperator:
         """A, with the terms that do not separate averaged over the depth."""
@@ -132,10 +147,9 @@ class Operators:
         return self.stiffness + averaged.separated(self.symbols.state).in_rows(self.free)
 
     @cached_property
-    def extruded(self) -> tuple[Symbols, Sorted]:
+    def extruded(self) -> TermList:
         """The terms on the mesh with all its layers."""
-        symbols = Symbols(Spaces(self.layout, self._problem), self._problem, self._condition)
-        return symbols, self._sorted(symbols)
+        return self._terms_on(Spaces(self.layout, self._problem))
 
     @cached_property
     def free_at_levels(self) -> Array:
@@ -145,17 +159,15 @@ class Operators:
 
     def inseparable_matrix(self) -> Sparse:
         """What A has beyond `stiffness`, for U at every level and then ζ."""
-        symbols, found = self.extruded
+        symbols, found = self.extruded.symbols, _Implicit.of(self.extruded)
         matrix = Assembler(symbols, found.inseparable).extruded(symbols.state)
         return keeping(self.free_at_levels) @ matrix
 
     def whole_matrices(self) -> tuple[Sparse, Sparse]:
         """M and A with every term assembled on the extruded mesh, in the same order."""
-        symbols, found = self.extruded
-        assembler, free = (
-            Assembler(symbols, found.separable + found.inseparable),
-            self.free_at_levels,
-        )
+        symbols, found = self.extruded.symbols, _Implicit.of(self.extruded)
+        assembler = Assembler(symbols, found.separable + found.inseparable)
+        free = self.free_at_levels
         mass = assembler.extruded(symbols.s.given.rate)
         stiffness = assembler.extruded(symbols.state) + self._across_periods(assembler, len(free))
         return keeping(free) @ mass, keeping(free) @ stiffness + keeping(~free)

@@ -12,7 +12,8 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.nodes import Nodes
-from fe_swr.fe.assembly.meshes import facet_labels, horizontal, matching
+from fe_swr.fe.assembly.labels import Labels
+from fe_swr.fe.assembly.meshes import horizontal, matching
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.problem.problem import Problem, Source
 
@@ -70,9 +71,9 @@ class Space:
             place[lowest + layer * cell_map.offset] = node * self._levels + levels
         return np.add.outer(place * self._width, np.arange(self._width)).ravel()
 
-    def fill(self, function: Any, values: Array) -> Any:
-        """Give a Function of this space the values of an array."""
-        function.dat.data_wo.reshape(-1)[:] = values.reshape(-1)[self.places]
+    def fill(self, function: Any, values: Array, factor: float = 1.0) -> Any:
+        """Give a Function of this space the values of an array, times a factor."""
+        np.multiply(values.take(self.places), factor, out=function.dat.data_wo.reshape(-1))
         return function
 
     def function(self, values: Array, name: str | None = None) -> Any:
@@ -87,23 +88,15 @@ class Space:
 class Spaces:
     """The mesh with all its layers; or, if `one_layer`, with one on which U is constant in z."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        problem: Problem,
-        one_layer: bool = False,
-        in_sigma: dict[int, Array] | None = None,
-    ) -> None:
-        """If `in_sigma` gives labels for its facets, the last axis is σ and not z."""
+    def __init__(self, layout: Layout, problem: Problem, one_layer: bool = False) -> None:
         self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
         self.layers = 1 if one_layer else layout.column.layers
-        self.labels = facet_labels(layout.patch) if in_sigma is None else in_sigma
-        base = horizontal(layout.patch.mesh, self.scales.length, self.labels)
+        self.labels = Labels(layout.patch)
+        base = horizontal(layout.patch.mesh, self.scales.length, self.labels.facets)
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
         self.depth = fd.Constant(1.0)
         self.mesh.coordinates.dat.data[:, -1] -= 1
-        if in_sigma is None:
-            self._lay_on_bottom(layout.patch.mesh)
+        self._lay_on_bottom(layout.patch.mesh)
         self.mean = Space(self, layout.velocity, shape=(2,))
         self.velocity = self.mean
         if not one_layer:
@@ -130,8 +123,13 @@ class Spaces:
 
     @cached_property
     def tracers(self) -> Space:
-        """The space of temperature and salinity."""
+        """The space of the tracers."""
         return Space(self, self.layout.zeta, 1, jumps=True)
+
+    @cached_property
+    def integrals(self) -> Space:
+        """That of their integrals from the bottom."""
+        return Space(self, self.layout.zeta, 2)
 
     def coefficient(self, source: Source) -> Any:
         """A source as a Function in the case's units. On one layer, its mean over the depth."""

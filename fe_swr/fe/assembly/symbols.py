@@ -1,25 +1,32 @@
 """The `Variables` of one mesh, and the integrals that terms make of them.
 
 Each field is a placeholder: an empty Function, which the assembler replaces with a trial or test
-function, or with zero. So one statement of a term yields its matrices, its loads and its residual.
+function, or with zero, or fills with values. So one statement of a term yields its matrices, its
+loads and its explicit tendency.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import firedrake as fd
+import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
 
-from fe_swr.fe.assembly.meshes import CLAMPED, FIRST_INTERFACE, FIRST_PERIODIC, OPEN, WALL
-from fe_swr.fe.assembly.spaces import Spaces
+from fe_swr.arrays import Array
+from fe_swr.errors import InputError, nearest
+from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL
+from fe_swr.fe.assembly.spaces import Space, Spaces
 from fe_swr.fe.equations import forms
-from fe_swr.fe.equations.variables import Fields, Given, Variables
+from fe_swr.fe.equations.variables import Beyond, Fields, Given, Layer, Variables, Water
+from fe_swr.mesh.base import planar
+from fe_swr.problem.fields import in_space
+from fe_swr.problem.full import Full
 from fe_swr.problem.problem import Problem
+from fe_swr.problem.scales import Scales
 from fe_swr.theory.conditions import Condition, characteristic
 
 Integral: TypeAlias = Any
@@ -42,6 +49,16 @@ def replaced(integrals: Iterable[Integral], mapping: dict[Any, Any]) -> list[Int
     return list(ufl.replace(ufl.Form(list(integrals)), mapping).integrals())
 
 
+def with_degree(integral: Integral, degree: int, flat: bool = False) -> Integral:
+    """An integral with a rule that is exact for a mass matrix of this degree, unless it has one.
+
+    If it is `flat`, nothing in it depends on z, and one point in a layer will do.
+    """
+    rule = integral.metadata().get("quadrature_degree", 2 * degree + 1)
+    rule = (rule, 1) if flat and isinstance(rule, int) else rule
+    return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": rule})
+
+
 def zeros(fields: Iterable[forms.Expr]) -> dict[Any, Any]:
     """The replacement of these by zero."""
     return {field: ufl.zero(field.ufl_shape) for field in fields}
@@ -59,8 +76,14 @@ def _robin(condition: Condition, speed: float, wave_share: forms.Expr) -> forms.
     )
 
 
+class _Tracers(dict[str, forms.Expr]):
+    def __missing__(self, name: str) -> forms.Expr:
+        hint = nearest(str(name), self) if self else "it has none"
+        raise InputError(f"the case has no tracer {name!r}; {hint}")
+
+
 class Symbols:
-    """`s`, with what the assembler must know of its placeholders.
+    """`s`, with what the assemblers must know of its placeholders.
 
     Forms are in the units of the case, and arrays are dimensionless. `units` holds the factor
     between the two for each placeholder.
@@ -68,64 +91,69 @@ class Symbols:
 
     def __init__(self, spaces: Spaces, problem: Problem, condition: Condition) -> None:
         self.spaces, self.units = spaces, dict[Any, float]()
+        self._space_of: dict[Any, Space] = {}
+        self._held: dict[Any, Array] = {}  # what each was last filled with
+        self._time = 0.0
         mesh, layout, unit = spaces.mesh, spaces.layout, problem.scales
         base, speed, height, time = layout.patch.mesh, unit.speed, unit.depth, unit.time
-        area = unit.length**base.dimension
+        volume, degree = unit.length**base.dimension * height, layout.velocity.degree
         self.state = self._fields(speed, height)
-        self.test = self._fields(time / (speed * area * height), time / (height * area))
-        given = Given(
-            rate=self._fields(speed / time, height / time),
-            forcing=self._fields(speed / time, height / time),
-            wind=self._fields(speed * height / time, 0.0),
-            outside=self._fields(speed, height),
-            tide=self._fields(0.0, height),
-            air=self._fields(0.0, height),
-            opposite=self._fields(speed, height),
-            received=self._fields(speed, height),
-            sent=self._fields(speed, height),
-        )
+        self.test = self._fields(time / (speed * volume), time / volume)
         *x, z = fd.SpatialCoordinate(mesh)
         k = self._coefficients(problem, z)
         self.sigma_gradient = [*(0 for _ in x), 1 / k.depth]
         wave_share = 1 if base.depth is None else ufl.sqrt(k.depth / fd.Constant(height))
-        cell_depths = height * base.depths[base.cells].mean(axis=1)
 
-        def measure(name: str, *label: int) -> ufl.Measure:
-            return ufl.Measure(name, mesh, *label)
-
-        def sides(first: int, last: float) -> tuple[ufl.Measure, ...]:
-            labels = sorted(label for label in spaces.labels if first <= label <= last)
-            return tuple(measure("ds_v", label) for label in labels)
-
-        degree = layout.velocity.degree
+        # Only the mesh with all its layers ever assembles a tracer.
+        full = None if spaces.one_layer else problem.full
+        tracers = spaces.tracers if full else spaces.surface
+        names = in_space(problem.fields, "tracer")
         self.s = Variables(
             mesh,
             *self.state,
             V=self.test.U,
             Vbar=self.test.Ubar,
             chi=self.test.zeta / k.depth,
+            T=self._new(tracers, 1.0),
+            phi=self._new(tracers, time / volume),
+            tracers=_Tracers({name: self._new(tracers, 1.0) for name in names}),
             x=ufl.as_vector(x),
             z=z,
             t=fd.Constant(0.0),
-            dx=measure("dx"),
-            ds_top=measure("ds_t"),
-            ds_bottom=measure("ds_b"),
-            ds_wall=measure("ds_v", WALL),
-            ds_open=measure("ds_v", OPEN),
-            ds_clamped=measure("ds_v", CLAMPED),
+            dx=ufl.Measure("dx", mesh),
+            ds_top=ufl.Measure("ds_t", mesh),
+            ds_bottom=ufl.Measure("ds_b", mesh),
+            ds_wall=self.side(WALL),
+            ds_open=self.side(OPEN),
+            ds_clamped=self.side(CLAMPED),
             k=k,
-            given=given,
+            given=self._given(unit),
+            water=cast(Water, full and self._water(full, unit)),
+            layer=self._layer() if full else Layer(fd.Constant(0.0), fd.Constant(-1.0)),
             width=spaces.cellwise(unit.length * base.widths),
-            cell_depth=spaces.cellwise(cell_depths),
+            cell_depth=spaces.cellwise(height * base.depths[base.cells].mean(axis=1)),
             degree=degree,
             penalises_divergence=base.shape == 4 and degree == layout.zeta.degree + 1 > 1,
-            ds_weak_wall=() if base.walls_on_axes else sides(WALL, WALL),
-            ds_periodic=sides(FIRST_PERIODIC, FIRST_INTERFACE - 1),
-            ds_interfaces=sides(FIRST_INTERFACE, math.inf),
             overlaps=condition.kind == "dirichlet",
             open_robin=_robin(characteristic(problem.equations), speed, wave_share),
             robin=_robin(condition, speed, wave_share),
         )
+
+    def side(self, label: int) -> ufl.Measure:
+        """The measure of the sides with one label."""
+        return ufl.Measure("ds_v", self.spaces.mesh, label)
+
+    def fill(self, placeholder: Any, values: Array) -> None:
+        """Give a placeholder the values of an array, which must not be changed afterwards."""
+        if self._held.get(placeholder) is not values:
+            self._space_of[placeholder].fill(placeholder, values, self.units[placeholder])
+            self._held[placeholder] = values
+
+    def set_time(self, t: float) -> None:
+        """Give `s.t` a dimensionless time."""
+        if t != self._time:
+            self.s.t.assign(t * self.spaces.scales.time)
+            self._time = t
 
     def retune(self, condition: Condition, speed: float) -> None:
         """Give the interfaces' Constants the values of another of the paper's conditions."""
@@ -153,7 +181,71 @@ class Symbols:
         tilt = () if spaces.one_layer else tuple(z / k.depth * slope for slope in slopes)
         return replace(k, drag=k.drag / stretch, tilt=tilt)
 
+    def _new(self, space: Space, unit: float) -> Any:
+        placeholder = fd.Function(space.functions)
+        self._space_of[placeholder], self.units[placeholder] = space, unit
+        return placeholder
+
     def _fields(self, velocity_unit: float, surface_unit: float) -> Fields:
-        fields = Fields(*(fd.Function(space.functions) for space in self.spaces.of_fields))
-        self.units |= zip(fields, (velocity_unit, velocity_unit, surface_unit), strict=True)
-        return fields
+        units = velocity_unit, velocity_unit, surface_unit
+        return Fields(*map(self._new, self.spaces.of_fields, units))
+
+    def _given(self, unit: Scales) -> Given:
+        speed, height, sinking = unit.speed, unit.depth, unit.depth / unit.time
+
+        def vector(size: float) -> Fields:
+            return Fields(U=self._new(self.spaces.velocity, size))
+
+        def scalar(size: float) -> Fields:
+            return Fields(zeta=self._new(self.spaces.surface, size))
+
+        return Given(
+            rate=self._fields(speed / unit.time, sinking),
+            forcing=vector(speed / unit.time),
+            source=scalar(sinking),
+            wind=vector(speed * sinking),
+            pressure=scalar(height),
+            freshwater=scalar(sinking),
+            heat_flux=scalar(sinking),
+            shortwave=scalar(sinking),
+            outside=self._fields(speed, height),
+            tide=scalar(height),
+            river=scalar(speed),
+            opposite=scalar(height),
+            received=self._fields(speed, height),
+            sent=self._fields(speed, height),
+        )
+
+    def _layer(self) -> Layer:
+        tracers, nodes = self.spaces.tracers, self.spaces.layout.zeta.size
+        edges = np.linspace(-1, 0, self.spaces.layers + 1)
+        top, bottom = (np.tile(own.repeat(2), nodes) for own in (edges[1:], edges[:-1]))
+        return Layer(tracers.function(top), tracers.function(bottom))
+
+    def _water(self, full: Full, unit: Scales) -> Water:
+        spaces, layout, ocean = self.spaces, self.spaces.layout, full.ocean
+        base, weight = layout.patch.mesh, unit.speed**2 / unit.depth
+        drag = np.zeros(base.cells.shape)
+        if source := full.quadratic_drag:
+            drag = drag + source.unit * source(*planar(base.corners_in_period()))
+        return Water(
+            U_flux=self._new(spaces.velocity, unit.speed),
+            U_fine=self._new(spaces.velocity, unit.speed),
+            omega=self._new(spaces.integrals, unit.depth / unit.time),
+            b=self._new(spaces.tracers, weight),
+            load=self._new(spaces.integrals, weight),
+            beyond=Beyond(
+                zeta=self._new(spaces.tracers, unit.depth),
+                narrowness=self._new(spaces.tracers, 1 / unit.length),
+                T=self._new(spaces.tracers, 1.0),
+                b=self._new(spaces.tracers, weight),
+                load=self._new(spaces.integrals, weight),
+            ),
+            nonlinear=fd.Constant(float(ocean.nonlinear)),
+            quadratic_drag=spaces.linear.function(drag),
+            smagorinsky=fd.Constant(ocean.smagorinsky),
+            diffusivity=fd.Constant(ocean.horizontal_diffusivity),
+            sunlight=fd.Constant(full.sunlight),
+            spacing=spaces.cellwise(unit.length * base.spacings / layout.velocity.degree),
+            narrowness=spaces.cellwise(layout.narrowness / unit.length),
+        )

@@ -11,7 +11,7 @@ holds for either side, either sign of u0, and any direction of a characteristic 
 The paper's depth H is 1. Here it may be in metres, and χ stands for the test function over H. As ζ
 and χ are constant in z, integrating against χ takes the depth mean. A product of two means is not
 local, so the forms that need one take Ū as an argument. Over bathymetry ∇h is taken along the
-levels z = σH. `terms.py` puts the forms together.
+levels z = σH. `recursion.py` has the data B, and `linear.py` makes terms of the forms.
 """
 
 from __future__ import annotations
@@ -37,10 +37,17 @@ Form: TypeAlias = Any
 
 
 @dataclass(frozen=True)
-class Levels:
-    """Horizontal derivatives on an extruded mesh."""
+class Coefficients:
+    """The equations' numbers as UFL constants, with the geometry that they act on."""
 
     mesh: Any
+    viscosity: Expr  # 1/Re
+    vertical_viscosity: Expr  # 1/Re'
+    drag: Expr  # α_b/Re'
+    coriolis: Expr  # 1/ε
+    gravity: Expr  # 1/Fr²
+    current: Expr  # U0
+    depth: Expr = 1  # H
     # ∇h z along a level, which follows the bottom; none if it is flat
     tilt: tuple[Expr, ...] = field(default=(), kw_only=True)
 
@@ -67,18 +74,9 @@ class Levels:
         """∇h·U."""
         return sum(self.d(U[i], i) for i in self.horizontal)
 
-
-@dataclass(frozen=True)
-class Coefficients(Levels):
-    """The equations' numbers as UFL constants, with the geometry that they act on."""
-
-    viscosity: Expr  # 1/Re
-    vertical_viscosity: Expr  # 1/Re'
-    drag: Expr  # α_b/Re'
-    coriolis: Expr  # 1/ε
-    gravity: Expr  # 1/Fr²
-    current: Expr  # U0
-    depth: Expr = 1  # H
+    def up(self, f: Expr) -> Expr:
+        """∂z f."""
+        return f.dx(len(self.horizontal))
 
     @property
     def un(self) -> Expr:
@@ -103,7 +101,7 @@ class Robin:
     beta_B: Expr
 
 
-dx, dS_v, ds_v, ds_b = (Measure(name) for name in ("dx", "dS_v", "ds_v", "ds_b"))
+dx, dS_v, dS_h, ds_v, ds_b = map(Measure, ("dx", "dS_v", "dS_h", "ds_v", "ds_b"))
 
 # Inside a subdomain
 
@@ -186,11 +184,12 @@ def c_gamma(k: Coefficients, zeta_upwind: Expr, V: Expr, gamma: Measure) -> Form
     return -k.gravity * zeta_upwind * dot(V, k.n) * gamma
 
 
-def _enters(k: Coefficients) -> Expr:
+def enters(k: Coefficients) -> Expr:
+    """1 where the current enters, and 0 where it leaves."""
     return (1 - sign(k.un)) / 2
 
 
-def _carried(k: Coefficients, U: Expr) -> Expr:
+def carried_height(k: Coefficients, U: Expr) -> Expr:
     """Hu/u0: the height that the current would need to carry as much water as U does."""
     return k.depth * dot(U, k.n) / k.un
 
@@ -202,33 +201,10 @@ def robin_operator(
     form = b(k, r, U, Ubar, V, gamma)
     if r.paper:
         # Upstream the upwind ζ is the subdomain's own. Downstream it is ζ_b = (B^ζ - ū)/u0, whose
-        # part in ū is here; `incoming` has the rest.
-        upwind = (1 - _enters(k)) * zeta - _enters(k) * _carried(k, Ubar)
-        form -= c_gamma(k, upwind, V, gamma) + inflow(k, -_carried(k, U), chi, gamma)
+        # part in ū is here; `recursion.incoming` has the rest.
+        upwind = (1 - enters(k)) * zeta - enters(k) * carried_height(k, Ubar)
+        form -= c_gamma(k, upwind, V, gamma) + inflow(k, -carried_height(k, U), chi, gamma)
     return form
-
-
-def incoming(
-    k: Coefficients, r: Robin, W: Expr, Wbar: Expr, Z: Expr, V: Expr, chi: Expr, gamma: Measure
-) -> Form:
-    """The right side's terms on Γ, for the data B = ΛW and Z (the paper's B^ζ/u0)."""
-    form = inner(impedance(k, r, W, Wbar), V) * gamma + inflow(k, Z, chi, gamma)
-    return form + c_gamma(k, _enters(k) * Z, V, gamma) if r.paper else form
-
-
-def outgoing(
-    k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
-) -> Form:
-    """The update B∓ = -B± + 2ΛU, without its term -B±, and the neighbour's data for ζ."""
-    Z = zeta + _carried(k, U) if r.paper else zeta
-    return inner(2 * impedance(k, r, U, Ubar), V) * gamma + Z * chi * gamma
-
-
-def pairing(
-    k: Coefficients, r: Robin, W: Expr, Wbar: Expr, Z: Expr, V: Expr, chi: Expr, gamma: Measure
-) -> Form:
-    """<B, V> + (Z, χ) with B = ΛW. Solving with it turns `outgoing` and `held` into data."""
-    return inner(impedance(k, r, W, Wbar), V) * gamma + Z * chi * gamma
 
 
 def held(
@@ -260,7 +236,12 @@ def wall(
     The flux through the wall is taken out of the ζ equation and its adjoint out of c, which keeps
     mass and energy exact. Nitsche's terms impose U·n = 0 against the viscous stress.
     """
-    Un, Vn = dot(U, k.n), dot(V, k.n)
-    dUn, dVn = dot(k.along(k.n, U), k.n), dot(k.along(k.n, V), k.n)
-    nitsche = k.viscosity * (penalty * Un * Vn - dUn * Vn - Un * dVn)
-    return (nitsche - k.depth * Un * chi) * coast - c_gamma(k, zeta, V, coast)
+    Un = dot(U, k.n)
+    stress = k.viscosity * dot(k.along(k.n, U), k.n) * dot(V, k.n)
+    held_still = nitsche(k, penalty, Un, V) - stress
+    return (held_still - k.depth * Un * chi) * coast - c_gamma(k, zeta, V, coast)
+
+
+def nitsche(k: Coefficients, penalty: Expr, misfit: Expr, V: Expr) -> Expr:
+    """What acts on the amount by which U·n misses its given value."""
+    return k.viscosity * misfit * dot(penalty * V - k.along(k.n, V), k.n)

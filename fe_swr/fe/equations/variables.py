@@ -1,11 +1,12 @@
-"""What a term is written in: the unknowns, test functions, data and measures of one subdomain."""
+"""What every term is written in: the unknowns, test functions, data and measures of a subdomain."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ufl import Measure
+from ufl import Measure, conditional
 
 from fe_swr.fe.equations.forms import Coefficients, Expr, Robin
 
@@ -13,38 +14,89 @@ from fe_swr.fe.equations.forms import Coefficients, Expr, Robin
 class Fields(NamedTuple):
     """A velocity, its depth mean and a surface. The last two are constant in z."""
 
-    U: Expr
-    Ubar: Expr
-    zeta: Expr
+    U: Expr = None
+    Ubar: Expr = None
+    zeta: Expr = None
 
 
 class Given(NamedTuple):
-    """What the built-in terms read besides the state. Each term is linear in these."""
+    """What the built-in terms read besides the state. A scalar is the `zeta` of its fields."""
 
     rate: Fields  # ∂tU and ∂tζ
-    forcing: Fields  # F and f
-    wind: Fields  # the stress on the surface over the density, as its U
-    outside: Fields  # the sea beyond the open and clamped boundaries
+    forcing: Fields  # F
+    source: Fields  # f
+    wind: Fields  # the stress on the surface over the density
+    pressure: Fields  # of the air, as a height of water
+    freshwater: Fields  # the speed at which it raises the surface
+    heat_flux: Fields  # over the heat capacity of a unit of volume
+    shortwave: Fields  # the same
+    outside: Fields  # the sea beyond an open or a clamped boundary
     tide: Fields  # its height there
-    air: Fields  # the pressure of the air, as a height of water
+    river: Fields  # the speed that carries its discharge through its cross-section at rest
     opposite: Fields  # the state across a periodic boundary
     received: Fields  # the interface data W and Z
     sent: Fields  # the neighbours' next data, without their term -W
 
 
+class Layer(NamedTuple):
+    """The σ = z/H of the top and of the bottom of each cell."""
+
+    top: Expr
+    bottom: Expr
+
+    @property
+    def uppermost(self) -> Expr:
+        """1/Δσ in the highest layer, and 0 below it. It spreads a flux through the surface."""
+        return conditional(self.top > -1e-9, 1 / (self.top - self.bottom), 0)
+
+
+class Beyond(NamedTuple):
+    """What lies beyond a side: a neighbour, the sea outside or a river."""
+
+    zeta: Expr
+    narrowness: Expr
+    T: Expr
+    b: Expr
+    load: Expr
+
+
+class Water(NamedTuple):
+    """What the terms of the full equations read besides."""
+
+    U_flux: Expr  # the velocity of the linear step's flux HU
+    U_fine: Expr  # U less its linear interpolant
+    omega: Expr  # the flux through the levels
+    b: Expr  # the water's excess weight, g (ρ - ρ0)/ρ0
+    load: Expr  # ∫ b dσ from σ to 0
+    beyond: Beyond
+    nonlinear: Expr  # 1, or 0 to leave ζU out of the flux
+    quadratic_drag: Expr
+    smagorinsky: Expr  # with the spacing of the nodes as the length
+    diffusivity: Expr
+    sunlight: Expr  # the share that is red, and the depths to which that and the rest reach
+    spacing: Expr  # of U's nodes
+    narrowness: Expr  # (degree + 1)² over the cell's width
+
+
 @dataclass(frozen=True)
 class Variables:
-    """The argument `s` of a term. Everything is in the units of the case."""
+    """The argument `s` of a term. Everything is in the units of the case.
 
-    mesh: Any  # the subdomain's extruded mesh, whose last axis is z
+    In an explicit term the unknowns are their estimates at mid-step.
+    """
+
+    mesh: Any  # the subdomain's extruded mesh at rest, whose last axis is z
     U: Expr  # the horizontal velocity (u, v), less the uniform current
     Ubar: Expr  # its depth mean
     zeta: Expr  # the height of the surface
     V: Expr  # the test function of U
     Vbar: Expr  # its depth mean
     chi: Expr  # ζ's test function over the depth: `zeta * chi * dx` is an integral over the area
+    T: Expr  # the tracer that the term is for
+    phi: Expr  # its test function
+    tracers: Mapping[str, Expr]  # every tracer, by its name
     x: Expr  # the horizontal position: x[0], and in 3D x[1]
-    z: Expr  # the height, from -depth to 0
+    z: Expr  # the height at rest, from -depth to 0
     t: Expr
     dx: Measure
     ds_top: Measure
@@ -56,13 +108,28 @@ class Variables:
 
     # The rest serves the built-in terms.
     given: Given
+    water: Water  # None in a linear case, and on the mesh of one layer
+    layer: Layer
     width: Expr  # of each cell
     cell_depth: Expr  # its mean depth
     degree: int  # of U
     penalises_divergence: bool
-    ds_weak_wall: tuple[Measure, ...]  # none where U·n is set to zero outright
-    ds_periodic: tuple[Measure, ...]
-    ds_interfaces: tuple[Measure, ...]
     overlaps: bool  # U is then prescribed on the interfaces
     open_robin: Robin
     robin: Robin  # of the interfaces
+    ds: Measure = None  # of the side that the term is `on`
+
+    @property
+    def H(self) -> Expr:
+        """The depth at rest."""
+        return self.k.depth
+
+    @property
+    def D(self) -> Expr:
+        """The thickness of the water."""
+        return self.k.depth + self.zeta
+
+    @property
+    def sigma(self) -> Expr:
+        """The level, from -1 on the bottom to 0 on the surface."""
+        return self.z / self.k.depth

@@ -2,35 +2,75 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
+from ufl import inner
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.layout import State
-from fe_swr.fe.assembly.explicit import Explicit
-from fe_swr.fe.equations import full_terms
-from fe_swr.problem.full import Full
+from fe_swr.discrete.prisms import Prisms
+from fe_swr.fe.assembly.symbols import Symbols, integrals_of
+from fe_swr.fe.assembly.tendency import Tendency, values_of
+from fe_swr.fe.equations.forms import Form
+from fe_swr.fe.equations.variables import Variables
+from fe_swr.fe.physics.buoyancy import Buoyancy
+from fe_swr.problem.fields import FieldRecord, in_space
 
 
-def diagnostics(explicit: Explicit, full: Full, state: State) -> dict[str, Array]:
-    """Dimensionless but for the tracers. Means are [layer, cell], and weighted by volume."""
-    prisms, s = explicit.prisms, explicit.s
-    water, tracers = prisms.under(state.zeta), dict(state.tracers)
-    b = full.excess_density(tracers, prisms.places[2]) + np.zeros(prisms.shape)
-    velocity = explicit.nodal(state.velocity)
-    for function, values in (s.U_known, velocity), (s.zeta, state.zeta), (s.b, b):
-        explicit.fill(function, values)
-    spreading, climbing = (
-        prisms.plain.solved(explicit.assemble(term) @ prisms.vertical_inverse)
-        for term in (full_terms.spreading, full_terms.climbing)
-    )
-    below = spreading @ prisms.from_bottom
-    by_simpson = (below[:, :-1:2] + 4 * below[:, 1::2] + below[:, 2::2]) / 6
-    cells = (
-        tracers
-        | {"w": climbing - by_simpson.repeat(2, axis=1)}
-        | ({"density": b} if tracers else {})
-    )
-    totals = {"volume": water.volumes.sum(), "energy": explicit.assemble(full_terms.energy).sum()}
-    totals |= {f"total {name}": water.total(values) for name, values in tracers.items()}
-    means = {name: water.means(values).T for name, values in cells.items()}
-    return means | {name: np.array(value) for name, value in totals.items()}
+def _spreading(s: Variables) -> Form:
+    """∇·(DU). The vertical velocity is w = U·∇z - ∫ ∇·(DU) dσ from the bottom."""
+    return s.k.div((s.H + s.water.nonlinear * s.zeta) * s.U) * s.phi / s.H * s.dx
+
+
+def _climbing(s: Variables) -> Form:
+    """U·∇z, with z the height of a level."""
+    z = s.z + s.water.nonlinear * (1 + s.sigma) * s.zeta
+    return s.k.along(s.U, z) * s.phi / s.H * s.dx
+
+
+def _energy(s: Variables) -> Form:
+    """Kinetic, that of the surface, and the potential energy of the excess weight."""
+    kinetic = (s.H + s.water.nonlinear * s.zeta) * inner(s.U, s.U) / 2
+    potential = s.k.gravity * s.zeta**2 / 2 + s.D * s.water.b * (s.zeta + s.sigma * s.D)
+    return (kinetic + potential) * s.phi / s.H * s.dx
+
+
+class Diagnostics:
+    """Gives the fields whose records are not in a state's own spaces, and the tracers' means."""
+
+    def __init__(
+        self,
+        symbols: Symbols,
+        prisms: Prisms,
+        buoyancy: Buoyancy,
+        fields: Mapping[str, FieldRecord],
+    ) -> None:
+        self._symbols, self._prisms, self._buoyancy = symbols, prisms, buoyancy
+        self._fields = fields
+        self._spreading, self._climbing, self._energy = (
+            Tendency.by_level(symbols, integrals_of(form(symbols.s)))
+            for form in (_spreading, _climbing, _energy)
+        )
+
+    def __call__(self, state: State) -> dict[str, Array]:
+        """Dimensionless but for the tracers. Means are [layer, cell], and weighted by volume."""
+        prisms, unit = self._prisms, self._symbols.spaces.scales
+        water, b = prisms.under(state.zeta), self._buoyancy.weight(dict(state.tracers))
+        values = values_of(self._symbols, state, 0.0) | {self._symbols.s.water.b: b}
+        spreading, climbing = (
+            prisms.plain.solved(own(values) @ prisms.vertical_inverse)
+            for own in (self._spreading, self._climbing)
+        )
+        below = spreading @ prisms.from_bottom
+        by_simpson = (below[:, :-1:2] + 4 * below[:, 1::2] + below[:, 2::2]) / 6
+        nodal = {**state.tracers, "w": climbing - by_simpson.repeat(2, axis=1), "density": b}
+        in_layers = in_space(self._fields, "tracer", "layers")
+        means = {name: water.means(nodal[name]).T for name in in_layers}
+
+        energy = self._energy(values).sum() / (unit.speed**2 * unit.time)  # φ's unit is for a rate
+        totals = {"volume": water.volumes.sum(), "energy": energy}
+        for name, record in self._fields.items():
+            if record.total_of:
+                totals[name] = water.total(state.tracers[record.total_of])
+        return means | {name: np.array(value) for name, value in totals.items()}

@@ -62,27 +62,40 @@ def convected(
     if not len(columns := np.flatnonzero(strength.any(axis=1))):
         return dict(tracers)
 
-    # One tridiagonal system holds all the columns, with no exchange from one to the next.
-    exchange = (strength * full.convective_diffusivity * dt / height**2)[columns]
-    below, above = np.pad(exchange, ((0, 0), (1, 0))), np.pad(exchange, ((0, 0), (0, 1)))
-    bands = np.stack([-below.ravel(), 1 + (below + above).ravel(), -above.ravel()])
-    flattening = 1 / (
-        1 + 12 * np.minimum(below, above) + 6 * (below + above) * _at_ends(prisms.layers)
-    )
+    exchange = (strength * full.convective_diffusivity * dt / height**2)[columns]  # κΔt/Δz²
+    kept = _slopes_kept(exchange)[:, None, :, None]
     mixed = {}
     for name, values in tracers.items():
-        before = means[name][columns]
-        flux = np.diff(np.pad(exchange * np.diff(before), ((0, 0), (1, 1))))
-        change = linalg.solve_banded((1, 1), bands, flux.ravel()).reshape(before.shape)
-        change -= change.mean(axis=1, keepdims=True)
         cells = values.reshape(prisms.by_cell).copy()
         middle = cells[columns].mean(axis=-1, keepdims=True)
-        tilt = flattening[:, None, :, None] * (cells[columns] - middle)
-        cells[columns] = middle + change[:, None, :, None] + tilt
+        change = _change_of_means(exchange, means[name][columns])[:, None, :, None]
+        cells[columns] = middle + change + kept * (cells[columns] - middle)
         mixed[name] = cells.reshape(values.shape)
     return mixed
 
 
-def _at_ends(layers: int) -> Array:
-    """1 for the lowest and the highest layer, which have only one neighbour to mix with."""
-    return 1.0 * np.isin(np.arange(layers), (0, layers - 1))
+def _below_and_above(exchange: Array) -> tuple[Array, Array]:
+    """From [column, between two layers] to each layer's two sides; the bed and the top have 0."""
+    return np.pad(exchange, ((0, 0), (1, 0))), np.pad(exchange, ((0, 0), (0, 1)))
+
+
+def _change_of_means(exchange: Array, means: Array) -> Array:
+    """By backward Euler. One tridiagonal system holds all the columns, which do not meet."""
+    below, above = _below_and_above(exchange)
+    bands = np.stack([-below.ravel(), 1 + (below + above).ravel(), -above.ravel()])
+    through_bottom, through_top = _below_and_above(exchange * np.diff(means))
+    gains = (through_top - through_bottom).ravel()
+    change = linalg.solve_banded((1, 1), bands, gains).reshape(means.shape)
+    return change - change.mean(axis=1, keepdims=True)  # Round-off must not add to a column
+
+
+def _slopes_kept(exchange: Array) -> Array:
+    """The share of each layer's slope in z that is left after that step.
+
+    Diffusion flattens a line within a layer at the rate 12κ/Δz², as a slope's stiffness is 1/Δz
+    where its mass is Δz/12. A layer takes the lesser κ of its two sides. The lowest and the highest
+    have only one side, and take half of its κ.
+    """
+    within = np.minimum(*_below_and_above(exchange))
+    within[:, [0, -1]] = exchange[:, [0, -1]] / 2
+    return 1 / (1 + 12 * within)

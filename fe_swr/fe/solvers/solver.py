@@ -67,7 +67,7 @@ class StepSolver:
             with_drag = mixes and not matrix.top.nnz
             exact = unmixed or (operators.separates and (with_drag or not mixes))
             # Krylov's method and a term's Functions both need all the modes on one rank.
-            shares = exact and not (has_own_options or operators.has_residual or sharing)
+            shares = exact and not (has_own_options or operators.has_tendency or sharing)
             self.team = team if shares and team and 1 < team.size <= layout.column.size else None
             self.direct = (friction.solver if with_drag else Modes)(step, self.team)
         self.basis = self.direct.basis

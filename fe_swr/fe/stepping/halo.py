@@ -5,66 +5,53 @@ Values on the links are arrays [..., link node, level], with each link's nodes o
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from itertools import pairwise
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, slices
 from fe_swr.discrete import mortar
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.fe.assembly.kronecker import picking
-from fe_swr.fe.assembly.meshes import labels_apart
+from fe_swr.fe.assembly.labels import Labels
+from fe_swr.fe.assembly.tendency import Values
 from fe_swr.schwarz.messages import Coroutine, Message, Times
 
 
-class Links:
-    """Links with one label have no cell in common, and are assembled together."""
+class Halo:
+    """If the sea has `unlike_sides`, they may disagree on a flux, and make up the difference."""
 
-    def __init__(self, prisms: Prisms) -> None:
-        self._prisms, layout = prisms, prisms.layout
+    def __init__(self, prisms: Prisms, labels: Labels, unlike_sides: bool) -> None:
+        self._prisms, layout, self.unlike_sides = prisms, prisms.layout, unlike_sides
         interfaces, periodic = layout.patch.interfaces, layout.patch.mesh.periodic
         runs = [(interface.facets, interface.flipped) for interface in interfaces]
         runs += [run for one, other in periodic for run in ((one, False), (other, True))]
-        labels = labels_apart([set(facets[:, 0].tolist()) for facets, _ in runs])
-        self.facets: dict[int, Array] = {}  # of each label
-        for label, (facets, _) in zip(labels, runs, strict=True):
-            self.facets[label] = np.vstack([self.facets.get(label, facets[:0]), facets])
-
         each_link = [layout.zeta.on(*run) for run in runs]
         counts = [len(nodes) for nodes in each_link]
         self.nodes = np.concatenate([np.zeros(0, dtype=int), *each_link])
         cell_of = np.arange(layout.zeta.size) // len(layout.zeta.reference)
         self.beside = np.flatnonzero(np.isin(cell_of, cell_of[self.nodes]))  # their cells' nodes
-        self._labels = np.repeat(labels, counts)
+        in_turn = [*labels.of_interfaces, *(label for own in labels.of_periodic for label in own)]
+        self._labelled = {label: np.repeat(in_turn, counts) == label for label in in_turn}
         self._scatter = picking(self.nodes, layout.zeta.size).T.tocsr()
-        slots = [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))]
+        slots = slices(counts)
         self._interfaces, self._periodic = slots[: len(interfaces)], slots[len(interfaces) :]
         self._mortars = [
             mortar.maps(layout.zeta, each, each.mortar.zeta_degree) if each.mortar else None
             for each in interfaces
         ]
-        self._hats = [mortar.hats(layout, each) for each in interfaces]
-        # By kind, at the latest exchange:
-        self._jumps: dict[str, Array] = {}  # the neighbours' values less this side's
-        self._excesses: dict[str, Array] = {}
-        self._is_held = False
+        self._hats = [mortar.hats(layout, each) for each in interfaces if unlike_sides]
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Exchange nothing meanwhile, but take the two sides to differ as they last did."""
-        self._is_held = True
-        try:
-            yield
-        finally:
-            self._is_held = False
+    def traces(self, field: Array) -> Array:
+        """A field's values on the links. One that is [node, 1] is the same at every level."""
+        return np.broadcast_to(field, self._prisms.shape)[self.nodes]
 
-    def gathered(self, by_label: Mapping[int, Array]) -> Array:
+    def gathered(self, by_label: Mapping[Any, Array]) -> Array:
         """The moments on the links, from those that were assembled for each label."""
-        moments = np.empty((len(self.nodes), self._prisms.shape[1]))
+        moments = np.zeros((len(self.nodes), self._prisms.shape[1]))
         for label, assembled in by_label.items():
-            own = self._labels == label
+            own = self._labelled[label]
             moments[own] = assembled[self.nodes[own]]
         return moments
 
@@ -72,29 +59,25 @@ class Links:
         """Moments on the links as moments on the patch."""
         return np.asarray(self._scatter @ moments)
 
-    def placed(self, label: int, values: Array) -> Array:
-        """A field on the patch that has these values on the links of one label."""
-        field, own = np.zeros(self._prisms.shape), self._labels == label
-        field[self.nodes[own]] = values[own]
-        return field
+    def values(self, placeholder: Any, on_links: Array) -> Values:
+        """Those of a placeholder for what lies beyond the links."""
+        fields = {}
+        for label, own in self._labelled.items():
+            fields[placeholder, label] = field = np.zeros(self._prisms.shape)
+            field[self.nodes[own]] = on_links[own]
+        return fields
 
-    def beyond(
-        self, kind: str, stage: str, times: Times, own: Array, moments: bool = False
-    ) -> Coroutine[Array]:
+    def across_periods(self, own: Array, theirs: Array) -> Array:
+        """`theirs`, in which each periodic side has the values of the opposite one."""
+        for index, slot in enumerate(self._periodic):
+            theirs[..., slot, :] = own[..., self._periodic[index ^ 1], :]
+        return theirs
+
+    def exchanged(self, name: str, times: Times, own: Array, moments: bool) -> Coroutine[Array]:
         """Send some values on the links, and give those of the other side.
 
         Across a mortar, nodal values keep a constant, and horizontal `moments` keep their sum.
         """
-        if self._is_held:
-            theirs = own + self._jumps[kind]
-        else:
-            theirs = yield from self._exchanged(f"{stage}: {kind}", times, own, moments)
-        for index, slot in enumerate(self._periodic):
-            theirs[..., slot, :] = own[..., self._periodic[index ^ 1], :]
-        self._jumps[kind] = theirs - own
-        return theirs
-
-    def _exchanged(self, name: str, times: Times, own: Array, moments: bool) -> Coroutine[Array]:
         sent = [own[..., slot, :] for slot in self._interfaces]
         for index, maps in enumerate(self._mortars):
             if maps:
@@ -105,19 +88,57 @@ class Links:
             if maps:
                 heard = (maps.projection.T if moments else maps.embedding) @ heard
             theirs[..., slot, :] = self._prisms.projected(heard)
-        return theirs
+        return self.across_periods(own, theirs)
 
     def excess(self, kind: str, times: Times, outward: Array) -> Coroutine[Array]:
         """This side's half of what leaves one side of an interface and does not reach the other.
 
         `outward` has the moments [link node, flux] of some fluxes, summed over the depth.
         """
-        if self._is_held:
-            return self._excesses[kind]
+        half = np.zeros_like(outward)
+        if not self.unlike_sides:
+            return half
         pairs = list(zip(self._interfaces, self._hats, strict=True))
         sent = [hats.embedding.T @ outward[slot] for slot, hats in pairs]
         reply = yield Message(f"excess of {kind}", times, sent)
-        self._excesses[kind] = half = np.zeros_like(outward)
         for (slot, hats), mine, theirs in zip(pairs, sent, reply, strict=True):
             half[slot] = hats.projection.T @ (mine + theirs) / 2
         return half
+
+
+class Neighbours:
+    """Asks them for their values, and notes by how much those differed from this side's."""
+
+    def __init__(self, halo: Halo) -> None:
+        self._halo, self._differences = halo, dict[str, Array]()
+
+    def beyond(
+        self, kind: str, stage: str, times: Times, own: Array, moments: bool = False
+    ) -> Coroutine[Array]:
+        """See `Halo.exchanged`."""
+        theirs = yield from self._halo.exchanged(f"{stage}: {kind}", times, own, moments)
+        self._differences[kind] = theirs - own
+        return theirs
+
+    def excess(self, kind: str, times: Times, outward: Array) -> Coroutine[Array]:
+        """See `Halo.excess`."""
+        self._differences[kind] = half = yield from self._halo.excess(kind, times, outward)
+        return half
+
+    def frozen(self) -> Neighbours:
+        """Neighbours that are never asked, and are taken to differ as these last did."""
+        twin = _Frozen(self._halo)
+        twin._differences = dict(self._differences)
+        return twin
+
+
+class _Frozen(Neighbours):
+    def beyond(
+        self, kind: str, stage: str, times: Times, own: Array, moments: bool = False
+    ) -> Coroutine[Array]:
+        yield from ()
+        return self._halo.across_periods(own, own + self._differences[kind])
+
+    def excess(self, kind: str, times: Times, outward: Array) -> Coroutine[Array]:
+        yield from ()
+        return self._differences[kind]

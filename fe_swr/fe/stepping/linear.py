@@ -12,8 +12,8 @@ problem's `smoothing`, and θ + κ then takes θ's place in the matrix.
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,10 @@ from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.fe.assembly.assembler import vertical
-from fe_swr.fe.assembly.kronecker import ForEachMode, Pair, by_mode
-from fe_swr.fe.assembly.meshes import locator
+from fe_swr.fe.assembly.kronecker import ForEachMode, by_mode
 from fe_swr.fe.assembly.operators import Operators
+from fe_swr.fe.equations import recursion
+from fe_swr.fe.physics.inputs import inputs_of
 from fe_swr.fe.solvers.solver import StepSolver
 from fe_swr.fe.stepping.loads import Loads, Rows
 from fe_swr.fe.user.own_terms import OwnTerms
@@ -38,7 +39,7 @@ from fe_swr.theory.conditions import Condition
 def layout_of(patch: Patch, resolution: Resolution) -> Layout:
     """Where the elements' numbers sit on a patch."""
     column = vertical(resolution.nz, resolution.degree)[0]
-    return Layout(patch, resolution.degree, resolution.zeta_degree, column, locator(patch.mesh))
+    return Layout(patch, resolution.degree, resolution.zeta_degree, column)
 
 
 class FiniteElements:
@@ -66,20 +67,22 @@ class FiniteElements:
         )
         split, mass = operators.split, (1 / (self._implicit * self.dt)) * operators.mass
         self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]
-        self._echo = operators.data.is_velocity * float(condition.kind != "dirichlet")
+        self._overlaps, self._known = condition.kind == "dirichlet", tuple[State, ...]()
         self._connect()
-        self._loads = Loads(problem, operators, self.solver.basis)
+        self.inputs = inputs_of(problem, self.layout, operators.symbols.spaces.labels)
+        is_steady = terms is None or terms.has_steady_loads
+        self._loads = Loads(operators, self.inputs, self.solver.basis, is_steady)
 
     def _connect(self) -> None:
         """Build all that depends on the transmission condition."""
         self._incoming = self.operators.data.incoming(self.operators.free)
         self._outgoing = self.operators.data.outgoing()
+        self._held = cache(self.operators.data.held)
         self._use(self._new_solver())
 
     def retune(self, condition: Condition) -> None:
         """Change to another of the paper's conditions, which is quicker than building anew."""
         self.operators.retune(condition)
-        vars(self).pop("_held", None)
         self._connect()
 
     def _use(self, solver: StepSolver) -> None:
@@ -99,6 +102,12 @@ class FiniteElements:
         twin._use(self._new_solver(unmixed=True))
         return twin
 
+    def with_known(self, known: Sequence[State]) -> FiniteElements:
+        """The subdomain with further terms on its left side, of which each step has one value."""
+        twin = copy.copy(self)
+        twin._known = tuple(known)
+        return twin
+
     def initial_state(self) -> State:
         """See `Subdomain`."""
         state = Sampler(self.layout).state(self.problem.initial, 0.0)
@@ -106,13 +115,9 @@ class FiniteElements:
         state.velocity[node, :, component] = 0.0
         return state
 
-    @cached_property
-    def _held(self) -> Pair:
-        return self.operators.data.held()
-
     def held_data(self, state: State) -> Array:
         """See `Subdomain`."""
-        return self._held(by_mode(state))
+        return self._held()(by_mode(state, self.layout.column.size))
 
     def midway(self, old: State, new: State) -> State:
         """The state on which the implicit terms acted in a step."""
@@ -124,18 +129,12 @@ class FiniteElements:
         return State(velocity, zeta)
 
     def solve(
-        self,
-        state: State,
-        first: int,
-        data: Array,
-        forced: bool = True,
-        watch: Watch | None = None,
-        known: State | None = None,
+        self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
     ) -> Outcome:
-        """See `Subdomain`. `known` is the value of further terms on the left side."""
+        """See `Subdomain`."""
         pushed, traced, split = self._pushed, self._traced, self.solver.split
         theta, kappa = self.problem.theta, self.problem.smoothing
-        explicit = forced and self._loads.need_state
+        explicit, known = forced and self._loads.need_state, self._known if forced else ()
         now = self._flat(state)
         older = self._flat(state.previous or state) if explicit or kappa or known else None
         right, found = np.empty_like(now), np.empty_like(now)
@@ -151,7 +150,9 @@ class FiniteElements:
             if forced:
                 estimate = self._state(now + theta * (now - older)) if explicit else None
                 t = (first + k + theta) * self.dt
-                driven |= self._loads.add(t, right[:split], right[split:], estimate, known)
+                driven |= self._loads.add(
+                    t, right[:split], right[split:], estimate, *known[k : k + 1]
+                )
             self.solver(right, found)
             trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
             if older is None and theta == 0.5:
@@ -161,7 +162,9 @@ class FiniteElements:
             if watch:
                 watch(first + k + 1, partial(self._state, now, older))
         traces = self._summed(traced.to_modes(trace, trace_zeta * self._owns_zeta))
-        sent = self._implicit * self._tracing(traces) - self._echo * data
+        sent = self._implicit * self._tracing(traces)
+        if not self._overlaps:
+            sent = recursion.next_data(sent, data, self.operators.data.is_velocity)
         driven = bool(self._summed(np.array([float(driven)]))[0])
         return Outcome(self._state(now, older), sent, driven)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,11 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import State
-from fe_swr.discrete.sampling import Sampler
-from fe_swr.fe.assembly.assembler import Assembler
-from fe_swr.fe.assembly.kronecker import Pair, by_mode, components
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, Pair, by_mode, components
 from fe_swr.fe.assembly.operators import Operators
-from fe_swr.fe.equations.variables import Fields
-from fe_swr.problem.problem import Problem, Source
+from fe_swr.fe.assembly.tendency import FlowTendency, values_of
+from fe_swr.fe.equations.term import Treatment
+from fe_swr.fe.physics.inputs import Input
 
 
 class Rows:
@@ -52,23 +52,29 @@ class _Load(NamedTuple):
     zeta: Array
 
 
-_Source = tuple[Callable[[float], _Load], bool]  # a load at any time, and whether it is steady
-
-
 class Loads:
     """Adds the loads at a time to a right side. Those that are steady are computed once."""
 
-    def __init__(self, problem: Problem, operators: Operators, basis: Array) -> None:
-        self.problem, self.operators, self.basis = problem, operators, basis
-        loads = [*self._inside(), *self._from_outside()]
+    def __init__(
+        self, operators: Operators, inputs: Sequence[Input], basis: Array, own_are_steady: bool
+    ) -> None:
+        self.operators, self.basis = operators, basis
+
+        @cache  # Boundaries with one label share their operator
+        def acting_on(name: str, label: int | None) -> KroneckerOperator:
+            return operators.acting_on(getattr(operators.symbols.s.given, name), label)
+
+        loads = [
+            (self._of_input(own, acting_on(own.datum.name, own.label)), own.datum.is_steady)
+            for own in inputs
+            if not own.datum.is_zero
+        ]
         self._explicit = None
-        if operators.has_residual:
-            symbols, own = operators.extruded
-            if own.loads:
-                self._own_loads = Assembler(symbols, own.loads).residual()
-                loads.append((self._own, own.steady_loads))
-            if own.explicit:
-                self._explicit = Assembler(symbols, own.explicit).residual()
+        if operators.has_explicit_terms:
+            self._explicit = self._tendency("explicit")
+        if operators.terms.parts("load", "step"):
+            own, rest = self._tendency("load"), operators.layout.zero()
+            loads.append((lambda t: own(rest, t), own_are_steady))
         self._varying = [load for load, steady in loads if not steady]
         self._steady = [load(0.0) for load, steady in loads if steady]
         self._any_steady = any(map(_acts, self._steady))
@@ -78,64 +84,32 @@ class Loads:
         """Whether there are explicit terms."""
         return self._explicit is not None
 
-    def _inside(self) -> Iterator[_Source]:
-        """The forcing, the wind and the pressure of the air."""
-        problem, operators = self.problem, self.operators
-        layout, given = operators.layout, operators.symbols.s.given
-        sampler, (still, level) = Sampler(layout), layout.zero()
+    def _of_input(self, given: Input, whole: KroneckerOperator) -> Callable[[float], _Load]:
+        """The load of some data. Those of a boundary reach only the rows along it."""
+        (datum, cells, label), split = given, self.operators.split
+        column = self.operators.layout.column
+        if label is None:
+            return lambda t: self._moved_right(whole.apply(column, datum.at(t)))
+        columns = np.concatenate([components(cells.nodes), split + cells.zeta_nodes])
+        rows, operator = Rows.reached_by(whole.pair().part(slice(None), columns), split, self.basis)
 
-        def load(
-            inputs: Fields, values: Callable[[float], State], sources: Sequence[Source]
-        ) -> _Source:
-            operator = operators.acting_on(inputs)
-            steady = all(source.is_steady for source in sources)
-            return lambda t: self._moved_right(operator.apply(layout.column, values(t))), steady
+        def at(t: float) -> _Load:
+            velocity, zeta = rows.from_modes(-operator(by_mode(datum.at(t), column.size)))
+            return _Load(rows.velocity, velocity, rows.zeta, zeta)
 
-        if not all(source.is_zero for source in problem.forcing):
-            yield load(given.forcing, sampler.state_of(problem.forcing), problem.forcing)
-        if not all(source.is_zero for source in problem.on_surface):
-            stress = problem.stress_at(*sampler.columns)
-            yield load(given.wind, lambda t: State(stress(t), level), problem.on_surface)
-        if problem.pressure:
-            air, flat = sampler.surface_of(problem.pressure_at), still[:, :1].copy()
-            yield load(given.air, lambda t: State(flat, air(t)), [problem.pressure])
+        return at
 
-    def _from_outside(self) -> Iterator[_Source]:
-        """The sea outside, and its tide. They are read only in the cells along the boundary."""
-        problem, operators = self.problem, self.operators
-        if not len(facets := operators.layout.patch.mesh.outer):
-            return
-        coast, split = Sampler(operators.layout, facets[:, 0]), operators.split
-        columns = np.concatenate([components(coast.nodes), split + coast.zeta_nodes])
-
-        def load(inputs: Fields, values: Callable[[float], State]) -> Callable[[float], _Load]:
-            rows, operator = Rows.reached_by(operators.acting_on(inputs).pair(), split, self.basis)
-            operator = operator.part(slice(None), columns)
-
-            def at(t: float) -> _Load:
-                velocity, zeta = rows.from_modes(-operator(by_mode(values(t))))
-                return _Load(rows.velocity, velocity, rows.zeta, zeta)
-
-            return at
-
-        given, steady = operators.symbols.s.given, all(each.is_steady for each in problem.outside)
-        if not all(source.is_zero for source in problem.outside):
-            yield load(given.outside, coast.state_of(problem.outside)), steady
-        if problem.tides:
-            height, still = (
-                coast.surface_of(problem.tide_at),
-                np.zeros((len(coast.nodes), len(self.basis), 2)),
-            )
-            yield load(given.tide, lambda t: State(still, height(t))), False
+    def _tendency(self, treatment: Treatment) -> Callable[[State, float], _Load]:
+        """The load of a user's terms, for a state and a time."""
+        terms = self.operators.extruded
+        tendency = FlowTendency(terms.symbols, [i for _, i in terms.parts(treatment, "step")])
+        return lambda state, t: self._moved_right(tendency(values_of(terms.symbols, state, t)))
 
     def _moved_right(self, residual: State) -> _Load:
         """The load of terms that have this value on the left side."""
         velocity = in_depth(-self.basis.T, residual.velocity)
         velocity *= self.operators.free[: self.operators.split].reshape(-1, 1, 2)
         return _Load(slice(None), velocity.ravel(), slice(None), -residual.zeta)
-
-    def _own(self, t: float) -> _Load:
-        return self._moved_right(self._own_loads(self.operators.layout.zero(), t))
 
     def add(
         self,
@@ -152,7 +126,7 @@ class Loads:
         """
         varying = [load(t) for load in self._varying]
         if self._explicit and state:
-            varying.append(self._moved_right(self._explicit(state, t)))
+            varying.append(self._explicit(state, t))
         if known:
             varying.append(self._moved_right(known))
         for load in (*self._steady, *varying):

@@ -1,15 +1,13 @@
-"""The explicit work of the full equations, before and after one linear step.
+"""One step of the full equations. `Step.__call__` is the whole of it, as docs/full.md tells it.
 
-Before it, U and ζ at mid-step are extrapolated, and half a step of the tracers gives the density
-there, as in Verlet's scheme. The explicit terms are then a known load, so the step is the linear
-problem's own. After it, the flux that moved the surface carries the tracers.
+Each stage takes values and gives values. A stage that needs its neighbours is a coroutine, which
+yields a message and is sent the reply; `schwarz/messages.py` runs those.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
-from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,218 +15,221 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.fine import FineScales
 from fe_swr.discrete.layout import State
-from fe_swr.discrete.prisms import ThicknessMass
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
 from fe_swr.discrete.profile import Profile
-from fe_swr.discrete.sampling import Sampler
-from fe_swr.fe.assembly.explicit import Explicit
-from fe_swr.fe.equations import full_terms
-from fe_swr.fe.physics.stability import StabilityCheck
+from fe_swr.fe.assembly.tendency import FlowTendency, Values, values_of
+from fe_swr.fe.physics.buoyancy import Buoyancy
+from fe_swr.fe.physics.stability import Rates, StabilityCheck
+from fe_swr.fe.physics.step_data import StepData, StepReader, covering, widened
+from fe_swr.fe.stepping.column import ColumnStep
+from fe_swr.fe.stepping.halo import Halo, Neighbours
 from fe_swr.fe.stepping.linear import FiniteElements
-from fe_swr.fe.stepping.tracers import TracerStep
-from fe_swr.fe.stepping.transport import Known, Tracers, Transport, held_by
-from fe_swr.problem.full import Full
+from fe_swr.fe.stepping.transport import Current, Transport, held_by
+from fe_swr.fe.stepping.volume import Volume, VolumeFlux
 from fe_swr.schwarz.messages import Coroutine, Times, parts_of
+from fe_swr.schwarz.protocol import Outcome
 
 
-class Estimate(NamedTuple):
-    """The flow at the middle of a step, as far as it is known before."""
+class Coupling(NamedTuple):
+    """What a step must know of the whole sea, so that all subdomains take the same stages."""
 
-    step: int
-    velocity: Array  # at the levels
-    zeta: Array
-    zeta_beyond: Array  # the links
+    reference: Profile | None  # the weight of the water in a typical column
+    unlike_sides: bool  # whether the two sides of some interface may disagree on a flux
+    flow_reads_tracers: bool  # whether a term of momentum does, as the pressure of density does
+    terms_move_tracers: bool  # whether a term may take a tracer beyond its bounds
 
 
-class Plan(NamedTuple):
-    """What the work before a step leaves for the step, and for the work after it."""
+class Tendencies(NamedTuple):
+    """What `prepare` leaves for the other two stages."""
 
-    estimate: Estimate
-    force: Array  # the explicit terms of momentum, in the vertical modes
-    known: Known
-    start: State  # that it was made from
-    tracers: Tracers  # after half a step of their sources and of vertical diffusion
+    data: StepData
+    values: Values  # the estimates at mid-step
+    force: State  # the explicit terms, but for those of volume
+    flux: VolumeFlux
+    rates: Rates
     bounds: Array
+    tracers: Tracers | None  # after the first half of the column step; None if that is yet to do
 
 
-class Completed(NamedTuple):
+class Finished(NamedTuple):
     """A state with its tracers."""
 
     state: State
     water: ThicknessMass
-    left: Array  # through the links in the step, as [link node, the volume and then each tracer]
+    times: Times  # of the step
+    left: Array | None  # between unlike sides: [link node, the volume and then each tracer]
 
 
-class FullStep:
-    """`steps` is the count of them in the run."""
+class Step:
+    """The run has so many `steps`."""
 
-    def __init__(
-        self, linear: FiniteElements, full: Full, reference: Profile | None, steps: int
-    ) -> None:
-        self._linear, self._full, self._steps = linear, full, steps
-        self._layout, problem, operators = linear.layout, linear.problem, linear.operators
+    def __init__(self, linear: FiniteElements, coupling: Coupling, steps: int) -> None:
+        problem, operators, layout = linear.problem, linear.operators, linear.layout
+        assert problem.full is not None
+        full, terms, symbols = problem.full, operators.extruded, operators.extruded.symbols
+        self._linear, self.coupling, self._symbols = linear, coupling, symbols
         self._dt, self._theta = linear.dt, problem.theta
-        self.explicit = explicit = Explicit(self._layout, problem, full)
-        self._prisms, self._links = explicit.prisms, explicit.links
+        self.prisms = prisms = Prisms(layout)
+        self.halo = halo = Halo(prisms, symbols.spaces.labels, coupling.unlike_sides)
+        self.buoyancy = Buoyancy(symbols.s, prisms, full)
+        self._check = StabilityCheck(prisms, full, self._dt)
+        self._fine = FineScales(layout)
+
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
-        self._transport = Transport(explicit, full, divergence)
-        self._monitor = StabilityCheck(self._prisms, full, self._dt)
-        self._fine = FineScales(self._layout)
-
-        self._volume_source = None
-        if not problem.forcing.zeta.is_zero:
-            self._volume_source = Sampler(self._layout).surface_of(problem.forcing.zeta.at)
-        self._coast, by_the_sea = None, np.zeros(0, dtype=int)
-        if len(outer := self._layout.patch.mesh.outer):
-            self._coast = Sampler(self._layout, outer[:, 0])
-            self._sea, by_the_sea = self._coast.state_of(problem.outside), self._coast.zeta_nodes
-        self.tracers = TracerStep(
-            explicit, self._transport, full, by_the_sea, self._dt, self._theta
+        self._momentum = FlowTendency(symbols, [i for _, i in terms.parts("explicit", "step")])
+        self._volume = Volume(terms, prisms, halo, divergence)
+        self._column = ColumnStep(terms, prisms, full, self._check, self._dt)
+        self.transport = Transport(terms, prisms, halo, full)
+        reads = (
+            self._momentum.reads | self._volume.reads | self._column.reads | self.transport.reads
         )
-        self._filled: Estimate | None = None
-        self._at_rest = self._force_at_rest(reference) if reference else 0.0
+        self.data = StepReader(problem, symbols, prisms, linear.inputs, reads, steps)
+        self._at_rest = layout.zero()
+        if coupling.reference:
+            at_rest = self.buoyancy.at_rest(coupling.reference)
+            self._at_rest = self._momentum(at_rest, reading=symbols.s.water.b)
 
-    def _force_at_rest(self, reference: Profile) -> Array:
-        """The discrete pressure force in a sea that has one profile everywhere.
+    def __call__(
+        self, state: State, number: int, received: Array
+    ) -> Coroutine[tuple[Finished, Array]]:
+        """One step with given interface data. Also give the data that are sent.
 
-        The true force is zero there. So this is the error of levels that slope, and is taken out.
+        A split run takes these same stages, and repeats `solve` in each of its sweeps.
         """
-        self._weigh(reference(self._prisms.places[2]))
-        return self.explicit.assemble(full_terms.baroclinic_pressure)
+        data, neighbours = self.data(number), Neighbours(self.halo)
+        bounds = yield from self.data.bounds(state, [data])
+        tendencies = yield from self.prepare(state, data, bounds, neighbours)
+        stepped, sent, _ = self.solve(state, tendencies, received)
+        finished = yield from self.finish(state, tendencies, stepped, neighbours)
+        return finished, sent[0]
 
-    def _load_of(self, b: Array) -> Array:
-        from_bottom = b @ self._prisms.from_bottom
-        return np.asarray(from_bottom[:, -1:] - from_bottom)
+    def prepare(
+        self, state: State, data: StepData, bounds: Array, neighbours: Neighbours
+    ) -> Coroutine[Tendencies]:
+        """Work out the explicit terms, from estimates of all the fields at mid-step."""
+        now, check = data.number * self._dt, self._check
+        water = check.water_under(state.zeta, now)
 
-    def _weigh(self, b: Array) -> None:
-        self.explicit.fill(self.explicit.s.b, b)
-        self.explicit.fill(self.explicit.s.load, self._load_of(b))
+        # 1. U and ζ are extrapolated (Adams-Bashforth 2). Their flux gives that through the levels.
+        middle = State(*state).towards(state.previous or state, -self._theta)
+        values = yield from self._flow_values(middle, data, neighbours)
+        flux = yield from self._volume.flux(values, neighbours, data.times)
+        motion = self._volume.motion(middle.velocity, values[self._symbols.s.U], flux, values)
+        rates = check.rates(state, motion.velocity, motion.omega, water, now)
+        check.water_under(middle.zeta, now, rates)
 
-    def times(self, step: int, count: int = 1) -> Times:
-        """When some steps begin and end, as fractions of the run."""
-        return Fraction(step, self._steps), Fraction(step + count, self._steps)
+        # 2. Half a step of the tracers gives their values there, as in Verlet's scheme.
+        tracers, of_tracers = self._column.first_half(state, data, water, bounds), dict[Any, Any]()
+        if self.coupling.flow_reads_tracers:
+            current = self.transport.current(motion, data, neighbours)
+            halfway = yield from self._halfway(tracers, state.zeta, water, current, data, bounds)
+            of_tracers |= yield from self._tracer_values(halfway, data, neighbours)
 
-    def load(self, plan: Plan) -> State:
-        """The explicit terms, for the left side of the linear step."""
-        through_links = self._links.scattered(plan.known.outward)
-        return State(plan.force, plan.known.inside.sum(axis=1) + through_links)
+        # 3. The explicit terms are now known.
+        force = self._momentum({**motion.values, **of_tracers})
+        force = State(force.velocity - self._at_rest.velocity, force.zeta)
+        return Tendencies(data, values, force, flux, rates, bounds, tracers)
 
-    def planned(self, state: State, step: int, bounds: Array) -> Coroutine[Plan]:
-        """The work before a step."""
-        times, now, monitor = self.times(step), step * self._dt, self._monitor
-        middle = state.towards(state.previous or state, -self._theta)
-        water = monitor.water_under(state.zeta, now)
-        monitor.water_under(middle.zeta, now)
-        beyond = yield from self._beyond("zeta", times, middle.zeta[:, None])
-        estimate = Estimate(step, self.explicit.nodal(middle.velocity), middle.zeta, beyond)
-        if self._full.tracers and self._full.horizontal_diffusivity:
-            narrowness = np.repeat(self.explicit.narrowness, len(self._layout.zeta.reference))
-            beyond = yield from self._beyond("narrowness", times, narrowness[:, None])
-            self.explicit.fill_links("narrowness", beyond)
-        self._fill(estimate)
-        known = yield from self._surface_flux(step)
-        motion = self._transport.motion(middle.velocity, known)
-        monitor.before(state, estimate.velocity, motion.omega, water, now)
+    def solve(self, state: State, tendencies: Tendencies, received: Array) -> Outcome:
+        """Take the linear problem's own step, with the explicit terms as a load."""
+        linear = self._linear.with_known([self.load(tendencies)])
+        return linear.solve(state, tendencies.data.number, received[None])
 
-        tracers = self.tracers.first_half(state, step, water, bounds)
-        force = self._momentum_terms(estimate.velocity)
-        if self._full.is_buoyant:
-            half = self._theta * self._dt
-            moved = yield from self._transport.euler("middle", times, tracers, water, motion, half)
-            halfway = self._prisms.under(state.zeta + half * motion.rise)
-            force += yield from self._pressure_force(held_by(halfway, moved.tracers, bounds), times)
-        force = in_depth(self._layout.column.modes.T, force)
-        return Plan(estimate, force, known, state, tracers, bounds)
+    def load(self, tendencies: Tendencies) -> State:
+        """All the explicit terms, as they stand on the left side."""
+        velocity, zeta = tendencies.force
+        return State(velocity, zeta + self._volume.load(tendencies.flux))
 
-    def _beyond(self, kind: str, times: Times, field: Array) -> Coroutine[Array]:
-        """The neighbours' values of a field, on the links."""
-        traces = np.broadcast_to(field, self._prisms.shape)[self._links.nodes]
-        return (yield from self._links.beyond(kind, "middle", times, traces))
+    def finish(
+        self,
+        state: State,
+        tendencies: Tendencies,
+        stepped: State,
+        neighbours: Neighbours,
+        parts: int = 1,
+    ) -> Coroutine[Finished]:
+        """Move the tracers with the flow that has been `stepped`, in so many `parts`.
 
-    def _fill(self, estimate: Estimate) -> None:
-        """Give the terms' Functions the estimates and the data of a step."""
-        explicit, s = self.explicit, self.explicit.s
-        t = (estimate.step + self._theta) * self._dt
-        self._filled = estimate
-        explicit.fill(s.U_known, estimate.velocity)
-        explicit.fill(s.zeta, estimate.zeta)
-        explicit.fill_links("zeta", estimate.zeta_beyond)
-        if self._volume_source:
-            explicit.fill(s.f, self._volume_source(t))
-        if self._coast:
-            velocity = self._layout.zero().velocity
-            velocity[self._coast.nodes] = self._sea(t).velocity
-            explicit.fill(s.U_outside, explicit.nodal(velocity))
-            self.tracers.read_outside(estimate.step)
+        The parts keep pace with the shorter steps of other subdomains.
+        """
+        data, values, _, flux, rates, bounds, tracers = tendencies
+        now, check, transport = (data.number + 1) * self._dt, self._check, self.transport
+        water = check.water_under(stepped.zeta, now, rates)
+        check.require_no_ringing(state, stepped, rates, now)
+        if not state.tracers:
+            return Finished(stepped, water, data.times, None)
+        if tracers is None:
+            tracers = self._column.first_half(state, data, self.prisms.under(state.zeta), bounds)
 
-    def _surface_flux(self, step: int) -> Coroutine[Known]:
-        """∇·(ζU) and f. A linear subdomain has no ζU of its own, but shares a nonlinear one's."""
-        explicit, prisms = self.explicit, self._prisms
-        inside, across = np.zeros(prisms.shape), np.zeros((len(self._links.nodes), prisms.shape[1]))
-        if self._full.ocean.nonlinear:
-            inside = explicit.assemble(full_terms.finite_amplitude)
-            across = explicit.at_links(full_terms.finite_amplitude_on)
-        added: Array | float = 0.0
-        if self._volume_source:
-            source = self._volume_source((step + self._theta) * self._dt)
-            added = prisms.evenly(prisms.plain.times(source))
-        outward = across.sum(axis=1, keepdims=True)
-        excess = yield from self._links.excess("volume", self.times(step), outward)
-        return Known(inside, across, -excess[:, 0], added)
-
-    def _momentum_terms(self, velocity: Array) -> Array:
-        explicit, force = self.explicit, np.zeros_like(velocity)
-        if self._full.ocean.nonlinear:
-            force += explicit.assemble(full_terms.advection)
-        if self._full.ocean.nonlinear and self._full.ocean.smagorinsky:
-            explicit.fill(explicit.s.U_fine, self._fine.of(velocity))
-            force += explicit.assemble(full_terms.stabilisation)
-        if self._full.quadratic_drag:
-            force += explicit.assemble(full_terms.quadratic_drag)
-        return force
-
-    def _pressure_force(self, tracers: Tracers, times: Times) -> Coroutine[Array]:
-        explicit, b = self.explicit, self._full.excess_density(tracers, self._prisms.places[2])
-        self._weigh(b)
-        explicit.fill_links("b", (yield from self._beyond("b", times, b)))
-        inside = explicit.assemble(full_terms.baroclinic_pressure) - self._at_rest
-        if self._coast:
-            nodes, beyond = self._coast.zeta_nodes, np.zeros_like(b)
-            outside = {name: own[nodes] for name, own in self._transport.outside.items()}
-            beyond[nodes] = self._full.excess_density(outside, self._prisms.places[2][nodes])
-            explicit.fill(explicit.s.load_outside, self._load_of(beyond))
-            inside += explicit.assemble(full_terms.pressure_outside)
-        return sum(explicit.on_links(full_terms.baroclinic_pressure_on).values(), inside)
-
-    def completed(
-        self, plan: Plan, state: State, stepped: State, parts: int = 1
-    ) -> Coroutine[Completed]:
-        """The work after a step. The tracers move in `parts`, to keep pace with shorter steps."""
-        step, monitor = plan.estimate.step, self._monitor
-        now = (step + 1) * self._dt
-        water = monitor.water_under(stepped.zeta, now)
-        monitor.after(state.previous or state, state, stepped, now)
-        if not self._full.tracers:
-            return Completed(stepped, water, np.zeros((len(self._links.nodes), 1)))
-        if self._filled is not plan.estimate:
-            self._fill(plan.estimate)
-        tracers = plan.tracers
-        if state is not plan.start:  # The plan was made from a rehearsal
-            before = self._prisms.under(state.zeta)
-            tracers = self.tracers.first_half(state, step, before, plan.bounds)
-
-        transport = self._transport
-        motion = transport.motion(self._linear.midway(state, stepped).velocity, plan.known)
-        crossing = monitor.crossing(motion.velocity)
+        # 4. The very flux that moved the surface carries the tracers.
+        velocity = self._linear.midway(state, stepped).velocity
+        at_levels = in_depth(self.prisms.layout.column.modes, velocity)
+        motion = self._volume.motion(velocity, at_levels, flux, values)
+        current, crossing = transport.current(motion, data, neighbours), check.crossing(at_levels)
         needed = transport.substeps(crossing, motion, water, self._dt)
-        monitor.require_few(needed, crossing, now)
+        check.require_few(needed, crossing, rates, now)
         dt, left = self._dt / parts, []
-        for index, times in enumerate(parts_of(self.times(step), parts)):
+        for index, times in enumerate(parts_of(data.times, parts)):
+            if self.coupling.terms_move_tracers:
+                bounds = yield from covering(bounds, tracers, times, "start")
             zeta = state.zeta + index * dt * motion.rise
             tracers, crossed = yield from transport.carried(
-                times, tracers, plan.bounds, zeta, motion, dt, needed / parts
+                times, tracers, bounds, zeta, current, dt, needed / parts
             )
             left.append(crossed)
+
+        # 5. The second half of the column step.
+        tracers = self._column.second_half(tracers, stepped, data, water, bounds)
+        if self.coupling.terms_move_tracers:
+            bounds = widened(bounds, tracers)
+        whole = replace(stepped, tracers=tracers, bounds=bounds)
+        if not self.coupling.unlike_sides:
+            return Finished(whole, water, data.times, None)
         volume = self._dt * transport.volume_leaving(motion)
-        tracers = self.tracers.second_half(tracers, step, stepped.zeta, water, plan.bounds)
-        whole = replace(stepped, tracers=tracers, bounds=plan.bounds)
-        return Completed(whole, water, np.column_stack([volume, np.sum(left, axis=0)]))
+        return Finished(whole, water, data.times, np.column_stack([volume, np.sum(left, axis=0)]))
+
+    def _flow_values(
+        self, middle: State, data: StepData, neighbours: Neighbours
+    ) -> Coroutine[Values]:
+        """The values of a flow, with the step's data and the surface beyond the links."""
+        s, halo, layout = self._symbols.s, self.halo, self.prisms.layout
+        values = {**data.values, **values_of(self._symbols, middle, data.values[s.t])}
+        if s.water.U_fine in self._momentum.reads:
+            values[s.water.U_fine] = self._fine.of(values[s.U])
+        narrowness = np.repeat(layout.narrowness, len(layout.zeta.reference))
+        traces = np.array([halo.traces(own[:, None]) for own in (middle.zeta, narrowness)])
+        zeta, narrowness = yield from neighbours.beyond("surface", "middle", data.times, traces)
+        values |= halo.values(s.water.beyond.zeta, zeta)
+        if s.water.beyond.narrowness in self.transport.reads:
+            values |= halo.values(s.water.beyond.narrowness, narrowness)
+        return values
+
+    def _halfway(
+        self,
+        tracers: Tracers,
+        zeta: Array,
+        water: ThicknessMass,
+        current: Current,
+        data: StepData,
+        bounds: Array,
+    ) -> Coroutine[Tracers]:
+        """The tracers after a forward step to mid-step, from the `water` under this surface."""
+        half = self._theta * self._dt
+        if self.coupling.terms_move_tracers:
+            bounds = yield from covering(bounds, tracers, data.times, "middle")
+        moved = yield from self.transport.forward(
+            "middle", data.times, tracers, water, current, half
+        )
+        return held_by(self.prisms.under(zeta + half * current.motion.rise), moved.tracers, bounds)
+
+    def _tracer_values(
+        self, tracers: Tracers, data: StepData, neighbours: Neighbours
+    ) -> Coroutine[Values]:
+        """The values of some tracers, with their weight on both sides of the links."""
+        s, b = self._symbols.s, self.buoyancy.weight(tracers)
+        beyond = yield from neighbours.beyond("b", "middle", data.times, self.halo.traces(b))
+        return {
+            **{s.tracers[name]: own for name, own in tracers.items()},
+            **self.buoyancy.values(b, data.inflows),
+            **self.halo.values(s.water.beyond.b, beyond),
+        }

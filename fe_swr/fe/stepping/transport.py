@@ -3,47 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fe_swr.arrays import Array, Sparse
-from fe_swr.discrete.prisms import ThicknessMass
-from fe_swr.fe.assembly.explicit import Explicit
-from fe_swr.fe.equations import full_terms
+from fe_swr.arrays import Array
+from fe_swr.discrete.layout import State
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers, limited
+from fe_swr.fe.assembly.tendency import Tendency, Values
+from fe_swr.fe.assembly.term_list import TermList
+from fe_swr.fe.physics.step_data import StepData, beyond_boundaries
+from fe_swr.fe.stepping.halo import Halo, Neighbours
+from fe_swr.fe.stepping.volume import Motion
 from fe_swr.problem.full import Full
 from fe_swr.schwarz.messages import Coroutine, Times, largest, parts_of
 
-Tracers = dict[str, Array]
 COURANT = 0.9  # of a substep, over the limit 1/(2 degree + 1) of Runge-Kutta DG
-
-
-class Known(NamedTuple):
-    """The moments of ∇·(ζU) and of f, which are known before a step."""
-
-    inside: Array
-    across: Array  # [link node, level]: the part that leaves through the links
-    made_up: Array  # [link node]: what leaves besides, so that the two sides agree
-    added: Array | float  # by f, which the linear step has among its own loads
-
-    @property
-    def outward(self) -> Array:
-        """All that leaves through the links, over the whole depth."""
-        return np.asarray(self.across.sum(axis=1) + self.made_up)
-
-    def less(self, excess: Array) -> Known:
-        """The same, with so much less leaving."""
-        return self._replace(made_up=self.made_up - excess)
-
-
-class Motion(NamedTuple):
-    """How a flux moves the water."""
-
-    velocity: Array  # that of the linear flux, at the levels
-    rise: Array  # ∂tζ
-    omega: Array  # [node of ζ, bottom, middle and top of the layers]
-    known: Known
 
 
 class Carried(NamedTuple):
@@ -53,79 +30,97 @@ class Carried(NamedTuple):
     left: Array  # [link node, tracer], by advection and over the whole depth
 
 
+class Current(NamedTuple):
+    """What carries the tracers during one step."""
+
+    motion: Motion
+    brought: dict[str, Values]  # by each tracer's name, its values beyond the boundaries
+    neighbours: Neighbours
+
+
+class _Terms(NamedTuple):
+    """One tracer's explicit terms."""
+
+    inside: Tendency
+    on_links: Tendency
+    on_shared_links: Tendency
+
+
 class Transport:
-    """`divergence` is the linear step's matrix of (∇·(HŪ), χ)."""
+    """Tracers that have the same terms share their assemblers."""
 
-    def __init__(self, explicit: Explicit, full: Full, divergence: Sparse) -> None:
-        self._explicit, self._full, self._divergence = explicit, full, divergence
-        self._prisms, self._links = explicit.prisms, explicit.links
-        self.outside: Mapping[str, Array] = {}
+    def __init__(self, terms: TermList, prisms: Prisms, halo: Halo, full: Full) -> None:
+        self._s, self._prisms, self._halo, self._full = terms.symbols.s, prisms, halo, full
+        parts = terms.parts("explicit", "tracer") if full.tracers else []
+        tendency = cache(lambda *integrals: Tendency.by_level(terms.symbols, integrals))
 
-    def motion(self, velocity: Array, known: Known) -> Motion:
-        """Make HU the linear flux."""
-        explicit, prisms, links = self._explicit, self._prisms, self._links
-        at_levels = explicit.nodal(velocity)
-        explicit.fill(explicit.s.U, at_levels)
-        by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
-        spreading = self._divergence @ by_row @ prisms.of_modes + known.inside - known.added
-        spreading += links.scattered(known.across + prisms.evenly(known.made_up))
-        nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
-        rise = -nodal.mean(axis=1)
-        omega = -(nodal + rise[:, None]) @ prisms.from_bottom
-        explicit.fill(explicit.s.omega, omega)
-        return Motion(at_levels, rise, omega, known)
+        def of_tracer(name: str) -> _Terms:
+            own = [part for part in parts if part.term.tracer in (None, name)]
+            return _Terms(
+                tendency(*(i for term, i in own if term.on not in ("link", "shared link"))),
+                tendency(*(i for term, i in own if term.on == "link")),
+                tendency(*(i for term, i in own if term.on == "shared link")),
+            )
 
-    def volume_leaving(self, motion: Motion) -> Array:
-        """The flux of volume through the links in the latest motion, over the whole depth."""
-        linear = self._explicit.at_links(full_terms.linear_flux_on)
-        return np.asarray(linear.sum(axis=1) + motion.known.outward)
+        self._terms = {name: of_tracer(name) for name in full.tracers}
+        self.reads = {field for own in self._terms.values() for each in own for field in each.reads}
 
-    def euler(
+    def current(self, motion: Motion, data: StepData, neighbours: Neighbours) -> Current:
+        """See `Current`."""
+        inflows, beyond, nodes = data.inflows, self._s.water.beyond, self._prisms.shape[0]
+        brought = {
+            name: beyond_boundaries(
+                beyond.T, inflows, [own.tracers[name] for own in inflows], nodes
+            )
+            for name in self._terms
+        }
+        return Current(motion, brought, neighbours)
+
+    def forward(
         self,
         stage: str,
         times: Times,
         tracers: Tracers,
         water: ThicknessMass,
-        motion: Motion,
+        current: Current,
         dt: float,
     ) -> Coroutine[Carried]:
-        """Each tracer's content after a forward step, as horizontal moments."""
-        explicit, links, prisms = self._explicit, self._links, self._prisms
-        traces = np.array([values[links.nodes] for values in tracers.values()])
-        beyond = yield from links.beyond("tracers", stage, times, traces)
-        outward = motion.known.made_up[:, None] * traces
-        inside, diffusing = [], np.zeros_like(traces)
-        for index, (name, values) in enumerate(tracers.items()):
-            explicit.fill(explicit.s.T, values)
-            explicit.fill_links("T", beyond[index])
-            if self.outside:
-                explicit.fill(explicit.s.T_outside, self.outside[name])
-            inside.append(explicit.assemble(full_terms.tracer_advection))
-            advected = explicit.at_links(full_terms.tracer_advection_on)
-            outward[index] += advected @ prisms.vertical_inverse
-            if self._full.horizontal_diffusivity:
-                inside[index] += explicit.assemble(full_terms.tracer_diffusion)
-                share = explicit.at_links(full_terms.tracer_diffusion_on)
-                diffusing[index] = share @ prisms.vertical_inverse
+        """Each tracer's content after a step of Euler's method, as horizontal moments."""
+        s, halo, to_levels = self._s, self._halo, self._prisms.vertical_inverse
+        motion, brought, neighbours = current
+        traces = np.array([values[halo.nodes] for values in tracers.values()])
+        beyond = yield from neighbours.beyond("tracers", stage, times, traces)
+        outward, shares = motion.flux.made_up[:, None] * traces, np.zeros_like(traces)
+        inside = []
+        for index, (name, tracer) in enumerate(tracers.items()):
+            terms, on_links = self._terms[name], halo.values(s.water.beyond.T, beyond[index])
+            values = {**motion.values, s.T: tracer, **brought[name], **on_links}
+            inside.append(terms.inside(values) @ to_levels)
+            outward[index] += halo.gathered(terms.on_links.on_each_side(values)) @ to_levels
+            shares[index] = halo.gathered(terms.on_shared_links.on_each_side(values)) @ to_levels
         if self._full.horizontal_diffusivity:
-            diffusing = diffusing - (
-                yield from links.beyond("diffusion", stage, times, diffusing, moments=True)
-            )
+            theirs = yield from neighbours.beyond("shares", stage, times, shares, moments=True)
+            shares = shares - theirs
         contents = {}
-        for index, (name, values) in enumerate(tracers.items()):
-            across = links.scattered(outward[index] + diffusing[index])
-            lost = inside[index] @ prisms.vertical_inverse + across
-            contents[name] = water.times(values) - dt * lost
+        for index, (name, tracer) in enumerate(tracers.items()):
+            lost = inside[index] + halo.scattered(outward[index] + shares[index])
+            contents[name] = water.times(tracer) - dt * lost
         return Carried(contents, dt * outward.mean(axis=2).T)
+
+    def volume_leaving(self, motion: Motion) -> Array:
+        """The flux of volume through the links, which is that of a tracer that is 1 everywhere."""
+        one, terms = np.ones(self._prisms.shape), next(iter(self._terms.values()))
+        values = {**motion.values, self._s.T: one, self._s.water.beyond.T: one}
+        carried = self._halo.gathered(terms.on_links.on_each_side(values))
+        return np.asarray(carried.sum(axis=1) + motion.flux.made_up)
 
     def substeps(self, crossing: Array, motion: Motion, water: ThicknessMass, dt: float) -> float:
         """How many a step needs here. `crossing` is the rate at which water crosses each cell."""
-        prisms, layout = self._prisms, self._explicit.layout
+        prisms, layout = self._prisms, self._prisms.layout
         through_levels = abs(motion.omega).reshape(len(crossing), -1).max(axis=1) / water.least
-        narrowness = self._explicit.narrowness
-        diffusing = layout.patch.mesh.dimension * self._full.horizontal_diffusivity * narrowness**2
+        diffusing = self._full.horizontal_diffusivity * layout.narrowness**2
         rate = (2 * layout.zeta.degree + 1) * crossing + 3 * prisms.layers * through_levels
-        return float((rate + 2 * diffusing).max()) * dt / COURANT
+        return float((rate + 2 * layout.patch.mesh.dimension * diffusing).max()) * dt / COURANT
 
     def carried(
         self,
@@ -133,7 +128,7 @@ class Transport:
         tracers: Tracers,
         bounds: Array,
         zeta: Array,
-        motion: Motion,
+        current: Current,
         dt: float,
         needed: float,
     ) -> Coroutine[Carried]:
@@ -141,12 +136,12 @@ class Transport:
         (most,) = yield from largest("substeps", times, [needed])
         count = max(1, math.ceil(most - 1e-6))
         step, before = dt / count, self._prisms.under(zeta)
-        left = np.zeros((len(self._links.nodes), len(tracers)))
+        left = np.zeros((len(self._halo.nodes), len(tracers)))
         for index, part in enumerate(parts_of(times, count), 1):
-            after = self._prisms.under(zeta + index * step * motion.rise)
-            first = yield from self.euler("first stage", part, tracers, before, motion, step)
+            after = self._prisms.under(zeta + index * step * current.motion.rise)
+            first = yield from self.forward("first stage", part, tracers, before, current, step)
             halfway = held_by(after, first.tracers, bounds)
-            second = yield from self.euler("second stage", part, halfway, after, motion, step)
+            second = yield from self.forward("second stage", part, halfway, after, current, step)
             means = {
                 name: (before.times(tracers[name]) + own) / 2
                 for name, own in second.tracers.items()
@@ -155,11 +150,27 @@ class Transport:
             left += (first.left + second.left) / 2
         return Carried(tracers, left)
 
+    def balanced(
+        self, state: State, water: ThicknessMass, left: Array, times: Times
+    ) -> Coroutine[State]:
+        """Take back half of what has left through an interface and not reached the other side.
 
-def limited(water: ThicknessMass, tracers: Tracers, bounds: Array) -> Tracers:
-    """Each tracer within its row of `bounds`."""
-    pairs = zip(tracers.items(), bounds, strict=True)
-    return {name: water.limited(values, low, high) for (name, values), (low, high) in pairs}
+        `left` is [link node, the volume and then each tracer]. The volume's own excess is only
+        the iteration's residual. It is left out, so that a constant stays exactly one. What a
+        column cannot hold within the bounds goes to the others beside the links.
+        """
+        halo = self._halo
+        volume, *excesses = (yield from halo.excess("tracers", times, left)).T
+        if not self._prisms.layout.patch.interfaces:
+            return state
+        tracers = {}
+        for (name, values), excess in zip(state.tracers.items(), excesses, strict=True):
+            returned = excess[:, None] - volume[:, None] * values[halo.nodes]
+            tracers[name] = values + water.solved(halo.scattered(returned))
+        tracers = limited(water, tracers, state.bounds)
+        for name, (low, high) in zip(tracers, state.bounds, strict=True):
+            tracers[name] = water.shared_out(tracers[name], low, high, halo.beside)
+        return replace(state, tracers=tracers)
 
 
 def held_by(water: ThicknessMass, contents: Tracers, bounds: Array) -> Tracers:

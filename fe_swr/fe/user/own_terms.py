@@ -1,20 +1,21 @@
-"""A user's terms: checked, and sorted into those that join the matrix and those that cannot."""
+"""A user's terms: checked, and labelled by what each of their integrals depends on."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import ufl
 from ufl.algorithms import extract_coefficients
+from ufl.corealg.traversal import traverse_unique_terminals
 from ufl.domain import extract_domains
 
 from fe_swr.discrete.layout import Layout
 from fe_swr.errors import InputError, blaming
 from fe_swr.fe.assembly.assembler import vertical
-from fe_swr.fe.assembly.meshes import CLAMPED, OPEN, WALL
+from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL, kind_of
 from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import (
     BOTTOM,
@@ -27,7 +28,8 @@ from fe_swr.fe.assembly.symbols import (
     replaced,
     zeros,
 )
-from fe_swr.fe.equations.terms import Term
+from fe_swr.fe.assembly.term_list import Part
+from fe_swr.fe.equations.term import Term
 from fe_swr.fe.user.cross_mesh import CrossMesh
 from fe_swr.fe.user.dependence import NONLINEAR, Summand, summands
 from fe_swr.fe.user.fingerprint import Fingerprint
@@ -38,17 +40,6 @@ from fe_swr.theory.conditions import Condition
 
 _BETWEEN_COLUMNS, _BETWEEN_LAYERS = "interior_facet_vert", "interior_facet_horiz"
 _NOT_EXTRUDED = ("exterior_facet", "interior_facet")
-
-
-@dataclass
-class Sorted:
-    """Integrals by how they are stepped."""
-
-    separable: list[Integral] = field(default_factory=list)  # linear and steady: implicit
-    inseparable: list[Integral] = field(default_factory=list)  # the same
-    loads: list[Integral] = field(default_factory=list)  # free of the state
-    explicit: list[Integral] = field(default_factory=list)  # nonlinear, or linear and unsteady
-    steady_loads: bool = True
 
 
 class OwnTerms:
@@ -78,27 +69,44 @@ class OwnTerms:
         symbols = Symbols(Spaces(layout, problem), problem, Condition("dirichlet"))
         for name, term in self._named():
             with blaming(name):
-                self.fingerprint.add(self._form(term, symbols), symbols)
-        found = self.sorted(symbols)
-        self.is_explicit = bool(found.explicit)
-        self.mixes_modes = bool(found.inseparable) or any(
-            integral.integral_type() in (TOP, BOTTOM) for integral in found.separable
+                self.fingerprint.add(term, self._form(term, symbols), symbols)
+        parts = self._parts(symbols)
+        self.is_explicit = any(term.treatment == "explicit" for term, _ in parts)
+        self.mixes_modes = any(
+            not term.separates or integral.integral_type() in (TOP, BOTTOM)
+            for term, integral in parts
+            if term.treatment == "implicit"
+        )
+        self.flow_reads_tracers = any(
+            not term.tracer and _reads_tracers(integral, symbols) for term, integral in parts
+        )
+        self.act_on_tracers = any(term.tracer for term in self._terms)
+        self.has_steady_loads = not any(
+            symbols.s.t in traverse_unique_terminals(integral.integrand())
+            for term, integral in parts
+            if term.treatment == "load"
         )
 
     def _named(self) -> Iterator[tuple[str, Term]]:
         for index, term in enumerate(self._terms):
-            if not isinstance(term, Term) or term.equation != "step":
+            if not isinstance(term, Term) or term.equation != "step" or term.on:
                 raise InputError(f"terms[{index}] must be fe_swr.Term(a function of s)")
             yield f"terms[{index}]" + (f" ({term.name})" if term.name else ""), term
 
     def _form(self, term: Term, symbols: Symbols) -> ufl.Form:
+        if term.tracer is not None:
+            symbols.s.tracers[term.tracer]  # It refuses a name that the case lacks
+        if term.treatment not in (None, usual := "column" if term.tracer else "explicit"):
+            raise InputError(f'its treatment can only be "{usual}", or be left out')
         try:
             form = term.form(symbols.s)
+        except InputError:
+            raise
         except Exception as error:  # It is the user's code
             raise InputError(f"it raised {type(error).__name__}: {error}") from error
         if not isinstance(form, ufl.Form) or form.arguments():
             raise InputError(
-                "it must return a UFL form in s.V or s.chi, times a measure such as s.dx"
+                "it must return a UFL form in s.V, s.chi or s.phi, times a measure such as s.dx"
             )
         for integral in form.integrals():
             self._check_measure(integral)
@@ -111,11 +119,8 @@ class OwnTerms:
                 "ds and dS have no meaning on an extruded mesh; use s.ds_top, s.ds_bottom, "
                 "s.ds_wall or s.ds_open"
             )
-        if integral.subdomain_id() != "everywhere" and label_of(integral) not in (
-            OPEN,
-            WALL,
-            CLAMPED,
-        ):
+        is_known = label_of(integral) in (OPEN, WALL, CLAMPED)
+        if integral.subdomain_id() != "everywhere" and not is_known:
             raise InputError(
                 "a subdomain's mesh has none of the original's markers; use s.ds_wall, s.ds_open, "
                 "or a condition on s.x"
@@ -132,44 +137,84 @@ class OwnTerms:
                 "boundary, so split and undivided runs would differ; use s.ds_wall or s.ds_open"
             )
 
-    def sorted(self, symbols: Symbols) -> Sorted:
-        """The terms' integrals on one mesh."""
-        found = Sorted()
+    def _parts(self, symbols: Symbols) -> list[Part]:
+        """The terms' integrals on one mesh, with their labels."""
+        parts: list[Part] = []
         for name, term in self._named():
             with blaming(name):
                 form = self._cross_mesh.brought_to(self._form(term, symbols), symbols.spaces)
                 for integral in integrals_of(form):
-                    _sort(integral, symbols, term.separates, found)
-        return found
+                    _check_fields(term, integral, symbols)
+                    parts += _labelled(term, integral, symbols)
+        return parts
+
+    def __call__(self, symbols: Symbols) -> list[Part]:
+        """The same, with one over a kind of boundary repeated for each label of that kind."""
+        parts = []
+        for term, integral in self._parts(symbols):
+            if (label := label_of(integral)) is None:
+                parts.append(Part(term, integral))
+            else:
+                labels = symbols.spaces.labels.of_kinds(kind_of(label))
+                parts += [Part(term, integral.reconstruct(subdomain_id=own)) for own in labels]
+        return parts
 
 
-def _sort(integral: Integral, symbols: Symbols, separates: bool, found: Sorted) -> None:
+def _kinds(integral: Integral, fields: Sequence[Any], symbols: Symbols) -> set[Summand]:
+    s = symbols.s
+    return summands(integral.integrand(), fields, s.t, (s.U, s.V))
+
+
+def _reads_tracers(integral: Integral, symbols: Symbols) -> bool:
+    return not {*symbols.s.tracers.values()}.isdisjoint(extract_coefficients(integral.integrand()))
+
+
+def _check_fields(term: Term, integral: Integral, symbols: Symbols) -> None:
     s, integrand = symbols.s, integral.integrand()
-
-    def kinds(fields: Sequence[Any]) -> set[Summand]:
-        return summands(integrand, fields, s.t, (s.U, s.V))
-
     if any(domain != s.mesh for domain in (integral.ufl_domain(), *extract_domains(integrand))):
         raise InputError("it uses the coordinates or a measure of another mesh; use s.x and s.dx")
-    if set(extract_coefficients(integrand)) & {f for fields in s.given for f in fields}:
-        raise InputError("s.given serves the built-in terms alone")
-    if any(kind.degree != 1 for kind in kinds(symbols.test)):
-        raise InputError("every part of it must be linear in the test function s.V or s.chi")
-    in_state = kinds(symbols.state)
-    linear = [kind for kind in in_state if kind.degree == 1]
-    if any(kind.degree == NONLINEAR for kind in in_state) or any(k.in_time for k in linear):
-        found.explicit.append(integral)
-        return
-    found.loads += replaced([integral], zeros(symbols.state))
-    found.steady_loads &= not any(kind.in_time for kind in in_state)
-    if linear:
-        target = (
-            found.separable
-            if separates or _separates(integral, linear, symbols)
-            else found.inseparable
+    fields = symbols.units.keys() & extract_coefficients(integrand)
+    if fields - {*symbols.state, *symbols.test, s.T, s.phi, *s.tracers.values()}:
+        raise InputError("s.given and s.water serve the built-in terms alone")
+    if not term.tracer and fields & {s.T, s.phi}:
+        raise InputError(
+            's.T and s.phi need the tracer that it is for, as in Term(..., tracer="dye")'
         )
-        for each in symbols.state:  # Its derivative along itself is the part that is linear in it
-            target += integrals_of(ufl.derivative(ufl.Form([integral]), each, each))
+    tests, names = ([s.phi], "s.phi") if term.tracer else (symbols.test, "s.V or s.chi")
+    has_others = bool(term.tracer and fields & set(symbols.test))
+    if has_others or any(kind.degree != 1 for kind in _kinds(integral, tests, symbols)):
+        raise InputError(f"every part of it must be linear in the test function {names}")
+
+
+def _labelled(term: Term, integral: Integral, symbols: Symbols) -> Iterator[Part]:
+    """An integral with its treatment. One that is affine in the state is split in two."""
+    if term.tracer:
+        yield Part(
+            replace(term, equation="tracer", treatment="column"), _in_water(integral, symbols)
+        )
+        return
+    in_state = _kinds(integral, symbols.state, symbols)
+    linear = [kind for kind in in_state if kind.degree == 1]
+    is_nonlinear = any(kind.degree == NONLINEAR for kind in in_state)
+    is_unsteady = any(kind.in_time for kind in linear) or _reads_tracers(integral, symbols)
+    if term.treatment or is_nonlinear or is_unsteady:
+        yield Part(replace(term, treatment="explicit"), integral)
+        return
+    for load in replaced([integral], zeros(symbols.state)):
+        yield Part(replace(term, treatment="load"), load)
+    separates = term.separates or _separates(integral, linear, symbols)
+    for field in symbols.state if linear else ():  # Its derivative along itself is its linear part
+        for part in integrals_of(ufl.derivative(ufl.Form([integral]), field, field)):
+            yield Part(replace(term, treatment="implicit", separates=separates), part)
+
+
+def _in_water(integral: Integral, symbols: Symbols) -> Integral:
+    """The mesh is at rest. So a volume or an upright area is stretched to the water's own."""
+    kind, stretch = integral.integral_type(), symbols.s.D / symbols.s.H
+    if kind in (TOP, BOTTOM, _BETWEEN_LAYERS):
+        return integral
+    stretch = ufl.avg(stretch) if kind == _BETWEEN_COLUMNS else stretch
+    return integral.reconstruct(integrand=stretch * integral.integrand())
 
 
 def _separates(integral: Integral, linear: list[Summand], symbols: Symbols) -> bool:

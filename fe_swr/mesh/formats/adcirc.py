@@ -14,11 +14,12 @@ from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.raw import RawMesh, among, of_one_shape
 
-ALL_OPEN, ALL_LAND, RADIATION = -3, -4, -5  # curves beside the open boundaries' own numbers
-_NAMES = {ALL_OPEN: "open", ALL_LAND: "land", RADIATION: "radiation"}
+# The curves beside the open boundaries' own numbers. The rivers count down from `ALL_RIVERS`.
+ALL_OPEN, ALL_LAND, RADIATION, ALL_RIVERS = -3, -4, -5, -6
+_NAMES = {ALL_OPEN: "open", ALL_LAND: "land", RADIATION: "radiation", ALL_RIVERS: "river"}
 _PLAIN_LAND = (0, 1, 10, 11, 20, 21)  # ADCIRC's types of mainland and island with no flow
+_RIVERS = (2, 12, 22, 52, 102, 112, 122)  # its boundaries with a given flux
 _OTHER_LAND = {
-    "rivers": (2, 12, 22, 52, 102, 112, 122),
     "weirs and barriers": (3, 13, 23, 4, 24, 64, 5, 25),
     "radiation boundaries": (30, 32),
     "boundaries with no gradient of the flow": (40, 41),
@@ -115,21 +116,27 @@ def read_adcirc(data: bytes, needs_boundaries: bool) -> RawMesh:
     points = np.array(rows)
     table, notices = of_one_shape(points[:, :2], faces), []
     curves: dict[int, Array] = {}
+    rivers: dict[int, Array] = {}
     if needs_boundaries or not lines.is_at_end():
         base = BaseMesh(points[:, :2], table)
         opens, lands = (_boundaries(lines, kind, vertices) for kind in ("open", "land"))
         curves = _curves(base.vertices(base.boundary), opens, lands)
+        paths = [_along(path) for path, _, kind in lands if kind in _RIVERS and len(path) > 1]
+        rivers = {ALL_RIVERS - number: path for number, path in enumerate(paths, 1)}
+        curves |= {ALL_RIVERS: np.vstack([table[:0, :2], *paths])} | rivers
         notices = _about_land({kind for _, _, kind in lands})
+    names = _NAMES | {tag: f"river{ALL_RIVERS - tag}" for tag in rivers}
     curves = {tag: segments for tag, segments in curves.items() if len(segments)}
     return RawMesh(
         points[:, :2],
         table,
         np.zeros(len(table), dtype=int),
         curves,
-        {tag: name for tag, name in _NAMES.items() if tag in curves},
+        {tag: name for tag, name in names.items() if tag in curves},
         depth=points[:, 2],
         open_curves=tuple(tag for tag in curves if tag > 0),
         gives_levels=True,
+        river_curves=tuple(rivers),
         notices=notices,
     ).without_unused_points()
 
@@ -161,7 +168,7 @@ def _curves(coast: Array, opens: list[_Boundary], lands: list[_Boundary]) -> dic
 
 def _about_land(kinds: set[int]) -> list[str]:
     """What is said of the land boundaries that are more than a coast."""
-    unknown = kinds.difference(_PLAIN_LAND, *_OTHER_LAND.values())
+    unknown = kinds.difference(_PLAIN_LAND, _RIVERS, *_OTHER_LAND.values())
     notices = []
     for name, types in (_OTHER_LAND | {"other boundaries": tuple(unknown)}).items():
         if own := sorted(kinds.intersection(types)):

@@ -58,9 +58,3 @@ def unwrapped(raw: RawMesh, frame: Frame) -> RawMesh:
 def frame_of(crs: str | None, points: Array) -> Frame:
     """The frame of a mesh with these points."""
     return Globe(crs, *points.T) if crs else Frame()
-
-
-def refined(raw: RawMesh, frame: Frame) -> RawMesh:
-    """Every cell split into four, on the plane."""
-    flat = replace(raw, points=np.column_stack(frame.to_plane(*raw.points.T))).refined()
-    return replace(flat, points=np.column_stack(frame.to_native(*flat.points.T)))

@@ -9,9 +9,10 @@ import numpy as np
 import shapely
 
 from fe_swr.arrays import Array
+from fe_swr.case.markers import WALL
 from fe_swr.errors import InputError
 from fe_swr.mesh import shapes
-from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.base import BaseMesh, without_empty
 from fe_swr.mesh.partition.patch import Interface, Patch
 from fe_swr.mesh.raw import RawMesh
 from fe_swr.mesh.soundness import place
@@ -22,7 +23,7 @@ _TOUCHING = 1e-3  # of an edge's length
 def fitted(patch: Patch, raw: RawMesh) -> tuple[Patch, list[str]]:
     """The patch on the new mesh, and notices. Both are in the mesh's own coordinates.
 
-    The new boundary is open where the old one was.
+    Each new outer edge has the marker of the nearest old one.
     """
     old, new = patch.mesh, BaseMesh(raw.points, raw.cells, depth=raw.depth)
     if old.periodic:
@@ -40,12 +41,11 @@ def fitted(patch: Patch, raw: RawMesh) -> tuple[Patch, list[str]]:
         return np.asarray(shapely.distance(middles, outline))
 
     # An island that the old mesh lacks is a wall, even if the open sea is the nearest to it.
-    to_wall = np.minimum(distance(old.wall), np.sqrt(old.sizes.mean()) / 2)
-    kind = np.argmin([to_wall, distance(old.open), distance(old.clamped)], axis=0)
-    new = replace(new, wall=rest[kind == 0], open=rest[kind == 1], clamped=rest[kind == 2])
-    cells, vertices = np.arange(len(new.cells)), np.arange(len(new.points))
-    patch = replace(patch, mesh=new, core=new, cells=cells, vertices=vertices)
-    return replace(patch, interfaces=interfaces), notices
+    distances = {WALL: np.minimum(distance(old.wall), np.sqrt(old.sizes.mean()) / 2)}
+    distances |= {each: distance(own) for each, own in old.boundaries.items() if each != WALL}
+    nearest = np.argmin(list(distances.values()), axis=0)
+    boundaries = {marker: rest[nearest == index] for index, marker in enumerate(distances)}
+    return patch.on(replace(new, boundaries=without_empty(boundaries)), interfaces), notices
 
 
 def _on_edges(wanted: Array, points: Array, edges: Array) -> list[tuple[float, complex, Array]]:
@@ -124,7 +124,7 @@ def _followed(old: BaseMesh, interface: Interface, new: BaseMesh) -> Interface:
     if len(np.unique(facets[:, 0])) < len(facets):
         raise InputError("a cell has two edges on one side of an interface; mesh it again")
     parents = np.arange(len(runs)).repeat([len(run) for run in runs])
-    return replace(interface, facets=facets, sends=facets, parents=parents)
+    return replace(interface.on(facets), parents=parents)
 
 
 def _refuse(point: complex, gap: float) -> None:

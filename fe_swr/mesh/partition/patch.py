@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Interface:
     parents: Array | None = None  # on a finer grid, the whole mesh's facet that each lies in
     mortar: Mortar | None = None  # if this side's own traces are not the data's space
 
+    def on(self, facets: Array) -> Interface:
+        """The same interface on other facets, with no overlap."""
+        return replace(self, facets=facets, sends=facets)
+
     def shares(self, base: BaseMesh, groups: Array) -> tuple[Array, Array]:
         """Each facet's two vertices in order, and how far along its group of facets they lie."""
         ends = base.vertices(self.facets)[:, :: -1 if self.flipped else 1]
@@ -60,6 +65,13 @@ class Patch:
         """The whole base mesh as one patch."""
         cells, vertices = np.arange(len(base.cells)), np.arange(len(base.points))
         return cls(base, (), base, cells, vertices, cells, vertices)
+
+    def on(self, base: BaseMesh, interfaces: Iterable[Interface]) -> Patch:
+        """The same part of the sea on another mesh, with no overlap."""
+        cells, vertices = np.arange(len(base.cells)), np.arange(len(base.points))
+        return Patch(
+            base, tuple(interfaces), base, cells, vertices, self.whole_cells, self.whole_vertices
+        )
 
     @property
     def plan(self) -> BaseMesh:

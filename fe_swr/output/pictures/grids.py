@@ -1,4 +1,4 @@
-"""Reads `fields.nc` back as plain meshes, one time at a time, for pictures and VTK."""
+"""The grids of `fields.nc` as they are drawn, one time at a time."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data.frame import east_in, read_crs
+from fe_swr.data.results import SavedGroup, groups_in
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
-from fe_swr.mesh.boxes import Box
 from fe_swr.output.pictures.rulers import Clock, Ruler
 from fe_swr.output.result import FIELDS
 from fe_swr.output.series import open_netcdf
@@ -40,23 +40,14 @@ class Sheet:
         self.shown = BaseMesh(ruler.shown(mesh.points), mesh.cells)
 
 
-def _mesh_of(group: Any) -> BaseMesh:
-    if "face_nodes" in group.variables:
-        points = np.column_stack([group["x"][:], group["y"][:]])
-        return BaseMesh(points, group["face_nodes"][:].astype(int))
-    axes = tuple(group[name][:] for name in "xy" if name in group.variables)
-    return Box(axes, 2 * len(axes)).base_mesh({}, {})
+class SavedGrid(Sheet, SavedGroup):
+    """One grid of the file, ready to be drawn."""
 
-
-class SavedGrid(Sheet):
-    """One grid of the file, in the units of the case."""
-
-    def __init__(self, group: Any, mesh: BaseMesh, ruler: Ruler) -> None:
-        depth = group["depth"][:].ravel() if "depth" in group.variables else None
-        super().__init__(mesh, depth, ruler)
-        self.group, self.z, self.times = group, group["z"][:], group["time"][:]
-        self.clock = Clock.of(group)
-        factors = np.ones(len(mesh.points)) if depth is None else depth
+    def __init__(self, group: Any, ruler: Ruler) -> None:
+        SavedGroup.__init__(self, group)
+        Sheet.__init__(self, BaseMesh(self.points, self.cells), self.depth, ruler)
+        self.times, self.clock = group["time"][:], Clock.of(group)
+        factors = np.ones(len(self.points)) if self.depth is None else self.depth
         self.heights = np.outer(self.z, factors)  # [z, vertex]
 
     def row(self, time: float) -> int:
@@ -69,22 +60,15 @@ class SavedGrid(Sheet):
         u, v = (self.group[name][row].reshape(len(self.z), -1) for name in "uv")
         return u, v, self.group["zeta"][row].ravel()
 
-    @property
-    def in_layers(self) -> list[str]:
-        """The names of the fields that have a mean in each layer of each cell."""
-        variables = self.group.variables.items()
-        return [name for name, own in variables if own.dimensions[:2] == ("time", "layer")]
-
     def layers(self, name: str, time: float) -> Array:
-        """One of those as [layer, cell]."""
+        """One of `in_layers` as [layer, cell]."""
         return self.group[name][self.row(time)].reshape(len(self.z) - 1, -1)
 
     def east(self) -> Array:
         """The direction of u at each vertex in the mesh's own x and y, as complex numbers."""
-        if self.ruler.in_degrees or "crs" not in self.group.variables:
-            return np.ones(len(self.mesh.points))
-        degrees = (self.group[name][:].ravel() for name in ("longitude", "latitude"))
-        return east_in(read_crs(self.group["crs"].crs_wkt), *degrees)
+        if self.ruler.in_degrees or not (self.crs and self.degrees):
+            return np.ones(len(self.points))
+        return east_in(read_crs(self.crs), *self.degrees)
 
     def label(self, name: str, text: str | None = None) -> str:
         """See `label`."""
@@ -99,13 +83,12 @@ def saved_groups(file: Path) -> Iterator[list[Any]]:
     except OSError as error:
         raise InputError(f"cannot read {file} ({error.strerror})") from None
     with dataset:
-        yield list(dataset.groups.values()) or [dataset]
+        yield groups_in(dataset)
 
 
 @contextmanager
 def saved_grids(folder: Path) -> Iterator[list[SavedGrid]]:
     """The grid of `fields.nc`, or each subdomain's."""
     with saved_groups(folder / FIELDS) as groups:
-        meshes = list(map(_mesh_of, groups))
-        ruler = Ruler(groups[0]["x"].units, np.vstack([mesh.points for mesh in meshes]))
-        yield [SavedGrid(group, mesh, ruler) for group, mesh in zip(groups, meshes, strict=True)]
+        ruler = Ruler(groups[0]["x"].units, np.vstack([SavedGroup(own).points for own in groups]))
+        yield [SavedGrid(group, ruler) for group in groups]

@@ -109,9 +109,7 @@ def _water(grids: panels.Grids, out: Path) -> Path:
 
 
 def _history(grids: panels.Grids, out: Path) -> Path:
-    names = [
-        name for name in ("volume", "energy", "heat", "salt") if name in grids[0].group.variables
-    ]
+    names = grids[0].totals
     times = reduce(np.intersect1d, (grid.times for grid in grids))
     figure, axes = panels.canvas(len(names), 1, height=2.0)
     for name, place in zip(names, axes, strict=True):
@@ -128,7 +126,7 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
 
     times = _spread(grids[0].times, MOST_FRAMES)
     _, v, zeta = zip(*(grid.at(time) for grid in grids for time in times), strict=True)
-    height, speed = panels.extent(zeta), panels.extent(v)
+    height, speed, limits = panels.extent(zeta), panels.extent(v), panels.surface_limits(zeta)
     tracers = [name for name in grids[0].in_layers if name != "w"]
     scale = panels.layer_scale(grids, tracers[0], times) if tracers else {}
     figure, (left, right) = panels.canvas(1, 2)
@@ -149,7 +147,7 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
                 panels.surface_lines(left, grids, time)
                 left.set_ylim(-1.1 * height, 1.1 * height)
             else:
-                image = panels.surface_map(left, grids, time, panels.surface_limits(zeta))
+                image = panels.surface_map(left, grids, time, limits)
                 bars.append((left, image, grids[0].label("zeta", "ζ")))
             if time == times[0]:
                 for bar in bars:

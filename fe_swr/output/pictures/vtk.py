@@ -11,7 +11,7 @@ import meshio
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data.frame import Globe
+from fe_swr.data.frame import DEGREES, Globe
 from fe_swr.output.derived import remove_vtk
 from fe_swr.output.files import atomically, make_folder
 from fe_swr.output.pictures.grids import SavedGrid, saved_grids
@@ -19,12 +19,9 @@ from fe_swr.output.pictures.grids import SavedGrid, saved_grids
 
 def _in_metres(grids: Sequence[SavedGrid]) -> list[tuple[Array, Any]]:
     """Each grid's vertices, and the direction of its u there. The globe is laid on a plane."""
-    if "longitude" not in grids[0].group.variables:
-        return [(grid.mesh.points, 1.0) for grid in grids]
-    degrees = [
-        [grid.group[name][:].ravel() for name in ("longitude", "latitude")] for grid in grids
-    ]
-    globe = Globe("EPSG:4326", *np.hstack(degrees))
+    if not (degrees := [grid.degrees for grid in grids if grid.degrees]):
+        return [(grid.points, 1.0) for grid in grids]
+    globe = Globe(DEGREES, *np.hstack(degrees))
     planes = [globe.from_degrees(*own) for own in degrees]
     return [(np.column_stack(plane), globe.east(*plane)) for plane in planes]
 

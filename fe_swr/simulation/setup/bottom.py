@@ -10,8 +10,11 @@ from fe_swr.data.frame import Frame
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.soundness import place
+from fe_swr.problem.fields import coefficient
 from fe_swr.problem.scales import Scales
 from fe_swr.problem.sources import Sources, notices_of
+
+_DEPTH = coefficient("depth", "xy", "m", 1.0)
 
 
 class Bottom:
@@ -27,13 +30,13 @@ class Bottom:
         if index is not None:
             self.key, given = f"subdomain.{index}.depth", case.subdomain[index].depth or given
         if not isinstance(given, str):
-            self.source = Sources(case, Scales(), frame)(self.key, given, "xy", "m", 1.0)
+            self.source = Sources(case, Scales(), frame)(self.key, given, _DEPTH, "coefficient")
         self.extremes: list[float] = []  # of each mesh so far, before any deepening
 
-    def under(self, base: BaseMesh, warnings: list[str]) -> Array | None:
+    def under(self, base: BaseMesh, warnings: list[str] | None = None) -> Array | None:
         """At the vertices of a mesh that is in its own coordinates; None if the bottom is flat.
 
-        The first mesh must be the whole of the sea that has this bottom.
+        `warnings` are given with the whole of the sea that has this bottom, and not with its parts.
         """
         if self._is_flat:
             return None
@@ -41,12 +44,12 @@ class Bottom:
         if self.source:
             found = self.source(*planar(self._frame.points_on_plane(base.wrapped(base.points))))
             depth = np.broadcast_to(found, len(base.points))
-            warnings += notices_of([self.source])
         if depth is None:
             raise InputError(f'{key} is "mesh", but the mesh has no depths; give them another way')
         if len(unknown := np.flatnonzero(~np.isfinite(depth))):
             raise InputError(f"{key}: the mesh has none at {place(base.points[unknown[0]])}")
-        if not self.extremes:
+        if warnings is not None:
+            warnings += notices_of([self.source] if self.source else [])
             warnings += self._about_the_sign(depth)
         self.extremes += [float(depth.min()), float(depth.max())]
         if least is None and depth.min() <= 0:
@@ -55,7 +58,7 @@ class Bottom:
                 f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
                 "ocean.minimum_depth to deepen them"
             )
-        if least and (count := int((depth < least).sum())):
+        if warnings is not None and least and (count := int((depth < least).sum())):
             warnings.append(
                 f"ocean.minimum_depth: deepened {count} of {len(depth)} nodes to {least:g} m"
             )

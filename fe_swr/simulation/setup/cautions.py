@@ -10,9 +10,9 @@ from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
 from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.partition.owners import cuts_by_surface
 from fe_swr.mesh.partition.patch import Resolution
-from fe_swr.mesh.partition.regions import cuts_by_surface
-from fe_swr.mesh.raw import RawMesh
+from fe_swr.mesh.raw import RawMesh, among
 from fe_swr.problem import seawater
 from fe_swr.problem.problem import Problem
 
@@ -51,6 +51,16 @@ def about_surfaces(case: Case, raw: RawMesh) -> Iterator[str]:
         yield (
             f"physical surfaces overlap: {pairs}. That leaves {len(np.unique(raw.surfaces))} "
             "subdomain(s); put each surface in one group, or set schwarz.subdomains to a count"
+        )
+
+
+def about_rivers(case: Case, whole: BaseMesh, raw: RawMesh) -> Iterator[str]:
+    """A mesh file says where its rivers are, but not how much they bring."""
+    walls = whole.vertices(whole.wall)
+    if dry := [raw.names[tag] for tag in raw.river_curves if among(walls, raw.curves[tag]).any()]:
+        yield (
+            f"mesh.file: {case.mesh.file}: its rivers {', '.join(dry)} are taken as walls; to let "
+            f'one in, add a [[river]] with boundary = "{dry[0]}" and its discharge'
         )
 
 
@@ -98,14 +108,20 @@ def about_files(problem: Problem) -> Iterator[str]:
             f"the files have the calendars {' and '.join(problem.calendars)}, whose dates drift "
             "apart; each is read in its own, and the results have the standard one"
         )
-    full = problem.full
-    tracers = full.tracer_values if full and full.ocean.state == "teos-10" else []
-    for title in dict.fromkeys(s.title for s in tracers if seawater.is_of_unknown_kind(s)):
+    unknown = filter(seawater.is_of_unknown_kind, problem.teos_10_sources)
+    for title in dict.fromkeys(source.title for source in unknown):
         yield (
             f"{title}: it does not say which kind it is, so it is taken as TEOS-10's own; give "
             "its `standard_name`, such as sea_water_potential_temperature"
         )
-    for start, outside in zip(problem.initial, problem.outside, strict=True):
+    heat = problem.surface.fluxes.get("heat_flux")
+    is_net = heat and heat.reading and "_heat_flux_in_" in (heat.reading.standard_name or "")
+    if heat and is_net and "shortwave" in problem.surface.fluxes:
+        yield (
+            f"{heat.title}: by its standard name it is the whole flux of heat, so the sunlight of "
+            "forcing.shortwave is counted twice; give the flux without the sunlight"
+        )
+    for start, outside in zip(problem.initial, problem.sea.flow, strict=True):
         is_same = start.file and outside.file and start.file.files == outside.file.files
         first, later = start.reading, outside.reading
         if is_same and first and later and first.is_the_latest_record > later.is_the_latest_record:

@@ -32,18 +32,20 @@ def _speeds(fields: FlowSources, x: Array, y: Array | float, depth: Array) -> Ar
 
 def _froude_number(problem: Problem, whole: BaseMesh) -> float:
     """The largest that the start and the boundaries suggest; infinite if forcing may raise it."""
-    forcing = [*problem.forcing, *problem.on_surface, *filter(None, [problem.pressure])]
-    if not all(source.is_zero for source in forcing) or not all(
-        s.is_steady for s in problem.outside
-    ):
+    seas = problem.seas
+    is_forced = not all(own.is_zero for own in (*problem.forcing, *problem.surface.sources))
+    is_steady = all(source.is_steady for sea in seas.values() for source in sea.flow)
+    if is_forced or problem.rivers or not is_steady:
         return math.inf
-    speed = height = 0.0
-    for fields, cells in (problem.initial, slice(None)), (problem.outside, whole.outer[:, 0]):
-        x, y, depth = _middles(whole, cells)
-        if len(depth):
-            speed = max(speed, _speeds(fields, x, y, depth).max())
-            height = max(height, abs(fields.zeta(x, y)).max())
-    height += _RESONANCE * sum(abs(tide.amplitude(x, y)).max(initial=0) for tide in problem.tides)
+    x, y, depth = _middles(whole)
+    speed = _speeds(problem.initial, x, y, depth).max()
+    height, tide = abs(problem.initial.zeta(x, y)).max(), 0.0
+    for marker in seas.keys() & whole.boundaries.keys():
+        sea, (x, y, depth) = seas[marker], _middles(whole, whole.boundaries[marker][:, 0])
+        speed = max(speed, _speeds(sea.flow, x, y, depth).max())
+        height = max(height, abs(sea.flow.zeta(x, y)).max())
+        tide = max(tide, sum(abs(own.amplitude(x, y)).max() for own in sea.tides))
+    height += _RESONANCE * tide
     shallowest = whole.depths.min()
     return float(speed / math.sqrt(shallowest) + height / shallowest)
 
@@ -63,7 +65,7 @@ def internal_speeds(problem: Problem, base: BaseMesh, layers: int) -> Array:
     if full is None or not full.is_buoyant:
         return np.zeros(len(depth))
     z = depth * ((np.arange(layers) + 0.5) / layers - 1)
-    means = {name: own.initial(x, y, z) + 0 * z for name, own in full.tracers.items()}
+    means = {name: own.initial(x, y, z) + 0 * z for name, own in full.active.items()}
     return courant.internal_speed(full.stratification(means, depth[:, 0]), depth[:, 0])
 
 

@@ -12,7 +12,8 @@ from fe_swr.simulation.setup.decomposition import Decomposition
 def check_geometry(cut: Decomposition) -> None:
     """The current must run along walls, and the transmission must suit the interfaces."""
     case, whole, equations = cut.case, cut.whole, cut.problem.equations
-    across = abs(whole.normals(whole.wall) @ equations.current)
+    coast = np.vstack([whole.wall, whole.of_kind("river")])
+    across = abs(whole.normals(coast) @ equations.current)
     if (across > 1e-9 * np.hypot(*equations.current)).any():
         raise InputError(
             f"{'ocean' if case.ocean else 'physics'}.current crosses a wall; set that part of it "

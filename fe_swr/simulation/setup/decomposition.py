@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fe_swr.case.markers import Marker
 from fe_swr.case.model import Case, SubdomainKeys
 from fe_swr.discrete.profile import Profile, typical_profile
 from fe_swr.errors import InputError
-from fe_swr.mesh.base import planar
+from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.problem.problem import Problem
 from fe_swr.simulation.models import Models, check_models
@@ -23,7 +24,7 @@ from fe_swr.simulation.setup.domain import domain_of
 from fe_swr.simulation.setup.stations import place_stations
 
 if TYPE_CHECKING:
-    from fe_swr.fe.equations.terms import Term
+    from fe_swr.fe.equations.term import Term
     from fe_swr.fe.user.own_terms import OwnTerms
 
 
@@ -50,6 +51,16 @@ def _with_mortars(
     ]
 
 
+def _sections(problem: Problem, meshes: Sequence[BaseMesh]) -> dict[Marker, float]:
+    """The cross-section of each river in some meshes together."""
+    areas = {
+        each: sum(base.section(base.marked([each])) for base in meshes) for each in problem.rivers
+    }
+    for marker in (marker for marker, area in areas.items() if not area):
+        raise InputError(f"{marker.table}: its subdomain's own grid has no edge there; refine it")
+    return areas
+
+
 class Decomposition:
     """Time is counted in *macro steps*: the shortest interval that holds whole steps of all."""
 
@@ -60,7 +71,8 @@ class Decomposition:
         domain = domain_of(case, mesh)
         self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
         self.bottoms = domain.bottoms
-        problem = Problem.of(case, domain.frame, domain.depth)
+        problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension)
+        problem = problem.with_sections(_sections(problem, [self.whole]))
         problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
         self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
         self.stations = None
@@ -74,7 +86,9 @@ class Decomposition:
                 f"{len(self.patches)} subdomains; give one for each, or none"
             )
         self._own_problems = {
-            index: self._problem_in(index) for index, own in enumerate(case.subdomain) if own.ocean
+            index: self._problem_in(index)
+            for index, own in enumerate(case.subdomain)
+            if own.ocean or case.river
         }
         self.base = self._resolution(SubdomainKeys())  # that of the undivided run
         tables = case.subdomain or [SubdomainKeys()] * len(self.patches)
@@ -88,10 +102,14 @@ class Decomposition:
         self.terms, self.models = self._own_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
 
+    def problem_of(self, index: int) -> Problem:
+        """A subdomain's, which is the case's unless it has a table of its own."""
+        return self._own_problems.get(index, self.problem)
+
     @property
     def problems(self) -> list[Problem]:
-        """Each subdomain's, which is the case's unless it has coefficients of its own."""
-        return [self._own_problems.get(index, self.problem) for index in range(len(self.patches))]
+        """Each subdomain's."""
+        return [self.problem_of(index) for index in range(len(self.patches))]
 
     @cached_property
     def reference(self) -> Profile | None:
@@ -101,6 +119,8 @@ class Decomposition:
 
     def _problem_in(self, index: int) -> Problem:
         base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
+        if not self.case.schwarz.overlap:  # Grids of their own may give a river another mouth
+            own = own.with_sections(_sections(own, [patch.mesh for patch in self.patches]))
         return own.averaged_over(*planar(base.points), base.depths)
 
     def _resolution(self, own: SubdomainKeys) -> Resolution:
@@ -160,6 +180,13 @@ class Decomposition:
         return any(each.mortar for patch in self.patches for each in patch.interfaces)
 
     @property
+    def has_unlike_sides(self) -> bool:
+        """Whether the two sides of some interface may disagree on what flows through it."""
+        fulls = (own.full for own in self.problems if own.full)
+        equations = {full.ocean.nonlinear for full in fulls}
+        return not self.one_grid or len(set(self.resolutions)) > 1 or len(equations) > 1
+
+    @property
     def mixes_modes(self) -> bool:
         """Whether a term, such as friction, couples the vertical modes."""
         for own in self.problems:
@@ -172,14 +199,13 @@ class Decomposition:
     def may_shear(self) -> bool:
         """False only for a 3D flow that is sure to stay the same at all depths."""
         problem, columns = self.problem, {(own.nz, own.degree) for own in self.resolutions}
-        fields = *problem.initial, *problem.forcing, *problem.outside
         return bool(
             self.whole.dimension == 1
             or len(columns) > 1
             or self.case.schwarz.guess == "random"
             or any((self.mixes_modes, problem.full, self.terms, self.models))
-            or any("z" in source.given.variables for source in fields)
-            or not all(source.is_zero for source in problem.on_surface)
+            or any("z" in source.given.variables for source in (*problem.initial, *problem.drivers))
+            or problem.surface.has_wind
         )
 
     @property

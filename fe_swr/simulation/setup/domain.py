@@ -10,15 +10,19 @@ from typing import Any
 from fe_swr.case.model import Case, SubdomainKeys
 from fe_swr.case.rules import check_own_mesh
 from fe_swr.data.frame import Frame, Globe
+from fe_swr.discrete.refinement import quartered, subdivided
 from fe_swr.errors import InputError, blaming
 from fe_swr.mesh.base import BaseMesh
-from fe_swr.mesh.formats.files import frame_of, read_mesh, refined, unwrapped
-from fe_swr.mesh.outlines import clamped, with_outlined_edges
-from fe_swr.mesh.partition.imported import cut_box_into_regions, cut_given
-from fe_swr.mesh.partition.nesting import aligned, subdivided, with_parents
+from fe_swr.mesh.boxes import box_of
+from fe_swr.mesh.formats.files import frame_of, read_mesh, unwrapped
+from fe_swr.mesh.imported import imported
+from fe_swr.mesh.marking import base_mesh_of, marked
+from fe_swr.mesh.partition.cutter import cut
+from fe_swr.mesh.partition.nesting import aligned, with_parents
+from fe_swr.mesh.partition.owners import owners_of
 from fe_swr.mesh.partition.patch import Patch
-from fe_swr.mesh.partition.regions import cut_drawing
-from fe_swr.mesh.partition.strips import cut_box, finer_strip
+from fe_swr.mesh.partition.strips import as_strips, finer_strip
+from fe_swr.mesh.raw import RawMesh
 from fe_swr.problem.scales import Scales
 from fe_swr.simulation.setup import cautions, limits
 from fe_swr.simulation.setup.bottom import Bottom
@@ -41,24 +45,23 @@ class Domain:
 def domain_of(case: Case, given: Any = None) -> Domain:
     """The domain of a case, with a Firedrake mesh if one is given in place of its own."""
     warnings: list[str] = []
-    whole, patches, frame, gives_levels = _cut(case, given, warnings)
-    if whole.dimension == 1 and (case.has_regions or any(own.file for own in case.subdomain)):
-        raise InputError(
-            "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
-        )
+    whole, raw, frame = _whole_mesh(case, given, warnings)
+    whole = marked(case, whole, raw, frame, warnings)
+    patches = _patches(case, whole, raw, frame)
     finer = dict(_finer(case, patches, frame, warnings)) if whole.dimension == 2 else {}
+
     bottom = Bottom(case, frame)
-    bottoms, in_degrees = [bottom], bool(frame.crs and frame.crs.is_geographic)
-    depths = bottom.under(whole, warnings)
+    bottoms, depths = [bottom], bottom.under(whole, warnings)
     mean = None if depths is None else float(depths.mean())
     unit = Scales.of(case, mean)
 
     @cache
     def laid(base: BaseMesh, floor: Bottom = bottom) -> BaseMesh:
-        depth = depths if base is whole else floor.under(base, [] if floor is bottom else warnings)
-        bounded = with_outlined_edges(base, case.outlined, in_degrees, is_whole=base is whole)
+        depth = (
+            depths if base is whole else floor.under(base, None if floor is bottom else warnings)
+        )
         on_plane = replace(
-            clamped(bounded) if case.holds_the_level else bounded,
+            base,
             points=frame.points_on_plane(base.points) / unit.length,
             periods={
                 axis: (a / unit.length, b / unit.length) for axis, (a, b) in base.periods.items()
@@ -86,8 +89,62 @@ def domain_of(case: Case, given: Any = None) -> Domain:
         warnings += cautions.about_scale(frame)
     else:
         warnings += cautions.about_degrees(case, whole.points, unit.depth)
-    warnings += cautions.about_the_sea_outside(case, laid(whole), gives_levels)
+    warnings += cautions.about_rivers(case, whole, raw) if raw else []
+    warnings += cautions.about_the_sea_outside(case, whole, bool(raw and raw.gives_levels))
     return Domain(laid(whole), patches, frame, mean, warnings, bottoms)
+
+
+def _whole_mesh(
+    case: Case, given: Any, warnings: list[str]
+) -> tuple[BaseMesh, RawMesh | None, Frame]:
+    """The mesh in its own coordinates with any depths that it has, and what it was made from."""
+    mesh, raw = case.mesh, None
+
+    def require_room(columns: int) -> None:
+        limits.require(columns * (_LEAST_BYTES[0] + _LEAST_BYTES[1] * mesh.nz))
+
+    if given is not None:
+        from fe_swr.fe.user.mesh_import import raw_mesh_of
+
+        with blaming("mesh"):
+            raw, periodic = raw_mesh_of(given)
+        whole = imported(case, raw, periodic)
+    elif mesh.file is None:
+        check_own_mesh(case)
+        require_room(max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain)) * (mesh.ny or 1))
+        whole = box_of(case)
+    else:
+        with blaming(f"mesh.file: {mesh.file}"):
+            wants_depth = _wants_depth(case, [own for own in case.subdomain if not own.file])
+            raw, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
+        warnings += cautions.about_surfaces(case, raw)
+        warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in raw.notices]
+        require_room(len(raw.cells) * 4**mesh.refine)
+        for _ in range(mesh.refine):
+            raw = quartered(raw, frame)
+        return base_mesh_of(case, raw), raw, frame
+    if mesh.crs and whole.dimension == 1:
+        raise InputError("mesh.crs needs two horizontal dimensions")
+    with blaming("mesh.crs"):
+        return whole, raw, frame_of(mesh.crs, whole.points)
+
+
+def _patches(case: Case, whole: BaseMesh, raw: RawMesh | None, frame: Frame) -> list[Patch]:
+    """The whole mesh, cut. A box with no regions in it is cut into strips."""
+    if whole.dimension == 1 and (case.has_regions or any(own.file for own in case.subdomain)):
+        raise InputError(
+            "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
+        )
+    if case.has_regions and whole.periodic:
+        raise InputError(
+            "boundary: a sea with a box or a polygon in it cannot be periodic; set x and y to "
+            '"open" or "wall", or cut it with schwarz.interfaces'
+        )
+    surfaces = raw.surfaces if raw and not whole.axes else None
+    grids = {(own.refine or 1, own.file, own.degree, own.zeta_degree) for own in case.subdomain}
+    has_mortar = len(grids) > 1 or any(own.file for own in case.subdomain)
+    patches = cut(whole, owners_of(case, whole, surfaces, frame.in_degrees), straight=has_mortar)
+    return as_strips(case, whole, patches) if whole.axes and not case.has_regions else patches
 
 
 def _finer(
@@ -118,41 +175,3 @@ def _wants_depth(case: Case, tables: Sequence[SubdomainKeys]) -> bool:
     """Whether the case, or one of some subdomains, takes its depths from a mesh file."""
     depths = [own.depth for own in tables] + [case.ocean.depth if case.ocean else None]
     return "mesh" in depths
-
-
-def _cut(case: Case, given: Any, warnings: list[str]) -> tuple[BaseMesh, list[Patch], Frame, bool]:
-    """The whole base mesh and its patches in the mesh's own coordinates, with any depths it has.
-
-    The last value is `RawMesh.gives_levels`.
-    """
-    mesh = case.mesh
-
-    def require_room(columns: int) -> None:
-        limits.require(columns * (_LEAST_BYTES[0] + _LEAST_BYTES[1] * mesh.nz))
-
-    if given is not None:
-        from fe_swr.fe.user.mesh_import import raw_mesh_of
-
-        with blaming("mesh"):
-            raw, periodic = raw_mesh_of(given)
-        whole, patches = cut_given(case, raw, periodic)
-    elif mesh.file is None:
-        check_own_mesh(case)
-        in_regions = case.has_regions and not mesh.is_slice
-        columns = max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain))
-        require_room(columns * (mesh.ny or 1))
-        whole, patches = cut_box_into_regions(case) if in_regions else cut_box(case)
-    else:
-        with blaming(f"mesh.file: {mesh.file}"):
-            wants_depth = _wants_depth(case, [own for own in case.subdomain if not own.file])
-            raw, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
-        warnings += cautions.about_surfaces(case, raw)
-        warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in raw.notices]
-        require_room(len(raw.cells) * 4**mesh.refine)
-        for _ in range(mesh.refine):
-            raw = refined(raw, frame)
-        return *cut_drawing(case, raw), frame, raw.gives_levels
-    if mesh.crs and whole.dimension == 1:
-        raise InputError("mesh.crs needs two horizontal dimensions")
-    with blaming("mesh.crs"):
-        return whole, patches, frame_of(mesh.crs, whole.points), False

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.data.request import title_of
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.partition.patch import Resolution
@@ -21,6 +22,7 @@ Entry = dict[str, Any]
 _SAMPLED_TIMES, _SAMPLED_POINTS = 5000, 20
 _WHOLE_TIMES = 5  # at which a field that varies in time is read everywhere
 _UNITS = {"1e-3": "g/kg", "1e-3 s-1": "g/kg s-1", "m s-1 s-1": "m s-2"}
+_UNITS |= {"m3 m-2 s-1": "m s-1", "1 s-1": "s-1"}
 
 
 def survey(cut: Decomposition) -> dict[str, Entry]:
@@ -41,26 +43,26 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
             is_given = source.file or source.is_formula or source.is_outside  # unlike the globe's f
             if is_given and not source.is_zero:
                 sources[source.key] = source
-                for values in _samples(source, patch.mesh, own, times):
+                coast = patch.mesh.marked(problem.markers_of(source))[:, 0]
+                cells = coast if source.is_outside else slice(None)
+                for values in _samples(source, patch.mesh, cells, own, times):
                     extremes[source.key] += [source.unit * values.min(), source.unit * values.max()]
     entries |= {key: _entry(source, extremes[key]) for key, source in sources.items()}
-    full = cut.problem.full
-    for source in full.tracer_values if full and full.ocean.state == "teos-10" else ():
-        if seawater.is_converted(source):
-            entries[source.key]["converted"] = "to TEOS-10, by gsw"
-    if cut.case.open.inverted_barometer:
-        entries["open.zeta"]["converted"] = "by adding the inverted barometer"
+    for source in filter(seawater.is_converted, cut.problem.teos_10_sources):
+        entries[source.key]["converted"] = "to TEOS-10, by gsw"
+    for sea in cut.problem.seas.values() if cut.case.open.inverted_barometer else ():
+        entries[sea.flow.zeta.key]["converted"] = "by adding the inverted barometer"
     return entries
 
 
-def _samples(source: Source, base: BaseMesh, own: Resolution, times: Array) -> Iterator[Array]:
-    """A field's values where the run reads it."""
-    cells = base.outer[:, 0] if source.is_outside else slice(None)
+def _samples(
+    source: Source, base: BaseMesh, cells: Array | slice, own: Resolution, times: Array
+) -> Iterator[Array]:
+    """A field's values in some cells, where the run reads it."""
     if not base.cells[cells].size:
         return
-    is_coefficient = source.key.startswith(("ocean", "subdomain"))
-    reference = shapes.nodes(base.shape, 1 if is_coefficient else own.degree)
-    if source.key.endswith(("zeta", "pressure")) or source.key.startswith("tide"):
+    reference = shapes.nodes(base.shape, 1 if source.space == "corners" else own.degree)
+    if source.space == "surface":
         reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
     points = base.wrapped(base.positions(reference)[cells]).reshape(-1, 1, 1, base.dimension)
     z = levels = np.linspace(-1, 0, own.levels)[:, None]
@@ -93,8 +95,7 @@ def lines(entries: Mapping[str, Entry]) -> Iterator[str]:
         if "files" not in entry:
             yield f"{key}: {_span(entry)}, by {entry['from']}"
             continue
-        first, *more = entry["files"]
-        files = f"{first} and {len(more)} more" if more else first
+        files = title_of(entry["files"])
         yield f"{key}: {_span(entry)}, by '{entry['variable']}' of {files}"
         meaning = f"{entry.get('standard_name')}, by {entry.get('evidence')}"
         details = {

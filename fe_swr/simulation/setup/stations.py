@@ -11,7 +11,9 @@ from fe_swr.case.model import Case
 from fe_swr.data.frame import Frame
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
+from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.locate import cells_at, nearest_on, reference_points
 from fe_swr.mesh.partition.patch import Patch
 from fe_swr.mesh.soundness import place
 from fe_swr.output.series import Snapshots
@@ -19,6 +21,7 @@ from fe_swr.output.stations import Places
 from fe_swr.problem.problem import Problem
 
 _MOST_CELLS = 2  # by which a station may lie beyond the coast
+_REACH = 0.01  # of a cell: so near the coast, it is put on it without a word
 _INWARDS = 1e-9  # of the way to its cell's middle, so that every cut gives a station the same ζ
 
 
@@ -34,20 +37,22 @@ def place_stations(
             )
     native = np.reshape([station.at for station in case.station], (-1, whole.dimension))
     positions = np.nan_to_num(frame.points_on_plane(native) / length, posinf=1e30, neginf=-1e30)
-    for index in np.flatnonzero(_owned(whole, patches, positions)[0] < 0):
+    owners, inside, depths = _owned(whole, patches, positions)
+    for index in np.flatnonzero(owners < 0):
         station, asked = case.station[index], positions[index].copy()
-        shores = (_nearest_edge(patch.core, asked) for patch in patches)
-        gap, size, positions[index] = min(shores, key=lambda shore: shore[0])
-        native[index] = _native(frame, length * positions[index])
-        to_coast, coast_size, _ = _nearest_edge(whole, asked)  # and not a subdomain's own island
+        shores = (nearest_on(patch.core, patch.core.boundary, asked) for patch in patches)
+        shore = min(shores, key=lambda each: each.distance)
+        coast = nearest_on(whole, whole.boundary, asked)  # and not a subdomain's own island
+        positions[index], native[index] = shore.point, _native(frame, length * shore.point)
         title = f"station '{station.name}': {place(station.at)} is outside the mesh"
-        if gap > _MOST_CELLS * size or to_coast > _MOST_CELLS * coast_size:
+        if any(each.distance > _MOST_CELLS * each.size for each in (shore, coast)):
             raise InputError(f"{title}; the nearest water is at {place(native[index])}")
-        distance = f"{gap * length:.4g}" + " m" * bool(case.ocean)
+        distance = f"{shore.distance * length:.4g}" + " m" * bool(case.ocean)
         warnings.append(f"{title}; it is moved by {distance}, to {place(native[index])}")
-    owners, positions, depths = _owned(whole, patches, positions)
+    if (owners < 0).any():
+        owners, inside, depths = _owned(whole, patches, positions)
     names = [station.name for station in case.station]
-    return Places(names, native, positions, None if whole.depth is None else depths, owners)
+    return Places(names, native, inside, None if whole.depth is None else depths, owners)
 
 
 def _native(frame: Frame, point: Array) -> Array:
@@ -55,20 +60,6 @@ def _native(frame: Frame, point: Array) -> Array:
         return point
     x, y = frame.to_native(*point)
     return np.array([frame.as_written(x), y])
-
-
-def _nearest_edge(base: BaseMesh, position: Array) -> tuple[float, float, Array]:
-    """The distance to a mesh's boundary, the length of its edge or cell there, and the point."""
-    if base.dimension == 1:
-        end = -int(abs(position[0] - base.points[-1, 0]) < abs(position[0] - base.points[0, 0]))
-        return float(abs(position - base.points[end])[0]), base.sizes[end], base.points[end]
-    starts, ends = base.points[base.vertices(base.boundary)].swapaxes(0, 1)
-    lengths = np.linalg.norm(ends - starts, axis=1)
-    shares = ((position - starts) * (ends - starts)).sum(axis=1) / lengths**2
-    nearest = starts + shares.clip(0, 1)[:, None] * (ends - starts)
-    gaps = np.linalg.norm(nearest - position, axis=1)
-    edge = gaps.argmin()
-    return float(gaps[edge]), float(lengths[edge]), nearest[edge]
 
 
 def _owned(
@@ -89,23 +80,16 @@ def _owned(
 
 def _located(base: BaseMesh, positions: Array) -> tuple[Array, Array, Array]:
     """Each position's cell, or -1; the position just inside that cell; and the depth there."""
-    if base.dimension == 1:
-        cells, along = base.locate_on_slice(positions)
-        cells = np.where(abs(along[:, 0] - 0.5) <= 0.5 + 1e-9, cells, -1)
-        weights, nearest = np.hstack([1 - along, along]), positions
-    else:
-        from fe_swr.data.polygons import Polygons
-
-        polygons = Polygons(base.points, base.cells)
-        cells = polygons.locate(positions, reach=1e-2)
-        weights = np.zeros((len(cells), base.shape))
-        weights[cells >= 0] = polygons.corner_weights(cells[cells >= 0], positions[cells >= 0])
-        exact = polygons.locate(positions, reach=0.0) >= 0
-        on_edge = np.einsum("sc,sca->sa", weights, base.corners[cells])
-        nearest = np.where(exact[:, None], positions, on_edge)
-    inside = nearest + _INWARDS * (base.corners[cells].mean(axis=1) - nearest)
-    depths = (weights * base.depths[base.cells[cells]]).sum(axis=1)
-    return cells, np.where(cells[:, None] >= 0, inside, positions), depths
+    cells = cells_at(base, positions, _REACH)
+    found, inside, depths = cells[cells >= 0], positions.copy(), np.zeros(len(cells))
+    if len(found):
+        reference = reference_points(base, found, positions[cells >= 0])
+        weights = shapes.basis(base.shape, 1, reference).clip(min=0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        depths[cells >= 0] = (weights * base.depths[base.cells[found]]).sum(axis=1)
+        weights += _INWARDS * (1 / base.shape - weights)
+        inside[cells >= 0] = np.einsum("sc,sca->sa", weights, base.corners[found])
+    return cells, inside, depths
 
 
 class Gauges:

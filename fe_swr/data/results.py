@@ -1,0 +1,105 @@
+"""The grids of a saved `fields.nc`, for all that reads one: later runs, pictures and `regrid`."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.data.polygons import grid_cells
+
+
+def groups_in(dataset: Any) -> list[Any]:
+    """An open file's root, or each subdomain's group."""
+    return list(dataset.groups.values()) or [dataset]
+
+
+def dimensions_of(variable: Any) -> tuple[str, ...]:
+    """Those of a variable of netCDF4's or of xarray's."""
+    return tuple(variable.dimensions if hasattr(variable, "ncattrs") else variable.dims)
+
+
+class SavedGroup:
+    """One grid, from a group of netCDF4's or a dataset of xarray's. It is in the case's units."""
+
+    def __init__(self, group: Any) -> None:
+        self.group, self.is_slice = group, "y" not in group.variables
+        self.depth = self._optional("depth")  # at the vertices; None over a flat bottom
+
+    def _numbers(self, name: str) -> Array:
+        return np.asarray(self.group[name][:])
+
+    def _optional(self, name: str) -> Array | None:
+        return self._numbers(name).ravel() if name in self.group.variables else None
+
+    @cached_property
+    def axes(self) -> tuple[Array, ...]:
+        """The grid lines of a box; none for any other mesh."""
+        names = "" if "face_nodes" in self.group.variables else "x" if self.is_slice else "xy"
+        return tuple(map(self._numbers, names))
+
+    @cached_property
+    def points(self) -> Array:
+        """The vertices, in the mesh's own coordinates."""
+        if not self.axes:
+            return np.column_stack([self._numbers("x"), self._numbers("y")])
+        return np.column_stack([axis.ravel() for axis in np.meshgrid(*self.axes)])
+
+    @cached_property
+    def cells(self) -> Array:
+        """The vertices of each saved cell."""
+        if not self.axes:
+            return self._numbers("face_nodes").astype(int)
+        if self.is_slice:
+            return np.add.outer(np.arange(len(self.points) - 1), [0, 1])
+        return grid_cells(len(self.axes[1]), len(self.axes[0]))
+
+    @cached_property
+    def degrees(self) -> tuple[Array, Array] | None:
+        """The longitude and the latitude of the vertices, if the sea is on the globe."""
+        longitude, latitude = self._optional("longitude"), self._optional("latitude")
+        return None if longitude is None or latitude is None else (longitude, latitude)
+
+    @cached_property
+    def crs(self) -> str | None:
+        """That of the mesh's own coordinates."""
+        return str(self.group["crs"].crs_wkt) if "crs" in self.group.variables else None
+
+    @cached_property
+    def z(self) -> Array:
+        """The levels: heights, or if there is a `depth`, fractions of it."""
+        return self._numbers("z")
+
+    def polygons(self, half_width: float) -> tuple[Array, Array]:
+        """`points` and `cells` in two dimensions. The slice becomes a strip about y = 0."""
+        if not self.is_slice:
+            return self.points, self.cells
+        points = np.stack(np.meshgrid(self.axes[0], [-half_width, half_width]), axis=-1)
+        return points.reshape(-1, 2), grid_cells(2, len(self.points))
+
+    def on_polygons(self, values: Array) -> Array:
+        """Values [..., vertex] for the vertices of `polygons`."""
+        return np.tile(values, 2) if self.is_slice else values
+
+    def is_on_cells(self, name: str) -> bool:
+        """Whether a variable has means in the cells, and not values at the vertices."""
+        return bool({"face", "x_cell"} & set(dimensions_of(self.group[name])))
+
+    def _with(self, *leading: str) -> dict[str, tuple[str, ...]]:
+        """The variables whose first dimensions are these, with their others."""
+        found = {name: dimensions_of(own) for name, own in self.group.variables.items()}
+        count = len(leading)
+        return {name: own[count:] for name, own in found.items() if own[:count] == leading}
+
+    @property
+    def in_layers(self) -> list[str]:
+        """The names of the fields that have a mean in each layer of each cell."""
+        return list(self._with("time", "layer"))
+
+    @property
+    def totals(self) -> list[str]:
+        """The names of those that have one number at each time."""
+        alone = (name for name, others in self._with("time").items() if not others)
+        return [name for name in alone if name not in ("time", "step")]

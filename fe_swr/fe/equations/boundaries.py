@@ -1,0 +1,238 @@
+"""The boundary conditions. Each is an object on a marker, which gives its terms and its data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from ufl import dot, inner, max_value
+
+from fe_swr.case.markers import WALL, Marker
+from fe_swr.discrete.layout import State
+from fe_swr.discrete.sampling import Sampler
+from fe_swr.fe.equations import forms, momentum, transport
+from fe_swr.fe.equations.forms import Expr, Form
+from fe_swr.fe.equations.term import Term, explicit, implicit
+from fe_swr.fe.equations.variables import Variables
+from fe_swr.problem.boundaries import River, Sea
+from fe_swr.problem.problem import Problem, Source
+
+NITSCHE = 4.0  # times (degree + 1)² over the cell's width; enough on triangles and quadrilaterals
+
+
+class Datum(NamedTuple):
+    """The values of one of `s.given` in the cells of a `Sampler`, as a function of t."""
+
+    name: str
+    at: Callable[[float], State]
+    is_steady: bool
+    is_zero: bool = False
+
+
+class BoundaryCondition(Protocol):
+    """Conditions of one kind give the same terms, which are taken on every side of that kind."""
+
+    @property
+    def tracers(self) -> Mapping[str, Source]:
+        """What its water brings in."""
+
+    def terms(self, problem: Problem) -> Iterator[Term]:
+        """They are over `s.ds`."""
+
+    def data(self, coast: Sampler) -> Iterator[Datum]:
+        """What the terms read, in the cells along the boundary."""
+
+
+# Terms that several conditions have
+
+
+def _penalty(s: Variables) -> Expr:
+    return NITSCHE * (s.degree + 1) ** 2 / s.width
+
+
+def _advected_in(s: Variables, U_beyond: Expr) -> Form:
+    """Where water comes in, the velocity beyond the boundary is upwind."""
+    return max_value(-dot(s.U, s.k.n), 0) * inner(s.U - U_beyond, s.V) * s.ds
+
+
+def no_flow(s: Variables) -> Form:
+    """Free slip, with U·n = 0."""
+    return forms.wall(s.k, _penalty(s), s.U, s.zeta, s.V, s.chi, s.ds)
+
+
+def air_pressure(s: Variables) -> Form:
+    """What is left on the boundary of its integration by parts."""
+    return -forms.c_gamma(s.k, s.given.pressure.zeta, s.V, s.ds)
+
+
+def own_pressure(s: Variables) -> Form:
+    """The same for the baroclinic pressure."""
+    return momentum.pressure(s, s.water.load) * dot(s.V, s.k.n) * s.ds
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A coast with free slip. On a box U·n is set to zero, in place of its implicit terms."""
+
+    @property
+    def tracers(self) -> Mapping[str, Source]:
+        """It lets none in."""
+        return {}
+
+    def terms(self, problem: Problem) -> Iterator[Term]:
+        """See `BoundaryCondition`."""
+        yield implicit(no_flow)
+        if problem.surface.pressure:
+            yield implicit(air_pressure)
+        if problem.full and problem.full.is_buoyant:
+            yield explicit(own_pressure)
+
+    def data(self, coast: Sampler) -> Iterator[Datum]:
+        """It has none."""
+        yield from ()
+
+
+# The sea outside
+
+
+def characteristic(s: Variables) -> Form:
+    """The characteristic condition, with the data that the sea outside satisfies."""
+    tested = s.V, s.chi, s.ds
+    inside = forms.robin_operator(s.k, s.open_robin, s.U, s.Ubar, s.zeta, *tested)
+    return inside - forms.held(s.k, s.open_robin, *s.given.outside, *tested)
+
+
+def entering_tide(s: Variables) -> Form:
+    """A wave on top of the sea outside, whose velocity pushes as much as its height."""
+    return given_tide(s) - forms.c_gamma(s.k, s.given.tide.zeta, s.V, s.ds)
+
+
+def given_level(s: Variables) -> Form:
+    """ζ is that of the sea outside, and so is U where the current enters."""
+    outside = s.given.outside
+    pushing = forms.clamped(s.k, outside.U, outside.zeta, s.V, s.chi, s.ds)
+    return forms.carried_in(s.k, s.U, s.V, s.ds) - pushing
+
+
+def given_tide(s: Variables) -> Form:
+    """A height on top of the sea outside."""
+    height = s.given.tide.zeta
+    return -forms.c_gamma(s.k, height, s.V, s.ds) - forms.inflow(s.k, height, s.chi, s.ds)
+
+
+def momentum_from_sea(s: Variables) -> Form:
+    """See `_advected_in`."""
+    return _advected_in(s, s.given.outside.U)
+
+
+def finite_amplitude(s: Variables) -> Form:
+    """What ζU takes out."""
+    return transport.surface_flux(s, s.zeta) * s.phi * s.ds
+
+
+def pressure_of_sea(s: Variables) -> Form:
+    """The sea outside's p, in place of the water's own, which would let internal waves grow."""
+    return momentum.pressure(s, s.water.beyond.load) * dot(s.V, s.k.n) * s.ds
+
+
+def tracer_from_sea(s: Variables) -> Form:
+    """What the whole flux takes out or brings in."""
+    return transport.carried_out(s, s.zeta)
+
+
+@dataclass(frozen=True)
+class SeaOutside:
+    """Waves leave through it; or, if it `is_clamped`, they meet a given surface."""
+
+    sea: Sea
+    is_clamped: bool
+
+    @property
+    def tracers(self) -> Mapping[str, Source]:
+        """See `BoundaryCondition`."""
+        return self.sea.tracers
+
+    def terms(self, problem: Problem) -> Iterator[Term]:
+        """See `BoundaryCondition`."""
+        yield implicit(given_level if self.is_clamped else characteristic)
+        if problem.sea.tides:
+            yield implicit(given_tide if self.is_clamped else entering_tide)
+        if problem.surface.pressure:
+            yield implicit(air_pressure)
+        if full := problem.full:
+            yield explicit(tracer_from_sea, equation="tracer")
+            if full.ocean.nonlinear:
+                yield explicit(momentum_from_sea)
+                yield explicit(finite_amplitude, equation="volume")
+            if full.is_buoyant:
+                yield explicit(pressure_of_sea)
+
+    def data(self, coast: Sampler) -> Iterator[Datum]:
+        """See `BoundaryCondition`."""
+        flow = self.sea.flow
+        is_steady, is_zero = all(s.is_steady for s in flow), all(s.is_zero for s in flow)
+        yield Datum("outside", coast.state_of(flow), is_steady, is_zero)
+        if self.sea.tides:
+            yield Datum("tide", coast.height_of(self.sea.tide_at), is_steady=False)
+
+
+# Rivers. A mouth is a wall whose U·n is -q and not 0, with q the speed `s.given.river`.
+
+
+def discharge(s: Variables) -> Form:
+    """The flux Hq, in place of the one that `no_flow` takes out of the equation for ζ."""
+    return -s.H * s.given.river.zeta * s.chi * s.ds
+
+
+def river_speed(s: Variables) -> Form:
+    """It moves the aim of Nitsche's terms to -q."""
+    return forms.nitsche(s.k, _penalty(s), s.given.river.zeta, s.V) * s.ds
+
+
+def momentum_from_river(s: Variables) -> Form:
+    """Under a surface of finite amplitude the same flux has the speed qH/D."""
+    at_rest, speed = s.given.river.zeta, s.given.river.zeta * s.H / s.D
+    aim = forms.nitsche(s.k, _penalty(s), speed - at_rest, s.V) * s.ds
+    return aim + _advected_in(s, -speed * s.k.n)
+
+
+def tracer_from_river(s: Variables) -> Form:
+    """What the discharge brings in; or, if it is negative, takes out."""
+    return transport.upwind(-s.given.river.zeta, s.T, s.water.beyond.T) * s.phi * s.ds
+
+
+@dataclass(frozen=True)
+class RiverMouth:
+    """A given discharge."""
+
+    river: River
+
+    @property
+    def tracers(self) -> Mapping[str, Source]:
+        """See `BoundaryCondition`."""
+        return self.river.tracers
+
+    def terms(self, problem: Problem) -> Iterator[Term]:
+        """See `BoundaryCondition`."""
+        yield from Wall().terms(problem)
+        yield implicit(discharge, equation="volume")
+        yield implicit(river_speed)
+        if full := problem.full:
+            yield explicit(tracer_from_river, equation="tracer")
+            if full.ocean.nonlinear:
+                yield explicit(momentum_from_river)
+
+    def data(self, coast: Sampler) -> Iterator[Datum]:
+        """See `BoundaryCondition`."""
+        flow, section = self.river.discharge.at(np.zeros(1)), self.river.section
+        speed = coast.height_of(lambda x, y: lambda t: flow(t) / section)
+        yield Datum("river", speed, self.river.discharge.is_steady)
+
+
+def conditions_of(problem: Problem) -> dict[Marker, BoundaryCondition]:
+    """That of each marker."""
+    found: dict[Marker, BoundaryCondition] = {WALL: Wall()}
+    found |= {each: SeaOutside(own, each.kind == "clamped") for each, own in problem.seas.items()}
+    return found | {marker: RiverMouth(river) for marker, river in problem.rivers.items()}

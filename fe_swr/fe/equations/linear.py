@@ -1,0 +1,98 @@
+"""The paper's equations as terms, with what drives them from within and from the air.
+
+The terms of an equation sum to zero, so those on the paper's right side have a minus here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ufl import sqrt
+
+from fe_swr.fe.equations import forms
+from fe_swr.fe.equations.forms import Form
+from fe_swr.fe.equations.term import Term, implicit
+from fe_swr.fe.equations.variables import Variables
+from fe_swr.problem.problem import Problem
+
+
+def time_derivative(s: Variables) -> Form:
+    """(∂tU, V) + (∂tζ, χ)."""
+    return forms.mass(s.given.rate.U, s.V) + forms.mass(s.given.rate.zeta, s.chi)
+
+
+def a(s: Variables) -> Form:
+    """a±(U, V): viscosity, bottom friction, rotation and advection."""
+    return forms.a(s.k, s.U, s.V)
+
+
+def b(s: Variables) -> Form:
+    """b±(U, V) on Γ, with the part of c± there."""
+    if s.overlaps:
+        return 0
+    return forms.robin_operator(s.k, s.robin, s.U, s.Ubar, s.zeta, s.V, s.chi, s.ds)
+
+
+def c(s: Variables) -> Form:
+    """-c±(ζ, V): the surface's pressure."""
+    return -forms.c(s.k, s.zeta, s.V)
+
+
+def transport(s: Variables) -> Form:
+    """U0·∇h ζ + ∇h·(HŪ)."""
+    return forms.transport(s.k, s.U, s.zeta, s.chi)
+
+
+def periodic_inflow(s: Variables) -> Form:
+    """On a periodic boundary the upwind ζ is that of the opposite side."""
+    return -forms.inflow(s.k, s.given.opposite.zeta, s.chi, s.ds)
+
+
+def hidden_divergence(s: Variables) -> Form:
+    """The penalty that lets quadrilaterals hold a balanced flow."""
+    if not s.penalises_divergence:
+        return 0
+    strength = sqrt(s.k.gravity * s.cell_depth) * s.width * s.cell_depth
+    return forms.hidden_divergence(s.k, strength, s.degree, s.Ubar, s.Vbar)
+
+
+def forcing(s: Variables) -> Form:
+    """-(F, V)."""
+    return -forms.mass(s.given.forcing.U, s.V)
+
+
+def source(s: Variables) -> Form:
+    """-(f, χ)."""
+    return -forms.mass(s.given.source.zeta, s.chi)
+
+
+def wind(s: Variables) -> Form:
+    """-(wind, V) on the surface."""
+    return -forms.mass(s.given.wind.U, s.V, s.ds_top)
+
+
+def air_pressure(s: Variables) -> Form:
+    """(∇h p/ρ, V). It has the form of the surface's pressure, which so balances it exactly."""
+    return -forms.c(s.k, s.given.pressure.zeta, s.V)
+
+
+def freshwater(s: Variables) -> Form:
+    """Rain less evaporation, which enters the highest layer."""
+    return -forms.mass(s.given.freshwater.zeta * s.layer.uppermost, s.chi)
+
+
+def terms(problem: Problem) -> Iterator[Term]:
+    """Those that a problem has."""
+    yield from map(implicit, (time_derivative, a, c, transport, hidden_divergence))
+    yield implicit(b, on="interface")
+    yield implicit(periodic_inflow, on="periodic")
+    if not (problem.forcing.u.is_zero and problem.forcing.v.is_zero):
+        yield implicit(forcing)
+    if not problem.forcing.zeta.is_zero:
+        yield implicit(source, equation="volume")
+    if problem.surface.has_wind:
+        yield implicit(wind)
+    if problem.surface.pressure:
+        yield implicit(air_pressure)
+    if "freshwater" in problem.surface.fluxes:
+        yield implicit(freshwater, equation="volume")

@@ -1,0 +1,52 @@
+"""A term of the equations, with the labels by which it is stepped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fe_swr.fe.equations.forms import Form
+from fe_swr.fe.equations.variables import Variables
+
+# "step" is the pair of equations for U and ζ. A "volume" term is one of ζ's that also holds at each
+# level, so that the tracers can follow its water. The last two are those of the interface data.
+Equation = Literal["step", "volume", "tracer", "update", "guess"]
+# implicit: linear and steady, and so in the step's matrix, or in a matrix that acts on given data.
+# explicit: assembled from estimates at mid-step. load: the same, but free of the state.
+# column: acts on a tracer within each column, in half steps before and after its transport.
+Treatment = Literal["implicit", "explicit", "load", "column"]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A function from a subdomain's `Variables` to a UFL form. An equation's terms sum to zero.
+
+    It stands beside (∂tU, V) and (∂tζ, χ); or, if it names a `tracer`, beside (∂tT, φ).
+
+    A term `separates` if it is a sum of horizontal forms, each times one of these in z: the mass
+    (U, V), the shear (∂zU, ∂zV), the value on the bottom or the top, or the depth mean. It is then
+    assembled on one layer alone. Any other is assembled on the extruded mesh.
+
+    With no `treatment`, each of its integrals gets the one that suits what it depends on.
+    """
+
+    form: Callable[[Variables], Form]
+    name: str = ""
+    separates: bool = False
+    equation: Equation = "step"
+    tracer: str | None = None  # In the equation "tracer", None stands for every one
+    treatment: Treatment | None = None
+    # A kind of boundary, "interface" or "periodic"; "link" is those two. The form is then taken
+    # for each such side, over `s.ds`. A "shared link" gives the flux less that of the other side.
+    on: str | None = None
+
+
+def implicit(form: Callable[[Variables], Form], **labels: Any) -> Term:
+    """A built-in linear term. Each of them separates."""
+    return Term(form, separates=True, treatment="implicit", **labels)
+
+
+def explicit(form: Callable[[Variables], Form], **labels: Any) -> Term:
+    """A built-in term that is taken from estimates."""
+    return Term(form, treatment="explicit", **labels)

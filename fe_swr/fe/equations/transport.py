@@ -1,0 +1,110 @@
+"""The flux of volume under a surface of finite amplitude, and the tracers that it carries.
+
+With the flux F = DU along the levels and ω through them, as in `momentum.py`,
+
+    ∂tζ + ∇·F + ∂σω = f
+    ∂t(DT) + ∇·(FT) + ∂σ(ωT) = ∇·(Dκ∇T) + fT
+
+The part HU of F is in the linear step. Its part ζU is known before, from estimates at mid-step.
+Both equations hold for a unit of σ. As dx is H times that, the terms are tested against φ/H.
+A facet's fluxes are outward, from its + side if it has two.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ufl import FacetNormal, avg, dot, jump, max_value
+
+from fe_swr.fe.equations.forms import Expr, Form, dS_h, dS_v
+from fe_swr.fe.equations.term import Term, explicit
+from fe_swr.fe.equations.variables import Variables
+from fe_swr.problem.problem import Problem
+
+PENALTY = 1.0  # times (degree + 1)² over the cells' width, on a tracer's jumps
+
+
+def upwind(flux: Expr, own: Expr, beyond: Expr) -> Expr:
+    """An outward flux, times the value on the side that it comes from."""
+    return max_value(flux, 0) * own - max_value(-flux, 0) * beyond
+
+
+def surface_flux(s: Variables, zeta_beyond: Expr) -> Expr:
+    """ζU·n/H on a side of the subdomain."""
+    return s.water.nonlinear * upwind(dot(s.U, s.k.n), s.zeta, zeta_beyond) / s.H
+
+
+def _inner_surface_flux(s: Variables) -> Expr:
+    """The same between cells."""
+    outward = upwind(dot(s.U, s.k.n)("+"), s.zeta("+"), s.zeta("-"))
+    return s.water.nonlinear * outward / s.H("+")
+
+
+def carried_out(s: Variables, zeta_beyond: Expr) -> Form:
+    """What F takes of a tracer through a side of the subdomain."""
+    flux = dot(s.water.U_flux, s.k.n) + surface_flux(s, zeta_beyond)
+    return upwind(flux, s.T, s.water.beyond.T) * s.phi * s.ds
+
+
+def finite_amplitude(s: Variables) -> Form:
+    """∇·(ζU)."""
+    inside = -s.water.nonlinear * s.zeta / s.H * s.k.along(s.U, s.phi) * s.dx
+    return inside + _inner_surface_flux(s) * jump(s.phi) * dS_v
+
+
+def finite_amplitude_on_link(s: Variables) -> Form:
+    """What it takes to a neighbour."""
+    return surface_flux(s, s.water.beyond.zeta) * s.phi * s.ds
+
+
+def advection(s: Variables) -> Form:
+    """∇·(FT) + ∂σ(ωT), by upwinding."""
+    U_flux, omega = s.water.U_flux, s.water.omega
+    flux = U_flux + s.water.nonlinear * s.zeta / s.H * s.U
+    across = dot(U_flux, s.k.n)("+") + _inner_surface_flux(s)
+    upwards = (omega * FacetNormal(s.mesh)[len(s.x)])("+")
+    return (
+        -s.T * (s.k.along(flux, s.phi) + omega * s.k.up(s.phi)) * s.dx
+        + upwind(across, s.T("+"), s.T("-")) * jump(s.phi) * dS_v
+        + upwind(upwards, s.T("+"), s.T("-")) * jump(s.phi) * dS_h
+    )
+
+
+def advection_on_link(s: Variables) -> Form:
+    """What it takes to a neighbour."""
+    return carried_out(s, s.water.beyond.zeta)
+
+
+def source(s: Variables) -> Form:
+    """-fT: the source of volume brings water like that which it joins."""
+    return -s.given.source.zeta / s.H * s.T * s.phi * s.dx
+
+
+def diffusion(s: Variables) -> Form:
+    """-∇·(Dκ∇T), by interior penalty."""
+    gradients = sum(s.k.d(s.T, i) * s.k.d(s.phi, i) for i in s.k.horizontal)
+    penalty = PENALTY * avg(s.water.narrowness) * jump(s.T)
+    flux = s.water.diffusivity * (penalty - jump(s.D / s.H * s.k.along(s.k.n, s.T)) / 2)
+    return s.water.diffusivity * s.D / s.H * gradients * s.dx + flux * jump(s.phi) * dS_v
+
+
+def diffusion_on_link(s: Variables) -> Form:
+    """This side's share of the flux to a neighbour."""
+    penalty = PENALTY * (s.water.narrowness + s.water.beyond.narrowness) / 2 * s.T
+    share = penalty - s.D / s.H * s.k.along(s.k.n, s.T) / 2
+    return s.water.diffusivity * share * s.phi * s.ds
+
+
+def terms(problem: Problem) -> Iterator[Term]:
+    """Those that a problem with the full equations has."""
+    assert problem.full is not None
+    if problem.full.ocean.nonlinear:
+        yield explicit(finite_amplitude, equation="volume")
+        yield explicit(finite_amplitude_on_link, equation="volume", on="link")
+    yield explicit(advection, equation="tracer")
+    yield explicit(advection_on_link, equation="tracer", on="link")
+    if not problem.forcing.zeta.is_zero:
+        yield explicit(source, equation="tracer")
+    if problem.full.horizontal_diffusivity:
+        yield explicit(diffusion, equation="tracer")
+        yield explicit(diffusion_on_link, equation="tracer", on="shared link")

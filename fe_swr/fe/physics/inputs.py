@@ -1,0 +1,57 @@
+"""The data of `s.given` on one patch, as functions of t. Implicit and explicit terms share them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.sampling import Sampler
+from fe_swr.fe.assembly.labels import Labels
+from fe_swr.fe.equations.boundaries import Datum, conditions_of
+from fe_swr.problem.problem import Problem
+
+
+class Input(NamedTuple):
+    """A datum with its cells; and, if it is a boundary's, with the label of that."""
+
+    datum: Datum
+    cells: Sampler
+    label: int | None = None
+
+
+def inputs_of(problem: Problem, layout: Layout, labels: Labels) -> list[Input]:
+    """Those of the whole patch, and then those of each of its boundaries."""
+    everywhere, conditions = Sampler(layout), conditions_of(problem)
+    found = [Input(_kept(datum), everywhere) for datum in _inside(problem, everywhere)]
+    for marker, facets in layout.patch.mesh.boundaries.items():
+        coast, label = Sampler(layout, facets[:, 0]), labels.of_markers[marker]
+        found += [Input(_kept(datum), coast, label) for datum in conditions[marker].data(coast)]
+    return found
+
+
+def _kept(datum: Datum) -> Datum:
+    """Every sweep of a step asks for the same time, so the latest values are kept."""
+    at = lru_cache(maxsize=1)(datum.at)
+    return datum._replace(at=(lambda t: at(0.0)) if datum.is_steady else at)
+
+
+def _inside(problem: Problem, cells: Sampler) -> Iterator[Datum]:
+    surface, (u, v, f) = problem.surface, problem.forcing
+    level = np.zeros(len(cells.zeta_nodes))
+    if not (u.is_zero and v.is_zero):
+        force = cells.velocity_of(u, v)
+        yield Datum("forcing", lambda t: State(force(t), level), u.is_steady and v.is_steady)
+    if surface.has_wind:
+        stress, is_steady = (
+            surface.stress_at(*cells.columns),
+            all(s.is_steady for s in surface.winds),
+        )
+        yield Datum("wind", lambda t: State(stress(t), level), is_steady)
+    if surface.pressure:
+        yield Datum("pressure", cells.height_of(surface.pressure_at), surface.pressure.is_steady)
+    for name, source in {**({} if f.is_zero else {"source": f}), **surface.fluxes}.items():
+        yield Datum(name, cells.height_of(source.at), source.is_steady)

@@ -1,0 +1,98 @@
+"""What acts on the tracers within each column: half a step of it before their transport, and half
+after. The second half goes in the reverse order, which makes the whole of second order (Strang).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.discrete.layout import State
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers, limited
+from fe_swr.fe.assembly.tendency import Tendency, values_of
+from fe_swr.fe.assembly.term_list import TermList
+from fe_swr.fe.physics import mixing
+from fe_swr.fe.physics.stability import StabilityCheck
+from fe_swr.fe.physics.step_data import StepData
+from fe_swr.problem.full import Full
+
+
+class ColumnStep:
+    """The case's sources, the terms with the treatment "column", and vertical mixing."""
+
+    def __init__(
+        self, terms: TermList, prisms: Prisms, full: Full, check: StabilityCheck, dt: float
+    ) -> None:
+        self._symbols, self._prisms, self._full = terms.symbols, prisms, full
+        self._check, self._dt, s = check, dt, terms.symbols.s
+        parts = terms.parts("column", "tracer")
+        tendencies = {
+            name: Tendency.by_level(terms.symbols, [i for term, i in parts if term.tracer == name])
+            for name in full.tracers
+        }
+        self._terms = {name: tendency for name, tendency in tendencies.items() if tendency}
+        self.reads = {field for own in self._terms.values() for field in own.reads}
+        self._reads_tracers = not self.reads.isdisjoint([s.T, *s.tracers.values()])
+
+    def first_half(
+        self, state: State, data: StepData, water: ThicknessMass, bounds: Array
+    ) -> Tracers:
+        """The tracers of the state from which a step starts, ready to be carried."""
+        tracers = self._stepped(_added(dict(state.tracers), data.gains), state, data, water)
+        return limited(water, self._diffused(tracers, state.zeta), self._holding(tracers, bounds))
+
+    def second_half(
+        self, tracers: Tracers, flow: State, data: StepData, water: ThicknessMass, bounds: Array
+    ) -> Tracers:
+        """The tracers at the end of a step, whose `flow` is known. Convection comes last."""
+        tracers = self._diffused(tracers, flow.zeta)
+        if self._terms:  # The diffusion's overshoots must not pass for theirs
+            tracers = limited(water, tracers, bounds)
+        tracers = _added(self._stepped(tracers, flow, data, water), data.gains)
+        mixed = mixing.convected(self._full, self._prisms, water, tracers, self._dt)
+        return limited(water, mixed, self._holding(tracers, bounds))
+
+    def _diffused(self, tracers: Tracers, zeta: Array) -> Tracers:
+        amount = self._full.vertical_diffusivity * self._dt / 2
+        thickness = self._prisms.layout.zeta.depths + zeta
+        return {name: mixing.diffused(own, thickness, amount) for name, own in tracers.items()}
+
+    def _stepped(
+        self, tracers: Tracers, flow: State, data: StepData, water: ThicknessMass
+    ) -> Tracers:
+        """The tracers after half a step of the terms, by Heun's method."""
+        if not self._terms:
+            return tracers
+        s, t = self._symbols.s, data.values[self._symbols.s.t]
+        fixed = {**data.values, **values_of(self._symbols, flow, t)}
+
+        def changes(now: Tracers) -> Tracers:
+            values = fixed | {s.tracers[name]: own for name, own in now.items()}
+            moments = {name: own(values | {s.T: now[name]}) for name, own in self._terms.items()}
+            to_levels = -self._dt / 2 * self._prisms.vertical_inverse
+            return {name: water.solved(own @ to_levels) for name, own in moments.items()}
+
+        first = changes(tracers)
+        second = changes(_added(tracers, first)) if self._reads_tracers else first
+        for name in first:
+            self._check.require_gentle(tracers[name], first[name], second[name], t)
+        return _added(tracers, {name: (first[name] + second[name]) / 2 for name in first})
+
+    def _holding(self, tracers: Tracers, bounds: Array) -> Iterable[Any]:
+        """The bounds, widened in each column to hold what the terms have made there.
+
+        No other column has a say, so the answer does not depend on how the sea is cut.
+        """
+        for (name, values), (low, high) in zip(tracers.items(), bounds, strict=True):
+            if name in self._terms:
+                columns = values.reshape(self._prisms.by_cell[0], -1)
+                low = np.minimum(low, columns.min(axis=1, keepdims=True))
+                high = np.maximum(high, columns.max(axis=1, keepdims=True))
+            yield low, high
+
+
+def _added(tracers: Tracers, changes: Tracers) -> Tracers:
+    return tracers | {name: tracers[name] + change for name, change in changes.items()}

@@ -1,0 +1,82 @@
+"""The flux of volume at each level, which moves the surface and then carries the tracers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.prisms import Prisms
+from fe_swr.fe.assembly.tendency import Tendency, Values
+from fe_swr.fe.assembly.term_list import TermList
+from fe_swr.fe.stepping.halo import Halo, Neighbours
+from fe_swr.schwarz.messages import Coroutine, Times
+
+
+class VolumeFlux(NamedTuple):
+    """The moments of the terms of volume that are known before a step."""
+
+    inside: Array  # of the explicit ones
+    across: Array  # [link node, level]: what those take out through the links
+    made_up: Array  # [link node]: what leaves besides, so that the two sides agree
+    given: Array  # of the sources, which the linear step has among its own loads
+
+    @property
+    def outward(self) -> Array:
+        """All that leaves through the links, over the whole depth."""
+        return np.asarray(self.across.sum(axis=1) + self.made_up)
+
+    def less(self, excess: Array) -> VolumeFlux:
+        """The same, with so much less leaving."""
+        return self._replace(made_up=self.made_up - excess)
+
+
+class Motion(NamedTuple):
+    """How the whole flux moves the water."""
+
+    velocity: Array  # that of the linear step's flux, at the levels
+    rise: Array  # ∂tζ
+    omega: Array  # [node of ζ, bottom, middle and top of the layers]
+    flux: VolumeFlux
+    values: Values  # those of the step, with this velocity and ω
+
+
+class Volume:
+    """`divergence` is the linear step's matrix of (∇·(HŪ), χ)."""
+
+    def __init__(self, terms: TermList, prisms: Prisms, halo: Halo, divergence: Sparse) -> None:
+        self._s, self._prisms, self._halo = terms.symbols.s, prisms, halo
+        self._divergence = divergence
+        explicit = terms.parts("explicit", "volume")
+        self._inside, self._across, self._given = (
+            Tendency.by_level(terms.symbols, [part.integral for part in parts])
+            for parts in (
+                [part for part in explicit if part.term.on != "link"],
+                [part for part in explicit if part.term.on == "link"],
+                terms.parts("implicit", "volume"),
+            )
+        )
+        self.reads = self._inside.reads | self._across.reads | self._given.reads
+
+    def flux(self, values: Values, neighbours: Neighbours, times: Times) -> Coroutine[VolumeFlux]:
+        """A subdomain with no explicit terms of its own still takes its share of a neighbour's."""
+        across = self._halo.gathered(self._across.on_each_side(values))
+        excess = yield from neighbours.excess("volume", times, across.sum(axis=1, keepdims=True))
+        return VolumeFlux(self._inside(values), across, -excess[:, 0], self._given(values))
+
+    def load(self, flux: VolumeFlux) -> Array:
+        """The explicit terms against each χ, for the linear step."""
+        return np.asarray(flux.inside.sum(axis=1) + self._halo.scattered(flux.outward))
+
+    def motion(self, velocity: Array, at_levels: Array, flux: VolumeFlux, values: Values) -> Motion:
+        """With the linear flux of a velocity, which is given in the modes and at the levels."""
+        prisms, water = self._prisms, self._s.water
+        by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
+        spreading = self._divergence @ by_row @ prisms.of_modes + flux.inside + flux.given
+        spreading += self._halo.scattered(flux.across + prisms.evenly(flux.made_up))
+        nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
+        rise = -nodal.mean(axis=1)
+        omega = -(nodal + rise[:, None]) @ prisms.from_bottom
+        values = {**values, water.U_flux: at_levels, water.omega: omega}
+        return Motion(at_levels, rise, omega, flux, values)
