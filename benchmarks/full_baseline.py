@@ -15,8 +15,9 @@ import numpy as np
 from benchmarks.baseline import MUMPS, by_vertex
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
-from fe_swr.fe.equations import forms, full_terms
+from fe_swr.fe.equations import boundaries, forms, momentum, transport
 from fe_swr.fe.equations.expressions import to_ufl
+from fe_swr.fe.equations.variables import Variables, Water
 from fe_swr.problem.problem import Problem
 
 _BY_COLUMN = {"ksp_type": "preonly", "pc_type": "ilu"}
@@ -25,8 +26,11 @@ _BY_COLUMN = {"ksp_type": "preonly", "pc_type": "ilu"}
 def _solver(
     a: Any, L: Any, unknown: Any, fixed: tuple[str, ...] = (), constant: bool = True
 ) -> Any:
+    rule = {"quadrature_degree": a.integrals()[0].metadata()["quadrature_degree"]}
     held = [fd.DirichletBC(unknown.function_space(), 0, side) for side in fixed]
-    problem = fd.LinearVariationalProblem(a, L, unknown, bcs=held, constant_jacobian=constant)
+    problem = fd.LinearVariationalProblem(
+        a, L, unknown, bcs=held, constant_jacobian=constant, form_compiler_parameters=rule
+    )
     return fd.LinearVariationalSolver(problem, solver_parameters=_BY_COLUMN)
 
 
@@ -55,31 +59,34 @@ class FullBaseline:
         self.T.interpolate(to_ufl(case.initial.temperature, x=x))
         self._bounds = self.T.dat.data_ro.min(), self.T.dat.data_ro.max()
 
-        zero, one, rule = fd.Constant(0.0), fd.Constant(1.0), {"degree": 2 * degree + 1}
-        given: dict[str, Any] = {each.name: zero for each in fields(full_terms.Flow)}
-        del given["tilt"]
-        given |= {name: fd.Measure(name, mesh)(**rule) for name in ("dx", "dS_v", "dS_h")}
-        V, chi = fd.TestFunctions(space)
-        self._flow = s = replace(
-            full_terms.Flow(**given),
-            mesh=mesh,
-            H=fd.Function(surfaces).assign(1),
-            nonlinear=one,
+        numbers = {name: fd.Constant(value) for name, value in vars(problem.equations).items()}
+        k, rate = forms.Coefficients(mesh, **numbers), fd.Constant(1 / self._dt)
+        rule, (V, chi) = {"degree": 2 * degree + 1}, fd.TestFunctions(space)
+        *x, z = fd.SpatialCoordinate(mesh)
+        water = Water(*[None] * len(Water._fields))._replace(
+            nonlinear=fd.Constant(1.0),
             smagorinsky=fd.Constant(case.ocean.smagorinsky),
-            U=fd.Function(velocities),
-            U_known=self._estimate.sub(0),
-            U_outside=fd.zero(2),
+            spacing=fd.Constant(sides[0] / grid.nx / degree),
+            U_flux=fd.Function(velocities),
             U_fine=fd.Function(velocities),
-            zeta=self._estimate.sub(1),
             omega=fd.Function(integrals),
-            T=fd.Function(tracers),
             b=fd.Function(tracers),
             load=fd.Function(integrals),
-            spacing=fd.Constant(sides[0] / grid.nx / degree),
+        )
+        self._flow = s = replace(
+            Variables(*[None] * len(fields(Variables))),
+            mesh=mesh,
+            k=replace(k, depth=fd.Constant(1.0)),
+            water=water,
+            U=self._estimate.sub(0),
+            zeta=self._estimate.sub(1),
+            T=fd.Function(tracers),
             V=V,
             phi=fd.TestFunction(tracers),
-            ds_outer=(),
-            ds_wall=(fd.ds_v(**rule),),
+            x=x,
+            z=z,
+            dx=fd.dx(**rule),
+            ds=fd.ds_v(**rule),
         )
         self._expansion = case.ocean.thermal_expansion
         self._coarse = fd.Function(self._linear)
@@ -87,16 +94,13 @@ class FullBaseline:
         self._diagnosing_solvers(surfaces, integrals)
         self._tracer_solver(tracers)
 
-        numbers = {name: fd.Constant(value) for name, value in vars(problem.equations).items()}
-        k, rate = forms.Coefficients(mesh, **numbers), fd.Constant(1 / self._dt)
-
         def side(U: Any, zeta: Any, weight: float) -> Any:
             mass = forms.mass(U, V) + forms.mass(zeta, chi)
             return rate * mass + weight * forms.interior(k, U, zeta, V, chi)
 
-        explicit = full_terms.advection(s) + full_terms.stabilisation(s)
-        explicit += full_terms.baroclinic_pressure(s)
-        explicit += full_terms.finite_amplitude(replace(s, phi=chi))
+        explicit = momentum.advection(s) + momentum.added_viscosity(s)
+        explicit += momentum.baroclinic_pressure(s) + boundaries.own_pressure(s)
+        explicit += transport.finite_amplitude(replace(s, phi=chi))
         walls = [fd.DirichletBC(space.sub(0).sub(i), 0, (2 * i + 1, 2 * i + 2)) for i in (0, 1)]
         step = fd.LinearVariationalProblem(
             side(*fd.TrialFunctions(space), 0.5),
@@ -110,17 +114,18 @@ class FullBaseline:
 
     def _diagnosing_solvers(self, surfaces: Any, integrals: Any) -> None:
         s, chi, psi = self._flow, fd.TestFunction(surfaces), fd.TestFunction(integrals).dx(2)
-        water = replace(s, T=s.H, omega=s.f)  # a tracer of 1, with no flux through the levels
+        # A tracer of 1, with no flux through the levels.
+        water = replace(s, T=s.H, water=s.water._replace(omega=fd.Constant(0.0)))
         upwards = fd.TrialFunction(integrals).dx(2) * psi * s.dx
-        spreading = [-full_terms.tracer_advection(replace(water, phi=test)) for test in (chi, psi)]
+        spreading = [-transport.advection(replace(water, phi=test)) for test in (chi, psi)]
         self._rising = _solver(fd.TrialFunction(surfaces) * chi * s.dx, spreading[0], self._rise)
-        self._omega = _solver(upwards, spreading[1], s.omega, ("top", "bottom"))
-        self._load = _solver(upwards, -s.b * psi * s.dx, s.load, ("top",))
+        self._omega = _solver(upwards, spreading[1], s.water.omega, ("top", "bottom"))
+        self._load = _solver(upwards, -s.water.b * psi * s.dx, s.water.load, ("top",))
 
     def _tracer_solver(self, tracers: Any) -> None:
         s, self._length, self._blend = self._flow, fd.Constant(0.0), fd.Constant(0.0)
         stepped = (s.H + self._before) * s.T * s.phi * s.dx
-        stepped -= self._length * full_terms.tracer_advection(s)
+        stepped -= self._length * transport.advection(s)
         start = (s.H + self.old.sub(1)) * self.T * s.phi * s.dx
         weighted = (s.H + self._after) * fd.TrialFunction(tracers) * s.phi * s.dx
         right = (1 - self._blend) * stepped + self._blend * start
@@ -148,19 +153,19 @@ class FullBaseline:
         """Advance by one step."""
         s, dt, zeta = self._flow, self._dt, self.old.sub(1)
         self._estimate.assign(1.5 * self.old - 0.5 * self.older)
-        s.U.assign(s.U_known)
-        s.U_fine.assign(s.U_known)
+        s.water.U_flux.assign(s.U)
+        s.water.U_fine.assign(s.U)
         if self._degree > 1:
-            s.U_fine.interpolate(s.U_known - self._coarse.interpolate(s.U_known))
+            s.water.U_fine.interpolate(s.U - self._coarse.interpolate(s.U))
         self._rising.solve()
         self._omega.solve()
         self._before.assign(zeta)
         self._after.assign(zeta + dt / 2 * self._rise)
-        s.b.assign(-self._expansion * (self._stage(self.T, dt / 2) - 10))
+        s.water.b.assign(-self._expansion * (self._stage(self.T, dt / 2) - 10))
         self._load.solve()
         self._step.solve()
 
-        s.U.assign(0.5 * (self.old.sub(0) + self.new.sub(0)))
+        s.water.U_flux.assign(0.5 * (self.old.sub(0) + self.new.sub(0)))
         self._omega.solve()
         self._after.assign(self.new.sub(1))
         self._stage(self.T, dt)

@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import importlib
 import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 from fe_swr.errors import FeSwrError, InputError, NotConvergedError
 from fe_swr.libraries import __version__
+from fe_swr.moved import OldNames
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy starts its threads
+sys.meta_path.append(OldNames())
 
 if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case

@@ -5,14 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 import loopy
 import numpy as np
 import ufl
 from scipy import sparse
-from ufl.algorithms import extract_coefficients
+from ufl.corealg.traversal import unique_pre_traversal
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column
@@ -24,6 +24,7 @@ from fe_swr.fe.assembly.symbols import (
     TOP,
     Integral,
     Symbols,
+    fields_in,
     label_of,
     replaced,
     with_degree,
@@ -58,6 +59,24 @@ def vertical(layers: int, degree: int) -> tuple[Column, Array]:
     return column, np.outer(column.modes[0], column.modes[0])
 
 
+class _Entry(NamedTuple):
+    """An integral, with what tells without any symbolic work that a block of it is empty."""
+
+    integral: Integral
+    fields: set[Any]
+    acting: set[Any]  # the fields that are left once the coefficients that are zero are put in
+    differentiated: set[Any]
+
+    @classmethod
+    def of(cls, integral: Integral, symbols: Symbols) -> _Entry:
+        nodes = list(unique_pre_traversal(integral.integrand()))
+        fields = acting = symbols.units.keys() & nodes
+        if vanishing := zeros(symbols.vanishing.keys() & nodes):
+            acting = {field for own in replaced([integral], vanishing) for field in fields_in(own)}
+        gradients = (node for node in nodes if isinstance(node, ufl.classes.Grad))
+        return cls(integral, fields, acting, {node.ufl_operands[0] for node in gradients})
+
+
 class Assembler:
     """The matrices of some integrals with respect to any of the fields that they are linear in.
 
@@ -68,10 +87,7 @@ class Assembler:
         self.symbols, self.spaces = symbols, symbols.spaces
         self._kept: dict[Hashable, Callable[[], Sparse]] | None = None
         degree, flat = symbols.s.degree, level and self.spaces.one_layer
-        self._integrals = [
-            (with_degree(integral, degree, flat), set(extract_coefficients(integral.integrand())))
-            for integral in integrals
-        ]
+        self._entries = [_Entry.of(with_degree(own, degree, flat), symbols) for own in integrals]
 
     def keep_blocks(self) -> None:
         """From now on make each block's forms once, and assemble again only those on interfaces."""
@@ -96,9 +112,10 @@ class Assembler:
 
         def block(row: int, column: int, shear: bool = False, kind: str | None = None) -> Sparse:
             chosen = [
-                (integral, fields)
-                for integral, fields in self._integrals
-                if label in (None, label_of(integral)) and kind in (None, _kind(integral))
+                entry
+                for entry in self._entries
+                if label in (None, label_of(entry.integral))
+                and kind in (None, _kind(entry.integral))
             ]
             pair = self.symbols.test[row], inputs[column]
             return self._block(chosen, *pair, tests[row], trials[column], shear)
@@ -122,7 +139,7 @@ class Assembler:
     def extruded(self, inputs: Fields, label: int | None = None) -> Sparse:
         """The matrix on `inputs` from the whole mesh, for U at every level and then ζ."""
         spaces, column = self.spaces.of_fields, self.spaces.layout.column
-        chosen = [item for item in self._integrals if label in (None, label_of(item[0]))]
+        chosen = [own for own in self._entries if label in (None, label_of(own.integral))]
         size, nodes = spaces[U].size + spaces[ZETA].size, self.spaces.layout.velocity.size
         averaging = sparse.kron(
             sparse.eye_array(nodes), np.kron(column.weights[:, :1].T, np.eye(2))
@@ -141,7 +158,7 @@ class Assembler:
 
     def _block(
         self,
-        integrals: Sequence[tuple[Integral, set[Any]]],
+        entries: Sequence[_Entry],
         test: Any,
         field: Any,
         rows: Space,
@@ -149,8 +166,11 @@ class Assembler:
         shear: bool = False,
     ) -> Sparse:
         """The matrix between two placeholders. With `shear`, the factor of (∂σ·, ∂σ·) in it."""
-        present = [integral for integral, fields in integrals if {test, field} <= fields]
-        if not present:
+        pair = {test, field}
+        present = [own for own in entries if pair <= (own.differentiated if shear else own.fields)]
+        # Each label is assembled alone and whole, so that few forms serve every patch and case.
+        labels = {label_of(own.integral) for own in present if pair <= own.acting}
+        if not (present := [own for own in present if label_of(own.integral) in labels]):
             return sparse.csr_array((rows.size, columns.size))
         if self._kept is None:
             return self._assembling(present, test, field, rows, columns, shear)()
@@ -161,7 +181,7 @@ class Assembler:
 
     def _assembling(
         self,
-        present: list[Integral],
+        present: list[_Entry],
         test: Any,
         field: Any,
         rows: Space,
@@ -169,7 +189,7 @@ class Assembler:
         shear: bool,
     ) -> Callable[[], Sparse]:
         symbols = self.symbols
-        mapping = zeros(symbols.units)
+        mapping = zeros(set().union(*(own.fields for own in present)))
         arguments = {
             test: fd.TestFunction(rows.functions),
             field: fd.TrialFunction(columns.functions),
@@ -181,7 +201,7 @@ class Assembler:
         else:
             mapping |= arguments
         by_label: dict[int | None, list[Integral]] = {}
-        for integral in replaced(present, mapping):
+        for integral in replaced([own.integral for own in present], mapping):
             by_label.setdefault(label_of(integral), []).append(integral)
         is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
 
@@ -191,9 +211,7 @@ class Assembler:
             return _renumbered(found, rows, columns)
 
         fixed, on_interfaces = sparse.csr_array((rows.size, columns.size)), []
-        for label, group in by_label.items():  # One by one, so that few forms serve every patch
-            if not replaced(group, symbols.vanishing):
-                continue
+        for label, group in by_label.items():
             if label and kind_of(label) == "interface":
                 on_interfaces.append(ufl.Form(group))
             else:

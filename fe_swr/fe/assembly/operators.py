@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from ufl.algorithms import extract_coefficients
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
@@ -16,7 +15,7 @@ from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.interfaces import InterfaceData
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, keeping, picking
 from fe_swr.fe.assembly.spaces import Spaces
-from fe_swr.fe.assembly.symbols import Integral, Symbols
+from fe_swr.fe.assembly.symbols import Integral, Symbols, fields_in
 from fe_swr.fe.assembly.term_list import OwnParts, TermList
 from fe_swr.fe.equations.term import Equation
 from fe_swr.fe.equations.terms import terms_of
@@ -35,9 +34,7 @@ class _Implicit(NamedTuple):
     def of(cls, terms: TermList) -> _Implicit:
         found = cls([], [])
         for term, integral in terms.parts("implicit", "step", "volume"):
-            is_level = terms.symbols.in_height.isdisjoint(
-                extract_coefficients(integral.integrand())
-            )
+            is_level = terms.symbols.in_height.isdisjoint(fields_in(integral))
             (found.separable if term.separates and is_level else found.inseparable).append(integral)
         return found
 

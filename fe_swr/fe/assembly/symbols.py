@@ -14,7 +14,9 @@ from typing import Any, TypeAlias, cast
 import firedrake as fd
 import numpy as np
 import ufl
-from ufl.algorithms import expand_derivatives
+from ufl.algorithms import expand_derivatives, extract_coefficients
+from ufl.algorithms.replace import Replacer
+from ufl.corealg.map_dag import map_expr_dag
 
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError, nearest
@@ -46,7 +48,14 @@ def integrals_of(form: forms.Form) -> list[Integral]:
 
 def replaced(integrals: Iterable[Integral], mapping: dict[Any, Any]) -> list[Integral]:
     """The integrals with some expressions replaced, and without those that then vanish."""
-    return list(ufl.replace(ufl.Form(list(integrals)), mapping).integrals())
+    replacer = Replacer(mapping)
+    changed = (own.reconstruct(map_expr_dag(replacer, own.integrand())) for own in integrals)
+    return [own for own in changed if not isinstance(own.integrand(), ufl.classes.Zero)]
+
+
+def fields_in(integral: Integral) -> set[Any]:
+    """The Functions that an integral holds."""
+    return set(extract_coefficients(integral.integrand()))
 
 
 def with_degree(integral: Integral, degree: int, flat: bool = False) -> Integral:

@@ -9,13 +9,20 @@ import firedrake as fd
 import numpy as np
 import ufl
 from firedrake.assemble import get_assembler
-from ufl.algorithms import extract_coefficients
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import State
 from fe_swr.fe.assembly.spaces import Space
-from fe_swr.fe.assembly.symbols import Integral, Symbols, label_of, replaced, with_degree, zeros
+from fe_swr.fe.assembly.symbols import (
+    Integral,
+    Symbols,
+    fields_in,
+    label_of,
+    replaced,
+    with_degree,
+    zeros,
+)
 
 # Dimensionless nodal values by placeholder, and the time by `s.t`. What lies beyond a side is by
 # (placeholder, the side's label).
@@ -49,10 +56,10 @@ class Tendency:
         # Each integral is compiled alone, so that cases with other terms or sides share it.
         self._kernels: list[_Kernel] = []
         for integral in integrals:
-            if set(tests).isdisjoint(extract_coefficients(integral.integrand())):
+            if set(tests).isdisjoint(fields_in(integral)):
                 continue
             for tested in replaced([with_degree(integral, degree)], mapping):
-                reads = symbols.units.keys() & extract_coefficients(tested.integrand())
+                reads = symbols.units.keys() & fields_in(tested)
                 assembler = get_assembler(ufl.Form([tested]))
                 self._kernels.append(_Kernel(assembler, label_of(tested), reads))
         self._vector = fd.Cofunction(space.functions.dual())

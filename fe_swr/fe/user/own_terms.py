@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import ufl
-from ufl.algorithms import extract_coefficients
 from ufl.corealg.traversal import traverse_unique_terminals
 from ufl.domain import extract_domains
 
@@ -23,6 +22,7 @@ from fe_swr.fe.assembly.symbols import (
     TOP,
     Integral,
     Symbols,
+    fields_in,
     integrals_of,
     label_of,
     replaced,
@@ -166,14 +166,14 @@ def _kinds(integral: Integral, fields: Sequence[Any], symbols: Symbols) -> set[S
 
 
 def _reads_tracers(integral: Integral, symbols: Symbols) -> bool:
-    return not {*symbols.s.tracers.values()}.isdisjoint(extract_coefficients(integral.integrand()))
+    return not {*symbols.s.tracers.values()}.isdisjoint(fields_in(integral))
 
 
 def _check_fields(term: Term, integral: Integral, symbols: Symbols) -> None:
     s, integrand = symbols.s, integral.integrand()
     if any(domain != s.mesh for domain in (integral.ufl_domain(), *extract_domains(integrand))):
         raise InputError("it uses the coordinates or a measure of another mesh; use s.x and s.dx")
-    fields = symbols.units.keys() & extract_coefficients(integrand)
+    fields = symbols.units.keys() & fields_in(integral)
     if fields - {*symbols.state, *symbols.test, s.T, s.phi, *s.tracers.values()}:
         raise InputError("s.given and s.water serve the built-in terms alone")
     if not term.tracer and fields & {s.T, s.phi}:
@@ -219,7 +219,7 @@ def _in_water(integral: Integral, symbols: Symbols) -> Integral:
 
 def _separates(integral: Integral, linear: list[Summand], symbols: Symbols) -> bool:
     """Whether an integral plainly separates. One that is missed here only costs more."""
-    kind, fields = integral.integral_type(), set(extract_coefficients(integral.integrand()))
+    kind, fields = integral.integral_type(), fields_in(integral)
     of_mean = {*symbols.state[1:], *symbols.test[1:]}
     if fields & symbols.in_height or (kind in (TOP, BOTTOM) and fields & of_mean):
         return False

@@ -1,0 +1,74 @@
+"""Lets programs import a module by the name that it had in version 0.1."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+# By the old package and the new one, the modules that have kept their last name.
+_MOVED = {
+    ("case", "problem"): "full problem scales sources",
+    ("data", "data.grids"): "horizontal masks",
+    ("fe", "fe.solvers"): "assembled factor friction modal solver",
+    ("fe", "fe.assembly"): "assembler interfaces meshes operators spaces symbols",
+    ("fe", "fe.user"): "dependence fingerprint own_terms",
+    ("fe", "fe.physics"): "diagnostics mixing",
+    ("fe", "fe.equations"): "expressions forms terms variables",
+    ("fe", "fe.stepping"): "full loads transport",
+    ("grid", "mesh.formats"): "adcirc files gmsh msh ugrid",
+    ("grid", "mesh"): "base boxes shapes soundness",
+    ("grid", "discrete"): "column courant fine layout mortar nodes prisms sampling",
+    ("grid", "mesh.partition"): "fitting nesting patch strips",
+    ("output", "output.pictures"): "panels vtk",
+    ("schwarz", "schwarz.acceleration"): "direct krylov recycling transparent",
+    (
+        "simulation",
+        "simulation.setup",
+    ): "cautions checks decomposition limits memory stations strategy",
+    ("studies", "studies.verification"): "verify",
+}
+_RENAMED = {
+    "data.gridded": "data.grids.field",
+    "fe.chosen": "fe.solvers.ksp",
+    "fe.foreign": "fe.user.cross_mesh",
+    "fe.full_step": "fe.stepping.step",
+    "fe.given": "fe.user.mesh_import",
+    "fe.links": "fe.stepping.halo",
+    "fe.monitor": "fe.physics.stability",
+    "fe.poles": "fe.solvers.rational_approximation",
+    "fe.separated": "fe.assembly.kronecker",
+    "fe.subdomain": "fe.stepping.linear",
+    "grid.drawing": "mesh.raw",
+    "grid.given": "mesh.imported",
+    "output.saved": "output.pictures.grids",
+    "schwarz.post": "schwarz.exchange",
+    "simulation.pace": "simulation.setup.cfl",
+    "simulation.site": "simulation.setup.domain",
+    "studies.flows": "studies.verification.full_cases",
+    "studies.known": "studies.verification.linear_cases",
+    "studies.seas": "studies.verification.basin_cases",
+}
+NEW_NAMES = {f"fe_swr.{old}": f"fe_swr.{new}" for old, new in _RENAMED.items()} | {
+    f"fe_swr.{old}.{name}": f"fe_swr.{new}.{name}"
+    for (old, new), names in _MOVED.items()
+    for name in names.split()
+}
+_DISSOLVED = "fe_swr.grid"  # a package that is now empty
+
+
+class OldNames(MetaPathFinder, Loader):
+    """An old name stands for the very module that has the new one."""
+
+    def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
+        """See `MetaPathFinder`."""
+        if fullname != _DISSOLVED and fullname not in NEW_NAMES:
+            return None
+        return ModuleSpec(fullname, self, is_package=fullname == _DISSOLVED)
+
+    def exec_module(self, module: ModuleType) -> None:
+        """See `Loader`."""
+        if new_name := NEW_NAMES.get(module.__name__):
+            sys.modules[module.__name__] = importlib.import_module(new_name)
