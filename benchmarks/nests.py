@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import fe_swr
-from benchmarks.processes import Changes, python
+from benchmarks.processes import Changes, python, run_words
 
 
 class Run(NamedTuple):
@@ -40,7 +39,6 @@ def whole_process(name: str, changes: Changes, folder: Path) -> Run:
     """`fe-swr run`, unless the folder has its result."""
     seconds = float("nan")
     if not (folder / "summary.json").exists():
-        words = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
-        words += ["--set=output.picture=false", "--overwrite"]
-        seconds = python("-m", "fe_swr", "run", name, "--out", str(folder), *words).seconds
+        words = run_words(name, changes | {"output.picture": False}, folder)
+        seconds = python(*words, "--overwrite").seconds
     return Run(seconds, fe_swr.load_result(folder))

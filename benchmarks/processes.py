@@ -7,6 +7,8 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -70,19 +72,33 @@ def loop(kind: str, changes: Changes, steps: int, package: Path = ROOT) -> Measu
     return found
 
 
+def run_words(case: str, changes: Changes, folder: Path | str) -> list[str]:
+    """Python's arguments for `fe-swr run`."""
+    settings = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
+    return ["-m", "fe_swr", "run", case, "--out", str(folder), *settings]
+
+
 def command(changes: Changes, case: str = str(BASIN), ranks: int = 1, repeats: int = 1) -> Measured:
     """`fe-swr run`, from its start to its files; the run of median time."""
-    settings = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
     runs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
-            found = python("-m", "fe_swr", "run", case, "--out", folder, *settings, ranks=ranks)
+            found = python(*run_words(case, changes, folder), ranks=ranks)
             result = fe_swr.load_result(folder, in_memory=True)
         last = result.fields.isel(time=-1)
         found.figures = result.summary
         found.velocity = np.array([last.u, last.v]).reshape(2, last.sizes["z"], -1)
         runs.append(found)
     return median(runs)
+
+
+@contextmanager
+def package_at(commit: str) -> Iterator[Path]:
+    """A folder that holds the fe_swr of a commit, which git takes from the history."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "fe_swr", "meshes"], cwd=ROOT)
+        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+        yield Path(folder)
 
 
 def median(runs: list[Measured]) -> Measured:

@@ -6,21 +6,18 @@ Usage: scripts/python -m benchmarks.speed [PART ...]. Leave the machine otherwis
 from __future__ import annotations
 
 import compileall
-import subprocess
 import sys
-import tempfile
 import time
 import timeit
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import fe_swr
 from benchmarks.job import BASIN, SPONGES
-from benchmarks.processes import ROOT, Changes, command, gap, loop, median, python
+from benchmarks.processes import ROOT, Changes, command, gap, loop, median, package_at, python
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.tables import table
@@ -159,13 +156,11 @@ def released() -> Iterator[Row]:
     cases |= {f"{name}, friction": (own | FRICTION, steps) for name, (own, steps) in cases.items()}
     cases["128 x 128 x 1"] = flat | {"initial.u": "sin(pi * x / 4)", "initial.v": "cos(x)"}, 3
     cases["128 x 128 x 1, sheared"] = flat, 3
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASED, "fe_swr"], cwd=ROOT)
-        subprocess.run(["tar", "-xC", folder], input=archive, check=True)
+    with package_at(RELEASED) as folder:
         for name, (changes, steps) in cases.items():
-            for package in Path(folder), ROOT:
+            for package in folder, ROOT:
                 loop("ours", _tiny(changes), 2, package)  # fills the compile caches
-            old, new = (loop("ours", changes, steps, package) for package in (Path(folder), ROOT))
+            old, new = (loop("ours", changes, steps, package) for package in (folder, ROOT))
             figure, target = ("setup", "<= 0.5") if "128" in name else ("step", "<= 1.1")
             now, before = new.figures[figure], old.figures[figure]
             detail = f"{1e3 * now:.2f} ms / {1e3 * before:.2f} ms"

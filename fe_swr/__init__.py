@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
     from fe_swr.output.pictures.plots import plot
     from fe_swr.output.result import Result, load_result
-    from fe_swr.simulation.models import Setting
     from fe_swr.simulation.run import run
+    from fe_swr.simulation.setup.models import Setting
     from fe_swr.studies.check import check
     from fe_swr.studies.harmonics import harmonics
     from fe_swr.studies.optimize import optimize
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Case": "case.model",
     "Result": "output.result",
-    "Setting": "simulation.models",
+    "Setting": "simulation.setup.models",
     "State": "discrete.layout",
     "Term": "fe.equations.term",
     "change_case": "case.load",

@@ -11,7 +11,7 @@ from types import ModuleType
 # By the old package and the new one, the modules that have kept their last name.
 _MOVED = {
     ("case", "problem"): "full problem scales sources",
-    ("data", "data.grids"): "horizontal masks",
+    ("data", "data.readers"): "earlier fields gridded horizontal masks",
     ("fe", "fe.solvers"): "assembled factor friction modal solver",
     ("fe", "fe.assembly"): "assembler interfaces meshes operators spaces symbols",
     ("fe", "fe.user"): "dependence fingerprint own_terms",
@@ -24,14 +24,12 @@ _MOVED = {
     ("grid", "mesh.partition"): "fitting nesting patch strips",
     ("output", "output.pictures"): "panels vtk",
     ("schwarz", "schwarz.acceleration"): "direct krylov recycling transparent",
-    (
-        "simulation",
-        "simulation.setup",
-    ): "cautions checks decomposition limits memory stations strategy",
+    ("simulation", "simulation.setup"): (
+        "cautions checks decomposition limits memory models stations strategy"
+    ),
     ("studies", "studies.verification"): "verify",
 }
 _RENAMED = {
-    "data.gridded": "data.grids.field",
     "fe.chosen": "fe.solvers.ksp",
     "fe.foreign": "fe.user.cross_mesh",
     "fe.full_step": "fe.stepping.step",

@@ -11,6 +11,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the tests marked as long")
+
+
+def pytest_collection_modifyitems(config, items):
+    from sharing import share_matrices
+
+    share_matrices()
+    if not config.getoption("--long"):
+        config.hook.pytest_deselected(
+            items=[own for own in items if own.get_closest_marker("long")]
+        )
+        items[:] = [own for own in items if not own.get_closest_marker("long")]
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -20,6 +20,7 @@ DEGREES = {
     "lon": ("lon", LON, {"units": "degrees_east"}),
     "lat": ("lat", LAT, {"units": "degrees_north"}),
 }
+ALONG_X = {"x": ("x", [0.0, 64e3], {"units": "m"})}
 
 
 def write(variables, file="in.nc", grid=DEGREES, **attributes):

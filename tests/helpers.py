@@ -10,6 +10,8 @@ import numpy as np
 
 import fe_swr
 from fe_swr.cli import main
+from fe_swr.data.polygons import grid_cells
+from fe_swr.output.result import groups_of
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.solution import Solution
@@ -57,8 +59,7 @@ def write_irregular_square(file, size, count, corners):
     points = np.stack([x, y], axis=-1)
     moves = np.random.default_rng(count).uniform(-0.2, 0.2, (count - 1, count - 1, 2))
     points[1:-1, 1:-1] += moves * size / count
-    n = np.arange(x.size).reshape(x.shape)
-    cells = np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1).reshape(-1, 4)
+    cells = grid_cells(*x.shape)
     if corners == 3:
         cells = cells[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
     return write_mesh(file, points.reshape(-1, 2), cells)
@@ -98,6 +99,35 @@ def gap(one, other):
     return (
         max(abs(one[name].values - other[name].values).max() for name in ("u", "v", "zeta")) / scale
     )
+
+
+def widest_gap(one, other):
+    """The largest difference between two results in any variable of the first, over its size."""
+    gaps = [
+        float(abs(own[name] - theirs[name]).max() / (abs(own[name]).max() or 1))
+        for own, theirs in zip(groups_of(one).values(), groups_of(other).values(), strict=True)
+        for name in own.data_vars
+        if "time" in own[name].dims
+    ]
+    assert len(gaps) > 3
+    return np.max(gaps)
+
+
+def drift(total):
+    return float(abs(total / total[0] - 1).max())
+
+
+def _ends(fields, *names):
+    """The first and the last sum of some totals, over the subdomains."""
+    return sum(own[name].values[[0, -1]] for own in groups_of(fields).values() for name in names)
+
+
+def gained(fields, name):
+    return np.diff(_ends(fields, name)).item()
+
+
+def total_drift(fields, *names):
+    return drift(_ends(fields, *names))
 
 
 def budgets(*changes, name="step"):

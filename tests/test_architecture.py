@@ -2,24 +2,34 @@
 
 import ast
 import graphlib
+import re
+from functools import cache
 
 import pytest
 from helpers import ROOT
 
-LAYERS = ["cli", "studies", "simulation", "output", "fe", "fv", "schwarz", "theory", "grid"]
-LAYERS += ["case", "data"]
+# Each may import those after it, and none before it. A module is in the longest name that it has.
+LAYERS = ["cli", "studies.verification", "studies", "simulation", "simulation.setup"]
+LAYERS += ["output.pictures", "output"]
+LAYERS += ["fe.stepping", "fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.equations"]
+LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
+LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "case"]
+LAYERS += ["data.readers", "data.resolve", "data"]
+PACKAGES = [file.parent for file in ROOT.glob("fe_swr/*/**/__init__.py")]
+
+
+def layer_of(name):
+    """That of one of our modules; else the name of the library."""
+    fitting = [layer for layer in LAYERS if f"{name}.".startswith(f"fe_swr.{layer}.")]
+    return max(fitting, key=len, default=name.split(".")[0])
 
 
 def imported(layer):
     found = set()
-    for file in ROOT.glob("fe_swr/cli.py" if layer == "cli" else f"fe_swr/{layer}/**/*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                found |= {
-                    (prefix + name.name).removeprefix("fe_swr.").split(".")[0]
-                    for name in node.names
-                }
+    for node in (n for name, tree in modules() if layer_of(name) == layer for n in ast.walk(tree)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            found |= {layer_of(prefix + name.name) for name in node.names}
     assert found
     return found
 
@@ -27,17 +37,34 @@ def imported(layer):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     assert not imported(layer) & set(LAYERS[: LAYERS.index(layer)])
-    assert bool(imported(layer) & {"firedrake", "ufl"}) == (layer == "fe")
+    assert layer.startswith("fe.") or not imported(layer) & {"firedrake", "ufl"}
+
+
+def test_every_package_is_a_layer_and_is_small():
+    names = {".".join(folder.relative_to(ROOT / "fe_swr").parts) for folder in PACKAGES}
+    assert names - set(LAYERS) == {"fe"}
+    assert max(len(list(folder.glob("[a-z]*.py"))) for folder in PACKAGES) <= 12
 
 
 def test_the_schemes_share_no_code():
-    assert "fv" not in imported("fe")
+    assert not any("fv" in imported(layer) for layer in LAYERS if layer.startswith("fe."))
 
 
+def test_the_stepper_states_no_equation_and_names_no_field():
+    assert not imported("fe.stepping") & {"firedrake", "ufl"}
+    text = "".join(
+        file.read_text(encoding="utf-8") for file in ROOT.glob("fe_swr/fe/stepping/*.py")
+    )
+    assert not re.findall(r"temperature|salinity|\briver|\bheat|sunlight|freshwater|clamped", text)
+
+
+@cache
 def modules():
-    for file in ROOT.glob("fe_swr/**/*.py"):
-        name = ".".join(file.relative_to(ROOT).with_suffix("").parts)
-        yield name, ast.parse(file.read_text(encoding="utf-8"))
+    files = {
+        ".".join(own.relative_to(ROOT).with_suffix("").parts): own
+        for own in ROOT.glob("fe_swr/**/*.py")
+    }
+    return [(name, ast.parse(file.read_text(encoding="utf-8"))) for name, file in files.items()]
 
 
 def test_no_modules_import_one_another_in_a_circle():

@@ -3,7 +3,7 @@
 import gsw
 import numpy as np
 import pytest
-from helpers import case, write_irregular_square
+from helpers import case, drift, write_irregular_square
 
 import fe_swr
 from fe_swr.studies.solution import Solution
@@ -32,10 +32,6 @@ IN_3D = {"mesh.nx": 8, "mesh.y": [0, 32e3], "mesh.ny": 4, "mesh.nz": 2, "boundar
 
 def lock(*changes):
     return fe_swr.run(case(*changes, name="lock")).fields
-
-
-def drift(total):
-    return float(abs(total / total[0] - 1).max())
 
 
 def test_the_manufactured_solution_has_second_order_in_3d():

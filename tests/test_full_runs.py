@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import ufl
 import xarray as xr
-from helpers import case, cli, gap, python, settings, write_irregular_square
-from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED, drift
+from helpers import case, cli, drift, gap, python, settings, write_irregular_square
+from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED
 
 import fe_swr
 from fe_swr.fe.equations import momentum

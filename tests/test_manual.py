@@ -28,6 +28,7 @@ DEMOS = {
     "lock": r"front: 0\.[34]\d+ m/s.*heat: \S+e-1[3-9].*animation\.gif",
     "downscaling": r"'water_temp'.*start\.png.*converged, 2 sweeps.*0 +0\.000.*1 +0\.00\d ",
     "coupling": r"converged, 2 sweeps.*largest error: 0\.0[01]",
+    "reaction": r"converged, 2 sweeps.*hours: (1\.00000000|0\.99999999).*water\.png",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 

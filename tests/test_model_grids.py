@@ -8,6 +8,7 @@ from helpers import gap
 from scipy.spatial import ConvexHull
 
 import fe_swr
+from fe_swr.data.polygons import grid_cells
 
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
 WINDS = dict.fromkeys(("forcing.wind_speed_u", "forcing.wind_speed_v"), "in.nc")
@@ -297,8 +298,7 @@ def test_cfs_other_levels_that_follow_the_bottom(name, terms):
 def flexible(variables):
     """Triangles and quadrilaterals, some of them clockwise, numbered from 1."""
     lon, lat = (own.ravel() for own in turned(0, spacing=0.3))
-    n = np.arange(144).reshape(12, 12)
-    quads = np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1).reshape(-1, 4)
+    quads = grid_cells(12, 12)
     halves = np.pad(
         quads[60:, [0, 1, 2, 0, 3, 2]].reshape(-1, 3), ((0, 0), (0, 1)), constant_values=-2
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import python, settings, write_mesh
+from helpers import python, settings, total_drift, write_mesh
 from test_full_equations import DIFFUSIVE, SURGE, UNDIVIDED, lock
 from test_full_runs import THREE, run
 
@@ -22,11 +22,6 @@ def steps_of(base, *factors):
 
 def last(fields, name):
     return np.concatenate([own[name].values[-1] for own in fields.values()], axis=-1)
-
-
-def total_drift(fields, name):
-    start, end = sum(own[name].values[[0, -1]] for own in fields.values())
-    return abs(end / start - 1)
 
 
 def test_a_surge_tends_to_the_undivided_run_at_second_order():

@@ -11,6 +11,7 @@ from files import depths, design, said, sea
 from helpers import FV, case, gap
 
 import fe_swr
+from fe_swr.data.polygons import grid_cells
 from fe_swr.output.pictures import panels
 from fe_swr.output.pictures.grids import saved_grids
 from fe_swr.simulation.design import Design
@@ -19,7 +20,7 @@ from fe_swr.simulation.design import Design
 def fort_14(xs, ys):
     """A rectangle of triangles, which is open in the west."""
     n = 1 + np.arange(len(xs) * len(ys)).reshape(len(ys), -1)
-    quads = np.stack([n[:-1, :-1], n[:-1, 1:], n[1:, 1:], n[1:, :-1]], axis=-1)
+    quads = 1 + grid_cells(*n.shape)
     cells = quads[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3).tolist()
     lines = ["a sea", f"{len(cells)} {n.size}"]
     lines += [f"{k} {x} {y} 20" for k, (y, x) in enumerate(((y, x) for y in ys for x in xs), 1)]

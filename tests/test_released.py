@@ -1,14 +1,21 @@
 """Programs that were written for a released commit keep working."""
 
+import importlib
 import json
+import sys
 
 import numpy as np
 import pytest
 import surface
 from helpers import FV, ROOT, case
 
+import fe_swr
+from fe_swr.moved import NEW_NAMES
+from fe_swr.schwarz.messages import converse, echo
+from fe_swr.schwarz.protocol import Explicit
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.schemes import build
+from fe_swr.simulation.simulation import Simulation
 
 RELEASES = [
     pytest.param(json.loads(file.read_text(encoding="utf-8")), id=file.stem)
@@ -80,3 +87,38 @@ def test_a_subdomain_is_built_frictionless(name, changes, key, drag):
 
     assert np.allclose(sent(drag, frictionless=True), sent(0), rtol=0, atol=1e-13)
     assert abs(sent(drag) - sent(0)).max() > 1e-4
+
+
+def test_a_module_is_found_by_its_old_name():
+    from fe_swr.grid.layout import State
+
+    from fe_swr.output.pictures import plot
+    from fe_swr.studies import flows
+
+    assert (State, plot) == (fe_swr.State, fe_swr.plot)
+    assert abs(flows.FRONT_SPEED - 0.4952) < 1e-4
+    for old, new in NEW_NAMES.items():
+        assert importlib.import_module(old) is importlib.import_module(new)
+        assert sys.modules[new].__spec__.name == new
+
+
+def test_the_old_names_of_attributes_give_the_same_things():
+    design = Design(case(FV, {"time.windows": 2}))
+    patch, network = design.patches[0], Simulation(design).network
+    assert (patch.plan, patch.ports) == (patch.mesh, patch.interfaces)
+    assert (design.beats, design.window_beats) == (40, 20)
+    assert [len(part) for part in network.split(network.zeros(3), 3)] == [3, 3]
+
+
+def test_the_released_stages_take_the_same_step():
+    sea = {"mesh.nx": 8, "mesh.nz": 2, "schwarz": None}
+    design = Design(case(sea, name="lock"))
+    own = build(design, 0, design.condition())
+    start, data = own.initial_state(), np.zeros((1, *own.border.receives.shape))
+    assert isinstance(own, Explicit)
+    converse(own.before(start, 0), echo)
+    assert not own.solve(start, 0, data).state.tracers
+    (staged,) = converse(own.after(start, 0, 1), echo)
+    whole = own.solve(start, 0, data).state
+    assert abs(whole.velocity).max() > 0
+    assert np.array_equal(staged.tracers["temperature"], whole.tracers["temperature"])

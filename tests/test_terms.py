@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -13,12 +14,11 @@ from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import State
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.spaces import Spaces
-from fe_swr.fe.assembly.symbols import Symbols, integrals_of
-from fe_swr.fe.equations import forms, linear
-from fe_swr.fe.equations.terms import terms_of
+from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.term_list import TermList
-from typing import get_args
+from fe_swr.fe.equations import forms, linear
 from fe_swr.fe.equations.term import Equation
+from fe_swr.fe.equations.terms import terms_of
 from fe_swr.fe.stepping.linear import layout_of
 from fe_swr.simulation.design import Design
 from fe_swr.studies.verification.linear_cases import AUTO

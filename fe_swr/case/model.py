@@ -364,6 +364,12 @@ class Case:
         )
 
     @property
+    def is_flat(self) -> bool:
+        """Whether the whole sea has one depth."""
+        is_number = self.ocean is None or isinstance(self.ocean.depth, float)
+        return is_number and not any(own.depth for own in self.subdomain)
+
+    @property
     def holds_the_level(self) -> bool:
         """Whether the tide is given as the level at the boundary, which is then clamped."""
         return any(tide.given_as == "level" for tide in self.tide)

@@ -40,13 +40,12 @@ def _physics(case: Case) -> None:
         "give exactly one of [physics] (dimensionless) and [ocean] (SI units)",
     )
     if ocean := case.ocean:
-        is_flat = isinstance(ocean.depth, float) and not any(own.depth for own in case.subdomain)
         _refuse(
             ocean.coriolis is not None and ocean.latitude is not None,
             "give exactly one of ocean.coriolis and ocean.latitude (coriolis = 0 for no rotation)",
         )
         _refuse(
-            any(ocean.current) and (case.mesh.crs or not is_flat),
+            any(ocean.current) and (case.mesh.crs or not case.is_flat),
             "ocean.current: a uniform current is a solution only over a flat bottom, and with no "
             "mesh.crs; remove it",
         )

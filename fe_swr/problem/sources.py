@@ -13,8 +13,8 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.formula import Formula
 from fe_swr.case.model import Case
-from fe_swr.data.fields import Field, open_field
 from fe_swr.data.frame import Frame, Where
+from fe_swr.data.readers.fields import Field, open_field
 from fe_swr.data.reading import Reading
 from fe_swr.data.request import FileField, Period, Wanted
 from fe_swr.errors import InputError, blaming

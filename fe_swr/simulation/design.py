@@ -12,9 +12,9 @@ from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
 from fe_swr.errors import blaming
 from fe_swr.problem.sources import notices_of
-from fe_swr.simulation.models import Models
 from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
 from fe_swr.simulation.setup.decomposition import Decomposition
+from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.strategy import choose
 from fe_swr.theory import conditions
 

@@ -27,8 +27,8 @@ from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation import summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.models import Models
 from fe_swr.simulation.setup import memory
+from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.stations import Gauges
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.simulation.tuning import start

@@ -10,7 +10,7 @@ from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.models import Coupled, Setting
+from fe_swr.simulation.setup.models import Coupled, Setting
 from fe_swr.theory.conditions import Condition
 
 

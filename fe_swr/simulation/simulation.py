@@ -13,9 +13,10 @@ from fe_swr.discrete.layout import State
 from fe_swr.errors import UnstableError
 from fe_swr.libraries import petsc
 from fe_swr.output.series import Snapshot, Snapshots, is_saved
+from fe_swr.schwarz.acceleration.kernel import impulse_response
 from fe_swr.schwarz.acceleration.krylov import Operator
 from fe_swr.schwarz.acceleration.recycling import Recycler
-from fe_swr.schwarz.acceleration.transparent import Transparent, impulse_response
+from fe_swr.schwarz.acceleration.transparent import Transparent
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.messages import Lockstep, Replay
 from fe_swr.schwarz.network import Network

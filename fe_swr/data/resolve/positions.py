@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data import ugrid
 from fe_swr.data.description import Axis, Curved, Lines, Positions, Unstructured, require_distinct
 from fe_swr.data.frame import DEGREES, from_degrees_to, near_longitude, read_crs
 from fe_swr.data.netcdf import numbers_in, text_of
+from fe_swr.data.resolve import ugrid
 from fe_swr.data.resolve.coordinates import Coordinates, Line, indices_alone, only, role_of
 from fe_swr.data.resolve.mapping import in_metres, mapping_of
 from fe_swr.data.resolve.producers import ROMS, X_DIMENSIONS, Y_DIMENSIONS

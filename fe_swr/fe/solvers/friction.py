@@ -10,7 +10,7 @@ factorised together with ζ. A few more match to round-off, and correct what tha
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -53,11 +53,51 @@ def _by_component(weights: Array) -> Array:
     return np.kron(weights, np.eye(2))
 
 
+class _Solution(NamedTuple):
+    """That of the coupled problem."""
+
+    summed: Array  # the weighted sum of the modes' velocities
+    others: Array
+    force: Array
+
+
+class _RoughProblem:
+    """The coupled problem with a few poles in place of all the modes, factorised at once.
+
+    Its unknowns are each pole's response to the force, and then the others.
+    """
+
+    def __init__(self, step: Step, part: Sparse, terms: Sparse, poles: tuple[Array, Array]) -> None:
+        (rates, weights), split = poles, step.split
+        others = terms.shape[0] - split
+        self._on_sum = terms[:, :split]
+        # `reduce` sums the responses with their weights, and `expand` shares out the force.
+        summing = sparse.kron(weights[None], sparse.eye_array(split))
+        self._reduce = sparse.block_diag([summing, sparse.eye_array(others)], format="csr")
+        self._expand = self._reduce.T.tocsr()
+        alone = [step.matrix.each + rate * part for rate in rates]
+        uncoupled = sparse.block_diag([*alone, sparse.csr_array((others, others))])
+        self._solve = step.with_surface((uncoupled + self._expand @ terms @ self._reduce).tocsr())
+        # The force is read from the weightiest pole's own equation, where no large terms cancel.
+        chief = int(abs(weights).argmax())
+        self._chief = slice(chief * split, (chief + 1) * split)
+        self._force = alone[chief] / -weights[chief]
+
+    def __call__(self, unforced: Array, right: Array) -> _Solution:
+        """From the sum that there would be with no force, and the right side of the others."""
+        split = len(unforced)
+        load = -(self._on_sum @ unforced)
+        load[split:] += right
+        responses = self._solve(self._expand @ load)
+        reduced, force = self._reduce @ responses, self._force @ responses[self._chief]
+        return _Solution(unforced + reduced[:split], reduced[split:], force.reshape(-1, 2))
+
+
 class _Coupling:
     """Finds the force, and the other unknowns, from the sum that there would be with no force.
 
     The others are ζ, or Ū and ζ. `terms` maps (the sum, the others) to (the force, their rows).
-    Each pole has the matrix `each` plus its rate times `part`.
+    Poles are (rates, weights), and each has the matrix `each` plus its rate times `part`.
     """
 
     def __init__(
@@ -68,60 +108,45 @@ class _Coupling:
         rough: tuple[Array, Array],
         exact: tuple[Array, Array],
     ) -> None:
-        split, others = step.split, terms.shape[0] - step.split
-        self._on_sum = terms[:, :split]
         self._poles, self.pole_weights = step.uncoupled([(part, exact[0])]), _by_component(exact[1])
         self._is_exact = len(rough[0]) >= len(exact[0])
-        poles, weights = exact if self._is_exact else rough
-        summing = sparse.kron(weights[None], sparse.eye_array(split))
-        self._reduce = sparse.block_diag([summing, sparse.eye_array(others)], format="csr")
-        self._expand = self._reduce.T.tocsr()
-        alone = [step.matrix.each + pole * part for pole in poles]
-        # The force is read from one pole's own equation, where no large terms cancel.
-        chief = int(abs(weights).argmax())
-        self._chief = slice(chief * split, (chief + 1) * split)
-        self._force = alone[chief] / -weights[chief]
-        matrix = sparse.block_diag([*alone, sparse.csr_array((others, others))])
-        self._reduced = step.with_surface((matrix + self._expand @ terms @ self._reduce).tocsr())
+        self._roughly = _RoughProblem(step, part, terms, exact if self._is_exact else rough)
 
-    def _roughly(self, free: Array, right: Array) -> tuple[Array, Array, Array]:
-        """The sum, the others and the force by the rough poles."""
-        total = -(self._on_sum @ free)
-        total[len(free) :] += right
-        solved = self._reduced(self._expand @ total)
-        found = self._reduce @ solved
-        found[: len(free)] += free
-        return (
-            found[: len(free)],
-            found[len(free) :],
-            (self._force @ solved[self._chief]).reshape(-1, 2),
-        )
+    def _defect(self, unforced: Array, found: _Solution) -> Array:
+        """By how much the sum misses the one that the exact poles give for this force."""
+        response = self._poles(found.force @ self.pole_weights) @ self.pole_weights.T
+        return np.asarray(unforced - response.ravel() - found.summed)
 
-    def __call__(self, free: Array, right: Array) -> tuple[Array, Array]:
+    def __call__(self, unforced: Array, right: Array) -> tuple[Array, Array]:
         """The force and the others. Each correction shrinks the defect by the rough sum's error."""
-        shifted = free
-        summed, others, force = self._roughly(shifted, right)
-        if not (np.isfinite(free).all() and np.isfinite(right).all()):
-            return force, others  # The Schwarz iteration has diverged, and will say so
-        before = size = max(abs(free).max(), abs(summed).max())
-        if self._is_exact and np.isfinite(size):
-            return force, others
+        found = self._roughly(unforced, right)
+        size = max(abs(unforced).max(), abs(found.summed).max())
+        # If the Schwarz iteration has diverged, it is for that to say so.
+        has_diverged = not (np.isfinite(unforced).all() and np.isfinite(right).all())
+        if has_diverged or (self._is_exact and np.isfinite(size)):
+            return found.force, found.others
+        corrected, before = unforced, size
         for _ in range(_MOST_CORRECTIONS):
-            response = self._poles(force @ self.pole_weights) @ self.pole_weights.T
-            defect = free - response.ravel() - summed
-            shifted = shifted + defect
-            summed, others, force = self._roughly(shifted, right)
-            now = abs(defect).max()
+            defect = self._defect(unforced, found)
+            corrected = corrected + defect
+            found, now = self._roughly(corrected, right), abs(defect).max()
             if not np.isfinite(now):
                 break
-            if now <= 100 * ROUND_OFF * size or now * max(now / before, ROUGH) <= ROUND_OFF * size:
-                return force, others
-            if before / 2 < now <= _WORST_ROUND_OFF * size:
-                return force, others
+            if _is_round_off(now, before, size):
+                return found.force, found.others
             before = now
         raise NotConvergedError(
             'the step with friction did not converge; set solver.path = "assembled"'
         )
+
+
+def _is_round_off(defect: float, before: float, size: float) -> bool:
+    """Whether the correction for this defect has left none that another could remove."""
+    if defect <= 100 * ROUND_OFF * size:
+        return True
+    expected_next = defect * max(defect / before, ROUGH)
+    has_stalled = before / 2 < defect <= _WORST_ROUND_OFF * size
+    return expected_next <= ROUND_OFF * size or has_stalled
 
 
 class _Coupled:

@@ -81,38 +81,45 @@ class Step:
 def _interleaved(parts: Sequence[tuple[Sparse, Array]], solved: Array) -> Sparse:
     """One matrix of 2 x 2 blocks for all modes, whose rows run over the modes within each node.
 
-    Neighbours in memory are then independent of one another, which makes the solves quicker. A mode
-    that is not `solved` keeps only its diagonal blocks.
+    Neighbours in memory are then independent of one another, which makes the solves quicker. Each
+    part is a horizontal matrix with its factors, which are all 1 for the first part.
     """
-    parts = [(matrix, factors) for matrix, factors in parts if matrix.nnz]
-    reach: Sparse = sum(abs(matrix) for matrix, _ in parts)
-    pattern = reach.tobsr((2, 2))
-    pattern.sort_indices()
+    (first, _), *others = [(matrix, factors) for matrix, factors in parts if matrix.nnz]
+    pattern: Sparse = sum((abs(matrix) for matrix, _ in others), abs(first))
+    copies = _copies_for_each_mode(pattern, solved)
+    block_of, blocks_in_row = copies.data.astype(int) - 1, np.diff(copies.indptr)
+    blocks = _blocks_on(pattern, first)[block_of]
+    for matrix, factors in others:
+        of_each_row = np.broadcast_to(factors, (pattern.shape[0] // 2, len(solved)))
+        term = _blocks_on(pattern, matrix)[block_of]
+        term *= np.repeat(of_each_row, blocks_in_row)[:, None, None]
+        blocks += term
+    size = pattern.shape[0] * len(solved)
+    return sparse.bsr_array((blocks, copies.indices, copies.indptr), shape=(size, size))
 
-    # Number the horizontal blocks from 1, and let a Kronecker product place those numbers.
-    numbers = np.arange(len(pattern.indices)) + 1
-    horizontal = sparse.csr_array((numbers, pattern.indices, pattern.indptr))
-    diagonal = sparse.diags_array(horizontal.diagonal(), dtype=int)
-    table = sum(
+
+def _copies_for_each_mode(pattern: Sparse, solved: Array) -> Sparse:
+    """Where the interleaved matrix has each horizontal block, by that block's number from 1.
+
+    A mode that is not `solved` keeps only its diagonal blocks.
+    """
+    by_block = pattern.tobsr((2, 2)).sorted_indices()
+    numbers = np.arange(len(by_block.indices)) + 1
+    every = sparse.csr_array((numbers, by_block.indices, by_block.indptr))
+    diagonal = sparse.diags_array(every.diagonal(), dtype=int)
+    copies: Sparse = sum(
         sparse.kron(blocks, sparse.diags_array(modes.astype(int), dtype=int), format="csr")
-        for blocks, modes in ((horizontal, solved), (diagonal, ~solved))
+        for blocks, modes in ((every, solved), (diagonal, ~solved))
     )
-    table.eliminate_zeros()
-    table.sort_indices()
+    copies.eliminate_zeros()
+    copies.sort_indices()
+    return copies
 
-    # With the pattern as its imaginary part, a matrix has a block wherever the pattern has one.
-    aligned = [
-        (matrix + 1j * reach).tobsr((2, 2)).sorted_indices().data.real for matrix, _ in parts
-    ]
-    block, lengths = table.data.astype(int) - 1, np.diff(table.indptr)
-    data = aligned[0][block]
-    for blocks, (_, factors) in zip(aligned[1:], parts[1:], strict=True):
-        term = blocks[block]
-        by_row = np.broadcast_to(factors, (horizontal.shape[0], len(solved)))
-        term *= np.repeat(by_row, lengths)[:, None, None]
-        data += term
-    size = reach.shape[0] * len(solved)
-    return sparse.bsr_array((data, table.indices, table.indptr), shape=(size, size))
+
+def _blocks_on(pattern: Sparse, matrix: Sparse) -> Array:
+    """A matrix's 2 x 2 blocks, with one wherever the pattern has one, even if it is zero there."""
+    with_pattern = matrix + 1j * pattern  # SciPy would drop the zeros of a real sum
+    return np.asarray(with_pattern.tobsr((2, 2)).sorted_indices().data.real)
 
 
 def share(count: int, team: Any) -> Array:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.data import ugrid
 from fe_swr.data.frame import DEGREES, metres_in, read_crs
 from fe_swr.data.netcdf import numbers_in, numbers_of, opened, read, text_of
 from fe_swr.data.request import FileField
+from fe_swr.data.resolve import ugrid
 from fe_swr.data.resolve.mapping import in_metres
 from fe_swr.data.resolve.variable import fields_among, meaning_of, ranked, sign_of
 from fe_swr.data.units import converted, is_angle

@@ -25,7 +25,7 @@ class Bottom:
             raise InputError("a mesh in degrees needs [ocean], and no uniform current")
         self._frame, self.source = frame, None
         self.key, given = "ocean.depth", case.ocean.depth if case.ocean else 1.0
-        self._is_flat = isinstance(given, float) and not any(own.depth for own in case.subdomain)
+        self._is_flat = case.is_flat
         self._least = case.ocean.minimum_depth if case.ocean else None
         if index is not None:
             self.key, given = f"subdomain.{index}.depth", case.subdomain[index].depth or given

@@ -18,9 +18,9 @@ from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.problem.problem import Problem
-from fe_swr.simulation.models import Models, check_models
 from fe_swr.simulation.setup.cfl import smoothing_for
 from fe_swr.simulation.setup.domain import domain_of
+from fe_swr.simulation.setup.models import Models, check_models
 from fe_swr.simulation.setup.stations import place_stations
 
 if TYPE_CHECKING:

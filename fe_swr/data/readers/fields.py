@@ -40,10 +40,10 @@ def open_field(
     change: Callable[[Array], Array] | None = None,
 ) -> Field:
     """The field that a key asks for. `change` is applied to a grid's values before they mix."""
-    from fe_swr.data.earlier import EarlierField, is_result
-    from fe_swr.data.grids.field import GriddedField
+    from fe_swr.data.readers.earlier import EarlierField, is_result
+    from fe_swr.data.readers.gridded import GriddedField
+    from fe_swr.data.readers.series import TimeSeries, is_series
     from fe_swr.data.resolve.describe import describe
-    from fe_swr.data.series import TimeSeries, is_series
 
     with opened(request.files[0]) as dataset:
         is_ours = is_result(dataset)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, Sparse
 from fe_swr.data.description import Description, Terrain, Unstructured
 from fe_swr.data.frame import Frame, Where
-from fe_swr.data.grids import masks
-from fe_swr.data.grids.horizontal import Stencil, grid_of
-from fe_swr.data.grids.levels import between_levels, fixed_heights, on_fixed_heights
 from fe_swr.data.netcdf import opened, read
+from fe_swr.data.readers import masks
+from fe_swr.data.readers.horizontal import Stencil, grid_of
+from fe_swr.data.readers.levels import between_levels, fixed_heights, on_fixed_heights
 from fe_swr.data.reading import reading_of
 from fe_swr.data.records import Records
 from fe_swr.data.request import Wanted
@@ -22,6 +23,32 @@ from fe_swr.data.units import converted
 from fe_swr.errors import InputError
 
 _WEIGHTLESS = 1e-9  # a grid point with less weight than this is not needed
+
+
+@dataclass(frozen=True)
+class _Points:
+    """Where a field is wanted. Values on its grid are [column, level]."""
+
+    stencil: Stencil
+    shape: tuple[int, ...]
+    heights: tuple[Array, Array] | None  # the level below each point, and the way to the next
+
+    @cached_property
+    def reach(self) -> Sparse:
+        """The sizes of the weights."""
+        return abs(self.stencil.weights)
+
+    def interpolated(self, values: Array, weights: Sparse = None) -> Array:
+        """By the stencil's weights, unless others are given."""
+        weights = self.stencil.weights if weights is None else weights
+        columns = (weights @ values.astype(float)).reshape(*self.shape, -1)
+        return columns[..., 0] if self.heights is None else between_levels(columns, *self.heights)
+
+    def need(self, marked: Array) -> Array:
+        """Which points need one of the marked values."""
+        if not marked.any():
+            return np.array(False)
+        return self.interpolated(marked, self.reach) > _WEIGHTLESS
 
 
 class GriddedField:
@@ -48,9 +75,8 @@ class GriddedField:
     def at(self, where: Where) -> Callable[[float], Array]:
         """See `Field`."""
         heights = self._levels.bracket(where.z) if self._levels else None
-        return self._records.in_time(
-            partial(self._record, self._grid.stencil(where), where, heights)
-        )
+        points = _Points(self._grid.stencil(where), where.x.shape, heights)
+        return self._records.in_time(partial(self._record, points))
 
     def direction(self, where: Where, which: int) -> Any:
         """See `Field`."""
@@ -94,42 +120,33 @@ class GriddedField:
             doubtful = np.broadcast_to(doubtful.any(axis=1, keepdims=True), numbers.shape)
         return numbers, doubtful
 
-    def _record(
-        self, stencil: Stencil, where: Where, heights: tuple[Array, Array] | None, row: int
-    ) -> Array:
+    def _record(self, points: _Points, row: int) -> Array:
         """One record at the points: NaN where they would need a value that is still missing."""
-
-        def interpolated(values: Array, weights: Any = stencil.weights) -> Array:
-            columns = (weights @ values.astype(float)).reshape(*where.x.shape, -1)
-            return columns[..., 0] if heights is None else between_levels(columns, *heights)
-
-        def needed(marked: Array) -> Array:
-            if not marked.any():
-                return np.array(False)
-            return interpolated(marked, abs(stencil.weights)) > _WEIGHTLESS
-
-        given, doubtful = self._read(stencil.window, row)
-        if needed(doubtful).any():
+        given, doubtful = self._read(points.stencil.window, row)
+        if points.need(doubtful).any():
             raise InputError(
                 f"'{self.name}' has a missing value where the mesh needs one, marked by a "
                 "`missing_value` of another type than the variable's; give both the same type"
             )
-        filled = given
-        if needed(np.isnan(given)).any():
-            wanted = abs(stencil.weights).sum(axis=0) > 0
-            sideways = masks.filled_sideways(given, stencil.neighbours(), wanted)
-            filled = masks.continued_down(sideways)
-            is_land = np.isnan(given).all(axis=1, keepdims=True)
-            for kind, marked in (
-                ("land", is_land & np.isfinite(filled)),
-                ("seabed", ~is_land & np.isnan(given) & np.isfinite(sideways)),
-                ("down", np.isnan(sideways) & np.isfinite(filled)),
-            ):
-                notice = masks.NOTICES[kind]
-                if notice not in self.notices and needed(marked).any():
-                    self.notices.append(notice)
+        filled = self._filled(given, points) if points.need(np.isnan(given)).any() else given
         missing = np.isnan(filled)
-        values = interpolated(np.where(missing, 0.0, filled))
+        values = points.interpolated(np.where(missing, 0.0, filled))
         if isinstance(self._description.positions, Unstructured) and np.isfinite(given).any():
             values = values.clip(np.nanmin(given), np.nanmax(given))  # A face's slope may overshoot
-        return np.where(needed(missing), np.nan, values)
+        return np.where(points.need(missing), np.nan, values)
+
+    def _filled(self, given: Array, points: _Points) -> Array:
+        """The values with the land near the points filled in, and a notice of each way used."""
+        wanted = points.reach.sum(axis=0) > 0
+        sideways = masks.filled_sideways(given, points.stencil.neighbours(), wanted)
+        filled = masks.continued_down(sideways)
+        is_land = np.isnan(given).all(axis=1, keepdims=True)
+        for kind, marked in (
+            ("land", is_land & np.isfinite(filled)),
+            ("seabed", ~is_land & np.isnan(given) & np.isfinite(sideways)),
+            ("down", np.isnan(sideways) & np.isfinite(filled)),
+        ):
+            notice = masks.NOTICES[kind]
+            if notice not in self.notices and points.need(marked).any():
+                self.notices.append(notice)
+        return filled

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.data import ugrid
 from fe_swr.data.description import Axis, Curved, Lines, Positions, Unstructured
 from fe_swr.data.frame import (
     Frame,
@@ -24,8 +23,9 @@ from fe_swr.data.frame import (
     near_longitude,
     to_degrees_from,
 )
-from fe_swr.data.grids.masks import MARGIN
 from fe_swr.data.polygons import Polygons, grid_cells, touching, triangulated, with_slopes
+from fe_swr.data.readers.masks import MARGIN
+from fe_swr.data.resolve import ugrid
 from fe_swr.errors import InputError
 
 _FAR = 5e7  # m on the plane, which is some 150° from its middle

@@ -16,10 +16,10 @@ from fe_swr.arrays import Array
 from fe_swr.data import calendars
 from fe_swr.data.description import Axis, Meaning, Times
 from fe_swr.data.frame import DEGREES, Frame, Globe, Where, east_in, read_crs, transformer
-from fe_swr.data.grids import masks
-from fe_swr.data.grids.levels import between_levels
 from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
 from fe_swr.data.polygons import Polygons
+from fe_swr.data.readers import masks
+from fe_swr.data.readers.levels import between_levels
 from fe_swr.data.reading import COMPONENTS, ON_COMPASS, Reading
 from fe_swr.data.records import Records
 from fe_swr.data.request import FileField, Period, Wanted

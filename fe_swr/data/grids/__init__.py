@@ -1,1 +1,0 @@
-"""Values from a described file, on whatever grid it has."""

@@ -1,0 +1,77 @@
+"""A subdomain's response to impulses in its interface data.
+
+A scheme is linear and time-invariant, so what a subdomain sends is the convolution of its data with
+one kernel. Without friction the vertical modes do not mix, so one impulse serves all of them.
+With friction they form one group, in which each mode needs impulses of its own.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.schwarz.protocol import Subdomain
+
+
+def impulse_response(
+    subdomain: Subdomain, steps: int, mixing: bool, sheared: bool = True
+) -> tuple[Array, int]:
+    """The kernel as [group of modes, entry read, lag, entry sent], and the solves that it took.
+
+    Unless the flow can be `sheared`, only the depth mean is measured, and the rest left at zero.
+    """
+    shape, receives = subdomain.border.receives.shape, subdomain.border.receives.copy()
+    receives[1:] &= sheared
+    receives = receives.reshape(1 if mixing else shape[0], -1)
+    kernel = np.zeros((*receives.shape, steps, receives.shape[1]))
+    rest, entries = subdomain.layout.zero(), np.flatnonzero(receives.any(axis=0))
+    for entry in entries:
+        data = np.zeros((steps, *receives.shape))
+        data[0, :, entry] = receives[:, entry]
+        sent = subdomain.solve(rest, 0, data.reshape(steps, *shape), forced=False).sent
+        kernel[:, entry] = sent.reshape(data.shape).swapaxes(0, 1)
+    return kernel, len(entries)
+
+
+class Kernel:
+    """An `impulse_response` over so many steps. Data are [step, mode, entry], as ever."""
+
+    def __init__(self, response: Array, steps: int) -> None:
+        self._values = np.ascontiguousarray(response[:, :, :steps])
+        self._groups, self._read, self._steps, self._sent = self._values.shape
+
+    def _grouped(self, data: Array) -> Array:
+        return data.reshape(-1, self._groups, self._read)
+
+    def matrix(self, steps: int) -> Sparse:
+        """The convolution over the first few steps, which is block Toeplitz."""
+        on_the_diagonal = np.arange(self._groups), np.arange(self._groups + 1)
+        total = sparse.csr_array((steps * self._groups * self._sent,) * 2)
+        for lag in range(steps):
+            blocks = self._values[:, :, lag].swapaxes(1, 2)  # [group, entry sent, entry read]
+            at_this_lag = sparse.bsr_array((blocks, *on_the_diagonal)).tocsr()
+            total = total + sparse.kron(np.eye(steps, k=-lag), at_this_lag, "csr")
+        return total
+
+    def silence(self) -> Array:
+        """A record of nothing sent, as [group, step, entry]."""
+        return np.zeros((self._groups, self._steps, self._sent))
+
+    def add_response(self, data: Array, first: int, record: Array) -> None:
+        """Add to a record all that the data of some steps will send, from step number `first`."""
+        for step, impulses in enumerate(self._grouped(data), first):
+            ahead = self._values[:, :, : self._steps - step].reshape(self._groups, self._read, -1)
+            record[:, step:] += (impulses[:, None] @ ahead).reshape(self._groups, -1, self._sent)
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return np.fft.rfft(self._values, 2 * self._steps, axis=2)
+
+    def convolved(self, data: Array) -> Array:
+        """What the data of all the steps send."""
+        spectrum = np.fft.rfft(self._grouped(data), 2 * self._steps, axis=0)
+        product = np.einsum("fgr,grfs->fgs", spectrum, self._spectrum)
+        return np.fft.irfft(product, axis=0)[: self._steps].reshape(data.shape)
