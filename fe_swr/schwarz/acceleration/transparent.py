@@ -120,7 +120,8 @@ class Transparent:
         sizes = (n * own.receives.size for n, own in zip(counts, network.borders, strict=True))
         firsts = np.cumsum([0, *sizes])  # the first row of each subdomain's data
         low, high = firsts[network.mine.start], firsts[network.mine.stop]
-        responses = {index: own.matrix(counts[index]) for index, own in self.kernels.items()}
+        senders = {link.source for link in network.links}
+        responses = {index: self.kernels[index].matrix(counts[index]) for index in senders}
         entries = [(np.ones(high - low), np.arange(low, high), np.arange(high - low))]
         for link in network.links:
             # The part of T from the source's data to the target's: its response, carried over.
