@@ -1,69 +1,87 @@
 """The time of a step now, over that at another commit, with the same answers.
 
 Usage: scripts/python -m benchmarks.change COMMIT. Leave the machine otherwise idle.
+
+Each version runs in a process of its own. The two take their steps in turn, so that both meet the
+same load of the machine, and the figure is the median of the ratios.
 """
 
 from __future__ import annotations
 
+import json
+import subprocess
 import sys
-import tempfile
+import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import fe_swr
 from benchmarks.job import BASIN
-from benchmarks.processes import ROOT, Changes, package_at, python, run_words
-from fe_swr.output.result import groups_of
+from benchmarks.processes import ROOT, Changes, environment_for, package_at
+from fe_swr.simulation.design import Design
+from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.tables import table
 
-REPEATS = 3
 BANK = "20 - 10 * exp(-((x - 3e4) / 1e4)^2 - ((y - 1e4) / 1e4)^2)"
 SURGE = {"ocean.depth": BANK, "ocean.quadratic_drag": 2.5e-3, "ocean.horizontal_diffusivity": 10}
 SURGE |= {"initial.zeta": "0.1 * cos(pi * x / 64e3)", "initial.salinity": "34 + x / 64e3"}
 SEA = {"mesh.nx": 32, "mesh.y": [0, 32e3], "mesh.ny": 16, "mesh.nz": 6, "boundary.y": "wall"}
-NEST = {"subdomain.1.steps": 3}  # for each step of the sea
-# Each has its bundled case, its changes, the length of its step and the count of those to time.
-CASES: dict[str, tuple[str, Changes, float, int]] = {
-    "linear slice": (str(BASIN), {}, 1e-3, 1000),
-    "linear tide on triangles, split": ("shelf", {}, 900, 100),
-    "lock, split": ("lock", {}, 60, 100),
-    "vortex, nested": ("vortex", NEST, 900, 4),
-    "surge over a bank": ("lock", SURGE | SEA | {"schwarz.interfaces": []}, 60, 20),
-    "the same on triangles, split": ("lock", SURGE | SEA | {"mesh.cells": "triangle"}, 60, 20),
+# Each has its bundled case, its changes, and the count of spans to time.
+CASES: dict[str, tuple[str, Changes, int]] = {
+    "linear slice": (str(BASIN), {}, 40),
+    "linear tide on triangles, split": ("shelf", {"schwarz.span": 1}, 40),
+    "lock exchange, split": ("lock", {}, 60),
+    "surge over a bank, 16 x 4 cells, split": ("lock", SURGE | {"mesh.nx": 16, "mesh.nz": 4}, 60),
+    "the same on 32 x 16 x 6": ("lock", SURGE | SEA | {"schwarz": {"span": 1}}, 20),
+    "the same on triangles, split": ("lock", SURGE | SEA | {"mesh.cells": "triangle"}, 20),
+    "vortex, nested": ("vortex", {}, 10),
 }
 
 
-def _run(name: str, steps: int, package: Path) -> tuple[float, np.ndarray]:
-    """The seconds of solving, and the last surface."""
-    case, changes, dt, _ = CASES[name]
-    own = {key: steps * rate for key, rate in changes.items() if key in NEST}
-    timing = {"time.steps": steps, "time.end": dt * steps, "time.windows": 1}
-    quiet = {"output.every": 10**6, "output.picture": False}
-    with tempfile.TemporaryDirectory() as folder:
-        python(*run_words(case, changes | own | timing | quiet, folder), package=package)
-        result = fe_swr.load_result(folder, in_memory=True)
-    zeta = [group.zeta[-1].values.ravel() for group in groups_of(result.fields).values()]
-    return result.summary["seconds"]["solve"], np.concatenate(zeta)
+def serve(name: str) -> None:
+    """Take a span for each line that is read. Answer with its seconds, and a sample of ζ."""
+    case, changes, _ = CASES[name]
+    design = Design(fe_swr.load_case(case, changes))
+    simulation = Simulation(design)
+    spans = (span for window in design.windows() for span in window)
+    for _ in sys.stdin:
+        first, steps = next(spans)
+        began = time.perf_counter()
+        simulation.advance(first, steps)
+        seconds = (time.perf_counter() - began) / steps
+        zeta = np.concatenate([state.zeta for state in simulation.states.values()])
+        print(json.dumps([seconds, zeta[:: len(zeta) // 200 + 1].tolist()]), flush=True)
+
+
+def _asked(process: Any) -> tuple[float, list[float]]:
+    print(file=process.stdin, flush=True)
+    return json.loads(process.stdout.readline())
 
 
 def compared(name: str, then: Path) -> dict[str, object]:
-    """A step's time is the least of several, and leaves out that of the first step."""
-    steps, seconds, surfaces = CASES[name][3], np.zeros((REPEATS, 2, 2)), []
-    for repeat in range(REPEATS):
-        for version, package in enumerate((then, ROOT)):
-            seconds[repeat, version, 0] = _run(name, 1, package)[0]
-            seconds[repeat, version, 1], zeta = _run(name, 1 + steps, package)
-            surfaces.append(zeta)
-    before, now = np.diff(seconds.min(axis=0))[:, 0] / steps
+    """A row of the table. The first span loads the kernels, and does not count."""
+    words = sys.executable, "-P", "-m", "benchmarks.change", "--serve", name
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        subprocess.Popen(words, env=environment_for(then), **pipes) as old,
+        subprocess.Popen(words, env=environment_for(ROOT), **pipes) as new,
+    ):
+        answers = [(_asked(old), _asked(new)) for _ in range(1 + CASES[name][2])]
+    before, now = np.transpose([[seconds for seconds, _ in pair] for pair in answers[1:]])
+    theirs, ours = (np.array(zeta) for _, zeta in answers[-1])
     return {
         "case": name,
-        "now over then": now / before,
-        "from": f"{1e3 * now:.2f} ms / {1e3 * before:.2f} ms",
-        "answers agree to": abs(surfaces[1] - surfaces[0]).max() / abs(surfaces[0]).max(),
+        "now over then": float(np.median(now / before)),
+        "from": f"{1e3 * np.median(now):.2f} ms / {1e3 * np.median(before):.2f} ms",
+        "answers agree to": abs(ours - theirs).max() / abs(theirs).max(),
     }
 
 
 if __name__ == "__main__":
-    with package_at(sys.argv[1]) as folder:
-        print(table([compared(name, folder) for name in CASES]))
+    if sys.argv[1] == "--serve":
+        serve(sys.argv[2])
+    else:
+        with package_at(sys.argv[1]) as folder:
+            print(table([compared(name, folder) for name in CASES]))

@@ -43,12 +43,16 @@ class Measured:
     velocity: Array | None = None
 
 
+def environment_for(package: Path) -> dict[str, str]:
+    """That of a process which is to import the fe_swr in this folder."""
+    return os.environ | _AS_ROOT | {"PYTHONPATH": f"{package}{os.pathsep}{ROOT}"}
+
+
 def python(*words: str, ranks: int = 1, package: Path = ROOT) -> Measured:
     """Run this Python with some arguments, and the fe_swr that is in the folder `package`."""
     launcher = ["mpiexec", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
     words = (sys.executable, "-S", "-c", _METER, *launcher, sys.executable, "-P", *words)
-    environment = os.environ | _AS_ROOT | {"PYTHONPATH": f"{package}{os.pathsep}{ROOT}"}
-    done = subprocess.run(words, capture_output=True, text=True, env=environment)
+    done = subprocess.run(words, capture_output=True, text=True, env=environment_for(package))
     if done.returncode:
         raise RuntimeError(f"{words[4:]} failed:\n{done.stderr}")
     output, _, last = done.stdout.rstrip().rpartition("\n")
