@@ -16,9 +16,6 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    from sharing import share_matrices
-
-    share_matrices()
     if not config.getoption("--long"):
         config.hook.pytest_deselected(
             items=[own for own in items if own.get_closest_marker("long")]

@@ -57,9 +57,9 @@ STILL = {
     "initial": {"v": 0.5, "zeta": 0.2},
 }
 DRIVEN = {f"forcing.{key}": 1 for key in ("u", "zeta", "wind_u")}
-RING = {"mesh.nx": 4, "mesh.nz": 3, "physics.bottom_friction": 2, "boundary.x": "periodic"}
+SLICE = {"mesh.nx": 4, "mesh.nz": 3, "physics.bottom_friction": 2}
 SHELF = {"ocean.horizontal_viscosity": "100 + y", "boundary.ends": "open"}
-SHELF |= {"forcing.pressure": 1e5, "forcing.freshwater": 1e-6}
+SHELF |= {"forcing.pressure": 1e5, "forcing.freshwater": 1e-6, "schwarz.interfaces": [-11.0]}
 
 
 def fields(*changes, **options):
@@ -69,7 +69,11 @@ def fields(*changes, **options):
 @pytest.mark.parametrize(
     ("name", "changes", "idle"),
     [
-        ("step", DRIVEN | RING, {"hidden_divergence", "no_flow", "characteristic", "given_level"}),
+        (
+            "step",
+            DRIVEN | SLICE,
+            {"hidden_divergence", "periodic_inflow", "no_flow", "given_level"},
+        ),
         ("shelf", DRIVEN | SHELF, {"periodic_inflow", "hidden_divergence"}),
     ],
 )
@@ -84,7 +88,7 @@ def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, chang
     state = State(*(random.normal(size=part.shape) for part in layout.zero()))
 
     def assembler(symbols, term):
-        parts = TermList(symbols, [term], None).parts("implicit", *get_args(Equation))
+        parts = TermList(symbols, [term]).parts("implicit", *get_args(Equation))
         return Assembler(symbols, [part.integral for part in parts])
 
     for term in terms_of(problem):
