@@ -33,7 +33,7 @@ class _Implicit(NamedTuple):
     @classmethod
     def of(cls, terms: TermList) -> _Implicit:
         found = cls([], [])
-        for term, integral in terms.parts("implicit", "step", "volume"):
+        for term, integral, _ in terms.parts("implicit", "step", "volume"):
             is_level = terms.symbols.in_height.isdisjoint(fields_in(integral))
             (found.separable if term.separates and is_level else found.inseparable).append(integral)
         return found

@@ -158,6 +158,12 @@ class Symbols:
             self._space_of[placeholder].fill(placeholder, values, self.units[placeholder])
             self._held[placeholder] = values
 
+    def zeros(self) -> dict[Any, Any]:
+        """Values of zero for the time and for every placeholder."""
+        return {self.s.t: 0.0} | {
+            own: np.zeros(space.size) for own, space in self._space_of.items()
+        }
+
     def set_time(self, t: float) -> None:
         """Give `s.t` a dimensionless time."""
         if t != self._time:

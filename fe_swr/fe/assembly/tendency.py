@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -23,6 +24,7 @@ from fe_swr.fe.assembly.symbols import (
     with_degree,
     zeros,
 )
+from fe_swr.fe.assembly.term_list import Part
 
 # Dimensionless nodal values by placeholder, and the time by `s.t`. What lies beyond a side is by
 # (placeholder, the side's label).
@@ -37,7 +39,7 @@ def values_of(symbols: Symbols, state: State, t: float) -> dict[Any, Any]:
 
 
 class _Kernel(NamedTuple):
-    """One integral, ready to be assembled."""
+    """The integrals over one measure, ready to be assembled."""
 
     assembler: Any
     label: int | None
@@ -48,26 +50,29 @@ class Tendency:
     """The sum of some integrals, with the placeholders `tests` as the test functions of a space."""
 
     def __init__(
-        self, symbols: Symbols, integrals: Iterable[Integral], tests: Sequence[Any], space: Space
+        self, symbols: Symbols, parts: Iterable[Part], tests: Sequence[Any], space: Space
     ) -> None:
         self._symbols, self._space, self._unit = symbols, space, symbols.units[tests[0]]
         every_test, degree = (*symbols.test, symbols.s.phi), symbols.s.degree
         mapping = zeros(every_test) | dict.fromkeys(tests, fd.TestFunction(space.functions))
-        # Each integral is compiled alone, so that cases with other terms or sides share it.
-        self._kernels: list[_Kernel] = []
-        for integral in integrals:
-            if set(tests).isdisjoint(fields_in(integral)):
-                continue
-            for tested in replaced([with_degree(integral, degree)], mapping):
-                reads = symbols.units.keys() & fields_in(tested)
-                assembler = get_assembler(ufl.Form([tested]))
-                self._kernels.append(_Kernel(assembler, label_of(tested), reads))
+        # One kernel for each measure, so that the geometry and the fields are evaluated once, and
+        # patches with other sides share the rest. A user's term does not make ours compile again.
+        groups: dict[tuple[Any, ...], list[Integral]] = defaultdict(list)
+        for _, integral, is_own in parts:
+            if not fields_in(integral).isdisjoint(tests):
+                measure = integral.integral_type(), label_of(integral), is_own
+                groups[measure] += replaced([with_degree(integral, degree)], mapping)
+        self._kernels = [
+            _Kernel(get_assembler(form), label, symbols.units.keys() & form.coefficients())
+            for (_, label, _), integrals in groups.items()
+            if not (form := ufl.Form(integrals)).empty()
+        ]
         self._vector = fd.Cofunction(space.functions.dual())
 
     @classmethod
-    def by_level(cls, symbols: Symbols, integrals: Iterable[Integral]) -> Tendency:
+    def by_level(cls, symbols: Symbols, parts: Iterable[Part]) -> Tendency:
         """That of a tracer, or of the volume at each level."""
-        return cls(symbols, integrals, (symbols.s.phi, symbols.test.zeta), symbols.spaces.tracers)
+        return cls(symbols, parts, (symbols.s.phi, symbols.test.zeta), symbols.spaces.tracers)
 
     def __bool__(self) -> bool:
         return bool(self._kernels)
@@ -78,7 +83,7 @@ class Tendency:
         return {field for kernel in self._kernels for field in kernel.reads}
 
     def __call__(self, values: Values, reading: Any = None) -> Array:
-        """The moments, as [node, the rest]; or only those of the integrals `reading` one field."""
+        """The moments, as [node, the rest]; or only those of the kernels `reading` one field."""
         kernels = [each for each in self._kernels if reading is None or reading in each.reads]
         return self._assembled(values, kernels)
 
@@ -107,18 +112,18 @@ class Tendency:
 class FlowTendency:
     """The same against V, its depth mean and χ."""
 
-    def __init__(self, symbols: Symbols, integrals: Sequence[Integral]) -> None:
+    def __init__(self, symbols: Symbols, parts: Sequence[Part]) -> None:
         self._layout = symbols.spaces.layout
         pairs = zip(symbols.test, symbols.spaces.of_fields, strict=True)
-        self._parts = [Tendency(symbols, integrals, [test], space) for test, space in pairs]
-        self.reads = set().union(*(part.reads for part in self._parts))
+        self._tendencies = [Tendency(symbols, parts, [test], space) for test, space in pairs]
+        self.reads = set().union(*(own.reads for own in self._tendencies))
 
     def __bool__(self) -> bool:
-        return any(self._parts)
+        return any(self._tendencies)
 
     def __call__(self, values: Values, reading: Any = None) -> State:
         """The moments against each vertical mode and each χ."""
-        at_levels, of_mean, of_zeta = self._parts
+        at_levels, of_mean, of_zeta = self._tendencies
         column = self._layout.column
         velocity = in_depth(column.modes.T, at_levels(values, reading).reshape(-1, column.size, 2))
         if of_mean:

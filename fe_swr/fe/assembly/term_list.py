@@ -17,6 +17,7 @@ class Part(NamedTuple):
 
     term: Term
     integral: Integral
+    is_own: bool = False  # whether it is a user's
 
 
 OwnParts = Callable[[Symbols], Sequence[Part]]
@@ -25,9 +26,11 @@ OwnParts = Callable[[Symbols], Sequence[Part]]
 class TermList:
     """A built-in term's form is made when it is first asked for."""
 
-    def __init__(self, symbols: Symbols, built_in: Sequence[Term], own: OwnParts | None) -> None:
+    def __init__(
+        self, symbols: Symbols, built_in: Sequence[Term], own: OwnParts | None = None
+    ) -> None:
         self.symbols, self._built_in = symbols, built_in
-        self._own = own(symbols) if own else ()
+        self._own = [part._replace(is_own=True) for part in own(symbols)] if own else []
         self._parts_of = cache(lambda term: list(self._evaluated(term)))
 
     def parts(self, treatment: Treatment, *equations: Equation) -> list[Part]:

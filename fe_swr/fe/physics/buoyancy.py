@@ -38,11 +38,10 @@ class Buoyancy:
         return {water.b: b, water.load: self._load(b), **beyond}
 
     def at_rest(self, reference: Profile) -> Values:
-        """The values of a level sea that has one profile everywhere, also beyond its sides.
+        """The weight of a sea that has one profile everywhere, also beyond its sides.
 
-        The true pressure force is zero there. The discrete one is the error of levels that slope.
+        At rest its true pressure force is 0. The discrete one is the error of levels that slope.
         """
-        s, b = self._s, reference(self._prisms.places[2])
-        load, beyond = self._load(b), s.water.beyond
-        level = {s.t: 0.0, s.zeta: np.zeros(len(b)), beyond.zeta: np.zeros_like(b)}
-        return level | {s.water.b: b, beyond.b: b, s.water.load: load, beyond.load: load}
+        water, b = self._s.water, reference(self._prisms.places[2])
+        load = self._load(b)
+        return {water.b: b, water.beyond.b: b, water.load: load, water.beyond.load: load}

@@ -10,9 +10,11 @@ from ufl import inner
 from fe_swr.arrays import Array
 from fe_swr.discrete.layout import State
 from fe_swr.discrete.prisms import Prisms
-from fe_swr.fe.assembly.symbols import Symbols, integrals_of
+from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.tendency import Tendency, values_of
+from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.equations.forms import Form
+from fe_swr.fe.equations.term import explicit
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.fe.physics.buoyancy import Buoyancy
 from fe_swr.problem.fields import FieldRecord, in_space
@@ -49,7 +51,9 @@ class Diagnostics:
         self._symbols, self._prisms, self._buoyancy = symbols, prisms, buoyancy
         self._fields = fields
         self._spreading, self._climbing, self._energy = (
-            Tendency.by_level(symbols, integrals_of(form(symbols.s)))
+            Tendency.by_level(
+                symbols, TermList(symbols, [explicit(form)]).parts("explicit", "step")
+            )
             for form in (_spreading, _climbing, _energy)
         )
 

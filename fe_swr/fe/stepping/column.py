@@ -30,7 +30,9 @@ class ColumnStep:
         self._check, self._dt, s = check, dt, terms.symbols.s
         parts = terms.parts("column", "tracer")
         tendencies = {
-            name: Tendency.by_level(terms.symbols, [i for term, i in parts if term.tracer == name])
+            name: Tendency.by_level(
+                terms.symbols, [own for own in parts if own.term.tracer == name]
+            )
             for name in full.tracers
         }
         self._terms = {name: tendency for name, tendency in tendencies.items() if tendency}

@@ -102,7 +102,7 @@ class Loads:
     def _tendency(self, treatment: Treatment) -> Callable[[State, float], _Load]:
         """The load of a user's terms, for a state and a time."""
         terms = self.operators.extruded
-        tendency = FlowTendency(terms.symbols, [i for _, i in terms.parts(treatment, "step")])
+        tendency = FlowTendency(terms.symbols, terms.parts(treatment, "step"))
         return lambda state, t: self._moved_right(tendency(values_of(terms.symbols, state, t)))
 
     def _moved_right(self, residual: State) -> _Load:

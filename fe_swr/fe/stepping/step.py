@@ -76,7 +76,7 @@ class Step:
         self._fine = FineScales(layout)
 
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
-        self._momentum = FlowTendency(symbols, [i for _, i in terms.parts("explicit", "step")])
+        self._momentum = FlowTendency(symbols, terms.parts("explicit", "step"))
         self._volume = Volume(terms, prisms, halo, divergence)
         self._column = ColumnStep(terms, prisms, full, self._check, self._dt)
         self.transport = Transport(terms, prisms, halo, full)
@@ -86,7 +86,7 @@ class Step:
         self.data = StepReader(problem, symbols, prisms, linear.inputs, reads, steps)
         self._at_rest = layout.zero()
         if coupling.reference:
-            at_rest = self.buoyancy.at_rest(coupling.reference)
+            at_rest = {**symbols.zeros(), **self.buoyancy.at_rest(coupling.reference)}
             self._at_rest = self._momentum(at_rest, reading=symbols.s.water.b)
 
     def __call__(

@@ -52,14 +52,14 @@ class Transport:
     def __init__(self, terms: TermList, prisms: Prisms, halo: Halo, full: Full) -> None:
         self._s, self._prisms, self._halo, self._full = terms.symbols.s, prisms, halo, full
         parts = terms.parts("explicit", "tracer") if full.tracers else []
-        tendency = cache(lambda *integrals: Tendency.by_level(terms.symbols, integrals))
+        tendency = cache(lambda *own: Tendency.by_level(terms.symbols, own))
 
         def of_tracer(name: str) -> _Terms:
             own = [part for part in parts if part.term.tracer in (None, name)]
             return _Terms(
-                tendency(*(i for term, i in own if term.on not in ("link", "shared link"))),
-                tendency(*(i for term, i in own if term.on == "link")),
-                tendency(*(i for term, i in own if term.on == "shared link")),
+                tendency(*(part for part in own if part.term.on not in ("link", "shared link"))),
+                tendency(*(part for part in own if part.term.on == "link")),
+                tendency(*(part for part in own if part.term.on == "shared link")),
             )
 
         self._terms = {name: of_tracer(name) for name in full.tracers}

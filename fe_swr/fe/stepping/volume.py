@@ -50,7 +50,7 @@ class Volume:
         self._divergence = divergence
         explicit = terms.parts("explicit", "volume")
         self._inside, self._across, self._given = (
-            Tendency.by_level(terms.symbols, [part.integral for part in parts])
+            Tendency.by_level(terms.symbols, parts)
             for parts in (
                 [part for part in explicit if part.term.on != "link"],
                 [part for part in explicit if part.term.on == "link"],

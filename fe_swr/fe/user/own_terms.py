@@ -71,19 +71,19 @@ class OwnTerms:
             with blaming(name):
                 self.fingerprint.add(term, self._form(term, symbols), symbols)
         parts = self._parts(symbols)
-        self.is_explicit = any(term.treatment == "explicit" for term, _ in parts)
+        self.is_explicit = any(term.treatment == "explicit" for term, _, _ in parts)
         self.mixes_modes = any(
             not term.separates or integral.integral_type() in (TOP, BOTTOM)
-            for term, integral in parts
+            for term, integral, _ in parts
             if term.treatment == "implicit"
         )
         self.flow_reads_tracers = any(
-            not term.tracer and _reads_tracers(integral, symbols) for term, integral in parts
+            not term.tracer and _reads_tracers(integral, symbols) for term, integral, _ in parts
         )
         self.act_on_tracers = any(term.tracer for term in self._terms)
         self.has_steady_loads = not any(
             symbols.s.t in traverse_unique_terminals(integral.integrand())
-            for term, integral in parts
+            for term, integral, _ in parts
             if term.treatment == "load"
         )
 
@@ -151,7 +151,7 @@ class OwnTerms:
     def __call__(self, symbols: Symbols) -> list[Part]:
         """The same, with one over a kind of boundary repeated for each label of that kind."""
         parts = []
-        for term, integral in self._parts(symbols):
+        for term, integral, _ in self._parts(symbols):
             if (label := label_of(integral)) is None:
                 parts.append(Part(term, integral))
             else:
