@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import settings
@@ -16,11 +17,17 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--long"):
-        config.hook.pytest_deselected(
-            items=[own for own in items if own.get_closest_marker("long")]
-        )
-        items[:] = [own for own in items if not own.get_closest_marker("long")]
+    """Leave out the long tests. `long(but_rows=[0, 3])` keeps those rows of a table of cases."""
+    if config.getoption("--long"):
+        return
+    quick, long, rows_seen = [], [], Counter()
+    for item in items:
+        mark, row = item.get_closest_marker("long"), rows_seen[item.function]
+        rows_seen[item.function] += 1
+        is_quick = mark is None or row in mark.kwargs.get("but_rows", ())
+        (quick if is_quick else long).append(item)
+    config.hook.pytest_deselected(items=long)
+    items[:] = quick
 
 
 @pytest.fixture(autouse=True)

@@ -10,6 +10,7 @@ from fe_swr.studies.verification.linear_cases import eddy_case, eddy_error, eddy
 DAY = 86400
 
 
+@pytest.mark.long(but_rows=[0, 2])
 @pytest.mark.parametrize("subdomains", [1, 2])
 @pytest.mark.parametrize("cells", ["quadrilateral", "triangle"])
 def test_the_eddy_lasts_75_days(cells, subdomains):

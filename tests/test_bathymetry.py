@@ -22,6 +22,7 @@ def slope(*changes):
     )
 
 
+@pytest.mark.long(but_rows=[0, 1, 2])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -38,6 +39,7 @@ def test_split_equals_undivided_on_a_slope(changes):
     assert Solution(slope(SPLIT, changes)).split_error < 1e-9
 
 
+@pytest.mark.long
 def test_split_equals_undivided_on_the_shelf():
     solution = Solution(case(BRIEF_SHELF, {"schwarz.compare": True}, name="shelf"))
     assert (solution.sweeps <= 10, solution.split_error < 1e-7) == (True, True)
@@ -60,6 +62,7 @@ def test_the_modal_path_equals_the_assembled_one(changes):
     assert modal.relative(plain) < 1e-10
 
 
+@pytest.mark.long
 def test_the_schemes_agree_with_a_viscosity_that_varies_in_z():
     changes = {"ocean.vertical_viscosity": "0.2 * exp(z / 20)", "mesh.nx": 80, "mesh.nz": 16}
     fe, fv = (Solution(slope(changes, {"time.steps": 480}, own)) for own in ({}, FV))
@@ -135,6 +138,7 @@ CHANNEL = {
 WAVENUMBER = 2 * np.pi / 44714.164 / np.sqrt(98.1)
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "changes", [{}, FV | {"time.steps": 3200, "ocean.horizontal_viscosity": 8000}], ids=str
 )
@@ -162,6 +166,7 @@ def test_constituents_that_the_record_cannot_separate_are_refused():
         fe_swr.harmonics(result, constituents=["S2", "K2"])
 
 
+@pytest.mark.long
 def test_stations_have_every_step_and_survive_a_restart():
     places = {
         "station": [{"name": "a", "at": 2e4}, {"name": "b", "at": 3.1e4}],
@@ -199,6 +204,7 @@ def test_a_minimum_depth_says_what_it_deepened():
     assert "deepened 3 of 21 nodes to 2 m" in report.warnings[0]
 
 
+@pytest.mark.long
 def test_the_results_follow_the_bottom(capsys):
     longer = {"time": {"end": 44712, "steps": 8, "start": "2020-01-01"}, "output.every": 1}
     fields = fe_swr.run(case(BRIEF_SHELF, longer, {"schwarz": {}}, name="shelf"), "out").fields
@@ -220,6 +226,7 @@ def test_the_results_follow_the_bottom(capsys):
     assert np.ptp(points[:, 1]) == pytest.approx(2.3 * 111.2e3, rel=0.01)
 
 
+@pytest.mark.long
 def test_ranks_share_a_sea_with_varying_drag():
     changes = BRIEF_SHELF, {"schwarz": {"interfaces": [-12], "tolerance": 1e-11}}
     done = python("-m", "fe_swr", "run", "shelf", "--out", "out", *settings(*changes), ranks=3)

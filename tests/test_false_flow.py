@@ -59,6 +59,7 @@ def test_a_parent_with_a_shallower_slope_leaves_the_sea_at_rest():
     assert speeds(slope).max() < 1e-8
 
 
+@pytest.mark.long
 def test_the_added_viscosity_leaves_a_smooth_eddy_its_height():
     """Two of the vortex's days in the middle of its sea, held to that share of 0.02 in five."""
     middle = {"mesh.x": [-24e4, 24e4], "mesh.y": [-24e4, 24e4], "mesh.nx": 16, "mesh.ny": 16}

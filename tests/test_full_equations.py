@@ -34,11 +34,13 @@ def lock(*changes):
     return fe_swr.run(case(*changes, name="lock")).fields
 
 
+@pytest.mark.long
 def test_the_manufactured_solution_has_second_order_in_3d():
     coarse, fine = (full_cases.manufactured_errors(cells, 1, {}) for cells in (8, 16))
     assert np.log2(coarse / fine).min() > 1.8
 
 
+@pytest.mark.long
 def test_the_seiche_has_second_order_on_irregular_cells(tmp_path):
     def error(cells):
         file = write_irregular_square(tmp_path / f"{cells}.msh", 1e4, cells, 3)
@@ -48,6 +50,7 @@ def test_the_seiche_has_second_order_on_irregular_cells(tmp_path):
     assert np.log2(error(6) / error(12)) > 1.8
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "more", [{}, DIFFUSIVE, DIFFUSIVE | IN_3D | {"schwarz.interfaces": [32e3]}]
 )
@@ -84,17 +87,20 @@ def test_the_error_of_sloping_levels_falls_at_second_order_with_a_wrong_referenc
     assert np.log2(coarse / fine) > 1.8
 
 
+@pytest.mark.long
 def test_the_front_of_the_lock_exchange_moves_as_theory_says():
     front, mixing = full_cases.lock_exchange(100)
     assert front < 0.05
     assert 0 < mixing < 2e-5
 
 
+@pytest.mark.long
 def test_the_nonlinear_annulus_has_the_radial_solution():
     against_adcirc, size, lag = full_cases.annulus_errors(6)
     assert (against_adcirc < 0.03, size < 0.01, lag < 1) == (True, True, True)
 
 
+@pytest.mark.long
 def test_the_soliton_tends_to_boyds():
     coarse, fine = full_cases.soliton_errors(16), full_cases.soliton_errors(32)
     assert fine[0] < coarse[0] / 2
@@ -114,6 +120,7 @@ def test_w_lifts_the_water_over_a_slope():
     assert abs(first.w - known).max() < 1e-3 * known.max()
 
 
+@pytest.mark.long
 def test_diffusion_damps_a_cosine_at_its_rate():
     mode = {"initial.temperature": "10 + cos(pi * x / 64e3) * cos(pi * z / 20)", "mesh.nx": 32}
     passive = {"ocean.thermal_expansion": 0, "time.end": 2e4, "time.steps": 40}

@@ -28,12 +28,17 @@ def apart(one, other):
     return max(gap(one.fields, other.fields), warmer / 25)
 
 
-def test_split_is_undivided_in_two_sweeps():
-    split = run(THREE)
-    assert split.summary["sweeps"] == 2
-    assert apart(split, run(UNDIVIDED)) < 1e-9
+@pytest.fixture(scope="module")
+def in_three():
+    return run(THREE)
 
 
+def test_split_is_undivided_in_two_sweeps(in_three):
+    assert in_three.summary["sweeps"] == 2
+    assert apart(in_three, run(UNDIVIDED)) < 1e-9
+
+
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("periodic", [True, False])
 def test_split_is_undivided_in_3d(periodic):
     sea = IN_3D | SHORT | {"initial.salinity": "34 + sin(2 * pi * y / 32e3)"}
@@ -46,6 +51,7 @@ def test_split_is_undivided_in_3d(periodic):
     assert apart(split, run(sea, UNDIVIDED)) < 1e-8
 
 
+@pytest.mark.long
 def test_spans_of_many_steps_give_the_same_answer():
     split = run(SHORT, THREE, {"schwarz.span": 10, "schwarz.tolerance": 1e-10})
     assert 2 < split.summary["sweeps"] <= 25
@@ -57,13 +63,15 @@ def test_subdomains_with_their_own_layers_conserve():
     assert drift(own["subdomain_0"].heat + own["subdomain_1"].heat) < 1e-11
 
 
-def test_two_ranks_give_the_serial_answer():
+@pytest.mark.long
+def test_two_ranks_give_the_serial_answer(in_three):
     words = settings(SURGE, DIFFUSIVE, THREE)
     done = python("-m", "fe_swr", "run", "lock", "--out", "out", *words, ranks=2)
     assert done.returncode == 0, done.stderr
-    assert apart(fe_swr.load_result("out"), run(THREE)) < 1e-12
+    assert apart(fe_swr.load_result("out"), in_three) < 1e-12
 
 
+@pytest.mark.long
 def test_a_resumed_run_is_the_unbroken_one():
     run({"time.end": 6000, "time.steps": 30, "time.windows": 1}, out="out")
     assert apart(run(out="out", resume=True), run()) < 1e-12
@@ -84,6 +92,7 @@ def test_a_stored_run_with_tracers_opens_and_resumes(monkeypatch):
     assert apart(run(SHORT, out="out", resume=True), run(SHORT)) < 1e-9
 
 
+@pytest.mark.long
 def test_results_start_another_run():
     flat = SHORT | {"ocean.depth": 20, "initial.zeta": 0, "mesh.nz": 6}
     first = run(flat, {"initial.temperature": "10 + 5 * exp(z / 4)"}, out="first").fields
@@ -101,6 +110,7 @@ def test_few_saved_layers_give_a_linear_stratification_back(layers):
     assert abs(again.temperature[0].values.T - (10 + middles / 4)).max() < 1e-6
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("split", [THREE, UNDIVIDED])
 def test_an_unstable_run_names_a_step_with_which_it_resumes(capsys, split):
     gale = {"forcing.u": "1e-3 * (t < 8000)", "boundary.x": "periodic", "ocean.quadratic_drag": 0}
@@ -145,6 +155,7 @@ def test_check_gives_the_courant_numbers_and_the_deformation_radius(capsys):
     assert radius == pytest.approx(np.sqrt(9.81 * 2e-4 / 10) * 100 / np.pi / 1e-4, rel=0.01)
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("more", [{}, IN_3D | {"schwarz.interfaces": [32e3]}])
 def test_the_water_is_in_the_pictures_the_stations_and_vtk(more):
     station = {"name": "bank", "at": [30e3, 1e3][: 1 + bool(more)]}

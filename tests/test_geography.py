@@ -191,6 +191,7 @@ def test_results_point_east_and_north_and_turn_with_the_latitude(box):
     assert 1e-4 < result.summary["method"]["plane"]["scale_error"] < 2e-3
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_record():
     slab = {
         "mesh": {"x": [0, 1e4], "nx": 4, "nz": 1},

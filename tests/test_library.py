@@ -159,6 +159,7 @@ def test_degree_3_is_third_order_on_irregular_triangles():
     assert np.log2(errors[0] / errors[1]) > 2.8
 
 
+@pytest.mark.long
 def test_petsc_options_on_the_command_line_reach_each_solver():
     options = ["-log_view", "-fe_swr_step_ksp_type", "gmres"]
     options += [f"-fe_swr_{name}_ksp_converged_reason" for name in ("step", "horizontal", "gmres")]

@@ -56,6 +56,7 @@ sys.exit(cli.main(["check", "step"]))
     assert (done.returncode, done.stderr) == (1, "fe-swr: out of memory; use a coarser mesh\n")
 
 
+@pytest.mark.long
 def test_more_than_2_gib_reach_the_first_rank():
     script = """
 import numpy as np

@@ -31,6 +31,15 @@ DEMOS = {
     "reaction": r"converged, 2 sweeps.*hours: (1\.00000000|0\.99999999).*water\.png",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
+LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
+LONG |= {"cases.md", "seas.md"}
+
+
+def rows_of(files):
+    return [
+        pytest.param(file, id=file.name, marks=[pytest.mark.long] if file.name in LONG else [])
+        for file in files
+    ]
 
 
 def blocks(page, language):
@@ -57,7 +66,7 @@ def test_a_misspelt_flag_in_the_manual_would_be_seen(flag):
         parsed(["run", "step", flag])
 
 
-@pytest.mark.parametrize("demo", sorted(ROOT.glob("demos/*.py")), ids=lambda file: file.stem)
+@pytest.mark.parametrize("demo", rows_of(sorted(ROOT.glob("demos/*.py"))))
 def test_demo(demo, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(demo), "--small"])
     runpy.run_path(str(demo), run_name="__main__")
@@ -65,7 +74,7 @@ def test_demo(demo, capsys, monkeypatch):
     assert re.search(DEMOS[demo.stem], said, re.DOTALL), said
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", rows_of(PAGES))
 def test_examples(page, capsys, monkeypatch):
     """Cases are saved as example.toml and checked; Python and `console` commands are run in order.
 
@@ -84,6 +93,10 @@ def test_examples(page, capsys, monkeypatch):
         for line in re.findall(r"fe-swr (.*)", "".join(blocks(page, language))):
             words = shlex.split(line, comments=True)
             assert cli(capsys, *words)[0] == 0 if language == "console" else parsed(words)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
 

@@ -15,6 +15,7 @@ def parallel(ranks, *changes, more=()):
     return python(*words, ranks=ranks, timeout=240)
 
 
+@pytest.mark.long(but_rows=[0, 4])
 @pytest.mark.parametrize(
     ("ranks", "changes"),
     [
@@ -63,6 +64,7 @@ fe_swr.run(fe_swr.load_case("step", {COMMON | FV | AUTO!r}), "out")
     assert gap(fe_swr.run(case(COMMON, FV, AUTO), "out", resume=True).fields, whole) < 1e-10
 
 
+@pytest.mark.long
 def test_resuming_on_another_count_of_ranks():
     fe_swr.run(case(COMMON, FRICTION, {"time.end": 0.65, "time.steps": 20}), "out")
     assert parallel(3, FRICTION, more=["--resume"]).returncode == 0

@@ -34,6 +34,7 @@ SI |= {"initial": {"zeta": "0.5 * cos(pi * x / 6e4)"}}
 HARBOUR = {"box": [2e4, 4e4, 2e4, 4e4], "refine": 2}
 
 
+@pytest.mark.long(but_rows=[0, 3])
 @pytest.mark.parametrize("name", NESTS)
 def test_two_sweeps_keep_the_volume_and_add_no_energy_in_a_long_run(name):
     long = {"time": {"end": 10.0, "steps": 120}}
@@ -95,6 +96,7 @@ def _crossing(cells, wave, physics):
     return solution.relative(exact_solution(solution.design))
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("across", [0, 1], ids=["head on", "oblique"])
 @pytest.mark.parametrize("flow", [_wave, _eddies])
 def test_a_flow_crosses_at_second_order(flow, across):
@@ -206,6 +208,7 @@ UNLIKE = {
 }
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize("name", UNLIKE)
 def test_unlike_sides_keep_volume_heat_and_a_constant(name):
     fields = fe_swr.run(case(SEA, SI, WATER, UNLIKE[name])).fields.values()
@@ -237,6 +240,7 @@ def test_a_front_crosses_a_region_within_its_bounds():
     assert all(abs(own.temperature[-1] - own.temperature[0]).max() > 10 for own in fields)
 
 
+@pytest.mark.long
 def test_two_ranks_and_a_resume_give_the_serial_answer():
     nest = {"subdomain": [{}, MIDDLE], "time.windows": 2}
     with open("sea.toml", "w") as file:
@@ -251,6 +255,7 @@ def test_two_ranks_and_a_resume_give_the_serial_answer():
     assert abs(resumed - whole).to_array().max() < 1e-9
 
 
+@pytest.mark.long
 def test_regrid_gives_a_linear_field_back(capsys):
     start = {"initial": {"zeta": "x + 2 * y"}, "boundary": {"x": "open", "y": "open"}}
     start["initial"]["u"] = "x - y + z"

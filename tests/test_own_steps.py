@@ -35,6 +35,7 @@ def test_a_surge_tends_to_the_undivided_run_at_second_order():
     assert np.log2(errors[0] / errors[1]) > 1.8
 
 
+@pytest.mark.long
 def test_an_internal_wave_crosses_at_second_order():
     sea = SEICHE | {"time.end": 1000}
     truth = lock(sea, UNDIVIDED, {"time.steps": 200}).temperature.values[-1]
@@ -45,6 +46,7 @@ def test_an_internal_wave_crosses_at_second_order():
     assert np.log2(errors[0] / errors[1]) > 1.8
 
 
+@pytest.mark.long
 def test_whole_periods_of_it_in_a_finer_region_gain_no_noise():
     own = {"subdomain": [{}, {"refine": 3, "steps": 432}], "mesh.nx": 6, "output.every": 18}
     fields = lock(SEICHE, own, {"time.end": 14400, "time.steps": 144})
@@ -55,6 +57,7 @@ def test_whole_periods_of_it_in_a_finer_region_gain_no_noise():
     assert abs(u[12:]).max() == pytest.approx(abs(u[:12]).max(), rel=0.03)
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize(
     ("changes", "sweeps"),
     [
@@ -97,6 +100,7 @@ def test_rain_adds_its_volume_and_keeps_a_constant():
     assert abs(last(fields, "salinity") - 34).max() < 1e-11
 
 
+@pytest.mark.long
 def test_sources_and_an_open_sea_act_at_each_subdomains_own_steps():
     sea = {"boundary.x": "open", "open.zeta": "0.5 * sin(t / 1e3)", "open.salinity": 35}
     sea |= {"forcing.temperature": "1e-3 * sin(t / 500)", "forcing.zeta": 1e-5}
@@ -107,6 +111,7 @@ def test_sources_and_an_open_sea_act_at_each_subdomains_own_steps():
         assert abs(last(own, name) - plain[name].values[-1]).max() < 0.01 * change
 
 
+@pytest.mark.long
 def test_two_ranks_a_resume_and_a_random_guess_give_the_same_answer():
     half = {"time.end": 800, "time.windows": 1} | steps_of(4, 1, 3)
     words = settings(SURGE, DIFFUSIVE, half, {"output.picture": False})

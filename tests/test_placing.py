@@ -72,6 +72,7 @@ def test_formulas_see_the_meshs_own_longitudes(xs, east):
     assert depths(found).tolist() == pytest.approx([20, 20, 20, 20, 100, 100] * 3)
 
 
+@pytest.mark.long
 def test_a_sea_across_180_is_the_same_sea_as_elsewhere():
     changes = BUMP | {
         "schwarz.interfaces": [-179.6],

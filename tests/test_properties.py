@@ -128,10 +128,14 @@ def small_cases(draw):
     }
 
 
-@settings(max_examples=20, suppress_health_check=IN_SCRATCH)
-@given(small_cases())
-def test_split_equals_undivided_and_mass_is_conserved(changes):
-    assert solve(changes, name="wave").split_error < 1e-9
-    if changes["boundary.x"] != "open":
-        mass = budgets(changes, name="wave")[0]
-        assert mass == pytest.approx(mass[0], abs=1e-10)
+@pytest.mark.parametrize("examples", [4, pytest.param(20, marks=pytest.mark.long)])
+def test_split_equals_undivided_and_mass_is_conserved(examples):
+    @settings(max_examples=examples)
+    @given(small_cases())
+    def holds(changes):
+        assert solve(changes, name="wave").split_error < 1e-9
+        if changes["boundary.x"] != "open":
+            mass = budgets(changes, name="wave")[0]
+            assert mass == pytest.approx(mass[0], abs=1e-10)
+
+    holds()

@@ -24,6 +24,7 @@ def finished(*changes, **options):
     return fe_swr.load_result("out", in_memory=True)
 
 
+@pytest.mark.long
 def test_a_stop_at_each_change_of_the_folder(monkeypatch):
     """Stops before the first, second, ... rename or removal, over an earlier run's results."""
     unbroken = fe_swr.run(case(FV, WINDOWED)).fields
@@ -49,6 +50,7 @@ def test_a_stop_at_each_change_of_the_folder(monkeypatch):
     assert stop > 12
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("sign", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_a_real_signal(sign, status):
     changes = FV, WINDOWED, {"time.steps": 600, "time.windows": 60}

@@ -59,6 +59,7 @@ def test_running_out_of_sweeps_gives_status_3_and_stops_there(capsys):
     assert result.fields.time[-1] < 1.3
 
 
+@pytest.mark.long(but_rows=[1, 3])
 @pytest.mark.parametrize(
     ("name", "changes", "picture"),
     [
@@ -188,6 +189,7 @@ WITHOUT_FIREDRAKE = (
 )
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     ("words", "status"),
     [

@@ -178,6 +178,7 @@ def test_each_open_boundary_has_its_own_sea(more):
     assert np.allclose(last.u, 9.81 * 0.2 / 1e4 * 10 / 0.02, rtol=1e-2)
 
 
+@pytest.mark.long
 def test_a_boundary_of_its_own_is_the_same_as_a_formula_that_tells_the_ends_apart():
     ends = {"boundary.x": "open", "open.salinity": 35, "open.zeta": 0.5, "open.u": "z / 100"}
     own = {"open_boundary": [{"boundary": "x1", "zeta": "-t / 1e4", "salinity": 33, "dye": 1}]}

@@ -20,6 +20,7 @@ def test_the_step_converges_as_promised():
     assert summary["errors"][19] <= 1e-14
 
 
+@pytest.mark.long(but_rows=range(0, 32, 3))
 @pytest.mark.parametrize(
     "changes",
     [
@@ -94,6 +95,7 @@ def test_zero_tolerance_runs_exactly_the_sweeps_asked_for(acceleration, sweeps):
     assert len(history.residuals) == len(history.errors) == sweeps
 
 
+@pytest.mark.long
 def test_gmres_rescues_the_papers_conditions_where_they_diverge():
     hard = {"physics.rossby": 0.1, "physics.froude": 0.3, "physics.reynolds": 10}
     with pytest.raises(fe_swr.NotConvergedError, match=r"diverged.*Froude") as caught:
@@ -120,6 +122,7 @@ def test_fixed_sweeps_that_fall_short_are_not_called_converged():
     assert (result.converged, result.summary["status"]) == (False, "fixed sweeps")
 
 
+@pytest.mark.long(but_rows=[0, 3, 4])
 @pytest.mark.parametrize(
     "changes", [AUTO, AUTO | {"physics.bottom_friction": 1}, CHARACTERISTIC], ids=str
 )

@@ -15,6 +15,7 @@ from fe_swr.simulation.design import Design
 from fe_swr.studies.solution import exact_solution
 
 
+@pytest.mark.long
 def test_verify_passes(capsys):
     status, said, _ = cli(capsys, "verify", "--out", "out")
     assert status == 0, said
@@ -63,6 +64,7 @@ def test_refine_writes_errors_and_orders(capsys):
     assert cli(capsys, "refine", "wave", "--out", "out")[0] == 2
 
 
+@pytest.mark.long
 def test_richardson_estimates_the_true_error():
     true, estimated = (
         fe_swr.refine(case(name="wave"), against=way) for way in ("exact", "richardson")
@@ -92,6 +94,7 @@ def test_no_exact_solution_is_claimed_where_there_is_none(changes):
     assert exact_solution(Design(case(changes, name="wave"))) is None
 
 
+@pytest.mark.long
 def test_optimize_finds_a_minimum_of_its_landscape():
     best = fe_swr.optimize(case(FV, {"mesh.nx": 40, "mesh.nz": 4}), "out", sweeps=4, points=3)
     with open("out/landscape.csv") as stream:
@@ -105,6 +108,7 @@ def test_optimize_needs_an_interface(capsys):
     assert cli(capsys, "optimize", "step", *settings({"schwarz.interfaces": []}))[0] == 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes", [{}, FV | {"physics.rossby": 1e-2, "schwarz.tolerance": 1e-6}], ids=str
 )

@@ -104,6 +104,7 @@ def test_each_term_is_the_same_on_one_layer_and_on_the_extruded_mesh(name, chang
     assert {term.form.__name__ for term in terms_of(problem) if term.form not in acted} == idle
 
 
+@pytest.mark.long(but_rows=[0, 2])
 @pytest.mark.parametrize("path", ["modal", "assembled"])
 @pytest.mark.parametrize(
     ("edit", "same_as"),
@@ -123,6 +124,7 @@ def test_editing_a_form_changes_the_answer_on_every_path(monkeypatch, path, edit
     assert gap(fields(common), expected) < 1e-10
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("key", ["forcing.v", "forcing.wind_v"])
 def test_forcing_and_wind_are_terms(monkeypatch, key):
     expected = fields()
@@ -192,6 +194,7 @@ OWN = {
 }
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize("name", OWN)
 def test_split_equals_undivided_on_both_paths(name):
     own = [Term(OWN[name])]
@@ -204,6 +207,7 @@ def test_split_equals_undivided_on_both_paths(name):
     assert gap(fields(WHOLE, {"solver.path": "assembled"}, terms=own), whole) < 1e-10
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize(
     "changes",
     [BOX, {"schwarz.span": 10}, {"schwarz.span": 5, "physics.bottom_friction": 2}],
@@ -282,6 +286,7 @@ def test_a_constant_that_a_callback_changes_is_noticed():
         fields(terms=quadratic(rate), callbacks=[lambda t, _: rate.assign(t)])
 
 
+@pytest.mark.long
 def test_terms_a_mesh_and_callbacks_under_mpi():
     script = f"""
 import fe_swr

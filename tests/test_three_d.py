@@ -35,6 +35,7 @@ def test_split_equals_undivided_on_rectangles(changes):
     assert solve(BOX, AUTO, OBLIQUE, changes).split_error < 1e-9
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize(
     "changes",
     [{}, {"schwarz.interfaces": [-0.7, 0.3]}, {"schwarz.subdomains": 12}],
@@ -48,6 +49,7 @@ def test_two_sweeps_on_a_gmsh_mesh(changes):
     assert solution.split_error < 1e-9
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("acceleration", ["none", "gmres"])
 def test_cross_points_converge_without_kernels(acceleration):
     changes = {"mesh.file": str(MESHES / "41.msh"), "boundary": {}, "schwarz.subdomains": 5}
@@ -61,6 +63,7 @@ def test_cross_points_converge_without_kernels(acceleration):
     assert solution.split_error < 1e-7
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("cut", ["surfaces", 4])
 def test_the_bay_takes_at_most_twelve_sweeps(cut):
     hour = {"time.steps": 8, "time.end": 3726, "time.windows": 1, "schwarz.subdomains": cut}
@@ -69,6 +72,7 @@ def test_the_bay_takes_at_most_twelve_sweeps(cut):
     assert solution.split_error < 1e-8
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize(("subdomains", "steps"), [(2, 1), (4, 2), (16, 1)])
 def test_the_defaults_converge_on_a_short_run(subdomains, steps):
     brief = {"time": {"end": 900 * steps, "steps": steps}, "schwarz.subdomains": subdomains}
@@ -77,6 +81,7 @@ def test_the_defaults_converge_on_a_short_run(subdomains, steps):
     assert solution.split_error < 1e-7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cells", ["triangle", "quadrilateral"])
 def test_an_oblique_fourier_mode(cells):
     plane = {"mesh": {"x": [0, 2], "nx": 8, "y": [0, 2], "ny": 8, "nz": 1, "cells": cells}}

@@ -40,6 +40,7 @@ def test_m2_has_its_astronomical_argument():
     assert (round(known, 2), found.warnings) == (-0.68, [])
 
 
+@pytest.mark.long
 def test_utide_finds_the_given_constants_in_a_year_of_the_forcing():
     found = design(BASIN, {"tide": GREENWICH, "time.start": "2024-03-09T07:20"})
     seconds = np.arange(1, 365, 0.11) * 86400

@@ -68,6 +68,7 @@ def test_they_are_conserved_and_bounded_and_leave_the_flow_alone():
     assert abs(fields.temperature - (30 - 25 * fields.dye)).max() < 1e-10
 
 
+@pytest.mark.long
 def test_they_are_saved_and_drawn_under_their_names():
     result = run({"station": [{"name": "bank", "at": 30e3}], "tracer": DYES[:2]}, out="out")
     assert (result.fields.NO3.units, result.fields.total_NO3.units) == (
@@ -150,17 +151,26 @@ def test_a_term_of_momentum_reads_a_tracer_at_mid_step():
     assert math.log2(errors[0] / errors[1]) > 1.9
 
 
-def test_a_reaction_conserves_and_is_the_same_split_and_undivided():
-    whole = run(UNDIVIDED, terms=REACTING).fields
+@pytest.fixture(scope="module")
+def reacted():
+    return run(UNDIVIDED, terms=REACTING).fields
+
+
+def test_a_reaction_conserves_and_is_the_same_split_and_undivided(reacted):
     split = run(THREE, terms=REACTING)
     assert split.summary["sweeps"] == 2
-    assert widest_gap(split.fields, whole) < 1e-9
-    assert drift(whole.total_dye + whole.total_NO3) < 1e-13
-    assert whole.total_dye[-1] < 0.7 * whole.total_dye[0]
+    assert widest_gap(split.fields, reacted) < 1e-9
+    assert drift(reacted.total_dye + reacted.total_NO3) < 1e-13
+    assert reacted.total_dye[-1] < 0.7 * reacted.total_dye[0]
+
+
+@pytest.mark.long
+def test_a_reaction_is_the_same_over_spans_of_many_steps(reacted):
     spans = run(THREE, {"schwarz.span": 5, "schwarz.tolerance": 1e-10}, terms=REACTING)
-    assert widest_gap(spans.fields, whole) < 1e-8
+    assert widest_gap(spans.fields, reacted) < 1e-8
 
 
+@pytest.mark.long
 def test_a_nest_with_its_own_steps_conserves_and_resumes():
     half = {"time.end": 1000, "time.steps": 5, "time.windows": 1, "subdomain.1.steps": 15}
     run(NESTED, half, out="out", terms=REACTING)

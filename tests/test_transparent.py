@@ -24,6 +24,7 @@ CORNERS = [
 ]
 
 
+@pytest.mark.long(but_rows=range(0, 36, 5))
 @pytest.mark.parametrize("regime", CORNERS, ids=str)
 @pytest.mark.parametrize(
     ("changes", "setup"),
