@@ -16,6 +16,7 @@ import fe_swr
 from fe_swr import libraries
 from fe_swr.studies.verification.linear_cases import AUTO
 
+BRIEF_LOCK = {"mesh.nx": 8, "mesh.nz": 2, "time": {"end": 40, "steps": 2}}
 BRIEF_BAY = {"time": {"end": 1000, "steps": 2}, "mesh.nz": 1, "ocean.bottom_drag": 0}
 BRIEF_SHELF = {"time": {"end": 1000, "steps": 2}, "schwarz": {}}
 SI_SLICE = FV | AUTO | {"physics": None, "ocean": {"depth": 0.1, "latitude": 45}}
@@ -93,6 +94,7 @@ def test_pictures_and_vtk(capsys, name, changes, picture):
         ("step", BOX | AUTO),
         ("bay", BRIEF_BAY),
         ("shelf", BRIEF_SHELF),
+        ("lock", BRIEF_LOCK | {"tracer": [{"name": "NO3", "initial": 2, "units": "mmol m-3"}]}),
     ],
 )
 def test_results_pass_the_cf_checker(name, changes):
