@@ -213,7 +213,7 @@ def test_a_term_that_is_too_fast_stops_the_run_and_names_a_step_that_does():
         ({"tracer": [{"name": "a"}, {"name": "A"}]}, None, "two tracers are called 'a'"),
         ({"tracer": [{"name": "zeta"}]}, None, "'zeta' is taken"),
         ({"tracer": [{"name": "salinity"}]}, None, "with initial.salinity"),
-        ({"tracer": [{"name": "my dye"}]}, None, "must be a letter, and then"),
+        ({"tracer": [{"name": "my dye"}]}, None, "must be a letter from a to z"),
         ({"tracer": [{"initial": 1}]}, None, "tracer.name is missing"),
         ({"tracer.0.initial": "1 / (x - x)"}, None, "tracer.0.initial: the formula is not finite"),
         ({}, Term(decay, tracer="dy"), "no tracer 'dy'; did you mean 'dye'"),

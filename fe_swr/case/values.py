@@ -296,7 +296,9 @@ def text(value: Any) -> str:
 def identifier(value: Any) -> str:
     """A name that can be a variable's in NetCDF, and a key of a table."""
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name := text(value)):
-        raise InputError(f"{_shown(name)} must be a letter, and then letters, digits or _")
+        raise InputError(
+            f"{_shown(name)} must be a letter from a to z, then such letters, digits or _"
+        )
     return name
 
 

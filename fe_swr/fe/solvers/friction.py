@@ -18,7 +18,7 @@ from scipy import linalg, sparse
 from fe_swr.arrays import Array, Sparse
 from fe_swr.errors import NotConvergedError
 from fe_swr.fe.assembly.kronecker import padded, ratio
-from fe_swr.fe.solvers.modal import DirectSolver, Step, share
+from fe_swr.fe.solvers.modal import DirectSolver, StepMatrix, share
 from fe_swr.fe.solvers.rational_approximation import few_poles
 
 ROUGH, ROUND_OFF = 1e-4, 1e-14  # the relative errors of the two sums
@@ -29,7 +29,7 @@ _STIFF = 1e6  # about the square of the Courant number, over the nodes
 _WORST_ROUND_OFF = 1e-8
 
 
-def solver(step: Step, team: Any) -> DirectSolver:
+def solver(step: StepMatrix, team: Any) -> DirectSolver:
     """The quicker of the two that suits a step with drag."""
     matrix = step.matrix
     viscosity, drag = (ratio(part, step.inertia) for part in (matrix.shear, matrix.bottom))
@@ -38,7 +38,7 @@ def solver(step: Step, team: Any) -> DirectSolver:
     return UniformDrag(step, viscosity, drag, team)
 
 
-def _is_stiff(step: Step) -> bool:
+def _is_stiff(step: StepMatrix) -> bool:
     """Whether waves cross hundreds of cells in a step.
 
     `UniformDrag` first solves without the pressure, and then loses digits in taking that back.
@@ -67,7 +67,9 @@ class _RoughProblem:
     Its unknowns are each pole's response to the force, and then the others.
     """
 
-    def __init__(self, step: Step, part: Sparse, terms: Sparse, poles: tuple[Array, Array]) -> None:
+    def __init__(
+        self, step: StepMatrix, part: Sparse, terms: Sparse, poles: tuple[Array, Array]
+    ) -> None:
         (rates, weights), split = poles, step.split
         others = terms.shape[0] - split
         self._on_sum = terms[:, :split]
@@ -102,7 +104,7 @@ class _Coupling:
 
     def __init__(
         self,
-        step: Step,
+        step: StepMatrix,
         part: Sparse,
         terms: Sparse,
         rough: tuple[Array, Array],
@@ -179,7 +181,7 @@ class UniformDrag(_Coupled):
     Both rates are in units of 1/(θΔt).
     """
 
-    def __init__(self, step: Step, viscosity: float, drag: float, team: Any) -> None:
+    def __init__(self, step: StepMatrix, viscosity: float, drag: float, team: Any) -> None:
         column = step.layout.column
         on_bottom, mine = column.modes[0], share(column.size, team)
         in_depth = np.diag(viscosity * column.eigenvalues) + drag * np.outer(on_bottom, on_bottom)
@@ -203,7 +205,7 @@ class VaryingDrag(_Coupled):
     It holds for any depth, drag and viscosity, if the viscosity is the same at every level.
     """
 
-    def __init__(self, step: Step, team: Any) -> None:
+    def __init__(self, step: StepMatrix, team: Any) -> None:
         matrix, column, split = step.matrix, step.layout.column, step.split
         mine, on_bottom = share(column.size, team), column.modes[0]
         self.basis, self._has_mean = np.eye(column.size)[:, mine], mine[0] == 0

@@ -29,7 +29,7 @@ class DirectSolver(Protocol):
 
 
 @dataclass(frozen=True)
-class Step:
+class StepMatrix:
     """The matrix of a step, and how to factorise its horizontal problems."""
 
     layout: Layout
@@ -136,7 +136,7 @@ class Modes:
     keeps its effect on itself.
     """
 
-    def __init__(self, step: Step, team: Any) -> None:
+    def __init__(self, step: StepMatrix, team: Any) -> None:
         self._step, matrix, column = step, step.matrix, step.layout.column
         mine = share(column.size, team)
         self.basis = np.eye(column.size)[:, mine]

@@ -24,7 +24,7 @@ from fe_swr.fe.solvers import friction
 from fe_swr.fe.solvers.assembled import Assembled
 from fe_swr.fe.solvers.factor import destroy_with
 from fe_swr.fe.solvers.ksp import CheckedKSP
-from fe_swr.fe.solvers.modal import DirectSolver, Modes, Step
+from fe_swr.fe.solvers.modal import DirectSolver, Modes, StepMatrix
 from fe_swr.libraries import has_options
 from fe_swr.schwarz.acceleration.krylov import Shell
 
@@ -62,7 +62,7 @@ class StepSolver:
         else:
             matrix = self._step_matrix(operators.nearest_separable())
             sharing = team if share == "mesh" and team and team.size > 1 else None
-            step = Step(layout, matrix, operators.mass.each / dt, options, sharing)
+            step = StepMatrix(layout, matrix, operators.mass.each / dt, options, sharing)
             mixes = matrix.mixes_modes and not unmixed
             with_drag = mixes and not matrix.top.nnz
             exact = unmixed or (operators.separates and (with_drag or not mixes))

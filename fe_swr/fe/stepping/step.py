@@ -7,7 +7,7 @@ yields a message and is sent the reply; `schwarz/messages.py` runs those.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Finished(NamedTuple):
 
 
 class Step:
-    """The run has so many `steps`."""
+    """A subdomain's step round its `linear` one, in a run of so many `steps`."""
 
     def __init__(self, linear: FiniteElements, coupling: Coupling, steps: int) -> None:
         problem, operators, layout = linear.problem, linear.operators, linear.layout
@@ -119,11 +119,12 @@ class Step:
         check.water_under(middle.zeta, now, rates)
 
         # 2. Half a step of the tracers gives their values there, as in Verlet's scheme.
-        tracers, of_tracers = self._column.first_half(state, data, water, bounds), dict[Any, Any]()
+        tracers = self._column.first_half(state, data, water, bounds)
+        of_tracers: Values = {}
         if self.coupling.flow_reads_tracers:
             current = self.transport.current(motion, data, neighbours)
             halfway = yield from self._halfway(tracers, state.zeta, water, current, data, bounds)
-            of_tracers |= yield from self._tracer_values(halfway, data, neighbours)
+            of_tracers = yield from self._tracer_values(halfway, data, neighbours)
 
         # 3. The explicit terms are now known.
         force = self._momentum({**motion.values, **of_tracers})
