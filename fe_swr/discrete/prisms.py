@@ -133,6 +133,10 @@ class ThicknessMass:
         """The integral."""
         return float(self.volumes @ self.means(tracer).mean(axis=1))
 
+    def rate_through_levels(self, omega: Array) -> Array:
+        """How fast a flux through the levels carries water across each column's thickness."""
+        return np.asarray(abs(omega).reshape(len(self.least), -1).max(axis=1) / self.least)
+
     def limited(self, tracer: Array, low: Array | float, high: Array | float) -> Array:
         """The tracer drawn towards its means, as far as its bounds require (Zhang and Shu).
 

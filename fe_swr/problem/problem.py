@@ -146,6 +146,11 @@ class Problem:
         return bool(self.equations.coriolis) or "coriolis" in self.varying
 
     @property
+    def is_forced(self) -> bool:
+        """Whether anything drives the flow from within or from the air."""
+        return not all(source.is_zero for source in (*self.forcing, *self.surface.sources))
+
+    @property
     def sea(self) -> Sea:
         """That of [open], which lies beyond every boundary that has none of its own."""
         return self.seas[OPEN]

@@ -47,8 +47,7 @@ def fourier_series(problem: Problem, periods: Mapping[int, tuple[float, float]])
 
     None unless the initial state is a short sum of Fourier modes, to round-off.
     """
-    forced = not all(s.is_zero for s in (*problem.forcing, *problem.surface.sources))
-    if problem.equations.drag or problem.varying or problem.full or forced:
+    if problem.equations.drag or problem.varying or problem.full or problem.is_forced:
         return None
     low, high = np.array([periods[axis] for axis in sorted(periods)]).T
     initial, shape = from_fields(problem.initial), (_POINTS,) * len(low)

@@ -76,7 +76,7 @@ class StabilityCheck:
         speed = self._by_cell(velocity)
         flow, wave_speeds = 2 * self._drag * speed / water.least, np.zeros_like(speed)
         if full.ocean.nonlinear:
-            rising = abs(omega).reshape(len(speed), -1).max(axis=1) / water.least
+            rising = water.rate_through_levels(omega)
             along = courant.advection_rate(self._base, degree, speed)
             flow = np.max([flow, along, rising * degree * layers], axis=0)
         if full.is_buoyant:

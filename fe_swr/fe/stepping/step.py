@@ -74,6 +74,8 @@ class Step:
         self.buoyancy = Buoyancy(symbols.s, prisms, full)
         self._check = StabilityCheck(prisms, full, self._dt)
         self._fine = FineScales(layout)
+        at_nodes = np.repeat(layout.narrowness, len(layout.zeta.reference))
+        self._narrowness = halo.traces(at_nodes[:, None])  # on the links
 
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
         self._momentum = FlowTendency(symbols, terms.parts("explicit", "step"))
@@ -193,12 +195,11 @@ class Step:
         self, middle: State, data: StepData, neighbours: Neighbours
     ) -> Coroutine[Values]:
         """The values of a flow, with the step's data and the surface beyond the links."""
-        s, halo, layout = self._symbols.s, self.halo, self.prisms.layout
+        s, halo = self._symbols.s, self.halo
         values = {**data.values, **values_of(self._symbols, middle, data.values[s.t])}
         if s.water.U_fine in self._momentum.reads:
             values[s.water.U_fine] = self._fine.of(values[s.U])
-        narrowness = np.repeat(layout.narrowness, len(layout.zeta.reference))
-        traces = np.array([halo.traces(own[:, None]) for own in (middle.zeta, narrowness)])
+        traces = np.array([halo.traces(middle.zeta[:, None]), self._narrowness])
         zeta, narrowness = yield from neighbours.beyond("surface", "middle", data.times, traces)
         values |= halo.values(s.water.beyond.zeta, zeta)
         if s.water.beyond.narrowness in self.transport.reads:

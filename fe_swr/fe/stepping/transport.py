@@ -117,7 +117,7 @@ class Transport:
     def substeps(self, crossing: Array, motion: Motion, water: ThicknessMass, dt: float) -> float:
         """How many a step needs here. `crossing` is the rate at which water crosses each cell."""
         prisms, layout = self._prisms, self._prisms.layout
-        through_levels = abs(motion.omega).reshape(len(crossing), -1).max(axis=1) / water.least
+        through_levels = water.rate_through_levels(motion.omega)
         diffusing = self._full.horizontal_diffusivity * layout.narrowness**2
         rate = (2 * layout.zeta.degree + 1) * crossing + 3 * prisms.layers * through_levels
         return float((rate + 2 * layout.patch.mesh.dimension * diffusing).max()) * dt / COURANT

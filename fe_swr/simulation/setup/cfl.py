@@ -33,9 +33,8 @@ def _speeds(fields: FlowSources, x: Array, y: Array | float, depth: Array) -> Ar
 def _froude_number(problem: Problem, whole: BaseMesh) -> float:
     """The largest that the start and the boundaries suggest; infinite if forcing may raise it."""
     seas = problem.seas
-    is_forced = not all(own.is_zero for own in (*problem.forcing, *problem.surface.sources))
     is_steady = all(source.is_steady for sea in seas.values() for source in sea.flow)
-    if is_forced or problem.rivers or not is_steady:
+    if problem.is_forced or problem.rivers or not is_steady:
         return math.inf
     x, y, depth = _middles(whole)
     speed = _speeds(problem.initial, x, y, depth).max()
