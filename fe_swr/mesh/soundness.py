@@ -76,9 +76,9 @@ def _check_touching(points: Array, coast: Array) -> None:
     near, edge = tree.query(
         shapely.points(points[vertices]), "dwithin", distance=TOUCHING * shortest[vertices]
     )
-    cross_mesh = (coast[edge] != vertices[near, None]).all(axis=1)
-    if cross_mesh.any():
-        _refuse_unjoined("touch", points[vertices[near[cross_mesh][0]]])
+    of_another_edge = (coast[edge] != vertices[near, None]).all(axis=1)
+    if of_another_edge.any():
+        _refuse_unjoined("touch", points[vertices[near[of_another_edge][0]]])
     one, other = tree.query(edges, "crosses")
     if len(one):
         crossing = shapely.intersection(edges[one[0]], edges[other[0]])

@@ -220,9 +220,8 @@ class _Runner:
         ]
         for kind, frames in enumerate(series if self.simulation.network.vectors.owns else ()):
             for (index, step), frame in frames.items():
-                macro_step = (step - 1) // rates[
-                    index
-                ] - first  # which is -1 for the start of the run
+                # It is -1 for the start of the run.
+                macro_step = (step - 1) // rates[index] - first
                 batches[1 + macro_step // batch][kind][index, step] = frame
         for own in batches[bool(first) :]:
             ranks.on_first(partial(self.store.add, ranks.gather(own)))
