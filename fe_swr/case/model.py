@@ -89,6 +89,7 @@ class Mesh:
     degree: int | None = key(values.count(1, MOST_DEGREE), None)
     zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
     crs: str | None = key(values.text, None)
+    depth_averaged: bool = key(values.flag, False)
 
     @property
     def is_slice(self) -> bool:
@@ -272,6 +273,7 @@ class SubdomainKeys:
     horizontal_viscosity: float | Field | None = key(_IN_PLANE, None)
     vertical_viscosity: float | Field | None = key(_IN_SPACE, None)
     bottom_drag: float | Field | None = key(_IN_PLANE, None)
+    depth_averaged: bool | None = key(values.flag, None)
 
     @property
     def outline(self) -> Outline:
@@ -362,6 +364,10 @@ class Case:
         return bool(
             self.tracers or anywhere or (ocean and (ocean.nonlinear or ocean.quadratic_drag))
         )
+
+    def is_depth_averaged(self, table: SubdomainKeys) -> bool:
+        """Whether a subdomain with this table is."""
+        return self.mesh.depth_averaged if table.depth_averaged is None else table.depth_averaged
 
     @property
     def is_flat(self) -> bool:

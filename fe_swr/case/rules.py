@@ -6,7 +6,7 @@ import math
 from dataclasses import fields
 
 from fe_swr.case import tides
-from fe_swr.case.model import BUILT_IN_TRACERS, Case
+from fe_swr.case.model import BUILT_IN_TRACERS, Case, SubdomainKeys
 from fe_swr.errors import InputError, blaming, nearest
 
 # What a tracer cannot be called: the results' own names, a checkpoint's, and the keys beside it.
@@ -239,6 +239,12 @@ def _subdomains(case: Case) -> None:
         _refuse(
             case.time.theta != 0.5,
             'time.theta: the "fv" scheme is Crank-Nicolson; leave theta at 0.5',
+        )
+    compared = [SubdomainKeys()] if case.schwarz.compare or not case.subdomain else []
+    for own in *case.subdomain, *compared:
+        _refuse(
+            case.is_depth_averaged(own) and (own.scheme or case.solver.scheme) == "fv",
+            'depth_averaged needs the elements; set the scheme to "fe"',
         )
     for own in case.subdomain:
         _refuse(own.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")

@@ -69,8 +69,13 @@ class SavedGroup:
 
     @cached_property
     def z(self) -> Array:
-        """The levels: heights, or if there is a `depth`, fractions of it."""
-        return self._numbers("z")
+        """The layers' edges: heights, or if there is a `depth`, fractions of it."""
+        levels = self._numbers("z")
+        return levels if len(levels) > 1 else np.array([2 * levels[0], 0.0])
+
+    def at_edges(self, values: Array) -> Array:
+        """A velocity [level, vertex] at each of `z`. A depth mean holds from bottom to top."""
+        return np.broadcast_to(values, (len(self.z), values.shape[1]))
 
     def polygons(self, half_width: float) -> tuple[Array, Array]:
         """`points` and `cells` in two dimensions. The slice becomes a strip about y = 0."""

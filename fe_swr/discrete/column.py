@@ -10,6 +10,8 @@ from scipy import linalg
 from fe_swr.arrays import Array
 from fe_swr.mesh import shapes
 
+_SLABS = 10  # of a depth mean's quadrature, each with two Gauss points
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -34,6 +36,16 @@ class Column:
         modes *= np.sign(modes[0])
         return cls((len(mass) - 1) // degree, degree, lumped, modes, mass @ modes, eigenvalues)
 
+    @classmethod
+    def depth_averaged(cls) -> Column:
+        """One layer, with the constant as its only mode."""
+        return cls(1, 0, False, np.ones((1, 1)), np.ones((1, 1)), np.zeros(1))
+
+    @property
+    def is_depth_averaged(self) -> bool:
+        """Whether it has the depth mean alone."""
+        return self.size == 1
+
     @property
     def size(self) -> int:
         """The count of levels, and of modes."""
@@ -42,10 +54,24 @@ class Column:
     @property
     def levels(self) -> Array:
         """The z of each node."""
-        return np.linspace(-1.0, 0.0, self.size)
+        return np.array([-0.5]) if self.is_depth_averaged else np.linspace(-1.0, 0.0, self.size)
+
+    @property
+    def saved(self) -> slice:
+        """The levels that the results hold: the edges of the layers."""
+        return slice(None, None, self.degree or 1)
+
+    @property
+    def samples(self) -> Array:
+        """The z at which a field is read: the levels, or points whose mean is the depth mean."""
+        if self.is_depth_averaged:
+            return depth_quadrature(np.linspace(-1, 0, _SLABS + 1), 2)[0]
+        return self.levels
 
     def coefficients(self, values: Array) -> Array:
-        """From [node, level, component] to [node, mode, component]; one level means uniform."""
+        """From [node, sample, component] to [node, mode, component]; one sample means uniform."""
+        if self.is_depth_averaged:
+            return np.asarray(values.mean(axis=1, keepdims=True))
         if values.shape[1] > 1:
             return in_depth(self.weights.T, values)
         return np.pad(values, ((0, 0), (0, self.size - 1), (0, 0)))

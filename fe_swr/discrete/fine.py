@@ -22,7 +22,7 @@ class FineScales:
         places = np.arange(nodes.size).repeat(shape), nodes.table[cell, :shape].ravel()
         self._along = sparse.csr_array((weights.ravel(), places), shape=(nodes.size,) * 2)
         self._along.eliminate_zeros()
-        ends = slice(None, None, column.degree)
+        ends = column.saved
         hats = [np.interp(column.levels, column.levels[ends], e[ends]) for e in np.eye(column.size)]
         self._up = np.transpose(hats)
 

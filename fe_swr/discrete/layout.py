@@ -140,5 +140,5 @@ class Layout:
 
     def frame(self, state: State) -> tuple[Array, Array]:
         """What is saved: U as [component, z, vertex] on the core, and the cell means of ζ."""
-        levels = self.column.modes[:: self.column.degree]
+        levels = self.column.modes[self.column.saved]
         return in_depth(levels, state.velocity[self._frame_tables[0]]).T, self.cell_means(state)

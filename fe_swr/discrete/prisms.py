@@ -1,11 +1,12 @@
 """Tracers on a layout: discontinuous, of ζ's degree along the levels and linear in each layer.
 
-A tracer is an array [node of ζ, level], with the bottom and the top of each layer in turn.
+A tracer is an array [node of ζ, level], with the bottom and the top of each layer in turn. In a
+depth-averaged model the two are equal.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 from typing import Any
 
@@ -55,16 +56,35 @@ class Prisms:
         self._depths = base.depths_at(reference)
         self.plain = ThicknessMass(self, np.ones_like(self._depths))
 
+    def _places_at(self, sigma: Array) -> tuple[Array, Array | float, Array]:
+        base, nodes = self.layout.patch.mesh, self.layout.zeta
+        inside = nodes.reference + _INWARDS * (shapes.nodes(base.shape, 0) - nodes.reference)
+        positions = base.wrapped(base.positions(inside)).reshape(nodes.size, 1, -1)
+        return *planar(positions), base.depths_at(inside).reshape(-1, 1) * sigma
+
     @cached_property
     def places(self) -> tuple[Array, Array | float, Array]:
         """x and y as [node, 1], and the height at rest as [node, level], just inside each cell."""
-        base, nodes = self.layout.patch.mesh, self.layout.zeta
-        inside = nodes.reference + _INWARDS * (shapes.nodes(base.shape, 0) - nodes.reference)
-        sigma = (
-            np.add.outer(np.arange(self.layers), [_INWARDS, 1 - _INWARDS]).ravel() / self.layers - 1
-        )
-        positions = base.wrapped(base.positions(inside)).reshape(nodes.size, 1, -1)
-        return *planar(positions), base.depths_at(inside).reshape(-1, 1) * sigma
+        if self.layout.column.is_depth_averaged:
+            return self._places_at(self.layout.column.levels.repeat(2))
+        ends = np.add.outer(np.arange(self.layers), [_INWARDS, 1 - _INWARDS]).ravel()
+        return self._places_at(ends / self.layers - 1)
+
+    def sampled(
+        self, at: Callable[..., Callable[[float], Array]], nodes: Array | slice = slice(None)
+    ) -> Callable[[float], Array]:
+        """A tracer at some nodes, as a function of t. `at` binds a field to some x, y and z."""
+        column = self.layout.column
+        places = self._places_at(column.samples) if column.is_depth_averaged else self.places
+        x, y, z = (own[nodes] for own in np.broadcast_arrays(*places))
+        values = at(x[:, :1], y[:, :1], z)
+        return lambda t: self.as_held(np.broadcast_to(values(t), z.shape))
+
+    def as_held(self, values: Array) -> Array:
+        """Values [node, height] as they are; or in a depth-averaged model, their mean."""
+        if self.layout.column.is_depth_averaged:
+            return np.asarray(values.mean(axis=1, keepdims=True).repeat(2, axis=1))
+        return values
 
     def under(self, zeta: Array) -> ThicknessMass:
         """The integrals that are weighted by the thickness H + ζ."""

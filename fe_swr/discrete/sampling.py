@@ -63,7 +63,7 @@ class Sampler:
     def velocity_of(self, u: Source, v: Source) -> InTime:
         """A velocity on `nodes`, in the vertical modes."""
         layout = self.layout
-        z = layout.column.levels[None]
+        z = layout.column.samples[None]
         if layout.patch.mesh.depth is not None:
             z = z * layout.velocity.depths[self.nodes, None]
         at_levels = vector_at(u, v, *self.columns, z)

@@ -40,7 +40,7 @@ _BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refi
 _DEFAULTS = {
     f"ocean.{key.name}": key.default for key in fields(Ocean) if key.default not in (MISSING, None)
 }
-_DEFAULTS |= {"open.inverted_barometer": False}
+_DEFAULTS |= {"open.inverted_barometer": False, "mesh.depth_averaged": False}
 _DEFAULTS |= {"tide.phase_from": "start", "tide.given_as": "incoming"}
 _CUTS = ("schwarz.interfaces", "schwarz.subdomains")
 

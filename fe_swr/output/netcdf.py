@@ -19,7 +19,9 @@ from fe_swr.output.series import Group, Series, Snapshots, position_names
 from fe_swr.problem.fields import SURFACE, in_space
 from fe_swr.problem.problem import Problem
 
-FLAT_FORMAT, FORMAT = 1, 2  # The second adds σ levels, the globe, and the full equations' fields
+# The second adds σ levels, the globe, and the full equations' fields. In the third, z may have one
+# level. A file has the lowest format that holds it.
+FLAT_FORMAT, LAYERED_FORMAT, FORMAT = 1, 2, 3
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,9 @@ class FieldLayout(Series[Grid]):
         self.in_layers = in_space(problem.fields, "tracer", "layers")
         self._totals = in_space(problem.fields, "total")
         is_flat = whole.depth is None and self.frame.crs is None
-        self.version = FLAT_FORMAT if is_flat and not problem.full else FORMAT
+        self.version = FLAT_FORMAT if is_flat and not problem.full else LAYERED_FORMAT
+        if any(own.depth_averaged for own in resolutions):
+            self.version = FORMAT
         on_axes = bool(whole.axes) and (one_grid or all(patch.core.axes for patch in patches))
         self.attributes = {
             "Conventions": "CF-1.11" if on_axes else "CF-1.11 UGRID-1.0",
@@ -112,7 +116,7 @@ class FieldLayout(Series[Grid]):
                 names = self.define_degrees(place, suffix, where, points)
                 more["coordinates"] = f"{more.get('coordinates', '')} {names}".strip()
                 more["grid_mapping"] = "crs"
-        self.define_levels(place, group.resolution.nz, base.depth, vertices, "eta", **on_vertices)
+        self.define_levels(place, group.resolution, base.depth, vertices, "eta", **on_vertices)
         self.define_velocity(place, vertices, **on_vertices)
         self.define_field(place, self.fields["zeta"], cells, cell_methods="area: mean", **on_cells)
         if self.in_layers and base.depth is not None:

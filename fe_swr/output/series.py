@@ -135,15 +135,17 @@ class Series(Generic[G]):
     def define_levels(
         self,
         place: Any,
-        layers: int,
+        resolution: Resolution,
         depths: Array | None,
         where: tuple[str, ...],
         surface: str,
         **more: str,
     ) -> None:
         """The vertical axis, and over bathymetry the depth. `surface` names ζ at those places."""
-        place.createDimension("z", layers + 1)
-        levels = np.linspace(-1, 0, layers + 1)
+        place.createDimension("z", resolution.saved_levels)
+        levels = np.linspace(-1, 0, resolution.saved_levels)
+        if resolution.depth_averaged:
+            levels = np.array([-0.5])
         if depths is None:
             z = self.variable(place, "z", ("z",), "m", "height above the surface at rest")
             z[:] = levels * self.scales.depth
@@ -170,9 +172,10 @@ class Series(Generic[G]):
         if not self.in_layers:
             return
         z = place["z"]
-        place.createDimension("layer", z.size - 1)
+        middles = z[:] if z.size == 1 else (z[1:] + z[:-1]) / 2
+        place.createDimension("layer", len(middles))
         layer = self.variable(place, "layer", ("layer",), z.units, f"{z.long_name}, at mid-layer")
-        layer[:] = (z[1:] + z[:-1]) / 2
+        layer[:] = middles
         layer.setncatts({"axis": "Z", "positive": "up"})
         if depth in place.variables:
             layer.setncatts(_sigma("layer", "zeta", depth))
@@ -223,6 +226,8 @@ class Series(Generic[G]):
             if current:  # CF's name is for the water's whole velocity
                 title += ", less the uniform current"
                 own = {"comment": "add the attribute uniform_current for the water's velocity"}
+            if place["z"].size == 1:
+                title, own = f"depth mean of the {title}", own | {"cell_methods": "z: mean"}
             record = replace(self.fields[name], title=title)
             self.define_field(place, record, ("z", *where), **own, **more)
             place[name].uniform_current = current
@@ -231,7 +236,7 @@ class Series(Generic[G]):
         self, group: G, steps: Sequence[int], frames: Snapshots, east: Any, sizes: tuple[int, int]
     ) -> dict[str, Array]:
         """u, v and ζ from a group's subdomains, in the case's units and along its axes."""
-        velocity = np.empty((len(steps), 2, group.resolution.nz + 1, sizes[0]))
+        velocity = np.empty((len(steps), 2, group.resolution.saved_levels, sizes[0]))
         zeta = np.empty((len(steps), sizes[1]))
         for row, step in enumerate(steps):
             for index, (of_velocity, of_zeta) in group.members.items():

@@ -17,7 +17,7 @@ from fe_swr.output.series import Group, Series, Snapshots, position_names
 from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem
 
-FORMAT = 1
+LAYERED_FORMAT, FORMAT = 1, 2  # In the second, z may have one level
 
 
 class Places(NamedTuple):
@@ -38,7 +38,7 @@ class _Some(Group):
 class StationLayout(Series[_Some]):
     """Stations in subdomains with different steps or layers are in a group for each."""
 
-    file, version = STATIONS, FORMAT
+    file = STATIONS
 
     def __init__(
         self, case: Case, problem: Problem, places: Places, resolutions: Sequence[Resolution]
@@ -49,7 +49,9 @@ class StationLayout(Series[_Some]):
         self.in_layers = in_space(problem.fields, "tracer")
         self.places, owners = places, np.unique(places.owners).tolist()
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
-        if len({(resolutions[index].steps, resolutions[index].nz) for index in owners}) == 1:
+        owning = [resolutions[index] for index in owners]
+        self.version = FORMAT if any(own.depth_averaged for own in owning) else LAYERED_FORMAT
+        if len({(own.steps, own.saved_levels) for own in owning}) == 1:
             members = {index: (own, own) for index, own in rows.items()}
             self.groups = [_Some("", resolutions[owners[0]], members, np.arange(len(places.names)))]
         else:
@@ -76,7 +78,7 @@ class StationLayout(Series[_Some]):
             )
             more["grid_mapping"] = "crs"
         depths = None if places.depths is None else places.depths[chosen]
-        self.define_levels(place, group.resolution.nz, depths, where, "zeta", **more)
+        self.define_levels(place, group.resolution, depths, where, "zeta", **more)
         self.define_velocity(place, where, **more)
         self.define_layers(place, where, "depth", **more)
         self.define_field(place, self.fields["zeta"], where, **more)

@@ -40,6 +40,7 @@ class Design(Decomposition):
             self.inputs = inputs.survey(self)
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
+        self.warnings += cautions.about_layers(case)
         self.warnings += notices_of(s for own in (problem, *self.problems) for s in own.sources)
         self.warnings += cautions.about_files(problem)
 

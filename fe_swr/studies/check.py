@@ -143,7 +143,7 @@ def _sizes(design: Design) -> list[dict[str, Any]]:
                 "subdomain": index,
                 "scheme": "fv" if own.scheme == "fv" else f"CG{own.degree}/DG{own.zeta_degree}",
                 "cells": len(patch.cells),
-                "nz": own.nz,
+                "nz": "mean" if own.depth_averaged else own.nz,
                 "steps": own.steps,
                 "unknowns": f"about {2 * own.nodes_on(patch.mesh) * own.levels:.0f}",
             }
@@ -177,7 +177,8 @@ def _resolution_warnings(design: Design) -> list[str]:
             found["peclet"] = (
                 f"the cell Peclet number is {peclet:.3g}; sharp fronts in U will ripple"
             )
-        if sheared and turning > 2 * equations.vertical_viscosity * (own.levels - 1) ** 2:
+        is_thin = turning > 2 * equations.vertical_viscosity * (own.levels - 1) ** 2
+        if sheared and is_thin and not own.depth_averaged:
             found["ekman"] = "the Ekman layer is thinner than the level spacing; raise mesh.nz"
     return list(found.values())
 
@@ -194,12 +195,14 @@ def _factors(design: Design) -> tuple[Array, dict[str, Array]]:
     h = float(design.whole.widths.mean())
     overlap = 2 * h * (design.case.schwarz.overlap or 0)
     etas = [0.0] if design.whole.dimension == 1 else np.array([0, 0.1, -0.1, 1, -1]) / h
-    modes = sorted({1, (base.levels + 1) // 2, base.levels - 1})
+    levels = max(own.levels for own in design.resolutions)
+    modes = sorted({1, (levels + 1) // 2, levels - 1}) if levels > 1 else []
     barotropic = [barotropic_factor(equations, condition, s, eta, overlap) for eta in etas]
     baroclinic = [
         baroclinic_factor(equations, condition, s, n, e, overlap) for e in etas for n in modes
     ]
-    return frequencies, {"barotropic": np.max(barotropic, 0), "baroclinic": np.max(baroclinic, 0)}
+    families = {"barotropic": barotropic, "baroclinic": baroclinic}
+    return frequencies, {name: np.max(own, axis=0) for name, own in families.items() if own}
 
 
 def _prediction(design: Design, factor: float) -> str:

@@ -63,12 +63,12 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
     rows = _saved_rows(groups, times)
 
     found: dict[str, Any] = {}
+    layered = next((own for own in groups if own.sizes["z"] > 1), groups[0])
+    levels = {name: layered[name].values for name in ("z", "layer") if name in layered.dims}
     for grid, mesh, own_rows in zip(grids, meshes, rows, strict=True):
         cells = mesh.locate(positions, reach=0.0)
         inside, group = np.flatnonzero(cells >= 0), grid.group.isel(time=own_rows)
-        levels = {name: groups[0][name].values for name in ("z", "layer") if name in group.dims}
-        if group.sizes["z"] != groups[0].sizes["z"]:
-            group = group.interp(levels, kwargs={"fill_value": "extrapolate"})
+        group = _on_levels(group, levels)
         on_vertices = mesh.from_vertices(cells[inside], positions[inside])
         on_cells = mesh.from_means(cells[inside], positions[inside])
         for name, own in group.data_vars.items():
@@ -85,3 +85,13 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
             found[name][1].reshape(len(values), -1)[:, inside] = (weights @ values.T).T
     data = xarray.Dataset(found, {"time": groups[0].time.values[rows[0]], "y": y, "x": x, **levels})
     return data.squeeze("y", drop=True) if is_slice else data
+
+
+def _on_levels(group: Any, levels: dict[str, Array]) -> Any:
+    """A group's fields at other heights. One that has a single value in a column keeps it."""
+    for name, heights in levels.items():
+        if group.sizes[name] == 1:
+            group = group.reindex({name: heights}, method="nearest")
+        elif group.sizes[name] != len(heights):
+            group = group.interp({name: heights}, kwargs={"fill_value": "extrapolate"})
+    return group

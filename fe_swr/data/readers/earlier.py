@@ -268,6 +268,7 @@ class EarlierField:
         if not self._own_levels:
             return flat.T
         own, flat = self._own_levels[index], _at_both_ends(flat) if self._in_layers else flat
+        flat = np.broadcast_to(flat, (len(own), flat.shape[1]))  # A depth mean has one level
         return flat.T @ np.array([np.interp(levels, own, hat) for hat in np.eye(len(own))])
 
     def direction(self, where: Where, which: int) -> Any:

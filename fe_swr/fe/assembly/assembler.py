@@ -47,6 +47,8 @@ def _csr(form: ufl.Form, blocks: bool = False) -> Sparse:
 @cache
 def vertical(layers: int, degree: int) -> tuple[Column, Array]:
     """The vertical modes, and the matrix of (U, V) on the bottom in those modes."""
+    if not degree:
+        return Column.depth_averaged(), np.ones((1, 1))
     mesh = fd.IntervalMesh(layers, 1.0, comm=fd.COMM_SELF)
     space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     u, v = fd.TrialFunction(space), fd.TestFunction(space)

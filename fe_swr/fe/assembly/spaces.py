@@ -139,7 +139,7 @@ class Spaces:
         if "z" not in source.given.variables:
             return self.linear.function(source.unit * np.broadcast_to(source(x, y), x.shape))
         values = source.unit * np.broadcast_to(source(x, y, z), z.shape)
-        if self.one_layer:
+        if self.one_layer or column.is_depth_averaged:
             return self.linear.function(values @ column.weights[:, 0])
         return Space(self, self.linear.nodes, column.degree).function(values)
 

@@ -42,6 +42,6 @@ class Buoyancy:
 
         At rest its true pressure force is 0. The discrete one is the error of levels that slope.
         """
-        water, b = self._s.water, reference(self._prisms.places[2])
+        water, b = self._s.water, self._prisms.sampled(lambda x, y, z: lambda t: reference(z))(0.0)
         load = self._load(b)
         return {water.b: b, water.beyond.b: b, water.load: load, water.beyond.load: load}

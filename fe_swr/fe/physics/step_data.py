@@ -17,7 +17,6 @@ from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.equations.boundaries import conditions_of
 from fe_swr.fe.physics.inputs import Input
 from fe_swr.problem.problem import Problem
-from fe_swr.problem.sources import InTime, Source
 from fe_swr.schwarz.messages import Coroutine, Times, largest
 
 _SIGNS = np.array([-1, 1])  # With these, both of a tracer's bounds are maxima
@@ -64,7 +63,7 @@ class StepReader:
             if placeholder in wanted
         ]
         self._sources = {
-            name: self._at_nodes(own.source)
+            name: prisms.sampled(own.source.at)
             for name, own in self._tracers.items()
             if not own.source.is_zero
         }
@@ -72,17 +71,13 @@ class StepReader:
         for marker, label in symbols.spaces.labels.of_markers.items():
             nodes = layout.zeta.table[np.unique(layout.patch.mesh.boundaries[marker][:, 0])].ravel()
             if brought := conditions[marker].tracers:
-                sources = {name: self._at_nodes(own, nodes) for name, own in brought.items()}
+                sources = {name: prisms.sampled(own.at, nodes) for name, own in brought.items()}
                 self._inflows.append((label, nodes, sources))
-
-    def _at_nodes(self, source: Source, nodes: Array | slice = slice(None)) -> InTime:
-        x, y, z = np.broadcast_arrays(*self._prisms.places)
-        values = source.at(x[nodes, :1], y[nodes, :1], z[nodes])
-        return lambda t: np.broadcast_to(values(t), z[nodes].shape)
 
     def with_initial_tracers(self, state: State) -> State:
         """The bounds are this subdomain's own."""
-        tracers = {n: self._at_nodes(own.initial)(0.0).copy() for n, own in self._tracers.items()}
+        sampled = self._prisms.sampled
+        tracers = {name: sampled(own.initial.at)(0.0).copy() for name, own in self._tracers.items()}
         bounds = np.reshape([(own.min(), own.max()) for own in tracers.values()], (-1, 2))
         return State(state.velocity, state.zeta, state.previous, tracers, bounds)
 

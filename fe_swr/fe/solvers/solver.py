@@ -63,7 +63,7 @@ class StepSolver:
             matrix = self._step_matrix(operators.nearest_separable())
             sharing = team if share == "mesh" and team and team.size > 1 else None
             step = StepMatrix(layout, matrix, operators.mass.each / dt, options, sharing)
-            mixes = matrix.mixes_modes and not unmixed
+            mixes = matrix.mixes_modes and not (unmixed or layout.column.is_depth_averaged)
             with_drag = mixes and not matrix.top.nnz
             exact = unmixed or (operators.separates and (with_drag or not mixes))
             # Krylov's method and a term's Functions both need all the modes on one rank.

@@ -58,6 +58,7 @@ class ColumnStep:
         return limited(water, mixed, self._holding(tracers, bounds))
 
     def _diffused(self, tracers: Tracers, zeta: Array) -> Tracers:
+        tracers = {name: self._prisms.as_held(own) for name, own in tracers.items()}
         amount = self._full.vertical_diffusivity * self._dt / 2
         thickness = self._prisms.layout.zeta.depths + zeta
         return {name: mixing.diffused(own, thickness, amount) for name, own in tracers.items()}
@@ -75,7 +76,8 @@ class ColumnStep:
             values = fixed | {s.tracers[name]: own for name, own in now.items()}
             moments = {name: own(values | {s.T: now[name]}) for name, own in self._terms.items()}
             to_levels = -self._dt / 2 * self._prisms.vertical_inverse
-            return {name: water.solved(own @ to_levels) for name, own in moments.items()}
+            held = self._prisms.as_held
+            return {name: held(water.solved(own @ to_levels)) for name, own in moments.items()}
 
         first = changes(tracers)
         second = changes(_added(tracers, first)) if self._reads_tracers else first

@@ -99,11 +99,22 @@ class Resolution:
     steps: int
     degree: int
     zeta_degree: int
+    depth_averaged: bool = False  # It then has one layer, in which U is constant
+
+    @property
+    def vertical_degree(self) -> int:
+        """That of U."""
+        return 0 if self.depth_averaged else self.degree
 
     @property
     def levels(self) -> int:
         """The nodes in a column, and so the vertical modes."""
-        return self.nz * self.degree + 1
+        return self.nz * self.vertical_degree + 1
+
+    @property
+    def saved_levels(self) -> int:
+        """Those at which the results hold U."""
+        return 1 if self.depth_averaged else self.nz + 1
 
     def nodes_on(self, base: BaseMesh) -> float:
         """About how many nodes U has on one level."""

@@ -57,7 +57,7 @@ class SavedGrid(Sheet, SavedGroup):
     def at(self, time: float) -> tuple[Array, Array, Array]:
         """u and v as [z, vertex] and ζ as [cell], at the saved time nearest to this one."""
         row = self.row(time)
-        u, v = (self.group[name][row].reshape(len(self.z), -1) for name in "uv")
+        u, v = (self.at_edges(self.group[n][row].reshape(-1, len(self.points))) for n in "uv")
         return u, v, self.group["zeta"][row].ravel()
 
     def layers(self, name: str, time: float) -> Array:

@@ -79,6 +79,16 @@ def about_elements(
             )
 
 
+def about_layers(case: Case) -> Iterator[str]:
+    """A subdomain in a depth-averaged sea does not get layers by asking for them."""
+    for index, own in enumerate(case.subdomain):
+        if own.nz and case.is_depth_averaged(own):
+            yield (
+                f"subdomain.{index}.nz is not used, as that subdomain is depth-averaged; for "
+                "layers, give it depth_averaged = false"
+            )
+
+
 def about_the_sea_outside(case: Case, whole: BaseMesh, gives_levels: bool) -> Iterator[str]:
     """Choices that the case has left to defaults which are not what atlases and models mean."""
     named = [tide.name or "" for tide in case.tide if tide.phase_from is None and not tide.period]

@@ -130,7 +130,9 @@ class Decomposition:
         if zeta > degree and scheme == "fe":
             raise InputError(f"mesh.zeta_degree: {zeta} is above mesh.degree, {degree}; lower it")
         degrees = (1, 0) if scheme == "fv" else (degree, zeta)
-        return Resolution(scheme, own.nz or mesh.nz, own.steps or self.case.time.steps, *degrees)
+        is_averaged = self.case.is_depth_averaged(own)
+        layers = 1 if is_averaged else own.nz or mesh.nz
+        return Resolution(scheme, layers, own.steps or self.case.time.steps, *degrees, is_averaged)
 
     def _own_terms(self, terms: Sequence[Term]) -> OwnTerms | None:
         if not isinstance(terms, Sequence):
@@ -189,7 +191,8 @@ class Decomposition:
     @property
     def mixes_modes(self) -> bool:
         """Whether a term, such as friction, couples the vertical modes."""
-        for own in self.problems:
+        pairs = zip(self.problems, self.resolutions, strict=True)
+        for own in (problem for problem, resolution in pairs if not resolution.depth_averaged):
             viscosity = own.varying.get("vertical_viscosity")
             if own.equations.drag or (viscosity and "z" in viscosity.given.variables):
                 return True
@@ -198,7 +201,7 @@ class Decomposition:
     @property
     def may_shear(self) -> bool:
         """False only for a 3D flow that is sure to stay the same at all depths."""
-        problem, columns = self.problem, {(own.nz, own.degree) for own in self.resolutions}
+        problem, columns = self.problem, {(own.nz, own.levels) for own in self.resolutions}
         return bool(
             self.whole.dimension == 1
             or len(columns) > 1
@@ -218,7 +221,7 @@ class Decomposition:
         """Whether all subdomains have the whole mesh's cells and depths, and one nz and step."""
         if any(own.file or own.depth for own in self.case.subdomain):
             return False
-        return len({(own.nz, own.steps) for own in self.resolutions}) == 1 and all(
+        return len({(own.saved_levels, own.steps) for own in self.resolutions}) == 1 and all(
             len(patch.cells) == len(patch.whole_cells) for patch in self.patches
         )
 

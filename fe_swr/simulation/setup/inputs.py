@@ -65,7 +65,7 @@ def _samples(
     if source.space == "surface":
         reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
     points = base.wrapped(base.positions(reference)[cells]).reshape(-1, 1, 1, base.dimension)
-    z = levels = np.linspace(-1, 0, own.levels)[:, None]
+    z = levels = np.linspace(-1, 0, own.nz * own.degree + 1)[:, None]
     if base.depth is not None and "z" in source.given.variables:
         z = levels * base.depths_at(reference)[cells].reshape(-1, 1, 1)
     everywhere = source.at(*planar(points), z)
@@ -73,7 +73,7 @@ def _samples(
     yield from map(everywhere, times[np.unique(rows.round().astype(int))])
     if not source.is_steady and source.is_formula:
         some = slice(None, None, len(points) // _SAMPLED_POINTS + 1)
-        ends = np.broadcast_to(z, (len(points), *levels.shape))[some, :: own.levels - 1]
+        ends = np.broadcast_to(z, (len(points), *levels.shape))[some, :: len(levels) - 1]
         yield source(*planar(points[some]), ends, times)
 
 

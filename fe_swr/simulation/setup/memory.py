@@ -35,7 +35,7 @@ def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
 def saved_in_a_macro_step(cut: Decomposition) -> float:
     """About how many bytes of frames all subdomains save."""
     parts = zip(cut.patches, cut.resolutions, cut.rates, strict=True)
-    values = sum(rate * len(patch.vertices) * (own.nz + 1) for patch, own, rate in parts)
+    values = sum(rate * len(patch.vertices) * own.saved_levels for patch, own, rate in parts)
     return 16 * values / cut.case.output.every
 
 
@@ -48,7 +48,7 @@ def of_run(cut: Decomposition, strategy: Strategy) -> float:
     for patch, own, rate, entries in parts:
         frames = span * rate / case.output.every + 2
         total += _subdomain(patch.mesh, own, cut)
-        total += 2 * frames * 16 * len(patch.vertices) * (own.nz + 1)
+        total += 2 * frames * 16 * len(patch.vertices) * own.saved_levels
         total += vectors * 8 * span * rate * entries * own.levels
     total += strategy.kernels.peak(span, max(cut.rates))
     if case.schwarz.compare:

@@ -100,7 +100,7 @@ class Gauges:
         self._probes = {}
         for index, layout in layouts.items():
             if places and len(positions := places.positions[places.owners == index]):
-                levels = np.linspace(-1, 0, layout.column.layers + 1)
+                levels = layout.column.levels[layout.column.saved]
                 self._probes[index] = layout.probe(*layout.locate(positions), levels)
 
     def read(self, index: int, step: int, state: Callable[[], State]) -> None:
