@@ -51,3 +51,11 @@ class UnstableError(NotConvergedError):
         """A step that is `factor` times shorter should do."""
         super().__init__(what, place, time, factor)
         self.what, self.place, self.time, self.factor = what, place, time, factor
+
+
+class PastExplicitLimit(FeSwrError):
+    """The step from some time is too long for explicit advection. Both are dimensionless."""
+
+    def __init__(self, place: Any, time: float, courant_number: float) -> None:
+        super().__init__(place, time, courant_number)
+        self.place, self.time, self.courant_number = place, time, courant_number

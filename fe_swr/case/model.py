@@ -17,13 +17,16 @@ from fe_swr.data.request import FileField
 MOST_REFINEMENT = 16
 MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
 BUILT_IN_TRACERS = ("temperature", "salinity")
+DRAG_LAWS = ("quadratic_drag", "manning", "roughness")  # the keys that each give C_d
 # The sections that come once for each item.
 LISTS = ("subdomain", "tide", "station", "tracer", "river", "open_boundary")
 _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
 _POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
 _DEPTH = values.coefficient(_POSITIVE, "xy", word="mesh")
-_IN_PLANE, _IN_SPACE = (values.coefficient(values.number(0), axes) for axes in ("xy", "xyz"))
+_IN_PLANE, _ON_BED, _IN_WATER = (
+    values.coefficient(values.number(0), axes) for axes in ("xy", "xyt", "xyzt")
+)
 _SCHEME = values.choice("fe", "fv")
 BOUNDARY_KIND = values.ends(values.choice("open", "wall", "periodic", "clamped"))
 Field = Formula | FileField
@@ -58,12 +61,12 @@ class Ocean:
     gravity: float = key(_POSITIVE, 9.81)
     density: float = key(_POSITIVE, 1025.0)
     horizontal_viscosity: float | Field = key(_IN_PLANE, 100.0)
-    vertical_viscosity: float | Field = key(_IN_SPACE, 1e-2)
-    bottom_drag: float | Field = key(_IN_PLANE, 0.0)
+    vertical_viscosity: float | Field = key(_IN_WATER, 1e-2)
+    bottom_drag: float | Field = key(_ON_BED, 0.0)
     current: tuple[float, float] = key(values.pair, (0.0, 0.0))
     minimum_depth: float | None = key(_POSITIVE, None)
     nonlinear: bool = key(values.flag, False)
-    quadratic_drag: float | Field = key(_IN_PLANE, 0.0)
+    quadratic_drag: float | Field = key(_ON_BED, 0.0)
     state: str = key(values.choice("linear", "teos-10"), "linear")
     thermal_expansion: float = key(values.number(), 2e-4)
     haline_contraction: float = key(values.number(), 7.6e-4)
@@ -72,6 +75,13 @@ class Ocean:
     convective_diffusivity: float = key(values.number(0), 10.0)
     smagorinsky: float = key(values.number(0), 0.4)
     water_type: str = key(values.choice("i", "ia", "ib", "ii", "iii"), "i")
+    manning: float | Field = key(_ON_BED, 0.0)
+    roughness: float | Field = key(_ON_BED, 0.0)
+
+    @property
+    def drag_laws(self) -> list[str]:
+        """Those of `DRAG_LAWS` that it gives."""
+        return [name for name in DRAG_LAWS if getattr(self, name)]
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,8 @@ class Time:
     windows: int = key(values.count(), 1)
     start: datetime | None = key(values.date, None)
     smoothing: float | None = key(values.number(0, 0.5), None)
+    advection: str = key(values.choice("auto", "explicit", "implicit"), "auto")
+    friction: str | None = key(values.choice("column", "exact"), None)
 
 
 @dataclass(frozen=True)
@@ -271,8 +283,8 @@ class SubdomainKeys:
     polygon: tuple[tuple[float, ...], ...] | None = key(values.polygon, None)
     depth: float | Field | str | None = key(_DEPTH, None)
     horizontal_viscosity: float | Field | None = key(_IN_PLANE, None)
-    vertical_viscosity: float | Field | None = key(_IN_SPACE, None)
-    bottom_drag: float | Field | None = key(_IN_PLANE, None)
+    vertical_viscosity: float | Field | None = key(_IN_WATER, None)
+    bottom_drag: float | Field | None = key(_ON_BED, None)
     depth_averaged: bool | None = key(values.flag, None)
 
     @property
@@ -359,11 +371,12 @@ class Case:
     @property
     def is_full(self) -> bool:
         """Whether it has more than the linear equations."""
-        ocean = self.ocean
-        anywhere = any(own.nonlinear for own in self.subdomain)
-        return bool(
-            self.tracers or anywhere or (ocean and (ocean.nonlinear or ocean.quadratic_drag))
-        )
+        return bool(self.tracers or self.advects or (self.ocean and self.ocean.drag_laws))
+
+    @property
+    def advects(self) -> bool:
+        """Whether any part of the sea is nonlinear."""
+        return any(own and own.nonlinear for own in (self.ocean, *self.subdomain))
 
     def is_depth_averaged(self, table: SubdomainKeys) -> bool:
         """Whether a subdomain with this table is."""

@@ -27,6 +27,7 @@ def check_rules(case: Case) -> None:
     _tracers(case)
     _own_boundaries(case)
     _full_equations(case)
+    _step(case)
 
 
 def _refuse(broken: object, message: str) -> None:
@@ -97,8 +98,27 @@ def _own_boundaries(case: Case) -> None:
         )
 
 
+def _has_volumes(case: Case) -> bool:
+    return "fv" in {case.solver.scheme, *(own.scheme for own in case.subdomain)}
+
+
+def _step(case: Case) -> None:
+    time, laws = case.time, case.ocean.drag_laws if case.ocean else []
+    _refuse(laws[1:], f"ocean.{' and ocean.'.join(laws)} each give the quadratic drag; keep one")
+    _refuse(
+        time.friction == "column" and _has_volumes(case),
+        'time.friction: "column" needs the elements; set solver.scheme = "fe"',
+    )
+    needs_column = [f"ocean.{law}" for law in laws if law != "quadratic_drag"]
+    if time.advection == "implicit" and case.advects:
+        needs_column.append('time.advection = "implicit"')
+        _refuse(case.solver.path != "modal", f'{needs_column[-1]} needs solver.path = "modal"')
+    for what in needs_column:
+        _refuse(time.friction == "exact", f'{what} needs time.friction = "column"')
+
+
 def _full_equations(case: Case) -> None:
-    is_volumes = "fv" in {case.solver.scheme, *(own.scheme for own in case.subdomain)}
+    is_volumes = _has_volumes(case)
     _refuse(is_volumes and case.river, 'a river needs the elements; set solver.scheme = "fe"')
     _refuse(is_volumes and case.time.smoothing, 'time.smoothing needs solver.scheme = "fe"')
     if not case.is_full:

@@ -9,7 +9,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
 
-SALINITY = "1e-3"
+SALINITY, MANNING = "1e-3", "s m-1/3"  # UDUNITS has no fractional powers
 # Each is replaced wherever it stands as a word.
 _SPELLINGS = {
     r"p\.?s\.?u\.?|pss([- ]?78)?|ppt|o/oo|‰|practical[ _]salinity[ _]units?": SALINITY,
@@ -49,6 +49,8 @@ def converted(values: Array, units: str, wanted: str | None, name: str) -> Array
         return values
     if wanted is None:
         raise InputError(f"'{name}' is in {units} but the case is dimensionless; use [ocean]")
+    if wanted == MANNING and re.sub(r"[\W_]", "", text) in ("1", "sm13", "m13s"):
+        return values
     from cf_units import Unit
 
     for reading in _readings(text, wanted):

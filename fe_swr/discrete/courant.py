@@ -8,11 +8,21 @@ from fe_swr.arrays import Array
 from fe_swr.mesh.base import BaseMesh
 
 _VERLET = 1.5  # the largest ωΔt of an internal wave that the step keeps from growing
+EXPLICIT = 0.3  # the Courant number of advection that is stable with no viscosity
 
 
 def advection_rate(base: BaseMesh, degree: int, speed: Array) -> Array:
     """Nodes crossed in a unit of time."""
     return speed * degree / base.spacings
+
+
+def explicit_limit(base: BaseMesh, degree: int, speed: Array, viscosity: Array) -> Array:
+    """The Courant number C up to which advection may be explicit.
+
+    The shortest waves grow as C⁴, and viscosity damps them as C over the cell's Peclet number.
+    """
+    damping = viscosity * degree / np.maximum(speed * base.spacings, 1e-100)
+    return np.asarray(np.cbrt(damping).clip(EXPLICIT, 1.0))
 
 
 def internal_speed(jumps: Array, depth: Array) -> Array:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout
-from fe_swr.mesh import shapes
+from fe_swr.discrete.vertices import from_corners
 
 
 class FineScales:
@@ -16,12 +15,7 @@ class FineScales:
 
     def __init__(self, layout: Layout) -> None:
         nodes, column = layout.velocity, layout.column
-        shape = nodes.mesh.shape
-        cell, local = np.divmod(np.unique(nodes.table, return_index=True)[1], nodes.table.shape[1])
-        weights = shapes.basis(shape, 1, nodes.reference)[local] * (nodes.degree > 1)
-        places = np.arange(nodes.size).repeat(shape), nodes.table[cell, :shape].ravel()
-        self._along = sparse.csr_array((weights.ravel(), places), shape=(nodes.size,) * 2)
-        self._along.eliminate_zeros()
+        self._along = from_corners(nodes) * (nodes.degree > 1)
         ends = column.saved
         hats = [np.interp(column.levels, column.levels[ends], e[ends]) for e in np.eye(column.size)]
         self._up = np.transpose(hats)

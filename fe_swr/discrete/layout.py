@@ -25,9 +25,14 @@ class State:
     previous: State | None = None  # a step earlier, where explicit terms need that
     tracers: Mapping[str, Array] = field(default_factory=dict)  # each as in `prisms`
     bounds: Array = field(default_factory=lambda: np.zeros((0, 2)))  # each tracer's two
+    friction: Array | None = None  # what the last column step took of U in a unit of time
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.velocity, self.zeta))
+
+    def velocity_with_past(self, share: float) -> Array:
+        """U, moved this share of the way back to the previous state's."""
+        return self.velocity + share * ((self.previous or self).velocity - self.velocity)
 
     def towards(self, other: State, share: float) -> State:
         """The state this share of the way to another; a negative share extrapolates."""

@@ -51,6 +51,11 @@ class BaseMesh:
         return np.asarray(self.points[self.cells])
 
     @cached_property
+    def middles(self) -> Array:
+        """The mean of each cell's corners, in the first period."""
+        return self.wrapped(self.corners.mean(axis=1))
+
+    @cached_property
     def sizes(self) -> Array:
         """The length or the signed area of each cell."""
         points, weights = shapes.gauss(self.shape, 1 if self.shape != 3 else 2)

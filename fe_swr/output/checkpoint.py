@@ -23,8 +23,9 @@ from fe_swr.errors import InputError
 from fe_swr.output.files import atomically
 
 # The second adds the previous state, temperature, salinity and `Progress.since`. The third lists
-# the tracers in its header. A checkpoint has the lowest format that holds it.
-LINEAR_FORMAT, FULL_FORMAT, FORMAT = 1, 2, 3
+# the tracers in its header. The fourth adds the column step's friction and `Progress.implicit`.
+# A checkpoint has the lowest format that holds it.
+LINEAR_FORMAT, FULL_FORMAT, TRACER_FORMAT, FORMAT = 1, 2, 3, 4
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
 _FIXED_KEYS = (
@@ -61,6 +62,7 @@ class Progress:
     macro_step: int = 0
     published: int = 0  # the macro step up to which `fields.nc` holds this run's frames
     since: int = 0  # the macro step from which the run has had its present step
+    implicit: str = ""  # what the run said when its advection became implicit, if it has
     converged: bool = True
     status: str = "converged"
     residuals: list[float] = field(default_factory=list)
@@ -148,11 +150,15 @@ def _by_cell(layout: Layout) -> Array:
 def pack(layout: Layout, state: State) -> State:
     """A state as it is stored."""
     previous = state.previous and pack(layout, state.previous)
-    return replace(state, velocity=state.velocity[_by_cell(layout)], previous=previous)
+    order = _by_cell(layout)
+    friction = None if state.friction is None else state.friction[order]
+    return replace(state, velocity=state.velocity[order], previous=previous, friction=friction)
 
 
 def _arrays(state: State, suffix: str) -> dict[str, Array]:
     arrays = {f"velocity_{suffix}": state.velocity, f"zeta_{suffix}": state.zeta}
+    if state.friction is not None:
+        arrays[f"velocity_{suffix}_friction"] = state.friction
     if state.tracers:
         arrays |= {
             f"{name}_{suffix}": own
@@ -164,17 +170,27 @@ def _arrays(state: State, suffix: str) -> dict[str, Array]:
 def _state(archive: Any, suffix: str) -> State:
     earlier = f"{suffix}_previous"
     previous = _state(archive, earlier) if f"zeta_{earlier}" in archive else None
-    state = State(archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"], previous)
+    friction = archive.get(f"velocity_{suffix}_friction")
+    velocity, zeta = archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"]
+    state = State(velocity, zeta, previous, friction=friction)
     names = json.loads(str(archive["header"])).get("tracers", BUILT_IN_TRACERS)
     tracers = {name: archive[key] for name in names if (key := f"{name}_{suffix}") in archive}
     return replace(state, tracers=tracers, bounds=archive[f"bounds_{suffix}"]) if tracers else state
+
+
+def _format_of(state: State) -> int:
+    if state.friction is not None:
+        return FORMAT
+    if state.tracers.keys() - BUILT_IN_TRACERS:
+        return TRACER_FORMAT
+    return FULL_FORMAT if state.previous else LINEAR_FORMAT
 
 
 def write(
     file: Path, kept: Mapping[str, Any], progress: Progress, states: Iterable[tuple[int, State]]
 ) -> None:
     """Replace the checkpoint. Only one subdomain's state need be in memory at a time."""
-    header: dict[str, Any] = {"format": FULL_FORMAT, "case": kept, "progress": asdict(progress)}
+    header: dict[str, Any] = {"case": kept, "progress": asdict(progress)}
     header["effort"] = header["progress"].pop("effort")
     header["progress"]["beat"] = header["progress"].pop("macro_step")  # as every format names them
     header["effort"]["beats"] = header["effort"].pop("macro_steps")
@@ -184,17 +200,17 @@ def write(
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, values, allow_pickle=False)
 
-        is_linear = not progress.since
+        needed = FORMAT if progress.implicit else FULL_FORMAT if progress.since else LINEAR_FORMAT
         for index, state in states:
-            is_linear &= not state.previous
+            needed = max(needed, _format_of(state))
             if state.tracers.keys() - BUILT_IN_TRACERS:
-                header |= {"format": FORMAT, "tracers": list(state.tracers)}
+                header["tracers"] = list(state.tracers)
             for name, values in _arrays(state, str(index)).items():
                 add(name, values)
-        if is_linear:
-            header["format"] = LINEAR_FORMAT
-            del header["progress"]["since"]
-        add("header", np.array(json.dumps(header)))
+        for name, first in ("since", FULL_FORMAT), ("implicit", FORMAT):
+            if needed < first:
+                del header["progress"][name]
+        add("header", np.array(json.dumps({"format": needed, **header})))
 
 
 @contextmanager
@@ -214,7 +230,7 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
     """The stored `identity` and progress."""
     with _opened(file) as archive:
         header = json.loads(str(archive["header"]))
-        if header["format"] not in (LINEAR_FORMAT, FULL_FORMAT, FORMAT):
+        if header["format"] not in range(LINEAR_FORMAT, FORMAT + 1):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
         progress, effort = header["progress"], header.get("effort", {})
         progress["macro_step"], effort["macro_steps"] = progress.pop("beat"), effort.pop("beats", 0)
@@ -244,6 +260,7 @@ def unpack(layout: Layout, packed: State) -> State:
         raise InputError(
             "the checkpoint does not fit the subdomains; start afresh with --overwrite"
         )
-    state.velocity[_by_cell(layout)], state.zeta[:] = packed
+    order = np.argsort(_by_cell(layout))
     previous = packed.previous and unpack(layout, packed.previous)
-    return replace(packed, velocity=state.velocity, previous=previous)
+    friction = None if packed.friction is None else packed.friction[order]
+    return replace(packed, velocity=packed.velocity[order], previous=previous, friction=friction)

@@ -10,6 +10,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Ocean
+from fe_swr.data.units import MANNING
 from fe_swr.problem import seawater
 from fe_swr.problem.fields import FieldRecord, coefficient
 from fe_swr.problem.seawater import REFERENCE
@@ -34,6 +35,16 @@ class Tracer(NamedTuple):
     source: Source
 
 
+_DRAG_UNITS = {"quadratic_drag": "1", "manning": MANNING, "roughness": "m"}
+
+
+class Drag(NamedTuple):
+    """A law of quadratic drag, by its key, with its coefficient in SI units."""
+
+    law: str
+    coefficient: Source
+
+
 @dataclass(frozen=True)
 class Full:
     """The coefficients are dimensionless."""
@@ -41,7 +52,7 @@ class Full:
     ocean: Ocean
     depth: float  # the unit, in metres
     tracers: Mapping[str, Tracer]
-    quadratic_drag: Source | None
+    drag: Drag | None
     horizontal_diffusivity: float
     vertical_diffusivity: float
     convective_diffusivity: float
@@ -61,15 +72,15 @@ class Full:
             )
         initial = seawater.converted(initial, {}, source)
         drag = None
-        if ocean.quadratic_drag:
-            record = coefficient("quadratic_drag", "xy", "1", unit.depth / unit.length)
-            drag = source("ocean.quadratic_drag", ocean.quadratic_drag, record, "coefficient")
+        for law in ocean.drag_laws:
+            record, given = coefficient(law, "xy", _DRAG_UNITS[law], 1.0), getattr(ocean, law)
+            drag = Drag(law, source(f"ocean.{law}", given, record, source.friction_role))
         in_depth = unit.time / unit.depth**2
         return cls(
             ocean=ocean,
             depth=unit.depth,
             tracers={name: Tracer(records[name], initial[name], rates[name]) for name in initial},
-            quadratic_drag=drag,
+            drag=drag,
             horizontal_diffusivity=ocean.horizontal_diffusivity * unit.time / unit.length**2,
             vertical_diffusivity=ocean.vertical_diffusivity * in_depth,
             convective_diffusivity=ocean.convective_diffusivity * in_depth,
@@ -96,7 +107,7 @@ class Full:
     @property
     def sources(self) -> list[Source]:
         """All of them."""
-        drag = [self.quadratic_drag] if self.quadratic_drag else []
+        drag = [self.drag.coefficient] if self.drag else []
         return [
             *drag,
             *(each for own in self.tracers.values() for each in (own.initial, own.source)),

@@ -23,6 +23,7 @@ from fe_swr.problem.sources import FlowSources, InTime, Role, Source, Sources
 from fe_swr.problem.surface import Surface
 
 __all__ = ["Equations", "FlowSources", "Problem", "Scales", "Source"]
+_FRICTION = ("vertical_viscosity", "drag")  # the coefficients that may change in time
 
 
 class _Planetary:
@@ -62,6 +63,8 @@ class Problem:
     exact: FlowSources | None
     full: Full | None
     smoothing: float = 0.0  # the weight of the second difference in time, in the implicit terms
+    friction: str = "exact"  # or "column"
+    advection: str = "explicit"  # or "implicit"; or "auto", which is explicit up to its limit
 
     @classmethod
     def of(
@@ -122,7 +125,7 @@ class Problem:
     def without_drag(self) -> Problem:
         """The problem with no friction on the bottom, linear or quadratic."""
         varying = {name: source for name, source in self.varying.items() if name != "drag"}
-        full = self.full and replace(self.full, quadratic_drag=None)
+        full = self.full and replace(self.full, drag=None)
         return replace(
             self, equations=replace(self.equations, drag=0.0), varying=varying, full=full
         )
@@ -140,10 +143,22 @@ class Problem:
             means[name] = float(values.mean())
         return replace(self, equations=replace(self.equations, **means))
 
+    def coefficient_at(self, name: str, positions: Array, z: Any = 0.0) -> Array:
+        """One of `equations` at some positions [point, axis], at the start."""
+        source, (x, y) = self.varying.get(name), (*positions.T, 0.0)[:2]
+        values = source(x, y, z) if source else getattr(self.equations, name)
+        return np.broadcast_to(values, len(positions))
+
     @property
     def rotates(self) -> bool:
         """Whether there is a Coriolis force anywhere."""
         return bool(self.equations.coriolis) or "coriolis" in self.varying
+
+    @property
+    def unsteady_coefficients(self) -> list[Source]:
+        """Those of friction that change in time."""
+        drag = [self.full.drag.coefficient] if self.full and self.full.drag else []
+        return [source for source in (*self.varying.values(), *drag) if not source.is_steady]
 
     @property
     def is_forced(self) -> bool:
@@ -209,7 +224,8 @@ def _varying(source: Sources, section: str, keys: Mapping[str, Any]) -> dict[str
     for name, (key, axes, units) in COEFFICIENTS.items():
         if isinstance(given := keys.get(key), Formula | FileField):
             record = coefficient(key, axes, units, getattr(sizes, name))
-            found[name] = source(f"{section}.{key}", given, record, "coefficient")
+            role = source.friction_role if name in _FRICTION else "coefficient"
+            found[name] = source(f"{section}.{key}", given, record, role)
     return found
 
 

@@ -205,6 +205,11 @@ class Sources:
         file = given if isinstance(given, FileField) else None
         return Source(key, field, self.scales, size, file, self.frame, si_units, record.space, role)
 
+    @property
+    def friction_role(self) -> Role:
+        """A file of friction is followed in time only if the case asks for the column step."""
+        return "forcing" if self.case.time.friction == "column" else "coefficient"
+
     def _wanted(self, record: FieldRecord, role: Role, units: str | None) -> Wanted:
         time = self.case.time
         start = None if role in ("coefficient", "tide") else time.start

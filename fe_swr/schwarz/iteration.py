@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.errors import UnstableError
+from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.schwarz.acceleration.krylov import Operator, gmres
 from fe_swr.schwarz.acceleration.recycling import Recycler
 from fe_swr.schwarz.sweep import Sweep, Swept
@@ -33,6 +33,7 @@ class History:
     exchanges: int = 0
     predictor: float = 0.0  # the steps solved, in sweeps
     instability: UnstableError | None = None
+    passed: PastExplicitLimit | None = None  # if advection became implicit in this span
 
     @property
     def failed(self) -> bool:

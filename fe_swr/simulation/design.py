@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +14,7 @@ from fe_swr.case.model import Case
 from fe_swr.errors import blaming
 from fe_swr.problem.sources import notices_of
 from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
+from fe_swr.simulation.setup.cfl import MOST_SMOOTHING
 from fe_swr.simulation.setup.decomposition import Decomposition
 from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.strategy import choose
@@ -59,6 +61,14 @@ class Design(Decomposition):
         return Design(
             change_case(self.case, changes), self.given_mesh, self.given_terms, self.models
         )
+
+    def with_implicit_advection(self) -> Design:
+        """The design by which an "auto" run goes on, once it has passed its explicit limit."""
+        twin, smoothing = copy.copy(self), self.case.time.smoothing
+        smoothing = MOST_SMOOTHING if smoothing is None else smoothing
+        twin._change_problems(advection="implicit", smoothing=smoothing)
+        twin.strategy = choose(twin)
+        return twin
 
     def condition(
         self, alpha: float | None = None, beta: float | None = None

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
-from fe_swr.errors import InputError, NotConvergedError, blaming
+from fe_swr.errors import InputError, NotConvergedError, PastExplicitLimit, blaming
 from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
 from fe_swr.output.netcdf import FieldLayout
@@ -155,10 +155,14 @@ class _Runner:
                 _LOG.info("resuming at t = %g", self._time(self.progress.macro_step))
                 layouts = {index: own.layout for index, own in simulation.subdomains.items()}
                 simulation.states = ranks.locally(lambda: store.states(layouts))
+            if design.problem.advection != "auto":
+                self.progress.implicit = ""
+            if self.progress.implicit:
+                simulation.go_implicit()
         self.progress.setup_sweeps = simulation.setup_sweeps
         if self.progress.macro_step < design.macro_steps:
             self.progress.effort.solved += simulation.setup_macro_steps
-        self.progress.method = summary.method(design, simulation.condition)
+        self.progress.method = summary.method(simulation.design, simulation.condition)
         failure = None
         for spans in design.windows(self.progress.macro_step):
             if failure := self._window(spans):
@@ -196,6 +200,8 @@ class _Runner:
                 self._write(span, [frames, gauges.frames])
             frames, gauges.frames = {}, {}
             summary.record(self.progress, history, span)
+            if history.passed:
+                self._tell_of_implicit(history.passed)
             if history.failed:
                 ranks.on_first(store.end_window)
                 return summary.explain(self.design, history, span)
@@ -210,6 +216,14 @@ class _Runner:
             }
             ranks.in_turn(packed, len(self.design.patches), partial(store.save, self.progress))
         return None
+
+    def _tell_of_implicit(self, passed: PastExplicitLimit) -> None:
+        simulation, progress = self.simulation, self.progress
+        progress.implicit = summary.explain_implicit(self.design, passed)
+        progress.method = summary.method(simulation.design, simulation.condition)
+        progress.setup_sweeps = simulation.setup_sweeps
+        if self.ranks.rank == 0:
+            _LOG.warning("warning: %s", progress.implicit)
 
     def _write(self, span: tuple[int, int], series: Sequence[Snapshots]) -> None:
         """Pass a span's frames to the first rank, a few macro steps at a time."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fe_swr.mesh.partition.patch import Patch
 from fe_swr.problem.problem import Problem
@@ -13,6 +13,9 @@ from fe_swr.simulation.design import Design
 from fe_swr.simulation.setup.models import Coupled, Setting
 from fe_swr.theory.conditions import Condition
 
+if TYPE_CHECKING:
+    from fe_swr.fe.stepping.step import Coupling
+
 
 def build(
     design: Design,
@@ -20,16 +23,18 @@ def build(
     condition: Condition,
     team: Any = None,
     frictionless: bool = False,
+    may_go_implicit: bool = False,
 ) -> Subdomain:
     """One subdomain of a design, or with no index the undivided domain.
 
-    If `frictionless`, it has no drag on the bottom.
+    If `frictionless`, it has no drag on the bottom. If it `may_go_implicit`, then under "auto"
+    advection it raises `PastExplicitLimit` in place of a step that is too long.
     """
     problem = design.problem if index is None else design.problem_of(index)
     if frictionless:
         problem = problem.without_drag()
     if index not in design.models:
-        return _ours(design, problem, index, condition, team)
+        return _ours(design, problem, index, condition, team, may_go_implicit)
     assert index is not None
     replaced = _ours(design, problem, index, condition)
     dt = problem.end / design.resolutions[index].steps
@@ -38,7 +43,12 @@ def build(
 
 
 def _ours(
-    design: Design, problem: Problem, index: int | None, condition: Condition, team: Any = None
+    design: Design,
+    problem: Problem,
+    index: int | None,
+    condition: Condition,
+    team: Any = None,
+    may_go_implicit: bool = False,
 ) -> Subdomain:
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
     own = design.base if index is None else design.resolutions[index]
@@ -54,20 +64,44 @@ def _ours(
     team = None if problem.full and solver.share == "modes" else team
     options = solver.path, solver.petsc, team, design.terms, solver.share
     linear = FiniteElements(problem, patch, own, condition, *options)
-    if problem.full is None:
-        return linear
-    from fe_swr.fe.stepping.released import WithReleasedStages
+    rate = 1 if index is None else design.rates[index]
+    if problem.full:
+        from fe_swr.fe.stepping.released import WithReleasedStages
+
+        coupling = _coupling(design, index)._replace(may_go_implicit=may_go_implicit)
+        return WithReleasedStages(linear, coupling, own.steps, rate)
+    if problem.friction == "column":
+        from fe_swr.fe.stepping.friction import WithColumnStep
+
+        return WithColumnStep(linear, rate)
+    return linear
+
+
+def _coupling(design: Design, index: int | None) -> Coupling:
+    from fe_swr.fe.stepping.halo import Seat
     from fe_swr.fe.stepping.step import Coupling
 
-    terms, fluxes = design.terms, problem.surface.fluxes.keys() - {"freshwater"}
-    coupling = Coupling(
+    problem, terms, full = design.problem, design.terms, design.problem.full
+    assert full is not None
+    fluxes = problem.surface.fluxes.keys() - {"freshwater"}
+    undivided = Coupling(
         reference=design.reference,
-        unlike_sides=index is not None and design.has_unlike_sides,
-        flow_reads_tracers=problem.full.is_buoyant or bool(terms and terms.flow_reads_tracers),
+        unlike_sides=False,
+        flow_reads_tracers=full.is_buoyant or bool(terms and terms.flow_reads_tracers),
         terms_move_tracers=bool(fluxes or (terms and terms.act_on_tracers)),
+        columns_read_surface=bool(
+            full.drag and design.case.advects and problem.friction == "column"
+        ),
     )
-    rate = 1 if index is None else design.rates[index]
-    return WithReleasedStages(linear, coupling, own.steps, rate)
+    if index is None:
+        return undivided
+    colours, rounds = design.colouring
+    neighbours = [design.resolutions[own.neighbour] for own in design.patches[index].interfaces]
+    return undivided._replace(
+        unlike_sides=design.has_unlike_sides,
+        seat=Seat(colours[index], max(colours) + 1, rounds),
+        depth_averaged_beyond=[own.depth_averaged for own in neighbours],
+    )
 
 
 def team_of(design: Design, ranks: Ranks) -> Any:

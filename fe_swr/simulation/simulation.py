@@ -10,7 +10,7 @@ from typing import Any
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.layout import State
-from fe_swr.errors import UnstableError
+from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.libraries import petsc
 from fe_swr.output.series import Snapshot, Snapshots, is_saved
 from fe_swr.schwarz.acceleration.kernel import impulse_response
@@ -54,17 +54,7 @@ class Simulation:
             # These will need PETSc. Started later, MPI's daemon would inherit an open file's lock.
             self.ranks.locally(petsc)
         self._team: Any = earlier._team if earlier else schemes.team_of(design, self.ranks)
-
-        def build(index: int) -> Subdomain:
-            if earlier and (retune := getattr(earlier.subdomains[index], "retune", None)):
-                retune(self.condition)
-                return earlier.subdomains[index]
-            return schemes.build(design, index, self.condition, self._team)
-
-        mine = self.ranks.share_of(len(design.patches))
-        self.subdomains: dict[int, Subdomain] = self.ranks.locally(
-            lambda: {index: build(index) for index in mine}
-        )
+        self._build(earlier)
         self.states = self.ranks.locally(
             lambda: {index: own.initial_state() for index, own in self.subdomains.items()}
         )
@@ -76,14 +66,36 @@ class Simulation:
             self.reference = self.ranks.locally(lambda: Reference(design, self.subdomains))
         self.setup_sweeps = 0.0  # of the busiest subdomain, in sweeps of a window
         self.setup_macro_steps = 0.0  # of all, in macro steps of a sweep
-        self._kernels: dict[int, Array] = {}
-        self._corrections: dict[int, Operator] = {}
-        self._recyclers: dict[int, Recycler] = {}
-        if design.strategy.acceleration == "transparent":
-            self._measure_kernels()
+        self._measure_kernels()
+
+    def _build(self, earlier: Simulation | None = None) -> None:
+        design, condition = self.design, self.condition
+
+        def build(index: int) -> Subdomain:
+            if earlier and (retune := getattr(earlier.subdomains[index], "retune", None)):
+                retune(condition)
+                return earlier.subdomains[index]
+            return schemes.build(design, index, condition, self._team, may_go_implicit=True)
+
+        mine = self.ranks.share_of(len(design.patches))
+        self.subdomains: dict[int, Subdomain] = self.ranks.locally(
+            lambda: {index: build(index) for index in mine}
+        )
+        self._staged = {i: own for i, own in self.subdomains.items() if isinstance(own, Staged)}
+
+    def go_implicit(self) -> None:
+        """Take implicit advection from now on. The states and the interfaces stay as they are."""
+        self.design = self.design.with_implicit_advection()
+        self._build()
+        self._measure_kernels()
 
     def _measure_kernels(self) -> None:
         design, strategy = self.design, self.design.strategy
+        self._kernels: dict[int, Array] = {}
+        self._corrections: dict[int, Operator] = {}
+        self._recyclers: dict[int, Recycler] = {}
+        if strategy.acceleration != "transparent":
+            return
 
         def measured(index: int) -> int:
             own = self.subdomains[index]
@@ -95,9 +107,9 @@ class Simulation:
             return solves
 
         solves = self.ranks.merged(lambda: {index: measured(index) for index in self.subdomains})
-        self.setup_sweeps = max(solves.values()) * strategy.span / design.window_macro_steps
+        self.setup_sweeps += max(solves.values()) * strategy.span / design.window_macro_steps
         steps = sum(count * design.rates[index] for index, count in solves.items())
-        self.setup_macro_steps = strategy.span * steps / sum(design.rates)
+        self.setup_macro_steps += strategy.span * steps / sum(design.rates)
 
     @cached_property
     def _window_starts(self) -> set[int]:
@@ -139,6 +151,31 @@ class Simulation:
     ) -> History:
         """Iterate one span and move the states to its end, filling `frames` with what is saved."""
         watch = partial(self._watch, frames, listeners)
+        return self._advance(first, macro_steps, watch, report)
+
+    def _advance(
+        self, first: int, macro_steps: int, watch: Listener, report: Report | None
+    ) -> History:
+        """Explicit advection ends at the very step that passes its limit, whatever the spans."""
+        try:
+            return self._span(first, macro_steps, watch, report)
+        except PastExplicitLimit as error:
+            passed = error
+        last = math.floor(passed.time / self.design.problem.end * self.design.macro_steps + 1e-6)
+        before = self._advance(first, last - first, watch, report) if last > first else History()
+        if before.failed:
+            return before
+        spent = self.setup_macro_steps
+        if not before.passed:
+            self.go_implicit()
+        history = self._span(last, first + macro_steps - last, watch, report)
+        history.passed = before.passed or passed
+        history.predictor += before.predictor + (self.setup_macro_steps - spent) / macro_steps
+        return history
+
+    def _span(
+        self, first: int, macro_steps: int, watch: Listener, report: Report | None
+    ) -> History:
         if first in self._window_starts:  # So that a resumed run is the unbroken one
             self._recyclers.clear()
         try:
@@ -159,10 +196,6 @@ class Simulation:
             )
         except UnstableError as error:
             return History([math.nan], verdict="unstable", instability=error)
-
-    @cached_property
-    def _staged(self) -> dict[int, Staged]:
-        return {i: own for i, own in self.subdomains.items() if isinstance(own, Staged)}
 
     def frame(self, index: int, state: State) -> Snapshot:
         """What is saved of one subdomain's state."""

@@ -8,9 +8,8 @@ from typing import Any
 
 from fe_swr.case.model import Schwarz
 from fe_swr.data.frame import Globe
-from fe_swr.errors import UnstableError
+from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.libraries import versions
-from fe_swr.mesh.soundness import place
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.result import FORMAT
 from fe_swr.schwarz.iteration import History
@@ -52,7 +51,7 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "residuals": _finite(progress.residuals),
         "errors": _finite(progress.errors),
         "worst_span": [first * macro_step, (first + macro_steps) * macro_step],
-        "warnings": design.warnings,
+        "warnings": design.warnings + [progress.implicit] * bool(progress.implicit),
         "inputs": design.inputs,
         "seconds": progress.seconds,
         "method": progress.method,
@@ -77,6 +76,10 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
             for patch, own in zip(design.patches, design.resolutions, strict=True)
         ],
     }
+    if design.problem.full or design.problem.friction == "column":
+        chosen["friction"] = design.problem.friction
+    if design.case.advects:
+        chosen["advection"] = "implicit" if design.problem.advection == "implicit" else "explicit"
     if design.problem.smoothing:
         chosen["smoothing"] = design.problem.smoothing
     if isinstance(globe := design.problem.frame, Globe):
@@ -129,10 +132,18 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
     )
 
 
+def explain_implicit(design: Design, passed: PastExplicitLimit) -> str:
+    """Why a run with "auto" advection changes its step."""
+    return (
+        f"advection is implicit from t = {passed.time * design.problem.scales.time:g} s on, as its "
+        f"Courant number passed the explicit limit, with {passed.courant_number:.2g} at "
+        f"{design.place_of(passed.place)}"
+    )
+
+
 def _explain_instability(design: Design, error: UnstableError) -> str:
     case, problem = design.case, design.problem
-    point = error.place * problem.scales.length
-    where = place(problem.frame.to_native(*point) if len(point) == 2 else point)
+    where = design.place_of(error.place)
     steps = error.factor * case.time.steps
     mend = f"a step of {case.time.end / steps:.10g} s should do: set time.steps = {steps}"
     if any(own.steps for own in case.subdomain):

@@ -61,6 +61,23 @@ def vertical(layers: int, degree: int) -> tuple[Column, Array]:
     return column, np.outer(column.modes[0], column.modes[0])
 
 
+@cache
+def layer_tensors(degree: int) -> Array:
+    """(f ∂zU, ∂zV) and (f ∂zU, V) in a layer of thickness 1, as [which, level of f, of V, of U]."""
+    mesh = fd.IntervalMesh(1, 1.0, comm=fd.COMM_SELF)
+    space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
+    u, v, f = fd.TrialFunction(space), fd.TestFunction(space), fd.Function(space)
+    order = np.argsort(f.interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
+    tensors = np.zeros((2, *[degree + 1] * 3))
+    for level, node in enumerate(order):
+        f.dat.data[:] = np.arange(degree + 1) == node
+        for which, tested in enumerate([v.dx(0), v]):
+            tensors[which, level] = _csr(f * u.dx(0) * tested * fd.dx).toarray()[
+                np.ix_(order, order)
+            ]
+    return tensors
+
+
 class _Entry(NamedTuple):
     """An integral, with what tells without any symbolic work that a block of it is empty."""
 

@@ -53,8 +53,15 @@ def ratio(matrix: Sparse, other: Sparse) -> float | None:
     return factor if (misfit <= 1e-12 * abs(factor) * abs(other).sum(axis=1)).all() else None
 
 
+def times_each_mode(matrix: Sparse, velocity: Array) -> Array:
+    """The product of a horizontal matrix with each mode of [node, mode, component]."""
+    nodes, modes, _ = velocity.shape
+    by_row = velocity.swapaxes(1, 2).reshape(2 * nodes, modes)
+    return np.asarray((matrix @ by_row).reshape(nodes, 2, modes).swapaxes(1, 2))
+
+
 class ForEachMode:
-    """Applies a horizontal matrix to each mode of [node, mode, component]."""
+    """The same for a matrix that is used often."""
 
     def __init__(self, matrix: Sparse) -> None:
         self._matrix, self._scalar = matrix, None
@@ -68,8 +75,7 @@ class ForEachMode:
     def __call__(self, velocity: Array) -> Array:
         """The product."""
         if self._scalar is None:
-            by_row = velocity.swapaxes(1, 2).reshape(2 * len(velocity), -1)
-            return (self._matrix @ by_row).reshape(len(velocity), 2, -1).swapaxes(1, 2)
+            return times_each_mode(self._matrix, velocity)
         result = (self._scalar @ velocity.reshape(len(velocity), -1)).reshape(velocity.shape)
         result[self._empty[0], :, self._empty[1]] = 0.0
         return result
@@ -92,6 +98,9 @@ class KroneckerOperator:
     @cached_property
     def _each_and_shear(self) -> tuple[ForEachMode, ForEachMode]:
         return ForEachMode(self.each), ForEachMode(self.shear)
+
+    def __bool__(self) -> bool:
+        return any(part.nnz for part in self._parts)
 
     def __add__(self, other: KroneckerOperator) -> KroneckerOperator:
         pairs = zip(self._parts, other._parts, strict=True)

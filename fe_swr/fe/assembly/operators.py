@@ -85,7 +85,8 @@ class Operators:
 
     def _terms_on(self, spaces: Spaces) -> TermList:
         symbols = Symbols(spaces, self._problem, self._condition)
-        return TermList(symbols, terms_of(self._problem), self._own)
+        is_layered = not self.layout.column.is_depth_averaged
+        return TermList(symbols, terms_of(self._problem, is_layered), self._own)
 
     def _new_assembler(self, equation: Equation) -> Assembler:
         if equation == "step":

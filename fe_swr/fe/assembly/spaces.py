@@ -15,7 +15,8 @@ from fe_swr.discrete.nodes import Nodes
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.meshes import horizontal, matching
 from fe_swr.mesh.base import BaseMesh, planar
-from fe_swr.problem.problem import Problem, Source
+from fe_swr.problem.problem import Problem
+from fe_swr.problem.sources import InTime, Source
 
 
 class Space:
@@ -80,6 +81,12 @@ class Space:
         """A new Function with the values of an array."""
         return self.fill(fd.Function(self.functions, name=name), values)
 
+    def values(self, function: Any) -> Array:
+        """The reverse of `fill`, as a flat array."""
+        found = np.empty(self.size)
+        found[self.places] = function.dat.data_ro.ravel()
+        return found
+
     def summed(self, cofunction: Any) -> Array:
         """An assembled vector as a flat array."""
         return np.bincount(self.places, cofunction.dat.data_ro.ravel(), self.size)
@@ -96,12 +103,12 @@ class Spaces:
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
         self.depth = fd.Constant(1.0)
         self.mesh.coordinates.dat.data[:, -1] -= 1
+        self.surface = Space(self, layout.zeta)
         self._lay_on_bottom(layout.patch.mesh)
         self.mean = Space(self, layout.velocity, shape=(2,))
         self.velocity = self.mean
         if not one_layer:
             self.velocity = Space(self, layout.velocity, layout.column.degree, (2,))
-        self.surface = Space(self, layout.zeta)
         self.of_fields = self.velocity, self.mean, self.surface  # those of U, Ū and ζ
 
     def _lay_on_bottom(self, base: BaseMesh) -> None:
@@ -119,29 +126,41 @@ class Spaces:
     @cached_property
     def linear(self) -> Space:
         """The space of coefficients that are given at each cell's corners."""
-        return self.discontinuous(1)
+        return self.surface if self.layout.zeta.degree == 1 else self.discontinuous(1)
 
     @cached_property
     def tracers(self) -> Space:
-        """The space of the tracers."""
-        return Space(self, self.layout.zeta, 1, jumps=True)
+        """The space of the tracers. The mesh of one layer never assembles any."""
+        return self.surface if self.one_layer else Space(self, self.layout.zeta, 1, jumps=True)
 
     @cached_property
     def integrals(self) -> Space:
         """That of their integrals from the bottom."""
-        return Space(self, self.layout.zeta, 2)
+        return self.surface if self.one_layer else Space(self, self.layout.zeta, 2)
 
-    def coefficient(self, source: Source) -> Any:
-        """A source as a Function in the case's units. On one layer, its mean over the depth."""
+    @cached_property
+    def linear_integrals(self) -> Space:
+        """The same, given at each cell's corners."""
+        if self.one_layer or self.layout.zeta.degree == 1:
+            return self.integrals
+        return Space(self, self.linear.nodes, 2)
+
+    def coefficient(self, source: Source) -> tuple[Space, InTime]:
+        """A source's space, and its values in the case's units. On one layer, their depth mean."""
         base, column = self.layout.patch.mesh, self.layout.column
         x, y = planar(base.corners_in_period().reshape(-1, 1, base.dimension))
-        z = base.depths[base.cells].reshape(-1, 1) * column.levels
-        if "z" not in source.given.variables:
-            return self.linear.function(source.unit * np.broadcast_to(source(x, y), x.shape))
-        values = source.unit * np.broadcast_to(source(x, y, z), z.shape)
-        if self.one_layer or column.is_depth_averaged:
-            return self.linear.function(values @ column.weights[:, 0])
-        return Space(self, self.linear.nodes, column.degree).function(values)
+        levels = column.levels if "z" in source.given.variables else np.zeros(1)
+        z = base.depths[base.cells].reshape(-1, 1) * levels
+        at = source.at(x, y, z)
+
+        def values(t: float) -> Array:
+            return source.unit * np.broadcast_to(at(t), z.shape)
+
+        if len(levels) == 1:
+            return self.linear, values
+        if self.one_layer:
+            return self.linear, lambda t: values(t) @ column.weights[:, 0]
+        return Space(self, self.linear.nodes, column.degree), values
 
     def discontinuous(self, degree: int, shape: tuple[int, ...] = ()) -> Space:
         """A space that is constant in z."""

@@ -7,7 +7,7 @@ loads and its explicit tendency.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeAlias, cast
 
@@ -22,12 +22,10 @@ from fe_swr.arrays import Array
 from fe_swr.errors import InputError, nearest
 from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL
 from fe_swr.fe.assembly.spaces import Space, Spaces
-from fe_swr.fe.equations import forms
-from fe_swr.fe.equations.variables import Beyond, Fields, Given, Layer, Variables, Water
-from fe_swr.mesh.base import planar
+from fe_swr.fe.equations import forms, friction, transport
+from fe_swr.fe.equations.variables import Bed, Beyond, Fields, Given, Layer, Variables, Water
 from fe_swr.problem.fields import in_space
-from fe_swr.problem.full import Full
-from fe_swr.problem.problem import Problem
+from fe_swr.problem.problem import Problem, Source
 from fe_swr.problem.scales import Scales
 from fe_swr.theory.conditions import Condition, characteristic
 
@@ -103,6 +101,7 @@ class Symbols:
         self._space_of: dict[Any, Space] = {}
         self._held: dict[Any, Array] = {}  # what each was last filled with
         self._time = 0.0
+        self.in_time: dict[Any, Callable[[float], Any]] = {}  # what moves a coefficient to a time
         mesh, layout, unit = spaces.mesh, spaces.layout, problem.scales
         base, speed, height, time = layout.patch.mesh, unit.speed, unit.depth, unit.time
         volume, degree = unit.length**base.dimension * height, layout.velocity.degree
@@ -113,9 +112,8 @@ class Symbols:
         self.sigma_gradient = [*(0 for _ in x), 1 / k.depth]
         wave_share = 1 if base.depth is None else ufl.sqrt(k.depth / fd.Constant(height))
 
-        # Only the mesh with all its layers ever assembles a tracer.
-        full = None if spaces.one_layer else problem.full
-        tracers = spaces.tracers if full else spaces.surface
+        self.smooth_zeta = self._new(spaces.linear, height) if problem.full else None
+        tracers = spaces.tracers if problem.full else spaces.surface
         names = in_space(problem.fields, "tracer")
         self.s = Variables(
             mesh,
@@ -137,8 +135,8 @@ class Symbols:
             ds_clamped=self.side(CLAMPED),
             k=k,
             given=self._given(unit),
-            water=cast(Water, full and self._water(full, unit)),
-            layer=self._layer() if full else Layer(fd.Constant(0.0), fd.Constant(-1.0)),
+            water=cast(Water, problem.full and self._water(problem)),
+            layer=self._layer(bool(problem.full)),
             width=spaces.cellwise(unit.length * base.widths),
             cell_depth=spaces.cellwise(height * base.depths[base.cells].mean(axis=1)),
             degree=degree,
@@ -169,6 +167,8 @@ class Symbols:
         if t != self._time:
             self.s.t.assign(t * self.spaces.scales.time)
             self._time = t
+            for move in self.in_time.values():
+                move(t)
 
     def retune(self, condition: Condition, speed: float) -> None:
         """Give the interfaces' Constants the values of another of the paper's conditions."""
@@ -182,7 +182,7 @@ class Symbols:
         constants = {
             name: fd.Constant(value) for name, value in values.items() if name not in varying
         }
-        functions = {name: spaces.coefficient(source) for name, source in varying.items()}
+        functions = {name: self._coefficient(source) for name, source in varying.items()}
         self.coefficients = constants | functions | {"depth": spaces.depth}
         self.vanishing = zeros(each for each in constants.values() if not each.values().any())
         self.in_height = {
@@ -195,6 +195,13 @@ class Symbols:
         stretch = ufl.sqrt(1 + sum(slope**2 for slope in slopes))  # The drag is for a level area
         tilt = () if spaces.one_layer else tuple(z / k.depth * slope for slope in slopes)
         return replace(k, drag=k.drag / stretch, tilt=tilt)
+
+    def _coefficient(self, source: Source) -> Any:
+        space, values = self.spaces.coefficient(source)
+        function = space.function(values(0.0))
+        if not source.is_steady:
+            self.in_time[function] = lambda t: space.fill(function, values(t))
+        return function
 
     def _new(self, space: Space, unit: float) -> Any:
         placeholder = fd.Function(space.functions)
@@ -231,22 +238,35 @@ class Symbols:
             sent=self._fields(speed, height),
         )
 
-    def _layer(self) -> Layer:
+    def _layer(self, has_tracers: bool) -> Layer:
+        if self.spaces.one_layer or not has_tracers:
+            return Layer(fd.Constant(0.0), fd.Constant(-1.0))
         tracers, nodes = self.spaces.tracers, self.spaces.layout.zeta.size
         edges = np.linspace(-1, 0, self.spaces.layers + 1)
         top, bottom = (np.tile(own.repeat(2), nodes) for own in (edges[1:], edges[:-1]))
         return Layer(tracers.function(top), tracers.function(bottom))
 
-    def _water(self, full: Full, unit: Scales) -> Water:
-        spaces, layout, ocean = self.spaces, self.spaces.layout, full.ocean
-        base, weight = layout.patch.mesh, unit.speed**2 / unit.depth
-        drag = np.zeros(base.cells.shape)
-        if source := full.quadratic_drag:
-            drag = drag + source.unit * source(*planar(base.corners_in_period()))
+    def _bed(self, problem: Problem) -> Bed:
+        """Only the column step tells the bed's velocity from U."""
+        assert problem.full is not None
+        drag, column, U = problem.full.drag, self.spaces.layout.column, self.state.U
+        if friction.treatment(problem, not column.is_depth_averaged) == "column":
+            U = self._new(self.spaces.mean, problem.scales.speed)
+        coefficient = drag and self._coefficient(drag.coefficient)
+        return Bed(drag.law if drag else None, coefficient, U, fd.Constant(1 / column.layers))
+
+    def _water(self, problem: Problem) -> Water:
+        full, unit, spaces, layout = problem.full, problem.scales, self.spaces, self.spaces.layout
+        assert full is not None
+        ocean, base, weight = full.ocean, layout.patch.mesh, unit.speed**2 / unit.depth
         return Water(
+            # Matrices come from the mesh of one layer, and must be linear in U.
+            W=self._new(spaces.velocity, unit.speed) if spaces.one_layer else self.state.U,
             U_flux=self._new(spaces.velocity, unit.speed),
             U_fine=self._new(spaces.velocity, unit.speed),
             omega=self._new(spaces.integrals, unit.depth / unit.time),
+            omega_implicit=self._new(spaces.linear_integrals, unit.depth / unit.time),
+            reach=self._new(spaces.surface, unit.length),
             b=self._new(spaces.tracers, weight),
             load=self._new(spaces.integrals, weight),
             beyond=Beyond(
@@ -255,9 +275,11 @@ class Symbols:
                 T=self._new(spaces.tracers, 1.0),
                 b=self._new(spaces.tracers, weight),
                 load=self._new(spaces.integrals, weight),
+                is_depth_averaged=self._new(spaces.surface, 1.0),
             ),
             nonlinear=fd.Constant(float(ocean.nonlinear)),
-            quadratic_drag=spaces.linear.function(drag),
+            explicit_flux=fd.Constant(float(transport.has_explicit_flux(problem))),
+            bed=self._bed(problem),
             smagorinsky=fd.Constant(ocean.smagorinsky),
             diffusivity=fd.Constant(ocean.horizontal_diffusivity),
             sunlight=fd.Constant(full.sunlight),

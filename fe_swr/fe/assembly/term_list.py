@@ -47,7 +47,7 @@ class TermList:
         s, spaces = self.symbols.s, self.symbols.spaces
         forms = [] if term.on else [term.form(s)]
         is_pinned = term.on == "wall" and spaces.layout.patch.mesh.walls_on_axes
-        if term.on and not (is_pinned and term.treatment == "implicit"):
+        if term.on and not (is_pinned and term.treatment != "explicit"):
             labels = spaces.labels.of_kinds(*LINKS if term.on.endswith("link") else [term.on])
             forms = [term.form(replace(s, ds=self.symbols.side(label))) for label in labels]
         yield from (Part(term, integral) for form in forms for integral in integrals_of(form))

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from ufl import dot, inner, max_value
+from ufl import dot
 
 from fe_swr.case.markers import WALL, Marker
 from fe_swr.discrete.layout import State
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.fe.equations import forms, momentum, transport
 from fe_swr.fe.equations.forms import Expr, Form
-from fe_swr.fe.equations.term import Term, explicit, implicit
+from fe_swr.fe.equations.term import Term, advective, explicit, implicit, linearised
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.boundaries import River, Sea
 from fe_swr.problem.problem import Problem, Source
@@ -52,14 +52,14 @@ def _penalty(s: Variables) -> Expr:
     return NITSCHE * (s.degree + 1) ** 2 / s.width
 
 
-def _advected_in(s: Variables, U_beyond: Expr) -> Form:
-    """Where water comes in, the velocity beyond the boundary is upwind."""
-    return max_value(-dot(s.U, s.k.n), 0) * inner(s.U - U_beyond, s.V) * s.ds
-
-
 def no_flow(s: Variables) -> Form:
     """Free slip, with U·n = 0."""
     return forms.wall(s.k, _penalty(s), s.U, s.zeta, s.V, s.chi, s.ds)
+
+
+def momentum_from_wall(s: Variables) -> Form:
+    """U·n is only nearly 0, and what comes in must bring no energy."""
+    return momentum.advected_in(s, 0 * s.U)
 
 
 def air_pressure(s: Variables) -> Form:
@@ -70,6 +70,14 @@ def air_pressure(s: Variables) -> Form:
 def own_pressure(s: Variables) -> Form:
     """The same for the baroclinic pressure."""
     return momentum.pressure(s, s.water.load) * dot(s.V, s.k.n) * s.ds
+
+
+def _closed(problem: Problem) -> Iterator[Term]:
+    yield implicit(no_flow)
+    if problem.surface.pressure:
+        yield implicit(air_pressure)
+    if problem.full and problem.full.is_buoyant:
+        yield explicit(own_pressure)
 
 
 @dataclass(frozen=True)
@@ -83,11 +91,9 @@ class Wall:
 
     def terms(self, problem: Problem) -> Iterator[Term]:
         """See `BoundaryCondition`."""
-        yield implicit(no_flow)
-        if problem.surface.pressure:
-            yield implicit(air_pressure)
-        if problem.full and problem.full.is_buoyant:
-            yield explicit(own_pressure)
+        yield from _closed(problem)
+        if problem.full and problem.full.ocean.nonlinear and problem.advection == "implicit":
+            yield linearised(momentum_from_wall)
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
         """It has none."""
@@ -123,8 +129,8 @@ def given_tide(s: Variables) -> Form:
 
 
 def momentum_from_sea(s: Variables) -> Form:
-    """See `_advected_in`."""
-    return _advected_in(s, s.given.outside.U)
+    """See `momentum.advected_in`."""
+    return momentum.advected_in(s, s.given.outside.U)
 
 
 def finite_amplitude(s: Variables) -> Form:
@@ -164,7 +170,8 @@ class SeaOutside:
         if full := problem.full:
             yield explicit(tracer_from_sea, equation="tracer")
             if full.ocean.nonlinear:
-                yield explicit(momentum_from_sea)
+                yield advective(problem, momentum_from_sea)
+            if transport.has_explicit_flux(problem):
                 yield explicit(finite_amplitude, equation="volume")
             if full.is_buoyant:
                 yield explicit(pressure_of_sea)
@@ -195,7 +202,7 @@ def momentum_from_river(s: Variables) -> Form:
     """Under a surface of finite amplitude the same flux has the speed qH/D."""
     at_rest, speed = s.given.river.zeta, s.given.river.zeta * s.H / s.D
     aim = forms.nitsche(s.k, _penalty(s), speed - at_rest, s.V) * s.ds
-    return aim + _advected_in(s, -speed * s.k.n)
+    return aim + momentum.advected_in(s, -speed * s.k.n)
 
 
 def tracer_from_river(s: Variables) -> Form:
@@ -216,13 +223,13 @@ class RiverMouth:
 
     def terms(self, problem: Problem) -> Iterator[Term]:
         """See `BoundaryCondition`."""
-        yield from Wall().terms(problem)
+        yield from _closed(problem)
         yield implicit(discharge, equation="volume")
         yield implicit(river_speed)
         if full := problem.full:
             yield explicit(tracer_from_river, equation="tracer")
             if full.ocean.nonlinear:
-                yield explicit(momentum_from_river)
+                yield advective(problem, momentum_from_river)
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
         """See `BoundaryCondition`."""

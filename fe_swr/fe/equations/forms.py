@@ -70,6 +70,10 @@ class Coefficients:
         """direction·∇h f."""
         return sum(direction[i] * self.d(f, i) for i in self.horizontal)
 
+    def gradients(self, f: Expr, g: Expr) -> Expr:
+        """∇h f : ∇h g."""
+        return sum(inner(self.d(f, i), self.d(g, i)) for i in self.horizontal)
+
     def div(self, U: Expr) -> Expr:
         """∇h·U."""
         return sum(self.d(U[i], i) for i in self.horizontal)
@@ -119,13 +123,21 @@ def shear(U: Expr, V: Expr, viscosity: Expr = 1) -> Form:
 
 def a(k: Coefficients, U: Expr, V: Expr) -> Form:
     """a±: viscosity, bottom friction, rotation and advection."""
+    return along_levels(k, U, V) + friction(k, U, V)
+
+
+def along_levels(k: Coefficients, U: Expr, V: Expr) -> Form:
+    """The part of a± that is alike for every vertical mode."""
     return (
-        k.viscosity * sum(inner(k.d(U, i), k.d(V, i)) for i in k.horizontal) * dx
-        + shear(U, V, k.vertical_viscosity)
-        + mass(k.drag * U, V, ds_b)
+        k.viscosity * k.gradients(U, V) * dx
         + k.coriolis * inner(perp(U), V) * dx
         + inner(k.along(k.current, U), V) * dx
     )
+
+
+def friction(k: Coefficients, U: Expr, V: Expr) -> Form:
+    """The part that acts within a column."""
+    return shear(U, V, k.vertical_viscosity) + mass(k.drag * U, V, ds_b)
 
 
 def c(k: Coefficients, zeta: Expr, V: Expr) -> Form:

@@ -26,6 +26,11 @@ def a(s: Variables) -> Form:
     return forms.a(s.k, s.U, s.V)
 
 
+def a_along_levels(s: Variables) -> Form:
+    """What the column step leaves of it."""
+    return forms.along_levels(s.k, s.U, s.V)
+
+
 def b(s: Variables) -> Form:
     """b±(U, V) on Γ, with the part of c± there."""
     if s.overlaps:
@@ -81,9 +86,11 @@ def freshwater(s: Variables) -> Form:
     return -forms.mass(s.given.freshwater.zeta * s.layer.uppermost, s.chi)
 
 
-def terms(problem: Problem) -> Iterator[Term]:
-    """Those that a problem has."""
-    yield from map(implicit, (time_derivative, a, c, transport, hidden_divergence))
+def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
+    """Those that a problem has. See `friction.py` for the rest of a±."""
+    has_column_step = problem.friction == "column"
+    own_a = a_along_levels if has_column_step else a
+    yield from map(implicit, (time_derivative, own_a, c, transport, hidden_divergence))
     yield implicit(b, on="interface")
     yield implicit(periodic_inflow, on="periodic")
     if not (problem.forcing.u.is_zero and problem.forcing.v.is_zero):
@@ -91,7 +98,7 @@ def terms(problem: Problem) -> Iterator[Term]:
     if not problem.forcing.zeta.is_zero:
         yield implicit(source, equation="volume")
     if problem.surface.has_wind:
-        yield implicit(wind)
+        yield Term(wind, treatment="column") if has_column_step and is_layered else implicit(wind)
     if problem.surface.pressure:
         yield implicit(air_pressure)
     if "freshwater" in problem.surface.fluxes:

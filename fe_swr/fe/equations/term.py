@@ -8,14 +8,17 @@ from typing import Any, Literal
 
 from fe_swr.fe.equations.forms import Form
 from fe_swr.fe.equations.variables import Variables
+from fe_swr.problem.problem import Problem
 
 # "step" is the pair of equations for U and ζ. A "volume" term is one of ζ's that also holds at each
-# level, so that the tracers can follow its water. The last two are those of the interface data.
-Equation = Literal["step", "volume", "tracer", "update", "guess"]
+# level, so that the tracers can follow its water. A "shear" term acts on U less its depth mean. The
+# last two are those of the interface data.
+Equation = Literal["step", "volume", "shear", "tracer", "update", "guess"]
 # implicit: linear and steady, and so in the step's matrix, or in a matrix that acts on given data.
 # explicit: assembled from estimates at mid-step. load: the same, but free of the state.
-# column: acts on a tracer within each column, in half steps before and after its transport.
-Treatment = Literal["implicit", "explicit", "load", "column"]
+# linearised: explicit, and its derivative in U also acts on the error of the estimate.
+# column: acts within each column alone, before the linear step or round a tracer's transport.
+Treatment = Literal["implicit", "explicit", "load", "linearised", "column"]
 
 
 @dataclass(frozen=True)
@@ -50,3 +53,13 @@ def implicit(form: Callable[[Variables], Form], **labels: Any) -> Term:
 def explicit(form: Callable[[Variables], Form], **labels: Any) -> Term:
     """A built-in term that is taken from estimates."""
     return Term(form, treatment="explicit", **labels)
+
+
+def linearised(form: Callable[[Variables], Form], **labels: Any) -> Term:
+    """A built-in term that is in the step's matrix, which so changes at every step."""
+    return Term(form, treatment="linearised", **labels)
+
+
+def advective(problem: Problem, form: Callable[[Variables], Form], **labels: Any) -> Term:
+    """A term that is stepped as the problem's advection is."""
+    return (linearised if problem.advection == "implicit" else explicit)(form, **labels)

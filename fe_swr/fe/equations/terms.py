@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from fe_swr.fe.equations import linear, momentum, recursion, surface, transport
+from fe_swr.fe.equations import friction, linear, momentum, recursion, surface, transport
 from fe_swr.fe.equations.boundaries import conditions_of
 from fe_swr.fe.equations.term import Term
 from fe_swr.problem.problem import Problem
@@ -12,11 +12,19 @@ from fe_swr.problem.problem import Problem
 __all__ = ["Term", "terms_of"]
 
 
-def terms_of(problem: Problem) -> list[Term]:
+def terms_of(problem: Problem, is_layered: bool = True) -> list[Term]:
     """The built-in terms of a problem. A user's are added to them."""
-    terms = [*linear.terms(problem), *recursion.TERMS]
+    terms = [
+        *linear.terms(problem, is_layered),
+        *friction.terms(problem, is_layered),
+        *recursion.TERMS,
+    ]
     if problem.full:
-        terms += [*momentum.terms(problem.full), *transport.terms(problem), *surface.terms(problem)]
+        terms += [
+            *momentum.terms(problem, is_layered),
+            *transport.terms(problem),
+            *surface.terms(problem),
+        ]
     one_of_each_kind = {marker.kind: own for marker, own in conditions_of(problem).items()}
     for kind, condition in one_of_each_kind.items():
         terms += [replace(term, on=kind) for term in condition.terms(problem)]

@@ -6,6 +6,7 @@ With the flux F = DU along the levels and ω through them, as in `momentum.py`,
     ∂t(DT) + ∇·(FT) + ∂σ(ωT) = ∇·(Dκ∇T) + fT
 
 The part HU of F is in the linear step. Its part ζU is known before, from estimates at mid-step.
+With implicit advection the linear step has all of F, as H times the stretched velocity (D/H) U.
 Both equations hold for a unit of σ. As dx is H times that, the terms are tested against φ/H.
 A facet's fluxes are outward, from its + side if it has two.
 """
@@ -31,13 +32,13 @@ def upwind(flux: Expr, own: Expr, beyond: Expr) -> Expr:
 
 def surface_flux(s: Variables, zeta_beyond: Expr) -> Expr:
     """ζU·n/H on a side of the subdomain."""
-    return s.water.nonlinear * upwind(dot(s.U, s.k.n), s.zeta, zeta_beyond) / s.H
+    return s.water.explicit_flux * upwind(dot(s.U, s.k.n), s.zeta, zeta_beyond) / s.H
 
 
 def _inner_surface_flux(s: Variables) -> Expr:
     """The same between cells."""
     outward = upwind(dot(s.U, s.k.n)("+"), s.zeta("+"), s.zeta("-"))
-    return s.water.nonlinear * outward / s.H("+")
+    return s.water.explicit_flux * outward / s.H("+")
 
 
 def carried_out(s: Variables, zeta_beyond: Expr) -> Form:
@@ -48,7 +49,7 @@ def carried_out(s: Variables, zeta_beyond: Expr) -> Form:
 
 def finite_amplitude(s: Variables) -> Form:
     """∇·(ζU)."""
-    inside = -s.water.nonlinear * s.zeta / s.H * s.k.along(s.U, s.phi) * s.dx
+    inside = -s.water.explicit_flux * s.zeta / s.H * s.k.along(s.U, s.phi) * s.dx
     return inside + _inner_surface_flux(s) * jump(s.phi) * dS_v
 
 
@@ -60,7 +61,7 @@ def finite_amplitude_on_link(s: Variables) -> Form:
 def advection(s: Variables) -> Form:
     """∇·(FT) + ∂σ(ωT), by upwinding."""
     U_flux, omega = s.water.U_flux, s.water.omega
-    flux = U_flux + s.water.nonlinear * s.zeta / s.H * s.U
+    flux = U_flux + s.water.explicit_flux * s.zeta / s.H * s.U
     across = dot(U_flux, s.k.n)("+") + _inner_surface_flux(s)
     upwards = (omega * FacetNormal(s.mesh)[len(s.x)])("+")
     return (
@@ -82,7 +83,7 @@ def source(s: Variables) -> Form:
 
 def diffusion(s: Variables) -> Form:
     """-∇·(Dκ∇T), by interior penalty."""
-    gradients = sum(s.k.d(s.T, i) * s.k.d(s.phi, i) for i in s.k.horizontal)
+    gradients = s.k.gradients(s.T, s.phi)
     penalty = PENALTY * avg(s.water.narrowness) * jump(s.T)
     flux = s.water.diffusivity * (penalty - jump(s.D / s.H * s.k.along(s.k.n, s.T)) / 2)
     return s.water.diffusivity * s.D / s.H * gradients * s.dx + flux * jump(s.phi) * dS_v
@@ -95,10 +96,15 @@ def diffusion_on_link(s: Variables) -> Form:
     return s.water.diffusivity * share * s.phi * s.ds
 
 
+def has_explicit_flux(problem: Problem) -> bool:
+    """Whether ζU is a term of its own."""
+    return bool(problem.full and problem.full.ocean.nonlinear) and problem.advection != "implicit"
+
+
 def terms(problem: Problem) -> Iterator[Term]:
     """Those that a problem with the full equations has."""
     assert problem.full is not None
-    if problem.full.ocean.nonlinear:
+    if has_explicit_flux(problem):
         yield explicit(finite_amplitude, equation="volume")
         yield explicit(finite_amplitude_on_link, equation="volume", on="link")
     yield explicit(advection, equation="tracer")

@@ -58,19 +58,33 @@ class Beyond(NamedTuple):
     T: Expr
     b: Expr
     load: Expr
+    is_depth_averaged: Expr  # 1 or 0
+
+
+class Bed(NamedTuple):
+    """What quadratic drag reads."""
+
+    law: str | None  # the key that gives it
+    coefficient: Expr  # C_d, Manning's n or the log law's z0
+    U: Expr  # the velocity on the bed; for the log law, its mean over the lowest layer
+    layer: Expr  # the share of the water that a layer has
 
 
 class Water(NamedTuple):
     """What the terms of the full equations read besides."""
 
+    W: Expr  # the velocity that carries U
     U_flux: Expr  # the velocity of the linear step's flux HU
     U_fine: Expr  # U less its linear interpolant
     omega: Expr  # the flux through the levels
+    omega_implicit: Expr  # the part of it that the column step takes
+    reach: Expr  # how far the explicit terms of the shear carry in a step
     b: Expr  # the water's excess weight, g (ρ - ρ0)/ρ0
     load: Expr  # ∫ b dσ from σ to 0
     beyond: Beyond
-    nonlinear: Expr  # 1, or 0 to leave ζU out of the flux
-    quadratic_drag: Expr
+    nonlinear: Expr  # 1, or 0 to leave ζ out of the thickness
+    explicit_flux: Expr  # 1 if the flux has ζU beside the linear step's, or else 0
+    bed: Bed
     smagorinsky: Expr  # with the spacing of the nodes as the length
     diffusivity: Expr
     sunlight: Expr  # the share that is red, and the depths to which that and the rest reach
@@ -108,7 +122,7 @@ class Variables:
 
     # The rest serves the built-in terms.
     given: Given
-    water: Water  # None in a linear case, and on the mesh of one layer
+    water: Water  # None in a linear case
     layer: Layer
     width: Expr  # of each cell
     cell_depth: Expr  # its mean depth

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from firedrake import COMM_SELF
 from firedrake.petsc import PETSc
-from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.nodes import dissection
@@ -21,7 +20,6 @@ PREFIX = "fe_swr_horizontal_"
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
 _ZERO_PIVOT = 1e-300
 _MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-_REFINE_BEYOND = 1e5, 1e9
 
 
 class Factor:
@@ -65,6 +63,20 @@ class Factor:
             out[self._order] = found
         return out
 
+    def for_each(self, rights: Array) -> Array:
+        """The solutions for the rows of an array."""
+        if not isinstance(self.solver, PETSc.Mat):
+            return np.array([self(right) for right in rights])
+        found = np.empty_like(rights)
+        both = [
+            PETSc.Mat().createDense(own.shape[::-1], array=own.ravel(), comm=COMM_SELF)
+            for own in (rights, found)
+        ]
+        self.solver.matSolve(*both)
+        for matrix in both:
+            matrix.destroy()
+        return found
+
     def _solve(self, right: Array, out: Array) -> None:
         if self._checked:
             out[:] = self._checked(right.ravel()).reshape(out.shape)
@@ -102,44 +114,9 @@ class SharedFactor:
         self._team.Allgatherv(self._checked(right.ravel()[self._mine]), (out, self._counts))
         return out
 
-
-class Condensed:
-    """Solves for one or more velocities in turn and then ζ, where ζ couples no cell to another.
-
-    ζ is eliminated cell by cell. The rest has blocks of 2 x 2, in the nodes' own order.
-    """
-
-    def __init__(self, matrix: Sparse, nodes: int, heights: int, per_cell: int) -> None:
-        self._first = first = matrix.shape[0] - heights
-        self._by_node: Array | slice = slice(first)
-        if first > 2 * nodes:
-            self._by_node = np.arange(first).reshape(-1, nodes, 2).swapaxes(0, 1).ravel()
-        momentum, surface = matrix[self._by_node], matrix[first:]
-        cells = surface[:, first:].tobsr((per_cell, per_cell))
-        inverse = sparse.bsr_array((np.linalg.inv(cells.data), cells.indices, cells.indptr))
-        self._inverse, self._pressure = inverse.tocsr(), momentum[:, first:]
-        self._divergence = surface[:, self._by_node]
-        own = momentum[:, self._by_node]
-        schur = own - self._pressure @ (self._inverse @ self._divergence)
-        self.factor = Factor(schur.tobsr((2, 2)), "natural", {})
-        # Round-off grows as the square of the Courant number, by which the diagonal has grown.
-        growth = abs(schur.diagonal() / own.diagonal()).max()
-        self._refinements = sum(growth > bound for bound in _REFINE_BEYOND)
-        self._matrix = matrix if self._refinements else None
-
-    def __call__(self, right: Array) -> Array:
-        """The solution."""
-        found = self._solve(right)
-        for _ in range(self._refinements):
-            found += self._solve(right - self._matrix @ found)
-        return found
-
-    def _solve(self, right: Array) -> Array:
-        source, found = right[self._first :], np.empty_like(right)
-        velocity = self.factor(right[self._by_node] - self._pressure @ (self._inverse @ source))
-        found[self._by_node] = velocity
-        found[self._first :] = self._inverse @ (source - self._divergence @ velocity)
-        return found
+    def for_each(self, rights: Array) -> Array:
+        """See `Factor`."""
+        return np.array([self(right) for right in rights])
 
 
 def _block_factors(operator: PETSc.Mat) -> PETSc.Mat:

@@ -6,8 +6,10 @@ in the frictionless modes. A team of ranks shares out those columns.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,8 +17,10 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
+from fe_swr.errors import InputError
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded
-from fe_swr.fe.solvers.factor import Condensed, Factor, SharedFactor
+from fe_swr.fe.solvers.condensed import Change, Condensed
+from fe_swr.fe.solvers.factor import Factor, SharedFactor
 
 
 class DirectSolver(Protocol):
@@ -37,6 +41,7 @@ class StepMatrix:
     inertia: Sparse  # U's part of M/Δt
     options: Mapping[str, str]
     sharing: Any = None  # the team that shares every factor's rows, if one does
+    changes: bool = False  # whether each step will add to it
 
     @property
     def split(self) -> int:
@@ -50,16 +55,21 @@ class StepMatrix:
 
     def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
         """The solver of a matrix for one or more velocities in turn, and then ζ."""
-        if self.sharing:
-            return SharedFactor(matrix, self.sharing, self.options)
         layout, first = self.layout, matrix.shape[0] - self.layout.zeta.size
         row, column = matrix[first:, first:].nonzero()
         per_cell = len(layout.zeta.reference)
-        if self.options or (row // per_cell != column // per_cell).any():  # as under a current
-            return Factor(
-                matrix, "rcm" if layout.patch.mesh.dimension == 1 else "metis", self.options
+        joins_cells = (row // per_cell != column // per_cell).any()  # as under a current
+        if joins_cells and self.changes:
+            raise InputError(
+                "terms: implicit advection cannot take one that joins ζ in two cells; give it "
+                'treatment="explicit", or set time.advection = "explicit"'
             )
-        return Condensed(matrix, layout.velocity.size, layout.zeta.size, per_cell)
+        if self.changes or not (joins_cells or self.sharing or self.options):
+            sizes = layout.velocity.size, layout.zeta.size, per_cell
+            return Condensed(matrix, *sizes, self.factorised, self.changes)
+        if self.sharing:
+            return SharedFactor(matrix, self.sharing, self.options)
+        return Factor(matrix, "rcm" if layout.patch.mesh.dimension == 1 else "metis", self.options)
 
     def uncoupled(
         self, parts: Sequence[tuple[Sparse, Array]], skip_first: bool = False
@@ -72,10 +82,14 @@ class StepMatrix:
         """
         count = parts[0][1].shape[-1]
         solved = np.arange(count) >= skip_first
-        matrix = _interleaved([(self.matrix.each, np.ones(count)), *parts], solved)
+        return self.factorised(_interleaved([(self.matrix.each, np.ones(count)), *parts], solved))
+
+    @property
+    def factorised(self) -> Callable[[Sparse], Factor | SharedFactor]:
+        """What factorises a matrix of 2 x 2 blocks, in the nodes' own order."""
         if self.sharing:
-            return SharedFactor(matrix, self.sharing, self.options)
-        return Factor(matrix, "natural", self.options)
+            return partial(SharedFactor, team=self.sharing, options=self.options)
+        return partial(Factor, ordering="natural", options=self.options)
 
 
 def _interleaved(parts: Sequence[tuple[Sparse, Array]], solved: Array) -> Sparse:
@@ -122,6 +136,11 @@ def _blocks_on(pattern: Sparse, matrix: Sparse) -> Array:
     return np.asarray(with_pattern.tobsr((2, 2)).sorted_indices().data.real)
 
 
+def _as_pairs(velocity: Array) -> Array:
+    """A view as [node, mode], in which u and v are moved together, and so more quickly."""
+    return np.asarray(velocity.view(complex)[..., 0])
+
+
 def share(count: int, team: Any) -> Array:
     """The modes that this rank solves."""
     if team is None:
@@ -156,6 +175,21 @@ class Modes:
             own = sum(stresses, matrix.each)
             self._barotropic = step.with_surface(padded(own, matrix.mean.shape) + matrix.mean)
 
+    @cached_property
+    def _each(self) -> Sparse:
+        return self._step.matrix.each.tobsr((2, 2))
+
+    def changed(self, change: Change) -> Modes:
+        """The solver of one step that has more in its matrix."""
+        assert isinstance(self._barotropic, Condensed)
+        step, twin = self._step, copy.copy(self)
+        twin._barotropic, twin._baroclinic = self._barotropic.changed(change), None
+        if not step.layout.column.is_depth_averaged:
+            twin._step = replace(
+                step, matrix=replace(step.matrix, each=self._each + change.on_shear)
+            )
+        return twin
+
     def _screened(self, part: Sparse, level: Array) -> Array:
         """Each mode's share of a stress at one level, where the other modes yield to it.
 
@@ -168,13 +202,26 @@ class Modes:
         yielding = level**2 / (1 + shear * step.layout.column.eigenvalues)
         return level**2 / (1 + stress * (yielding.sum(axis=1, keepdims=True) - yielding))
 
+    def _solve_baroclinic(self, velocity: Array, out: Array, first: int) -> None:
+        """With no friction in the matrix, these modes all share one factor."""
+        step = self._step
+        if any(part.nnz for part, _ in self._parts):
+            self._baroclinic = self._baroclinic or step.uncoupled(self._parts, bool(first))
+            self._baroclinic(velocity, out)
+            return
+        self._baroclinic = self._baroclinic or step.factorised(
+            step.matrix.each.tobsr((2, 2), copy=True)
+        )
+        by_mode = np.ascontiguousarray(_as_pairs(velocity)[:, first:].T)
+        found = self._baroclinic.for_each(by_mode.view(float))
+        _as_pairs(out)[:, first:] = found.view(complex).T
+
     def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
         """See `DirectSolver`."""
         first = int(self._barotropic is not None)
         # A flow without shear never needs these factors, which are most of the memory.
         if velocity[::64, first:].any() or velocity[:, first:].any():  # A sample is quicker
-            self._baroclinic = self._baroclinic or self._step.uncoupled(self._parts, bool(first))
-            self._baroclinic(velocity, out)
+            self._solve_baroclinic(velocity, out, first)
         else:
             out.fill(0.0)
         if self._barotropic is None:

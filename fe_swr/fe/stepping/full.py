@@ -91,7 +91,7 @@ class FullEquations:
 
     def linear_steps(self, prepared: Prepared) -> Subdomain:
         """See `Staged`."""
-        return self.linear.with_known([self._step.load(own) for own in prepared.steps])
+        return self.linear.with_known([self._step.known(own) for own in prepared.steps])
 
     def predict(self, prepared: Prepared, state: State, data: Array) -> Coroutine[Prepared]:
         """See `Staged`."""
@@ -102,7 +102,7 @@ class FullEquations:
             if step.coupling.flow_reads_tracers:
                 state = converse(step.finish(state, latest, stepped, alone), echo).state
             else:
-                state = replace(stepped, tracers=state.tracers)
+                state = replace(stepped, tracers=state.tracers, friction=latest.friction)
             steps.append(converse(step.prepare(state, following, latest.bounds, alone), echo))
         # Their tracers started from predicted states, so `finish` must not take them.
         steps[1:] = [own._replace(tracers=None) for own in steps[1:]]

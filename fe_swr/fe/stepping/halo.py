@@ -6,23 +6,34 @@ Values on the links are arrays [..., link node, level], with each link's nodes o
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array, slices
 from fe_swr.discrete import mortar
 from fe_swr.discrete.prisms import Prisms
+from fe_swr.discrete.vertices import Vertices
 from fe_swr.fe.assembly.kronecker import picking
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.schwarz.messages import Coroutine, Message, Times
 
 
+class Seat(NamedTuple):
+    """A patch's place in a `Colouring`."""
+
+    colour: int = 0
+    colours: int = 1
+    rounds: int = 0
+
+
 class Halo:
     """If the sea has `unlike_sides`, they may disagree on a flux, and make up the difference."""
 
-    def __init__(self, prisms: Prisms, labels: Labels, unlike_sides: bool) -> None:
+    def __init__(self, prisms: Prisms, labels: Labels, unlike_sides: bool, seat: Seat) -> None:
+        self.seat = seat
         self._prisms, layout, self.unlike_sides = prisms, prisms.layout, unlike_sides
         interfaces, periodic = layout.patch.interfaces, layout.patch.mesh.periodic
         runs = [(interface.facets, interface.flipped) for interface in interfaces]
@@ -90,6 +101,33 @@ class Halo:
             theirs[..., slot, :] = self._prisms.projected(heard)
         return self.across_periods(own, theirs)
 
+    @cached_property
+    def vertices(self) -> Vertices:
+        """The patch's own."""
+        return Vertices(self._prisms.layout)
+
+    def summed_at_vertices(self, kind: str, times: Times, sums: Array) -> Coroutine[Array]:
+        """Add the sums of all the other patches that have a vertex, where their grids are alike.
+
+        Each patch's stay apart under its colour, so that they can be passed on round a cross point.
+        """
+        interfaces, (colour, colours, rounds) = self._prisms.layout.patch.interfaces, self.seat
+        ends = [self.vertices.along(own.facets, own.flipped) for own in interfaces]
+        shared = np.unique(np.concatenate([np.zeros(0, dtype=int), *ends]))
+        ends = [np.searchsorted(shared, own) for own in ends]
+        known = np.full((len(shared), colours, sums.shape[1]), -np.inf)
+        known[:, colour] = sums[shared]
+        for index in range(rounds):
+            reply = yield Message(
+                f"{kind} at vertices {index}", times, [known[own] for own in ends]
+            )
+            for interface, own, heard in zip(interfaces, ends, reply, strict=True):
+                if heard.shape == known[own].shape and not interface.is_finer:
+                    known[own] = np.maximum(known[own], heard)
+        result = sums.copy()
+        result[shared] = np.where(known == -np.inf, 0, known).sum(axis=1)
+        return result
+
     def excess(self, kind: str, times: Times, outward: Array) -> Coroutine[Array]:
         """This side's half of what leaves one side of an interface and does not reach the other.
 
@@ -125,6 +163,13 @@ class Neighbours:
         self._differences[kind] = half = yield from self._halo.excess(kind, times, outward)
         return half
 
+    def at_vertices(self, kind: str, times: Times, field: Array) -> Coroutine[Array]:
+        """The means of a field [node of ζ, ...] over the cells round each vertex, by area."""
+        own = self._halo.vertices.sums(field)
+        means = _means((yield from self._halo.summed_at_vertices(kind, times, own)))
+        self._differences[f"{kind} at vertices"] = means - _means(own)
+        return means
+
     def frozen(self) -> Neighbours:
         """Neighbours that are never asked, and are taken to differ as these last did."""
         twin = _Frozen(self._halo)
@@ -142,3 +187,11 @@ class _Frozen(Neighbours):
     def excess(self, kind: str, times: Times, outward: Array) -> Coroutine[Array]:
         yield from ()
         return self._differences[kind]
+
+    def at_vertices(self, kind: str, times: Times, field: Array) -> Coroutine[Array]:
+        yield from ()
+        return _means(self._halo.vertices.sums(field)) + self._differences[f"{kind} at vertices"]
+
+
+def _means(sums: Array) -> Array:
+    return np.asarray(sums[:, 1:] / sums[:, :1])

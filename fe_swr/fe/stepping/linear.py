@@ -14,7 +14,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,14 @@ def layout_of(patch: Patch, resolution: Resolution) -> Layout:
     return Layout(patch, resolution.degree, resolution.zeta_degree, column)
 
 
+class Known(NamedTuple):
+    """What one step has beyond the linear problem."""
+
+    load: State  # on the left side
+    solver: StepSolver | None = None  # if the matrix has changed
+    stretch: Array | None = None  # at each node, the velocity of the flux of volume over U
+
+
 class FiniteElements:
     """A `schwarz.protocol.Subdomain`. The ranks of `team` `share` its "modes" or its "mesh"."""
 
@@ -62,12 +70,13 @@ class FiniteElements:
         self.operators = operators = Operators(self.layout, problem, condition, terms)
         self.border = operators.data.border
         self._implicit = problem.theta + problem.smoothing  # the weight of the new state
+        self.implicit_time = self._implicit * self.dt
         self._new_solver = partial(
             StepSolver, operators, self.dt, self._implicit, path, options or {}, team, share
         )
-        split, mass = operators.split, (1 / (self._implicit * self.dt)) * operators.mass
+        split, mass = operators.split, (1 / self.implicit_time) * operators.mass
         self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]
-        self._overlaps, self._known = condition.kind == "dirichlet", tuple[State, ...]()
+        self._overlaps, self._known = condition.kind == "dirichlet", tuple[Known, ...]()
         self._connect()
         self.inputs = inputs_of(problem, self.layout, operators.symbols.spaces.labels)
         is_steady = terms is None or terms.has_steady_loads
@@ -78,7 +87,7 @@ class FiniteElements:
         self._incoming = self.operators.data.incoming(self.operators.free)
         self._outgoing = self.operators.data.outgoing()
         self._held = cache(self.operators.data.held)
-        self._use(self._new_solver())
+        self._use(self._new_solver(changes=self.problem.advection == "implicit"))
 
     def retune(self, condition: Condition) -> None:
         """Change to another of the paper's conditions, which is quicker than building anew."""
@@ -102,8 +111,12 @@ class FiniteElements:
         twin._use(self._new_solver(unmixed=True))
         return twin
 
-    def with_known(self, known: Sequence[State]) -> FiniteElements:
-        """The subdomain with further terms on its left side, of which each step has one value."""
+    def moments(self, velocity: Array) -> Array:
+        """(U, V) for each V."""
+        return self.implicit_time * self._mass(velocity)
+
+    def with_known(self, known: Sequence[Known]) -> FiniteElements:
+        """The subdomain with more in each of its next steps."""
         twin = copy.copy(self)
         twin._known = tuple(known)
         return twin
@@ -134,7 +147,7 @@ class FiniteElements:
         """See `Subdomain`."""
         pushed, traced, split = self._pushed, self._traced, self.solver.split
         theta, kappa = self.problem.theta, self.problem.smoothing
-        explicit, known = forced and self._loads.need_state, self._known if forced else ()
+        explicit, known = forced and self._loads.need_state, self._known
         now = self._flat(state)
         older = self._flat(state.previous or state) if explicit or kappa or known else None
         right, found = np.empty_like(now), np.empty_like(now)
@@ -143,6 +156,7 @@ class FiniteElements:
         trace_zeta = np.empty((len(data), len(traced.zeta)))
         driven = False
         for k in range(len(data)):
+            load, solver, stretch = known[k] if known else (None, None, None)
             past = now + kappa * (older - now) if older is not None else now
             self._apply_mass(past, right)
             right[pushed.velocity] += push[k]
@@ -150,11 +164,11 @@ class FiniteElements:
             if forced:
                 estimate = self._state(now + theta * (now - older)) if explicit else None
                 t = (first + k + theta) * self.dt
-                driven |= self._loads.add(
-                    t, right[:split], right[split:], estimate, *known[k : k + 1]
-                )
-            self.solver(right, found)
+                driven |= self._loads.add(t, right[:split], right[split:], estimate, load)
+            (solver or self.solver)(right, found)
             trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
+            if stretch is not None:  # The neighbours must agree on the flux, and not on U
+                trace[k, 0] *= stretch[traced.nodes]
             if older is None and theta == 0.5:
                 np.subtract(found, now, out=now)
             else:

@@ -23,9 +23,9 @@ class Rows:
 
     def __init__(self, rows: Array, split: int, basis: Array) -> None:
         self.basis, self.count = basis, int((rows < split).sum())  # the rows are sorted
-        node, component = np.divmod(rows[: self.count], 2)
+        self.nodes, component = np.divmod(rows[: self.count], 2)
         columns = np.arange(basis.shape[1])[:, None]
-        self.velocity = (node * len(columns) + columns) * 2 + component
+        self.velocity = (self.nodes * len(columns) + columns) * 2 + component
         self.zeta = rows[self.count :] - split
 
     @classmethod
@@ -67,7 +67,7 @@ class Loads:
         loads = [
             (self._of_input(own, acting_on(own.datum.name, own.label)), own.datum.is_steady)
             for own in inputs
-            if not own.datum.is_zero
+            if not own.datum.is_zero and acting_on(own.datum.name, own.label)
         ]
         self._explicit = None
         if operators.has_explicit_terms:

@@ -6,24 +6,26 @@ yields a message and is sent the reply; `schwarz/messages.py` runs those.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.fine import FineScales
 from fe_swr.discrete.layout import State
 from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
 from fe_swr.discrete.profile import Profile
 from fe_swr.fe.assembly.tendency import FlowTendency, Values, values_of
 from fe_swr.fe.physics.buoyancy import Buoyancy
+from fe_swr.fe.physics.friction import Friction, Smoothed
 from fe_swr.fe.physics.stability import Rates, StabilityCheck
 from fe_swr.fe.physics.step_data import StepData, StepReader, covering, widened
 from fe_swr.fe.stepping.column import ColumnStep
-from fe_swr.fe.stepping.halo import Halo, Neighbours
-from fe_swr.fe.stepping.linear import FiniteElements
+from fe_swr.fe.stepping.halo import Halo, Neighbours, Seat
+from fe_swr.fe.stepping.implicit import ImplicitAdvection
+from fe_swr.fe.stepping.linear import FiniteElements, Known
 from fe_swr.fe.stepping.transport import Current, Transport, held_by
 from fe_swr.fe.stepping.volume import Volume, VolumeFlux
 from fe_swr.schwarz.messages import Coroutine, Times, parts_of
@@ -37,6 +39,10 @@ class Coupling(NamedTuple):
     unlike_sides: bool  # whether the two sides of some interface may disagree on a flux
     flow_reads_tracers: bool  # whether a term of momentum does, as the pressure of density does
     terms_move_tracers: bool  # whether a term may take a tracer beyond its bounds
+    columns_read_surface: bool = False  # whether a column step does
+    may_go_implicit: bool = False  # whether the caller takes a `PastExplicitLimit`
+    seat: Seat = Seat()
+    depth_averaged_beyond: Sequence[bool] = ()  # for each interface
 
 
 class Tendencies(NamedTuple):
@@ -44,7 +50,8 @@ class Tendencies(NamedTuple):
 
     data: StepData
     values: Values  # the estimates at mid-step
-    force: State  # the explicit terms, but for those of volume
+    known: Known  # for the linear step; its load lacks the terms of volume
+    friction: Array | None  # that of the column step
     flux: VolumeFlux
     rates: Rates
     bounds: Array
@@ -70,15 +77,20 @@ class Step:
         self._linear, self.coupling, self._symbols = linear, coupling, symbols
         self._dt, self._theta = linear.dt, problem.theta
         self.prisms = prisms = Prisms(layout)
-        self.halo = halo = Halo(prisms, symbols.spaces.labels, coupling.unlike_sides)
+        self.halo = halo = Halo(prisms, symbols.spaces.labels, coupling.unlike_sides, coupling.seat)
         self.buoyancy = Buoyancy(symbols.s, prisms, full)
-        self._check = StabilityCheck(prisms, full, self._dt)
+        self._check = StabilityCheck(prisms, problem, self._dt, coupling.may_go_implicit)
         self._fine = FineScales(layout)
         at_nodes = np.repeat(layout.narrowness, len(layout.zeta.reference))
         self._narrowness = halo.traces(at_nodes[:, None])  # on the links
 
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
-        self._momentum = FlowTendency(symbols, terms.parts("explicit", "step"))
+        estimated = [*terms.parts("explicit", "step"), *terms.parts("linearised", "step")]
+        self._momentum = FlowTendency(symbols, estimated)
+        self._friction = Friction(problem, operators, linear.inputs, self._dt)
+        self._implicit, self._is_nonlinear = None, full.ocean.nonlinear
+        if problem.advection == "implicit":
+            self._implicit = ImplicitAdvection(linear, coupling.depth_averaged_beyond)
         self._volume = Volume(terms, prisms, halo, divergence)
         self._column = ColumnStep(terms, prisms, full, self._check, self._dt)
         self.transport = Transport(terms, prisms, halo, full)
@@ -86,7 +98,7 @@ class Step:
             self._momentum.reads | self._volume.reads | self._column.reads | self.transport.reads
         )
         self.data = StepReader(problem, symbols, prisms, linear.inputs, reads, steps)
-        self._at_rest = layout.zero()
+        self._at_rest, self._level = layout.zero(), np.zeros(layout.patch.mesh.cells.size)
         if coupling.reference:
             at_rest = {**symbols.zeros(), **self.buoyancy.at_rest(coupling.reference)}
             self._at_rest = self._momentum(at_rest, reading=symbols.s.water.b)
@@ -109,15 +121,16 @@ class Step:
         self, state: State, data: StepData, bounds: Array, neighbours: Neighbours
     ) -> Coroutine[Tendencies]:
         """Work out the explicit terms, from estimates of all the fields at mid-step."""
-        now, check = data.number * self._dt, self._check
+        now, check, s = data.number * self._dt, self._check, self._symbols.s
         water = check.water_under(state.zeta, now)
 
         # 1. U and ζ are extrapolated (Adams-Bashforth 2). Their flux gives that through the levels.
         middle = State(*state).towards(state.previous or state, -self._theta)
         values = yield from self._flow_values(middle, data, neighbours)
         flux = yield from self._volume.flux(values, neighbours, data.times)
-        motion = self._volume.motion(middle.velocity, values[self._symbols.s.U], flux, values)
-        rates = check.rates(state, motion.velocity, motion.omega, water, now)
+        surface, stretch = yield from self._smooth_surface(middle, data, neighbours)
+        motion = self._volume.motion(middle.velocity, stretch, flux, values)
+        rates = check.rates(state, values[s.U], motion.omega, water, now)
         check.water_under(middle.zeta, now, rates)
 
         # 2. Half a step of the tracers gives their values there, as in Verlet's scheme.
@@ -129,19 +142,32 @@ class Step:
             of_tracers = yield from self._tracer_values(halfway, data, neighbours)
 
         # 3. The explicit terms are now known.
-        force = self._momentum({**motion.values, **of_tracers})
-        force = State(force.velocity - self._at_rest.velocity, force.zeta)
-        return Tendencies(data, values, force, flux, rates, bounds, tracers)
+        omega, rest = yield from self._parted(motion.omega, rates, data, neighbours)
+        force, zeta = self._momentum({**motion.values, **of_tracers, s.water.omega: omega})
+        force, friction, solver = force - self._at_rest.velocity, None, None
+
+        # 4. The column step. With implicit advection, also the step's own matrix.
+        if self._friction:
+            friction = self._friction(state, data.number, Smoothed(surface, rest))
+            force += self._linear.moments(friction)
+        if self._implicit:
+            reach = check.reach(values[s.U], middle.velocity[:, 0], rates)
+            fine = values.get(s.water.U_fine, values[s.U])
+            solver, load = self._implicit(state, middle, fine, reach, stretch, values[s.t])
+            force += load
+        known = Known(State(force, zeta), solver, stretch)
+        return Tendencies(data, values, known, friction, flux, rates, bounds, tracers)
 
     def solve(self, state: State, tendencies: Tendencies, received: Array) -> Outcome:
         """Take the linear problem's own step, with the explicit terms as a load."""
-        linear = self._linear.with_known([self.load(tendencies)])
+        linear = self._linear.with_known([self.known(tendencies)])
         return linear.solve(state, tendencies.data.number, received[None])
 
-    def load(self, tendencies: Tendencies) -> State:
-        """All the explicit terms, as they stand on the left side."""
-        velocity, zeta = tendencies.force
-        return State(velocity, zeta + self._volume.load(tendencies.flux))
+    def known(self, tendencies: Tendencies) -> Known:
+        """All that the linear step is given."""
+        velocity, zeta = tendencies.known.load
+        load = State(velocity, zeta + self._volume.load(tendencies.flux))
+        return tendencies.known._replace(load=load)
 
     def finish(
         self,
@@ -155,7 +181,8 @@ class Step:
 
         The parts keep pace with the shorter steps of other subdomains.
         """
-        data, values, _, flux, rates, bounds, tracers = tendencies
+        data, values, known, friction, flux, rates, bounds, tracers = tendencies
+        stepped = replace(stepped, friction=friction)
         now, check, transport = (data.number + 1) * self._dt, self._check, self.transport
         water = check.water_under(stepped.zeta, now, rates)
         check.require_no_ringing(state, stepped, rates, now)
@@ -164,11 +191,11 @@ class Step:
         if tracers is None:
             tracers = self._column.first_half(state, data, self.prisms.under(state.zeta), bounds)
 
-        # 4. The very flux that moved the surface carries the tracers.
+        # 5. The very flux that moved the surface carries the tracers.
         velocity = self._linear.midway(state, stepped).velocity
-        at_levels = in_depth(self.prisms.layout.column.modes, velocity)
-        motion = self._volume.motion(velocity, at_levels, flux, values)
-        current, crossing = transport.current(motion, data, neighbours), check.crossing(at_levels)
+        motion = self._volume.motion(velocity, known.stretch, flux, values)
+        current = transport.current(motion, data, neighbours)
+        crossing = check.crossing(motion.velocity)
         needed = transport.substeps(crossing, motion, water, self._dt)
         check.require_few(needed, crossing, rates, now)
         dt, left = self._dt / parts, []
@@ -181,7 +208,7 @@ class Step:
             )
             left.append(crossed)
 
-        # 5. The second half of the column step.
+        # 6. The second half of the tracers' column step.
         tracers = self._column.second_half(tracers, stepped, data, water, bounds)
         if self.coupling.terms_move_tracers:
             bounds = widened(bounds, tracers)
@@ -205,6 +232,30 @@ class Step:
         if s.water.beyond.narrowness in self.transport.reads:
             values |= halo.values(s.water.beyond.narrowness, narrowness)
         return values
+
+    def _smooth_surface(
+        self, middle: State, data: StepData, neighbours: Neighbours
+    ) -> Coroutine[tuple[Array, Array | None]]:
+        """A continuous ζ at the cells' corners; and if the flux is implicit, D/H at U's nodes."""
+        layout = self.prisms.layout
+        if not (self._implicit or self.coupling.columns_read_surface):
+            return self._level, None
+        zeta = (yield from neighbours.at_vertices("surface", data.times, middle.zeta))[:, 0]
+        vertices, stretch = self.halo.vertices, None
+        if self._implicit and self._is_nonlinear:
+            stretch = 1 + vertices.at_nodes(zeta) / layout.velocity.depths
+        return vertices.at_corners(zeta), stretch
+
+    def _parted(
+        self, omega: Array, rates: Rates, data: StepData, neighbours: Neighbours
+    ) -> Coroutine[tuple[Array, Array | None]]:
+        """The explicit part of the flux through the levels, and the rest at the cells' corners."""
+        if not self._implicit:
+            return omega, None
+        share = self._check.explicit_share(rates).repeat(len(self.prisms.layout.zeta.reference))
+        explicit = share[:, None] * omega
+        rest = yield from neighbours.at_vertices("omega", data.times, omega - explicit)
+        return explicit, self.halo.vertices.at_corners(rest)
 
     def _halfway(
         self,

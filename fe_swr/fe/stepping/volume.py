@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
@@ -69,9 +70,13 @@ class Volume:
         """The explicit terms against each χ, for the linear step."""
         return np.asarray(flux.inside.sum(axis=1) + self._halo.scattered(flux.outward))
 
-    def motion(self, velocity: Array, at_levels: Array, flux: VolumeFlux, values: Values) -> Motion:
-        """With the linear flux of a velocity, which is given in the modes and at the levels."""
+    def motion(
+        self, velocity: Array, stretch: Array | None, flux: VolumeFlux, values: Values
+    ) -> Motion:
+        """With the linear step's flux of a velocity in the modes, times any `stretch`."""
         prisms, water = self._prisms, self._s.water
+        velocity = velocity if stretch is None else stretch[:, None, None] * velocity
+        at_levels = in_depth(prisms.layout.column.modes, velocity)
         by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
         spreading = self._divergence @ by_row @ prisms.of_modes + flux.inside + flux.given
         spreading += self._halo.scattered(flux.across + prisms.evenly(flux.made_up))

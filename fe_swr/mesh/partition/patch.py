@@ -35,6 +35,11 @@ class Interface:
     parents: Array | None = None  # on a finer grid, the whole mesh's facet that each lies in
     mortar: Mortar | None = None  # if this side's own traces are not the data's space
 
+    @property
+    def is_finer(self) -> bool:
+        """Whether it has vertices that its mortar lacks."""
+        return bool(self.mortar and self.mortar.facets[-1] + 1 < len(self.facets))
+
     def on(self, facets: Array) -> Interface:
         """The same interface on other facets, with no overlap."""
         return replace(self, facets=facets, sends=facets)

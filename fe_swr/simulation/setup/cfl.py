@@ -53,8 +53,9 @@ def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
     """The case's own, or else four times what its Froude number needs. A linear case has none."""
     if case.time.smoothing is not None or (full := problem.full) is None:
         return case.time.smoothing or 0.0
-    advects = full.ocean.nonlinear or any(own.nonlinear for own in case.subdomain)
-    needed = 2 * _froude_number(problem, whole) if advects or full.quadratic_drag else 0.0
+    if case.advects and case.time.advection == "implicit":
+        return MOST_SMOOTHING
+    needed = 2 * _froude_number(problem, whole) if case.advects or full.drag else 0.0
     return min(MOST_SMOOTHING, max(needed, _FOR_DENSITY * full.is_buoyant))
 
 

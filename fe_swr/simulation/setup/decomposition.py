@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fe_swr.arrays import Array
 from fe_swr.case.markers import Marker
 from fe_swr.case.model import Case, SubdomainKeys
 from fe_swr.discrete.profile import Profile, typical_profile
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.partition.colours import Colouring, colouring_of
 from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
+from fe_swr.mesh.soundness import place
 from fe_swr.problem.problem import Problem
 from fe_swr.simulation.setup.cfl import smoothing_for
 from fe_swr.simulation.setup.domain import domain_of
@@ -90,6 +93,7 @@ class Decomposition:
             for index, own in enumerate(case.subdomain)
             if own.ocean or case.river
         }
+        self._change_problems(**self._treatments())
         self.base = self._resolution(SubdomainKeys())  # that of the undivided run
         tables = case.subdomain or [SubdomainKeys()] * len(self.patches)
         self.resolutions = [self._resolution(table) for table in tables]
@@ -101,6 +105,26 @@ class Decomposition:
         self.transmission = "characteristic" if named == "auto" else named
         self.terms, self.models = self._own_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
+
+    def _treatments(self) -> dict[str, str]:
+        """How friction and advection are stepped, which all subdomains must agree on."""
+        case, time, problems = self.case, self.case.time, (self.problem, *self.problems)
+        unsteady = [source for own in problems for source in own.unsteady_coefficients]
+        friction = time.friction or ("column" if case.is_full else "exact")
+        if unsteady and friction == "exact":
+            raise InputError(
+                f'{unsteady[0].title}: it changes in time, so set time.friction = "column"'
+            )
+        advection = time.advection
+        if friction == "exact" or case.solver.path != "modal":
+            advection = "explicit"
+        elif advection == "implicit" and not case.advects:
+            advection = "auto"  # Only the tracers are carried, and they are alike under both
+        return {"friction": friction, "advection": advection}
+
+    def _change_problems(self, **changes: Any) -> None:
+        self.problem = replace(self.problem, **changes)
+        self._own_problems = {i: replace(own, **changes) for i, own in self._own_problems.items()}
 
     def problem_of(self, index: int) -> Problem:
         """A subdomain's, which is the case's unless it has a table of its own."""
@@ -145,6 +169,11 @@ class Decomposition:
         from fe_swr.fe.user.own_terms import OwnTerms
 
         return OwnTerms(terms, self.problem, self.whole, self.patches, self.base)
+
+    def place_of(self, position: Array) -> str:
+        """A dimensionless position in the mesh's own coordinates, for a message."""
+        point = position * self.problem.scales.length
+        return place(self.problem.frame.to_native(*point) if len(point) == 2 else point)
 
     @property
     def additions(self) -> dict[str, str]:
@@ -191,8 +220,9 @@ class Decomposition:
     @property
     def mixes_modes(self) -> bool:
         """Whether a term, such as friction, couples the vertical modes."""
-        pairs = zip(self.problems, self.resolutions, strict=True)
-        for own in (problem for problem, resolution in pairs if not resolution.depth_averaged):
+        for own, resolution in zip(self.problems, self.resolutions, strict=True):
+            if own.friction == "column" or resolution.depth_averaged:
+                continue
             viscosity = own.varying.get("vertical_viscosity")
             if own.equations.drag or (viscosity and "z" in viscosity.given.variables):
                 return True
@@ -206,7 +236,7 @@ class Decomposition:
             self.whole.dimension == 1
             or len(columns) > 1
             or self.case.schwarz.guess == "random"
-            or any((self.mixes_modes, problem.full, self.terms, self.models))
+            or any((self.mixes_modes, self.is_explicit, self.terms, self.models))
             or any("z" in source.given.variables for source in (*problem.initial, *problem.drivers))
             or problem.surface.has_wind
         )
@@ -214,7 +244,13 @@ class Decomposition:
     @property
     def is_explicit(self) -> bool:
         """Whether a term is taken from earlier steps, so that only one step is an affine map."""
-        return bool(self.problem.full or (self.terms and self.terms.is_explicit))
+        is_staged = self.problem.full or self.problem.friction == "column"
+        return bool(is_staged or (self.terms and self.terms.is_explicit))
+
+    @cached_property
+    def colouring(self) -> Colouring:
+        """See `Colouring`."""
+        return colouring_of(self.patches)
 
     @cached_property
     def one_grid(self) -> bool:

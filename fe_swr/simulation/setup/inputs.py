@@ -11,6 +11,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data.request import title_of
+from fe_swr.errors import InputError
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.partition.patch import Resolution
@@ -47,6 +48,9 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
                 cells = coast if source.is_outside else slice(None)
                 for values in _samples(source, patch.mesh, cells, own, times):
                     extremes[source.key] += [source.unit * values.min(), source.unit * values.max()]
+    for key, source in sources.items():
+        if source.space == "corners" and key != "ocean.coriolis" and min(extremes[key]) < 0:
+            raise InputError(f"{source.title}: must be at least 0, not {min(extremes[key]):g}")
     entries |= {key: _entry(source, extremes[key]) for key, source in sources.items()}
     for source in filter(seawater.is_converted, cut.problem.teos_10_sources):
         entries[source.key]["converted"] = "to TEOS-10, by gsw"

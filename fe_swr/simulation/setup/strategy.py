@@ -115,6 +115,8 @@ def choose(cut: Decomposition) -> Strategy:
     # Plain GMRES can need hundreds of sweeps, so it is only for kernels that do not fit.
     if schwarz.acceleration == "auto" and kernels.peak(1, max(cut.rates)) > limits.room():
         return Strategy("gmres", shortest, entries, krylov=True)
+    if cut.problem.advection == "implicit":  # The kernels are those of the sea at rest
+        return Strategy("transparent", shortest, entries, unmixed, krylov=True)
     if cut.mixes_modes and not mixing:  # Such kernels are nearest the truth over the shortest time
         recycles = shortest < window
         return Strategy("transparent", shortest, entries, kernels, krylov=True, recycles=recycles)

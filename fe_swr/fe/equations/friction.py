@@ -1,0 +1,63 @@
+"""Vertical viscosity and the drag of the bed, as terms of the column step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ufl import FacetNormal, inner, ln, sqrt
+
+from fe_swr.fe.equations import forms
+from fe_swr.fe.equations.forms import Expr, Form
+from fe_swr.fe.equations.term import Term, Treatment
+from fe_swr.fe.equations.variables import Variables
+from fe_swr.problem.problem import Problem
+
+KARMAN = 0.4
+_TINY = 1e-30  # keeps a logarithm finite where z0 is 0, and a derivative where U is
+
+
+def vertical_viscosity(s: Variables) -> Form:
+    """(ν ∂zU, ∂zV)."""
+    return forms.shear(s.U, s.V, s.k.vertical_viscosity)
+
+
+def linear_drag(s: Variables) -> Form:
+    """The stress rU on the bottom."""
+    return forms.mass(s.k.drag * s.U, s.V, s.ds_bottom)
+
+
+def drag_coefficient(s: Variables, thickness: Expr) -> Expr:
+    """C_d. The log law's is for the mean over the lowest layer of u = (u*/κ) ln(1 + height/z0)."""
+    bed = s.water.bed
+    if bed.law == "manning":
+        return s.k.gravity * bed.coefficient**2 / thickness ** (1 / 3)
+    if bed.law == "roughness":
+        ratio = bed.layer * thickness / (bed.coefficient + _TINY)
+        return (KARMAN / ((1 + 1 / ratio) * ln(1 + ratio) - 1)) ** 2
+    return bed.coefficient
+
+
+def quadratic_drag(s: Variables) -> Form:
+    """The stress C_d |U| U on the bottom, for each unit of level area."""
+    U, thickness = s.water.bed.U, s.H + s.water.nonlinear * s.zeta
+    stress = drag_coefficient(s, thickness) * sqrt(inner(U, U) + _TINY) * U
+    level = -FacetNormal(s.mesh)[len(s.x)]
+    return s.H / thickness * inner(stress, s.V) * level * s.ds_bottom
+
+
+def treatment(problem: Problem, is_layered: bool) -> Treatment:
+    """That of the drag. With no layers it joins the step's matrix, if that changes anyway."""
+    if problem.friction == "exact":
+        return "explicit"
+    return "linearised" if problem.advection == "implicit" and not is_layered else "column"
+
+
+def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
+    """Those that a problem has. With "exact" friction the linear ones are in a±."""
+    own = treatment(problem, is_layered)
+    if problem.full and problem.full.drag:
+        yield Term(quadratic_drag, treatment=own)
+    if problem.friction == "column" and (problem.equations.drag or "drag" in problem.varying):
+        yield Term(linear_drag, treatment=own)
+    if problem.friction == "column" and is_layered:
+        yield Term(vertical_viscosity, treatment=own)
