@@ -56,6 +56,11 @@ class Design(Decomposition):
         """`window_macro_steps`, under its name in version 0.1."""
         return self.window_macro_steps
 
+    @property
+    def goes_in_lockstep(self) -> bool:
+        """Whether every subdomain's explicit stages are answered by its neighbours at once."""
+        return not self.is_split or (self.strategy.span == 1 and self.has_nested_steps)
+
     def changed(self, changes: Mapping[str, Any]) -> Design:
         """The design of the case with some keys changed, and the same mesh and terms."""
         return Design(

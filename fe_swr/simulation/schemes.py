@@ -89,6 +89,7 @@ def _coupling(design: Design, index: int | None) -> Coupling:
         unlike_sides=False,
         flow_reads_tracers=full.is_buoyant or bool(terms and terms.flow_reads_tracers),
         terms_move_tracers=bool(fluxes or (terms and terms.act_on_tracers)),
+        has_fast_cells=problem.advection != "explicit",
         columns_read_surface=bool(
             full.drag and design.case.advects and problem.friction == "column"
         ),
@@ -99,7 +100,8 @@ def _coupling(design: Design, index: int | None) -> Coupling:
     neighbours = [design.resolutions[own.neighbour] for own in design.patches[index].interfaces]
     return undivided._replace(
         unlike_sides=design.has_unlike_sides,
-        seat=Seat(colours[index], max(colours) + 1, rounds),
+        has_fast_cells=undivided.has_fast_cells and design.goes_in_lockstep,
+        seat=Seat(index, len(colours), colours[index], max(colours) + 1, rounds),
         depth_averaged_beyond=[own.depth_averaged for own in neighbours],
     )
 

@@ -78,3 +78,11 @@ def derivative(
     form = ufl.algorithms.expand_derivatives(fd.derivative(form, field))
     unit = symbols.units[s.V] * symbols.units[field]
     return Reassembled(symbols, form, space, space, unit * weights)
+
+
+def on_cell_means(symbols: Symbols, parts: Sequence[Part]) -> Reassembled:
+    """The matrix of some of a tracer's terms, for a tracer that is constant in each cell."""
+    s, tracers, means = symbols.s, symbols.spaces.tracers, symbols.spaces.cell_means
+    arguments = {s.phi: fd.TestFunction(tracers.functions), s.T: fd.TrialFunction(means.functions)}
+    form = ufl.Form(replaced([with_degree(part.integral, s.degree) for part in parts], arguments))
+    return Reassembled(symbols, form, tracers, means, symbols.units[s.phi])

@@ -39,7 +39,7 @@ class Space:
         family = "CG" if nodes.continuous else "DQ" if nodes.mesh.shape == 4 else "DG"
         across = fd.FiniteElement(family, cell, nodes.degree, variant="equispaced")
         upwards = fd.FiniteElement("R", interval, 0)
-        if vertical_degree:
+        if vertical_degree or jumps:
             upwards = fd.FiniteElement(
                 "DG" if jumps else "CG", interval, vertical_degree, variant="equispaced"
             )
@@ -67,7 +67,7 @@ class Space:
             self._vertical_degree * (sigma - sigma.min()) / (np.ptp(sigma) or 1.0)
         ).astype(int)
         place = np.zeros(len(positions), dtype=int)
-        for layer in range(spaces.layers if self._vertical_degree else 1):
+        for layer in range(spaces.layers if self._stride else 1):
             levels = level + layer * self._stride
             place[lowest + layer * cell_map.offset] = node * self._levels + levels
         return np.add.outer(place * self._width, np.arange(self._width)).ravel()
@@ -132,6 +132,11 @@ class Spaces:
     def tracers(self) -> Space:
         """The space of the tracers. The mesh of one layer never assembles any."""
         return self.surface if self.one_layer else Space(self, self.layout.zeta, 1, jumps=True)
+
+    @cached_property
+    def cell_means(self) -> Space:
+        """That of a value for each cell."""
+        return Space(self, Nodes(self.layout.patch.mesh, 0, continuous=False), jumps=True)
 
     @cached_property
     def integrals(self) -> Space:

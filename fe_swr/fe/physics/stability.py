@@ -138,11 +138,13 @@ class StabilityCheck:
         if ringing.any():
             raise self._stop("went unstable", int((fastest * ringing).argmax()), time, rates)
 
-    def require_few(self, substeps: float, crossing: Array, rates: Rates, time: float) -> None:
-        """The tracers cannot follow a flow that is out of all proportion to the step."""
-        if not substeps <= MOST_SUBSTEPS:
-            cell = int(crossing.argmax())
-            raise self._stop("went unstable", cell, time, rates, substeps * SAFE / 10)
+    def require_few(self, substeps: int, needed: Array, rates: Rates, time: float) -> None:
+        """The tracers cannot follow a flow that is out of all proportion to the step.
+
+        `substeps` are the whole sea's, and `needed` each column's here.
+        """
+        if substeps > MOST_SUBSTEPS and not (most := needed.max()) <= MOST_SUBSTEPS:
+            raise self._stop("went unstable", int(needed.argmax()), time, rates, most * SAFE / 10)
 
     def require_gentle(self, tracer: Array, first: Array, second: Array, time: float) -> None:
         """The two changes of Heun's method, of which the second must not more than undo the first.

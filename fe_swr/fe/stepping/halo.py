@@ -22,8 +22,10 @@ from fe_swr.schwarz.messages import Coroutine, Message, Times
 
 
 class Seat(NamedTuple):
-    """A patch's place in a `Colouring`."""
+    """A patch's place among all the patches, and in their `Colouring`."""
 
+    number: int = 0
+    patches: int = 1
     colour: int = 0
     colours: int = 1
     rounds: int = 0
@@ -111,13 +113,13 @@ class Halo:
 
         Each patch's stay apart under its colour, so that they can be passed on round a cross point.
         """
-        interfaces, (colour, colours, rounds) = self._prisms.layout.patch.interfaces, self.seat
+        interfaces, seat = self._prisms.layout.patch.interfaces, self.seat
         ends = [self.vertices.along(own.facets, own.flipped) for own in interfaces]
         shared = np.unique(np.concatenate([np.zeros(0, dtype=int), *ends]))
         ends = [np.searchsorted(shared, own) for own in ends]
-        known = np.full((len(shared), colours, sums.shape[1]), -np.inf)
-        known[:, colour] = sums[shared]
-        for index in range(rounds):
+        known = np.full((len(shared), seat.colours, sums.shape[1]), -np.inf)
+        known[:, seat.colour] = sums[shared]
+        for index in range(seat.rounds):
             reply = yield Message(
                 f"{kind} at vertices {index}", times, [known[own] for own in ends]
             )
@@ -181,8 +183,8 @@ class _Frozen(Neighbours):
     def beyond(
         self, kind: str, stage: str, times: Times, own: Array, moments: bool = False
     ) -> Coroutine[Array]:
-        yield from ()
-        return self._halo.across_periods(own, own + self._differences[kind])
+        yield from ()  # What they have never been asked for is taken to be 0
+        return self._halo.across_periods(own, own + self._differences.get(kind, -own))
 
     def excess(self, kind: str, times: Times, outward: Array) -> Coroutine[Array]:
         yield from ()

@@ -23,6 +23,7 @@ from fe_swr.fe.physics.friction import Friction, Smoothed
 from fe_swr.fe.physics.stability import Rates, StabilityCheck
 from fe_swr.fe.physics.step_data import StepData, StepReader, covering, widened
 from fe_swr.fe.stepping.column import ColumnStep
+from fe_swr.fe.stepping.fast_cells import pace_for
 from fe_swr.fe.stepping.halo import Halo, Neighbours, Seat
 from fe_swr.fe.stepping.implicit import ImplicitAdvection
 from fe_swr.fe.stepping.linear import FiniteElements, Known
@@ -30,6 +31,8 @@ from fe_swr.fe.stepping.transport import Current, Transport, held_by
 from fe_swr.fe.stepping.volume import Volume, VolumeFlux
 from fe_swr.schwarz.messages import Coroutine, Times, parts_of
 from fe_swr.schwarz.protocol import Outcome
+
+_PREDICTED = 2.0  # the substeps that one forward step to mid-step may stand for
 
 
 class Coupling(NamedTuple):
@@ -39,6 +42,7 @@ class Coupling(NamedTuple):
     unlike_sides: bool  # whether the two sides of some interface may disagree on a flux
     flow_reads_tracers: bool  # whether a term of momentum does, as the pressure of density does
     terms_move_tracers: bool  # whether a term may take a tracer beyond its bounds
+    has_fast_cells: bool = False  # whether the tracers may be implicit in a few cells
     columns_read_surface: bool = False  # whether a column step does
     may_go_implicit: bool = False  # whether the caller takes a `PastExplicitLimit`
     seat: Seat = Seat()
@@ -81,8 +85,7 @@ class Step:
         self.buoyancy = Buoyancy(symbols.s, prisms, full)
         self._check = StabilityCheck(prisms, problem, self._dt, coupling.may_go_implicit)
         self._fine = FineScales(layout)
-        at_nodes = np.repeat(layout.narrowness, len(layout.zeta.reference))
-        self._narrowness = halo.traces(at_nodes[:, None])  # on the links
+        self._narrowness = halo.traces(self._by_node(layout.narrowness))  # on the links
 
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
         estimated = [*terms.parts("explicit", "step"), *terms.parts("linearised", "step")]
@@ -197,14 +200,16 @@ class Step:
         current = transport.current(motion, data, neighbours)
         crossing = check.crossing(motion.velocity)
         needed = transport.substeps(crossing, motion, water, self._dt)
-        check.require_few(needed, crossing, rates, now)
         dt, left = self._dt / parts, []
+        seat = self.coupling.seat if self.coupling.has_fast_cells else None
         for index, times in enumerate(parts_of(data.times, parts)):
             if self.coupling.terms_move_tracers:
                 bounds = yield from covering(bounds, tracers, times, "start")
             zeta = state.zeta + index * dt * motion.rise
+            pace = yield from pace_for(needed / parts, times, seat)
+            check.require_few(pace.substeps, needed, rates, now)
             tracers, crossed = yield from transport.carried(
-                times, tracers, bounds, zeta, current, dt, needed / parts
+                times, tracers, bounds, zeta, current, dt, pace
             )
             left.append(crossed)
 
@@ -252,8 +257,7 @@ class Step:
         """The explicit part of the flux through the levels, and the rest at the cells' corners."""
         if not self._implicit:
             return omega, None
-        share = self._check.explicit_share(rates).repeat(len(self.prisms.layout.zeta.reference))
-        explicit = share[:, None] * omega
+        explicit = self._by_node(self._check.explicit_share(rates)) * omega
         rest = yield from neighbours.at_vertices("omega", data.times, omega - explicit)
         return explicit, self.halo.vertices.at_corners(rest)
 
@@ -273,7 +277,19 @@ class Step:
         moved = yield from self.transport.forward(
             "middle", data.times, tracers, water, current, half
         )
-        return held_by(self.prisms.under(zeta + half * current.motion.rise), moved.tracers, bounds)
+        later, contents = self.prisms.under(zeta + half * current.motion.rise), moved.tracers
+        if self._implicit:  # A cell that is flushed many times over goes only part of the way
+            crossing = self._check.crossing(current.motion.velocity)
+            needed = self.transport.substeps(crossing, current.motion, water, half)
+            share = self._by_node(_PREDICTED / np.maximum(needed, _PREDICTED))
+            contents = {
+                name: share * own + (1 - share) * later.times(tracers[name])
+                for name, own in contents.items()
+            }
+        return held_by(later, contents, bounds)
+
+    def _by_node(self, of_cells: Array) -> Array:
+        return of_cells.repeat(len(self.prisms.layout.zeta.reference))[:, None]
 
     def _tracer_values(
         self, tracers: Tracers, data: StepData, neighbours: Neighbours

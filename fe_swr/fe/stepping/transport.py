@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,11 @@ from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers, limited
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics.step_data import StepData, beyond_boundaries
+from fe_swr.fe.stepping.fast_cells import FastCells, MeanTransport, OverLinks, Pace
 from fe_swr.fe.stepping.halo import Halo, Neighbours
 from fe_swr.fe.stepping.volume import Motion
 from fe_swr.problem.full import Full
-from fe_swr.schwarz.messages import Coroutine, Times, largest, parts_of
+from fe_swr.schwarz.messages import Coroutine, Times, parts_of
 
 COURANT = 0.9  # of a substep, over the limit 1/(2 degree + 1) of Runge-Kutta DG
 
@@ -62,6 +62,7 @@ class Transport:
                 tendency(*(part for part in own if part.term.on == "shared link")),
             )
 
+        self._of_means = cache(partial(MeanTransport, terms, prisms))
         self._terms = {name: of_tracer(name) for name in full.tracers}
         self.reads = {field for own in self._terms.values() for each in own for field in each.reads}
 
@@ -86,41 +87,56 @@ class Transport:
         dt: float,
     ) -> Coroutine[Carried]:
         """Each tracer's content after a step of Euler's method, as horizontal moments."""
+        s, to_levels = self._s, self._prisms.vertical_inverse
+        links = yield from self._over_links("tracers", stage, times, current, tracers)
+        contents = {}
+        for (name, tracer), carried, diffused in zip(tracers.items(), *links, strict=True):
+            values = {**current.motion.values, s.T: tracer, **current.brought[name]}
+            lost = self._terms[name].inside(values) @ to_levels
+            lost += self._halo.scattered(carried + diffused)
+            contents[name] = water.times(tracer) - dt * lost
+        return Carried(contents, dt * links.carried.mean(axis=2).T)
+
+    def _over_links(
+        self, kind: str, stage: str, times: Times, current: Current, tracers: Tracers
+    ) -> Coroutine[OverLinks]:
+        """With the neighbours' values, and less their shares of the diffusion."""
+        traces = np.array([values[self._halo.nodes] for values in tracers.values()])
+        beyond = yield from current.neighbours.beyond(kind, stage, times, traces)
+        carried, shares = self._own_side(tracers, beyond, current.motion)
+        if self._full.horizontal_diffusivity:
+            asking = current.neighbours.beyond(f"shares of {kind}", stage, times, shares, True)
+            shares = shares - (yield from asking)
+        return OverLinks(carried, shares)
+
+    def _own_side(self, tracers: Tracers, beyond: Array, motion: Motion) -> OverLinks:
         s, halo, to_levels = self._s, self._halo, self._prisms.vertical_inverse
-        motion, brought, neighbours = current
-        traces = np.array([values[halo.nodes] for values in tracers.values()])
-        beyond = yield from neighbours.beyond("tracers", stage, times, traces)
-        outward, shares = motion.flux.made_up[:, None] * traces, np.zeros_like(traces)
-        inside = []
+        carried, shares = np.zeros((2, *beyond.shape))
         for index, (name, tracer) in enumerate(tracers.items()):
             terms, on_links = self._terms[name], halo.values(s.water.beyond.T, beyond[index])
-            values = {**motion.values, s.T: tracer, **brought[name], **on_links}
-            inside.append(terms.inside(values) @ to_levels)
-            outward[index] += halo.gathered(terms.on_links.on_each_side(values)) @ to_levels
+            values = {**motion.values, s.T: tracer, **on_links}
+            carried[index] = halo.gathered(terms.on_links.on_each_side(values)) @ to_levels
+            carried[index] += motion.flux.made_up[:, None] * tracer[halo.nodes]
             shares[index] = halo.gathered(terms.on_shared_links.on_each_side(values)) @ to_levels
-        if self._full.horizontal_diffusivity:
-            theirs = yield from neighbours.beyond("shares", stage, times, shares, moments=True)
-            shares = shares - theirs
-        contents = {}
-        for index, (name, tracer) in enumerate(tracers.items()):
-            lost = inside[index] + halo.scattered(outward[index] + shares[index])
-            contents[name] = water.times(tracer) - dt * lost
-        return Carried(contents, dt * outward.mean(axis=2).T)
+        return OverLinks(carried, shares)
+
+    def _of_one(self, motion: Motion, beyond: float) -> OverLinks:
+        """What a tracer that is 1 loses over the links, if the neighbours' has this value."""
+        one = {next(iter(self._terms)): np.ones(self._prisms.shape)}
+        theirs = np.full((1, len(self._halo.nodes), self._prisms.shape[1]), beyond)
+        return self._own_side(one, theirs, motion)
 
     def volume_leaving(self, motion: Motion) -> Array:
         """The flux of volume through the links, which is that of a tracer that is 1 everywhere."""
-        one, terms = np.ones(self._prisms.shape), next(iter(self._terms.values()))
-        values = {**motion.values, self._s.T: one, self._s.water.beyond.T: one}
-        carried = self._halo.gathered(terms.on_links.on_each_side(values))
-        return np.asarray(carried.sum(axis=1) + motion.flux.made_up)
+        return np.asarray(self._of_one(motion, 1.0).carried[0].mean(axis=1))
 
-    def substeps(self, crossing: Array, motion: Motion, water: ThicknessMass, dt: float) -> float:
-        """How many a step needs here. `crossing` is the rate at which water crosses each cell."""
+    def substeps(self, crossing: Array, motion: Motion, water: ThicknessMass, dt: float) -> Array:
+        """How many each column needs. `crossing` is the rate at which water crosses its cells."""
         prisms, layout = self._prisms, self._prisms.layout
         through_levels = water.rate_through_levels(motion.omega)
         diffusing = self._full.horizontal_diffusivity * layout.narrowness**2
         rate = (2 * layout.zeta.degree + 1) * crossing + 3 * prisms.layers * through_levels
-        return float((rate + 2 * layout.patch.mesh.dimension * diffusing).max()) * dt / COURANT
+        return np.asarray((rate + 2 * layout.patch.mesh.dimension * diffusing) * dt / COURANT)
 
     def carried(
         self,
@@ -130,18 +146,23 @@ class Transport:
         zeta: Array,
         current: Current,
         dt: float,
-        needed: float,
+        pace: Pace,
     ) -> Coroutine[Carried]:
         """The tracers after a time dt, in substeps of the two-stage SSP Runge-Kutta method."""
-        (most,) = yield from largest("substeps", times, [needed])
-        count = max(1, math.ceil(most - 1e-6))
-        step, before = dt / count, self._prisms.under(zeta)
+        step, before, fast = dt / pace.substeps, self._prisms.under(zeta), None
+        if pace.explicit is not None:
+            leaving = np.sum(self._of_one(current.motion, 0.0), axis=0)[0]
+            values = current.motion.values
+            fast = FastCells(self._of_means(), self._halo, pace.explicit, values, leaving, step)
         left = np.zeros((len(self._halo.nodes), len(tracers)))
-        for index, part in enumerate(parts_of(times, count), 1):
+        for index, part in enumerate(parts_of(times, pace.substeps), 1):
             after = self._prisms.under(zeta + index * step * current.motion.rise)
-            first = yield from self.forward("first stage", part, tracers, before, current, step)
+            stage, rise = partial(self._stage, part, current, step, fast), current.motion.rise
+            first = yield from stage("first stage", tracers, before, after)
+            # Euler's second step ends a substep later still, and the mean of the two is in between.
+            later = self._prisms.under(zeta + (index + 1) * step * rise) if fast else after
             halfway = held_by(after, first.tracers, bounds)
-            second = yield from self.forward("second stage", part, halfway, after, current, step)
+            second = yield from stage("second stage", halfway, after, later)
             means = {
                 name: (before.times(tracers[name]) + own) / 2
                 for name, own in second.tracers.items()
@@ -149,6 +170,27 @@ class Transport:
             tracers, before = held_by(after, means, bounds), after
             left += (first.left + second.left) / 2
         return Carried(tracers, left)
+
+    def _stage(
+        self,
+        times: Times,
+        current: Current,
+        dt: float,
+        fast: FastCells | None,
+        stage: str,
+        tracers: Tracers,
+        water: ThicknessMass,
+        after: ThicknessMass,
+    ) -> Coroutine[Carried]:
+        """`forward`, with any fast cells implicit."""
+        if fast is None:
+            return (yield from self.forward(stage, times, tracers, water, current, dt))
+        flat = {name: fast.flattened(water, own) for name, own in tracers.items()}
+        contents, left = yield from self.forward(stage, times, flat, water, current, dt)
+        means = {name: water.means(own) for name, own in tracers.items()}
+        over_links = partial(self._over_links, "changes", stage, times, current)
+        contents, carried = yield from fast.corrected(times, means, contents, after, over_links)
+        return Carried(contents, left + dt * carried.mean(axis=2).T)
 
     def balanced(
         self, state: State, water: ThicknessMass, left: Array, times: Times

@@ -1,0 +1,169 @@
+"""Implicit upwinding of the tracers in the few cells that are too fast for a substep.
+
+Such a cell has a share α < 1 that its Courant number allows. What leaves it has α of its old
+values and 1 - α of its new mean. That keeps the bounds at any step, and each flux is still one
+number for both of its cells. The idea is Shchepetkin's (2015).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
+from fe_swr.errors import NotConvergedError
+from fe_swr.fe.assembly.linearised import Reassembled, on_cell_means
+from fe_swr.fe.assembly.tendency import Tendency, Values
+from fe_swr.fe.assembly.term_list import TermList
+from fe_swr.fe.physics.stability import MOST_SUBSTEPS
+from fe_swr.fe.solvers.factor import Factor
+from fe_swr.fe.stepping.halo import Halo, Seat
+from fe_swr.schwarz.messages import Coroutine, Times, largest
+
+FEW = 0.05  # the share of the sea's columns that may be implicit
+_TOLERANCE, _MOST_ROUNDS = 1e-13, 1000
+
+
+class OverLinks(NamedTuple):
+    """What some tracers lose over the links, as moments [tracer, link node, level]."""
+
+    carried: Array
+    diffused: Array
+
+
+class Pace(NamedTuple):
+    """How the tracers take one step."""
+
+    substeps: int
+    explicit: Array | None = None  # α of each column; None if no cell in the sea is implicit
+
+
+def pace_for(needed: Array, times: Times, seat: Seat | None) -> Coroutine[Pace]:
+    """From the substeps that each column needs. With no `seat` every cell stays explicit.
+
+    The implicit solves cost about as much again, so they must save more than half of the substeps.
+    """
+    (most,) = yield from largest("substeps", times, [needed.max()])
+    every = max(1, math.ceil(min(most, MOST_SUBSTEPS + 1) - 1e-6))
+    if seat is None or every <= 3 or not np.isfinite(most):
+        return Pace(every)
+    counts = np.zeros((seat.patches, MOST_SUBSTEPS + 2))
+    whole = np.ceil(needed.clip(1, MOST_SUBSTEPS + 1) - 1e-6).astype(int)
+    counts[seat.number] = np.bincount(whole, minlength=counts.shape[1])
+    served = (yield from largest("columns by substeps", times, counts)).sum(axis=0).cumsum()
+    enough = int(np.searchsorted(served, (1 - FEW) * served[-1]))
+    if every <= 2 * enough + 1 and every <= MOST_SUBSTEPS:
+        return Pace(every)
+    return Pace(enough, enough / np.maximum(needed, enough))
+
+
+class MeanTransport:
+    """The tracers' terms as they act on values that are constant in each cell."""
+
+    def __init__(self, terms: TermList, prisms: Prisms) -> None:
+        self._symbols, self.prisms = terms.symbols, prisms
+        parts = [part for part in terms.parts("explicit", "tracer") if part.term.tracer is None]
+        inside = [part for part in parts if not part.term.on]
+        self._inside: Reassembled = on_cell_means(terms.symbols, inside)
+        on_boundaries = [p for p in parts if p.term.on not in (None, "link", "shared link")]
+        self._on_boundaries = Tendency.by_level(terms.symbols, on_boundaries)
+
+    @cached_property
+    def spreading(self) -> Sparse:
+        """The matrix from a value for each cell to a flat tracer."""
+        columns, nodes, layers, ends = self.prisms.by_cell
+        in_column = sparse.kron(np.ones((nodes, 1)), np.eye(layers).repeat(ends, axis=0))
+        return sparse.kron(sparse.eye_array(columns), in_column, format="csr")
+
+    def matrix(self, values: Values, cells: Array) -> Sparse:
+        """From the values in some cells to the moments of what they lose, but over the links."""
+        s, shape = self._symbols.s, self.prisms.shape
+        own_alone = {**values, s.T: np.ones(shape), s.water.beyond.T: np.zeros(shape)}
+        leaving = sparse.diags_array(self._on_boundaries(own_alone).ravel())
+        return self._inside(values)[:, cells] + leaving @ self.spreading[:, cells]
+
+
+class FastCells:
+    """Those of one step. `over_links` is what a tracer of 1 loses to neighbours that have 0."""
+
+    def __init__(
+        self,
+        transport: MeanTransport,
+        halo: Halo,
+        explicit: Array,
+        values: Values,
+        over_links: Array,
+        dt: float,
+    ) -> None:
+        self._prisms, self._halo, self._explicit, self._dt = transport.prisms, halo, explicit, dt
+        layers = self._prisms.layers
+        self._cells = np.flatnonzero(explicit.repeat(layers) < 1)
+        self._spreading = transport.spreading[:, self._cells]
+        self._losing = transport.matrix(values, self._cells)
+        to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
+        self._among = dt * (layers * self._spreading.T @ self._losing + to_links)
+
+    def _summed(self, contents: Array) -> Array:
+        """For each fast cell, from contents as `ThicknessMass.times` gives them."""
+        return np.asarray(self._spreading.T @ contents.ravel() / 2)
+
+    def flattened(self, water: ThicknessMass, tracer: Array) -> Array:
+        """A tracer with the explicit share of its slopes."""
+        means = water.means(tracer)[:, None, :, None]
+        slopes = tracer.reshape(self._prisms.by_cell) - means
+        lost = (1 - self._explicit)[:, None, None, None] * slopes
+        return np.asarray(tracer - lost.reshape(tracer.shape))
+
+    def corrected(
+        self,
+        times: Times,
+        means: Tracers,
+        contents: Tracers,
+        water: ThicknessMass,
+        over_links: Callable[[Tracers], Coroutine[OverLinks]],
+    ) -> Coroutine[tuple[Tracers, Array]]:
+        """The `contents` of an explicit stage, once the fast cells have sent on the change from
+        their `means` at its start. Also give what that has carried over the links.
+
+        Each patch solves for its own cells, until what it has from its neighbours stops changing.
+        """
+        prisms, names, dt = self._prisms, list(means), self._dt
+        volumes = water.volumes.repeat(prisms.layers)[self._cells]
+        inertia = volumes / (1 - self._explicit.repeat(prisms.layers)[self._cells])
+        matrix = (sparse.diags_array(inertia) + self._among).tocsr()
+        solve = Factor(matrix, "nd", {}) if len(self._cells) else np.copy
+        old = {name: volumes * own.ravel()[self._cells] for name, own in means.items()}
+        changes = {name: np.zeros(len(volumes)) for name in names}
+        found = dict(contents)
+
+        def defect(name: str) -> Array:
+            return np.asarray(self._summed(found[name]) - old[name] - inertia * changes[name])
+
+        for _ in range(_MOST_ROUNDS):
+            changes = {name: changes[name] + solve(defect(name)) for name in names}
+            links = yield from over_links(
+                {
+                    name: (self._spreading @ own).reshape(prisms.shape)
+                    for name, own in changes.items()
+                }
+            )
+            for name, carried, diffused in zip(names, *links, strict=True):
+                inside = (self._losing @ changes[name]).reshape(prisms.shape)
+                lost = inside @ prisms.vertical_inverse + self._halo.scattered(carried + diffused)
+                found[name] = contents[name] - dt * lost
+            errors = [abs(defect(name) / matrix.diagonal()).max(initial=0) for name in names]
+            sizes = [abs(means[name]).max() + abs(changes[name]).max(initial=0) for name in names]
+            errors, sizes = yield from largest("defects", times, [errors, sizes])
+            if not (np.array(errors) > _TOLERANCE * np.array(sizes)).any():
+                flat = {n: self.flattened(water, water.solved(own)) for n, own in found.items()}
+                return {name: water.times(own) for name, own in flat.items()}, links.carried
+        raise NotConvergedError(
+            "the tracers in the smallest cells did not converge across an interface; take shorter "
+            "steps, or cut the sea elsewhere"
+        )
