@@ -20,6 +20,7 @@ from fe_swr.problem.boundaries import River, Sea
 from fe_swr.problem.problem import Problem, Source
 
 NITSCHE = 4.0  # times (degree + 1)² over the cell's width; enough on triangles and quadrilaterals
+GRAZING = 0.2  # the sine of the angle with a wall at which an inflow is braked by half
 
 
 class Datum(NamedTuple):
@@ -58,8 +59,13 @@ def no_flow(s: Variables) -> Form:
 
 
 def momentum_from_wall(s: Variables) -> Form:
-    """U·n is only nearly 0, and what comes in must bring no energy."""
-    return momentum.advected_in(s, 0 * s.U)
+    """U·n is only nearly 0. What comes in steeply, as at a sharp corner, must bring no energy.
+
+    A flow that grazes the wall keeps its velocity: braking that would stir up a straight channel.
+    """
+    W = s.water.W
+    grazing = GRAZING**2 * dot(W, W) + 1e-30
+    return momentum.advected_in(s, grazing / (grazing + dot(W, s.k.n) ** 2) * W)
 
 
 def air_pressure(s: Variables) -> Form:
