@@ -13,9 +13,9 @@ A facet's fluxes are outward, from its + side if it has two.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from ufl import FacetNormal, avg, dot, jump, max_value
+from ufl import FacetNormal, dot, jump, max_value
 
 from fe_swr.fe.equations.forms import Expr, Form, dS_h, dS_v
 from fe_swr.fe.equations.term import Term, explicit
@@ -81,19 +81,27 @@ def source(s: Variables) -> Form:
     return -s.given.source.zeta / s.H * s.T * s.phi * s.dx
 
 
+def _diffused_out(s: Variables, side: Callable[[Expr], Expr], narrowness_beyond: Expr) -> Expr:
+    """One side's share of the diffusive flux out of it. The other side's is taken from that.
+
+    The wider cell counts for more, so that a sliver does not make its neighbours stiff.
+    """
+    weight = narrowness_beyond / (side(s.water.narrowness) + narrowness_beyond)
+    penalty = 2 * PENALTY * s.water.narrowness * s.T
+    return s.water.diffusivity * weight * side(penalty - s.D / s.H * s.k.along(s.k.n, s.T))
+
+
 def diffusion(s: Variables) -> Form:
     """-∇·(Dκ∇T), by interior penalty."""
-    gradients = s.k.gradients(s.T, s.phi)
-    penalty = PENALTY * avg(s.water.narrowness) * jump(s.T)
-    flux = s.water.diffusivity * (penalty - jump(s.D / s.H * s.k.along(s.k.n, s.T)) / 2)
+    gradients, narrowness = s.k.gradients(s.T, s.phi), s.water.narrowness
+    flux = _diffused_out(s, lambda own: own("+"), narrowness("-"))
+    flux -= _diffused_out(s, lambda own: own("-"), narrowness("+"))
     return s.water.diffusivity * s.D / s.H * gradients * s.dx + flux * jump(s.phi) * dS_v
 
 
 def diffusion_on_link(s: Variables) -> Form:
     """This side's share of the flux to a neighbour."""
-    penalty = PENALTY * (s.water.narrowness + s.water.beyond.narrowness) / 2 * s.T
-    share = penalty - s.D / s.H * s.k.along(s.k.n, s.T) / 2
-    return s.water.diffusivity * share * s.phi * s.ds
+    return _diffused_out(s, lambda own: own, s.water.beyond.narrowness) * s.phi * s.ds
 
 
 def has_explicit_flux(problem: Problem) -> bool:

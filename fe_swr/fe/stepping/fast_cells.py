@@ -26,7 +26,7 @@ from fe_swr.fe.solvers.factor import Factor
 from fe_swr.fe.stepping.halo import Halo, Seat
 from fe_swr.schwarz.messages import Coroutine, Times, largest
 
-FEW = 0.05  # the share of the sea's columns that may be implicit
+FEW = 0.1  # the share of the sea's columns that may be implicit
 _TOLERANCE, _MOST_ROUNDS = 1e-13, 1000
 
 
@@ -57,7 +57,7 @@ def pace_for(needed: Array, times: Times, seat: Seat | None) -> Coroutine[Pace]:
     whole = np.ceil(needed.clip(1, MOST_SUBSTEPS + 1) - 1e-6).astype(int)
     counts[seat.number] = np.bincount(whole, minlength=counts.shape[1])
     served = (yield from largest("columns by substeps", times, counts)).sum(axis=0).cumsum()
-    enough = int(np.searchsorted(served, (1 - FEW) * served[-1]))
+    enough = min(int(np.searchsorted(served, (1 - FEW) * served[-1])), MOST_SUBSTEPS)
     if every <= 2 * enough + 1 and every <= MOST_SUBSTEPS:
         return Pace(every)
     return Pace(enough, enough / np.maximum(needed, enough))
