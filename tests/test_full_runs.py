@@ -89,7 +89,7 @@ def test_a_stored_run_with_tracers_opens_and_resumes(monkeypatch):
     monkeypatch.setattr(momentum, "added_viscosity", with_a_vertical_part)
     shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
     assert fe_swr.load_result("out", in_memory=True).fields.salinity.shape == (2, 4, 16)
-    assert apart(run(SHORT, out="out", resume=True), run(SHORT)) < 1e-9
+    assert apart(run(SHORT, out="out", resume=True), run(SHORT, {"time.friction": "exact"})) < 1e-9
 
 
 @pytest.mark.long
@@ -116,7 +116,7 @@ def test_an_unstable_run_names_a_step_with_which_it_resumes(capsys, split):
     gale = {"forcing.u": "1e-3 * (t < 8000)", "boundary.x": "periodic", "ocean.quadratic_drag": 0}
     gale |= {"time.end": 20000, "time.steps": 20, "time.windows": 10, "output.every": 2}
     gale |= {"initial.zeta": 0, "initial.temperature": "10 + z / 200", "ocean.coriolis": 0}
-    gale |= {"ocean.depth": "200 - 10 * cos(pi * x / 32e3)"}
+    gale |= {"ocean.depth": "200 - 10 * cos(pi * x / 32e3)", "time.advection": "explicit"}
     words = "run", "lock", "--out", "out", *settings(SURGE, gale, {"output.picture": False})
     words += ("--set=schwarz.interfaces=[]",) if split is UNDIVIDED else tuple(settings(split))
     status, _, said = cli(capsys, *words)

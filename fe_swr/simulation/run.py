@@ -68,6 +68,8 @@ def run(
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
     design = ranks.locally(lambda: Design(case, mesh, terms or (), models))
+    if resume and out is not None and ranks.on_first(lambda: _keeps_exact_friction(design, out)):
+        design = ranks.locally(lambda: design.changed({"time.friction": "exact"}))
     if isinstance(globe := design.problem.frame, Globe):
         _LOG.info("solving on a plane whose largest scale error is %.2g", globe.scale_error)
     as_functions = AsFunctions(design)
@@ -97,6 +99,16 @@ def run(
         error.result = result
         raise error
     return result
+
+
+def _keeps_exact_friction(design: Design, out: str | os.PathLike[str]) -> bool:
+    """A stored run that took no column step goes on without, unless the case now asks for one."""
+    file, keys = Path(out) / CHECKPOINT, design.case.time
+    is_by_default = keys.friction is None and keys.advection != "implicit"
+    if not (is_by_default and design.problem.friction == "column" and file.exists()):
+        return False
+    _, stored = checkpoint.read_header(file)
+    return stored.macro_step > 0 and stored.method.get("friction", "exact") == "exact"
 
 
 def _series(design: Design) -> list[Series[Any]]:
