@@ -17,12 +17,11 @@ from fe_swr.mesh.soundness import place
 from fe_swr.output.files import make_folder
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.setup import cfl, inputs, limits, memory
+from fe_swr.studies.step_limits import step_limits
 from fe_swr.studies.tables import table
 from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
 
 CRAWL = 0.8  # a factor above this gains less than one digit in ten sweeps
-
-_COURANT_LIMITS = {"advection": 0.3, "internal waves": 1.0}
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Report:
     notes: list[str]
     warnings: list[str]
     inputs: dict[str, dict[str, Any]] = field(default_factory=dict)  # what was read, by key
+    limiting_cells: list[dict[str, Any]] = field(default_factory=list)  # of explicit advection
 
     def __str__(self) -> str:
         numbers = "  ".join(f"{name} = {value:.4g}" for name, value in self.numbers.items())
@@ -87,15 +87,9 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
             f"plane: stereographic about {place(globe.centre)}, with a largest scale error of "
             f"{globe.scale_error:.2g}"
         )
-    factor, warnings = None, design.warnings + _resolution_warnings(design)
-    courant = _courant_numbers(design)
-    notes.append(
-        "Courant numbers: " + ", ".join(f"{name} {value:.3g}" for name, value in courant.items())
-    )
-    notes += _deformation_radii(design)
-    for name, value in courant.items() if design.problem.full else ():
-        if value > (limit := _COURANT_LIMITS.get(name, math.inf)):
-            warnings.append(f"the Courant number of {name} is above {limit:g}; raise time.steps")
+    factor, steps = None, step_limits(design)
+    notes += steps.notes + _deformation_radii(design)
+    warnings = design.warnings + _resolution_warnings(design) + steps.warnings
     if design.is_split:
         frequencies, factors = _factors(design)
         factor = float(max(values.max() for values in factors.values()))
@@ -108,16 +102,7 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
 
         make_folder(Path(out))
         notes += [f"plot: {file}" for file in draw_inputs(design, Path(out))]
-    return Report(numbers, _sizes(design), factor, notes, warnings, design.inputs)
-
-
-def _courant_numbers(design: Design) -> dict[str, float]:
-    problem = design.problem
-    found = [
-        cfl.courant_numbers(problem, patch.mesh, own.degree, own.nz, problem.end / own.steps)
-        for patch, own in zip(design.patches, design.resolutions, strict=True)
-    ]
-    return {name: max(each[name] for each in found) for name in found[0]}
+    return Report(numbers, _sizes(design), factor, notes, warnings, design.inputs, steps.cells)
 
 
 def _deformation_radii(design: Design) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fe_swr.problem.problem import FlowSources, Problem
 
 MOST_SMOOTHING = 0.25  # which keeps fast waves from growing up to a Froude number of 0.5
 _FOR_DENSITY = 0.02  # The excess weight of the surface's own rise is explicit too
+_TYPICAL_SPEED = 1.0  # m/s, for a sea that starts from rest
 _RESONANCE = 5.0  # by which a tide may grow inside
 
 
@@ -86,3 +88,30 @@ def courant_numbers(
             base, degree, internal_speeds(problem, base, layers)
         )
     return {name: dt * float(rate.max()) for name, rate in rates.items()}
+
+
+class Limit(NamedTuple):
+    """The longest step at which advection may be explicit in one cell."""
+
+    step: float
+    speed: float
+    middle: Array
+    spacing: float
+
+
+def explicit_limits(problem: Problem, base: BaseMesh, degree: int, count: int) -> list[Limit]:
+    """Those of so many cells that have the shortest.
+
+    They are for the speeds at the start; or, if those are slower, for one that real tides reach.
+    """
+    x, y, depth = _middles(base)
+    speed = np.maximum(_speeds(problem.initial, x, y, depth), _TYPICAL_SPEED / problem.scales.speed)
+    viscosity = problem.coefficient_at("viscosity", base.middles)
+    steps = courant.explicit_limit(base, degree, speed, viscosity)
+    steps /= courant.advection_rate(base, degree, speed)
+    return [
+        Limit(
+            float(steps[cell]), float(speed[cell]), base.middles[cell], float(base.spacings[cell])
+        )
+        for cell in np.argsort(steps, kind="stable")[:count]
+    ]

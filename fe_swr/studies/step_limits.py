@@ -1,0 +1,76 @@
+"""What limits a case's time step, as `check` tells it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from fe_swr.discrete.courant import EXPLICIT
+from fe_swr.simulation.design import Design
+from fe_swr.simulation.setup import cfl
+from fe_swr.studies.tables import table
+
+_NAMED = 5  # cells
+_BEYOND_THE_LIMIT = {
+    "explicit": "a step must stay below the first",
+    "auto": "past the first, the run goes on implicitly",
+    "implicit": "advection is implicit, so none of them binds",
+}
+
+
+class StepLimits(NamedTuple):
+    """`cells` are those in which explicit advection needs the shortest steps."""
+
+    notes: list[str]
+    warnings: list[str]
+    cells: list[dict[str, Any]]
+
+
+def step_limits(design: Design) -> StepLimits:
+    """From the state at the start."""
+    problem, numbers = design.problem, _courant_numbers(design)
+    notes = ["Courant numbers: " + ", ".join(f"{name} {own:.3g}" for name, own in numbers.items())]
+    limits = {}
+    if problem.full and problem.advection != "implicit":
+        limits["internal waves"] = 1.0
+    if problem.full and problem.advection == "explicit":
+        limits["advection"] = EXPLICIT
+    warnings = [
+        f"the Courant number of {name} is above {limits[name]:g}; raise time.steps"
+        for name, value in numbers.items()
+        if value > limits.get(name, math.inf)
+    ]
+    cells = _limiting_cells(design) if design.case.advects else []
+    if cells:
+        outlook = _BEYOND_THE_LIMIT[problem.advection]
+        notes.append(f"cells that limit explicit advection ({outlook}):\n{table(cells)}")
+    return StepLimits(notes, warnings, cells)
+
+
+def _courant_numbers(design: Design) -> dict[str, float]:
+    problem = design.problem
+    found = [
+        cfl.courant_numbers(problem, patch.mesh, own.degree, own.nz, problem.end / own.steps)
+        for patch, own in zip(design.patches, design.resolutions, strict=True)
+    ]
+    return {name: max(each[name] for each in found) for name in found[0]}
+
+
+def _limiting_cells(design: Design) -> list[dict[str, Any]]:
+    unit, rows = design.problem.scales, list[dict[str, Any]]()
+    for index, (patch, own) in enumerate(zip(design.patches, design.resolutions, strict=True)):
+        dt = design.problem.end / own.steps
+        rows += [
+            {
+                "subdomain": index,
+                "place": design.place_of(limit.middle),
+                "width (m)": limit.spacing * unit.length,
+                "at speed (m/s)": limit.speed * unit.speed,
+                "longest step (s)": limit.step * unit.time,
+                "step over that": dt / limit.step,
+            }
+            for limit in cfl.explicit_limits(
+                design.problem_of(index), patch.mesh, own.degree, _NAMED
+            )
+        ]
+    return sorted(rows, key=lambda row: -row["step over that"])[:_NAMED]
