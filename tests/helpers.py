@@ -15,6 +15,7 @@ from fe_swr.output.result import groups_of
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.solution import Solution
+from fe_swr.studies.verification.meshes import write_mesh
 
 ROOT = Path(__file__).parents[1]
 MESHES = Path(__file__).with_name("meshes")
@@ -36,21 +37,6 @@ def case(*changes, name="step"):
 
 def solve(*changes, name="step"):
     return Solution(case(*changes, name=name))
-
-
-def write_mesh(file, points, cells, groups=None, curves=None):
-    """A Gmsh 2.2 file. `curves` maps a physical curve to its segments; vertices count from 0."""
-    nodes = [" ".join(map(str, [n, *point, 0][:4])) for n, point in enumerate(points, 1)]
-    listed = [(tag, pair) for tag, pairs in (curves or {}).items() for pair in pairs]
-    listed += zip(groups or [1] * len(cells), cells, strict=True)
-    elements = [
-        f"{n} {len(corners) - 1} 2 {tag} 1 " + " ".join(str(corner + 1) for corner in corners)
-        for n, (tag, corners) in enumerate(listed, 1)
-    ]
-    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(nodes), *nodes, "$EndNodes"]
-    lines += ["$Elements", len(elements), *elements, "$EndElements", ""]
-    Path(file).write_text("\n".join(map(str, lines)))
-    return str(file)
 
 
 def write_irregular_square(file, size, count, corners):

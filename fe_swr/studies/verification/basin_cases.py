@@ -12,11 +12,11 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.load import load_case
 from fe_swr.case.model import Case
-from fe_swr.data.polygons import grid_cells
 from fe_swr.simulation.run import run
 from fe_swr.studies.harmonics import harmonics
 from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.studies.verification.linear_cases import INVISCID, Changes
+from fe_swr.studies.verification.meshes import with_sliver, write_annulus
 from fe_swr.theory import basins
 from fe_swr.theory.exact import Exact
 
@@ -26,25 +26,10 @@ PERIOD = 2 * math.pi / FREQUENCY
 WELL_MIXED = 1e4  # a vertical viscosity at which a drag r damps the whole column at the rate r/H
 
 
-def write_annulus(file: Path, rings: int) -> None:
-    """A fort.14 of the quarter annulus with so many rings of triangles, open on its outer arc."""
-    r, angle = np.meshgrid(
-        np.linspace(*RADII, rings + 1), np.linspace(0, np.pi / 2, 4 * rings // 3 + 1)
-    )
-    nodes = np.column_stack(
-        [(r * np.cos(angle)).ravel(), (r * np.sin(angle)).ravel(), CURVATURE * r.ravel() ** 2]
-    )
-    cells = 1 + grid_cells(*r.shape)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    arc = (rings + 1) * np.arange(1, len(r) + 1)
-    lines = ["Quarter annulus", f"{len(cells)} {len(nodes)}"]
-    lines += ["{} {!r} {!r} {!r}".format(n, *node) for n, node in enumerate(nodes.tolist(), 1)]
-    lines += ["{} 3 {} {} {}".format(n, *cell) for n, cell in enumerate(cells.tolist(), 1)]
-    file.write_text("\n".join(map(str, [*lines, 1, len(arc), len(arc), *arc, 0, 0, ""])))
-
-
-def annulus_case(folder: Path, rings: int, changes: Changes) -> Case:
+def annulus_case(folder: Path, rings: int, changes: Changes, sliver: bool = False) -> Case:
     """Seven periods from rest, after which the start has died away, in two subdomains."""
-    write_annulus(folder / "annulus.14", rings)
+    radii = np.linspace(*RADII, rings + 1)
+    write_annulus(folder / "annulus.14", with_sliver(radii) if sliver else radii, CURVATURE)
     drag = f"{DAMPING * CURVATURE} * (x^2 + y^2)"
     viscosities = {"horizontal_viscosity": 0, "vertical_viscosity": WELL_MIXED}
     tables = {

@@ -19,6 +19,7 @@ from fe_swr.case.load import load_case
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Where
 from fe_swr.discrete.prisms import Prisms
+from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.problem.problem import FlowSources, Source
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.run import run
@@ -26,6 +27,7 @@ from fe_swr.studies.harmonics import harmonics
 from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.studies.verification import basin_cases
 from fe_swr.studies.verification.linear_cases import INVISCID, Changes
+from fe_swr.studies.verification.meshes import with_sliver
 from fe_swr.theory import basins
 
 FRONT_SPEED = math.sqrt(9.81 * 5 / 1000 * 20) / 2  # ½√(g'H), in m/s
@@ -50,6 +52,25 @@ class _Computed:
 
     def fault(self, place: str) -> str:
         return f"it is not finite{place}"
+
+
+def _squeeze(design: Design) -> None:
+    """Make slivers of one row of a box's cells, which no key can do."""
+    lines, source = np.unique(design.whole.points[:, 0]), design.bottoms[0].source
+    assert source is not None
+
+    def squeezed(base: BaseMesh) -> BaseMesh:
+        points = base.points.copy()
+        points[:, 0] = np.interp(points[:, 0], lines, with_sliver(lines))
+        unit = design.problem.scales
+        return replace(
+            base, points=points, depth=source(*planar(points * unit.length)) / unit.depth
+        )
+
+    design.whole = squeezed(design.whole)
+    design.patches = [
+        replace(own, mesh=squeezed(own.mesh), core=squeezed(own.core)) for own in design.patches
+    ]
 
 
 def _manufactured(cells: int, across: int, changes: Changes) -> Design:
@@ -93,16 +114,19 @@ def _manufactured(cells: int, across: int, changes: Changes) -> Design:
     return design
 
 
-def manufactured_errors(cells: int, across: int, changes: Changes) -> Array:
+def manufactured_errors(cells: int, across: int, changes: Changes, sliver: bool = False) -> Array:
     """The root mean square errors of u, v, ζ, temperature and salinity, with every term on."""
-    solution = Solution(design := _manufactured(cells, across, changes))
+    design = _manufactured(cells, across, changes)
+    if sliver:
+        _squeeze(design)
+    solution = Solution(design)
     assert design.problem.full is not None
     squares = np.zeros(2)
     for layout, state in zip(solution.layouts, solution.states, strict=True):
         prisms = Prisms(layout)
         for row, (name, own) in enumerate(design.problem.full.tracers.items()):
             error = state.tracers[name] - own.initial.at(*prisms.places)(design.problem.end)
-            squares[row] += (error**2).mean() / len(solution.states)
+            squares[row] += prisms.plain.total(error**2) / design.whole.sizes.sum()
     return np.append(solution.distance(exact_solution(design)), np.sqrt(squares))
 
 
@@ -235,17 +259,20 @@ def soliton_errors(cells: int) -> tuple[float, float]:
     return float(abs(fine.max() / SOLITON[0] - 1)), float(abs(way / SOLITON[1] - 1))
 
 
-@cache
-def annulus_errors(rings: int) -> tuple[float, float, float]:
-    """The nonlinear tide on the inner arc: its size's relative error against ADCIRC's; then that
-    and its lag's in degrees, against a radial solution that has converged."""
-    changes = {"ocean.bottom_drag": 0, "ocean.quadratic_drag": DRAG, "ocean.nonlinear": True}
-    changes |= {"time.end": 8 * basin_cases.PERIOD, "time.steps": 8 * 12 * rings}
+def annulus_tide(rings: int, changes: Changes, sliver: bool = False) -> tuple[float, float]:
+    """The size of the nonlinear tide on the inner arc, and its lag in degrees."""
+    sea = {"ocean.bottom_drag": 0, "ocean.quadratic_drag": DRAG, "ocean.nonlinear": True}
+    sea |= {"time.end": 8 * basin_cases.PERIOD, "time.steps": 8 * 12 * rings}
     with tempfile.TemporaryDirectory() as folder:
-        result = run(basin_cases.annulus_case(Path(folder), rings, changes))
+        result = run(basin_cases.annulus_case(Path(folder), rings, sea | changes, sliver))
         tide = harmonics(result, since=7 * basin_cases.PERIOD).squeeze()
-    size, lag = float(tide.station_amplitude), float(tide.station_phase)
-    radial = basins.nonlinear_annulus_tide(
+    return float(tide.station_amplitude), float(tide.station_phase)
+
+
+@cache
+def radial_tide() -> complex:
+    """The same from the radial equations."""
+    return basins.nonlinear_annulus_tide(
         basin_cases.RADII,
         basin_cases.CURVATURE,
         basin_cases.FREQUENCY,
@@ -253,6 +280,13 @@ def annulus_errors(rings: int) -> tuple[float, float, float]:
         DRAG,
         9.81,
     )
+
+
+@cache
+def annulus_errors(rings: int) -> tuple[float, float, float]:
+    """The tide's size's relative error against ADCIRC's; then that and its lag's in degrees,
+    against a radial solution that has converged."""
+    (size, lag), radial = annulus_tide(rings, {}), radial_tide()
     return (
         abs(size / ADCIRC - 1),
         abs(size / abs(radial) - 1),

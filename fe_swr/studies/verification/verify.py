@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from fe_swr.errors import InputError, NotConvergedError
 from fe_swr.output.files import claim, write_csv
 from fe_swr.studies.tables import table
-from fe_swr.studies.verification import basin_cases, full_cases, linear_cases
+from fe_swr.studies.verification import basin_cases, full_cases, linear_cases, step_cases
 
 _LOG = logging.getLogger("fe_swr")
 
@@ -145,6 +145,27 @@ def _flows(full: bool) -> Iterator[_Check]:
         yield _Check(f"nonlinear annulus, {name}", measure, False, bound)
 
 
+def _steps(full: bool) -> Iterator[_Check]:
+    order, error = step_cases.order_of, step_cases.exact_error
+    yield _Check("steady stream", lambda: error(step_cases.stream_case({})), False, 1e-6)
+    yield _Check(
+        "wave through a 2D-3D interface",
+        partial(order, lambda cells: error(step_cases.crossing_case(cells, {})), 100),
+        True,
+        1.8,
+    )
+    measure = partial(step_cases.crossing_reflection, 200)
+    yield _Check("wave through a 2D-3D interface, reflection", measure, False, 1e-3)
+    if not full:
+        return
+    for name in step_cases.CHANNELS:
+        yield _Check(f"implicit: {name}", partial(step_cases.channel_order, name, 64), True, 1.8)
+    yield _Check(
+        "implicit: nonlinear annulus", partial(order, step_cases.annulus_error, 6), True, 1.8
+    )
+    yield _Check("implicit: manufactured solution", step_cases.manufactured_order, True, 1.8)
+
+
 def _item(measure: Callable[[], Sequence[float]], index: int) -> Callable[[], float]:
     return lambda: measure()[index]
 
@@ -160,7 +181,7 @@ def verify(
 
     With `out`, also write `verify.csv`.
     """
-    offered = *_checks(full), *_seas(), *_flows(full or bool(only))
+    offered = *_checks(full), *_seas(), *_flows(full or bool(only)), *_steps(full or bool(only))
     checks = [check for check in offered if only.lower() in check.name.lower()]
     if not checks:
         raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
