@@ -64,7 +64,9 @@ class FullBaseline:
         rule, (V, chi) = {"degree": 2 * degree + 1}, fd.TestFunctions(space)
         *x, z = fd.SpatialCoordinate(mesh)
         water = Water(*[None] * len(Water._fields))._replace(
+            W=self._estimate.sub(0),
             nonlinear=fd.Constant(1.0),
+            explicit_flux=fd.Constant(1.0),
             smagorinsky=fd.Constant(case.ocean.smagorinsky),
             spacing=fd.Constant(sides[0] / grid.nx / degree),
             U_flux=fd.Function(velocities),
