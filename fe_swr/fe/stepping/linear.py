@@ -158,7 +158,10 @@ class FiniteElements:
         for k in range(len(data)):
             load, solver, stretch = known[k] if known else (None, None, None)
             past = now + kappa * (older - now) if older is not None else now
-            self._apply_mass(past, right)
+            if forced or k or past.any():
+                self._apply_mass(past, right)
+            else:  # Each of GMRES's products starts from rest
+                right.fill(0.0)
             right[pushed.velocity] += push[k]
             right[split + pushed.zeta] += push_zeta[k]
             if forced:
