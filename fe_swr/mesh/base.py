@@ -70,6 +70,14 @@ class BaseMesh:
         return np.asarray(self.sizes / sides.max(axis=1))
 
     @cached_property
+    def between_middles(self) -> Array:
+        """How far each cell's middle is from that of a neighbour like it, across its mean side."""
+        if self.dimension == 1:
+            return self.sizes
+        sides = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=-1)
+        return np.asarray(4 * self.sizes / sides.sum(axis=1))
+
+    @cached_property
     def spacings(self) -> Array:
         """The length of the interval whose shortest wave is as short as each cell's."""
         if self.dimension == 1:

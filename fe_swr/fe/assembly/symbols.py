@@ -284,5 +284,5 @@ class Symbols:
             diffusivity=fd.Constant(ocean.horizontal_diffusivity),
             sunlight=fd.Constant(full.sunlight),
             spacing=spaces.cellwise(unit.length * base.spacings / layout.velocity.degree),
-            narrowness=spaces.cellwise(layout.narrowness / unit.length),
+            narrowness=self._new(spaces.surface, 1 / unit.length),
         )

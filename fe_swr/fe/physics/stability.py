@@ -19,7 +19,8 @@ from fe_swr.problem.problem import Problem
 HOPELESS = 2.0  # a Courant number of momentum that is unstable whatever damps the flow
 SAFE = 0.15  # that of the step which is advised
 MOST_SUBSTEPS = 200
-_RINGING = 0.02  # a second difference of U in time, over the speed that drives it, that is no flow
+_RINGING = 0.02  # a second difference of U in time, over the waves' speed, that is no flow
+_FLIP = 0.05  # the same for a change on the bed that undoes the last, over the speed there
 _RISING = 0.2  # the Courant number through the levels that stays explicit in an implicit step
 _REACH = 2.0  # smoothing over so many steps' way keeps every frequency below 1/4 of the step's
 
@@ -130,11 +131,16 @@ class StabilityCheck:
         modes, fastest = self._layout.column.modes, np.maximum(rates.waves, rates.drag)
         if self._is_implicit or self._dt * fastest.max() <= 1:
             return
-        swing = new.velocity - 2 * old.velocity + (old.previous or old).velocity
-        on_bed, speed = (self._by_cell(in_depth(modes[:1], own)) for own in (swing, new.velocity))
-        of_shear = self._by_cell(in_depth(modes[:, 1:], swing[:, 1:])) if len(modes) > 1 else 0
-        ringing = (self._dt * rates.waves > 1) & (of_shear > _RINGING * rates.wave_speeds)
-        ringing |= (self._dt * rates.drag > 1) & (on_bed > _RINGING * speed)
+        change = new.velocity - old.velocity
+        last = old.velocity - (old.previous or old).velocity
+        swing = in_depth(modes[:, 1:], (change - last)[:, 1:]) if len(modes) > 1 else 0 * change
+        ringing = self._by_cell(swing) > _RINGING * rates.wave_speeds
+        ringing &= self._dt * rates.waves > 1
+
+        change, last, on_bed = (in_depth(modes[:1], own) for own in (change, last, new.velocity))
+        reversal = np.sqrt(np.maximum(-(change * last).sum(axis=(1, 2)), 0))
+        flips = reversal[self._layout.velocity.table].max(axis=1) > _FLIP * self._by_cell(on_bed)
+        ringing |= flips & (self._dt * rates.drag > 1)
         if ringing.any():
             raise self._stop("went unstable", int((fastest * ringing).argmax()), time, rates)
 

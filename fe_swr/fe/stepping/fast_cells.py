@@ -57,8 +57,8 @@ def pace_for(needed: Array, times: Times, seat: Seat | None) -> Coroutine[Pace]:
     whole = np.ceil(needed.clip(1, MOST_SUBSTEPS + 1) - 1e-6).astype(int)
     counts[seat.number] = np.bincount(whole, minlength=counts.shape[1])
     served = (yield from largest("columns by substeps", times, counts)).sum(axis=0).cumsum()
-    enough = min(int(np.searchsorted(served, (1 - FEW) * served[-1])), MOST_SUBSTEPS)
-    if every <= 2 * enough + 1 and every <= MOST_SUBSTEPS:
+    enough = int(np.searchsorted(served, (1 - FEW) * served[-1]))
+    if every <= min(2 * enough + 1, MOST_SUBSTEPS):
         return Pace(every)
     return Pace(enough, enough / np.maximum(needed, enough))
 

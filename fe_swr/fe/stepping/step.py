@@ -85,7 +85,7 @@ class Step:
         self.buoyancy = Buoyancy(symbols.s, prisms, full)
         self._check = StabilityCheck(prisms, problem, self._dt, coupling.may_go_implicit)
         self._fine = FineScales(layout)
-        self._narrowness = halo.traces(self._by_node(layout.narrowness))  # on the links
+        self._narrowness = self._by_node(layout.narrowness)
 
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
         estimated = [*terms.parts("explicit", "step"), *terms.parts("linearised", "step")]
@@ -231,10 +231,11 @@ class Step:
         values = {**data.values, **values_of(self._symbols, middle, data.values[s.t])}
         if s.water.U_fine in self._momentum.reads:
             values[s.water.U_fine] = self._fine.of(values[s.U])
-        traces = np.array([halo.traces(middle.zeta[:, None]), self._narrowness])
+        traces = np.array([halo.traces(middle.zeta[:, None]), halo.traces(self._narrowness)])
         zeta, narrowness = yield from neighbours.beyond("surface", "middle", data.times, traces)
         values |= halo.values(s.water.beyond.zeta, zeta)
-        if s.water.beyond.narrowness in self.transport.reads:
+        if s.water.narrowness in self.transport.reads:
+            values[s.water.narrowness] = self._narrowness
             values |= halo.values(s.water.beyond.narrowness, narrowness)
         return values
 

@@ -151,6 +151,7 @@ class Transport:
         """The tracers after a time dt, in substeps of the two-stage SSP Runge-Kutta method."""
         step, before, fast = dt / pace.substeps, self._prisms.under(zeta), None
         if pace.explicit is not None:
+            current = yield from self._less_penalised(current, pace.explicit, times)
             leaving = np.sum(self._of_one(current.motion, 0.0), axis=0)[0]
             values = current.motion.values
             fast = FastCells(self._of_means(), self._halo, pace.explicit, values, leaving, step)
@@ -170,6 +171,23 @@ class Transport:
             tracers, before = held_by(after, means, bounds), after
             left += (first.left + second.left) / 2
         return Carried(tracers, left)
+
+    def _less_penalised(
+        self, current: Current, explicit: Array, times: Times
+    ) -> Coroutine[Current]:
+        """The current, with the penalty on jumps that gives the fast cells a two-point flux.
+
+        The usual one would diffuse several times too fast where the slopes have been taken out.
+        """
+        if not self._full.horizontal_diffusivity:
+            return current
+        water, halo, layout = self._s.water, self._halo, self._prisms.layout
+        by_cell = np.where(explicit < 1, 1 / layout.patch.mesh.between_middles, layout.narrowness)
+        own = by_cell.repeat(len(layout.zeta.reference))[:, None]
+        beyond = yield from current.neighbours.beyond("narrowness", "fast", times, halo.traces(own))
+        values = {**current.motion.values, water.narrowness: own}
+        values |= halo.values(water.beyond.narrowness, beyond)
+        return current._replace(motion=current.motion._replace(values=values))
 
     def _stage(
         self,
