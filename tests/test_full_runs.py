@@ -13,7 +13,7 @@ from helpers import case, cli, drift, gap, python, settings, write_irregular_squ
 from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED
 
 import fe_swr
-from fe_swr.fe.equations import momentum
+from fe_swr.fe.equations import momentum, transport
 
 THREE = {"schwarz.interfaces": [20e3, 32e3]}
 SHORT = {"time.end": 4000, "time.steps": 20}
@@ -183,8 +183,15 @@ def test_what_cannot_be_run_is_named(changes, words):
         run(changes)
 
 
-def test_a_stored_nest_of_the_full_equations_goes_on_as_its_release_did():
+def with_equal_weights(s, side, narrowness_beyond):
+    """A side's share of the diffusive flux as it was when the stored nest was made."""
+    penalty = (side(s.water.narrowness) + narrowness_beyond) / 2 * side(s.T)
+    return s.water.diffusivity * (penalty - side(s.D / s.H * s.k.along(s.k.n, s.T)) / 2)
+
+
+def test_a_stored_nest_of_the_full_equations_goes_on_as_its_release_did(monkeypatch):
     """`continued.nc` is what the released commit itself made of the rest of this run."""
+    monkeypatch.setattr(transport, "_diffused_out", with_equal_weights)
     stored = Path(__file__).with_name("stored") / "format-2-nested"
     shutil.copytree(stored, "out")
     tables = fe_swr.load_result("out", in_memory=True).summary["case"]
