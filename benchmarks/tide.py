@@ -164,7 +164,7 @@ def main() -> None:
     parser.add_argument("--mesh", type=lambda name: Path(name).resolve())
     parser.add_argument("--bay", nargs=2, type=float, default=[-2000.0, 2800.0])
     parser.add_argument("--step", type=float, default=PERIOD / 48)
-    parser.add_argument("--explicit-step", type=float, default=PERIOD / 9000)
+    parser.add_argument("--explicit-step", type=float, default=PERIOD / 4800)
     parser.add_argument("--set", action="append", default=[], metavar="KEY=JSON")
     options = parser.parse_args()
     for part in options.parts or PARTS:

@@ -106,7 +106,8 @@ def channel_order(name: str, cells: int) -> float:
 @cache
 def annulus_error(rings: int) -> float:
     """The relative error of the nonlinear tide on the inner arc, with a ring of slivers."""
-    size, lag = full_cases.annulus_tide(rings, DEPTH_AVERAGED | IMPLICIT, sliver=True)
+    changes = DEPTH_AVERAGED | IMPLICIT | {"time.steps": 32 * rings}
+    size, lag = full_cases.annulus_tide(rings, changes, sliver=True)
     return abs(cmath.rect(size, -math.radians(lag)) / full_cases.radial_tide() - 1)
 
 
