@@ -96,6 +96,7 @@ class SharedFactor:
     def __init__(self, matrix: Sparse, team: Any, options: Mapping[str, str]) -> None:
         if options or has_options(PREFIX):
             raise InputError('solver.share = "mesh" uses MUMPS; give no options for another solver')
+        PETSc.garbage_cleanup(team)  # An earlier step's factors are only freed together
         self._team, size = team, matrix.shape[0]
         ends = np.linspace(0, size, team.size + 1).astype(int)
         self._mine, self._counts = slice(*ends[team.rank : team.rank + 2]), np.diff(ends)
