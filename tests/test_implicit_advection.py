@@ -89,6 +89,11 @@ def test_auto_goes_on_implicitly_and_says_so(split):
     assert apart(run(GALE, split, out="out", resume=True), result) < 1e-10
 
 
+def test_auto_leaves_a_front_explicit_that_is_stable_so():
+    coarse = {"mesh.nx": 32, "mesh.nz": 4, "time": {"end": 7200, "steps": 20}} | UNDIVIDED
+    assert fe_swr.run(case(coarse, name="lock")).summary["method"]["advection"] == "explicit"
+
+
 @pytest.mark.long
 def test_slivers_do_not_hold_the_tracers_back(monkeypatch):
     substeps, carried = [], Transport.carried

@@ -9,6 +9,7 @@ from fe_swr.mesh.base import BaseMesh
 
 _VERLET = 1.5  # the largest ωΔt of an internal wave that the step keeps from growing
 EXPLICIT = 0.3  # the Courant number of advection that is stable with no viscosity
+THROUGH_LEVELS = 1.5  # that of the flux through the levels, which is so fast only at a front
 
 
 def advection_rate(base: BaseMesh, degree: int, speed: Array) -> Array:

@@ -104,7 +104,7 @@ class StabilityCheck:
 
         if self._may_go_implicit:
             limits = courant.explicit_limit(self._base, degree, speed, self._viscosity)
-            excess = self._dt * np.maximum(along / limits, across / courant.EXPLICIT)
+            excess = self._dt * np.maximum(along / limits, across / courant.THROUGH_LEVELS)
             if excess[cell := int(excess.argmax())] > 1:
                 number = self._dt * max(along[cell], across[cell])
                 raise PastExplicitLimit(self._base.middles[cell], time, float(number))
