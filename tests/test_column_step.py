@@ -87,7 +87,7 @@ def test_a_drag_that_changes_in_time_is_followed():
     assert stream(sea).fields.u[1:, 0, 0].values == pytest.approx([1, 0.5], abs=1e-3)
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize("factor", [1, 3])
 def test_it_tends_to_exact_friction_at_second_order(factor):
     def error(steps):

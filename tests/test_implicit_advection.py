@@ -54,6 +54,7 @@ def test_the_manufactured_solution_is_of_second_order_with_a_sliver():
     assert step_cases.manufactured_order() > 1.8
 
 
+@pytest.mark.long
 def test_long_steps_tend_to_the_explicit_run_at_second_order():
     sea = STREAM | UNDIVIDED | {"time.end": 32000, "time.windows": 1}
     truth = run(sea, {"time.steps": 400, "time.advection": "explicit"}).fields.v[-1]
