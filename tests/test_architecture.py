@@ -13,7 +13,7 @@ LAYERS = ["cli", "studies.verification", "studies", "simulation", "simulation.se
 LAYERS += ["output.pictures", "output"]
 LAYERS += ["fe.stepping", "fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.equations"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
-LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "case"]
+LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
 LAYERS += ["data.readers", "data.resolve", "data"]
 PACKAGES = [file.parent for file in ROOT.glob("fe_swr/*/**/__init__.py")]
 

@@ -40,6 +40,8 @@ _SECTIONS: dict[str, Any] = {
     "river": model.River,
     "open_boundary": model.OpenBoundary,
 }
+# A change of one of these keys removes the others that gave the layers.
+_DISPLACED = {"levels": ("nz", "stretching"), "stretching": ("levels",)}
 
 
 def load_case(
@@ -116,6 +118,9 @@ class _Loader:
                 table.pop(last, None)
             else:
                 table[last] = value
+                for other in _DISPLACED.get(last, ()):
+                    if ".".join([*parents, other]) not in self.changed:
+                        table.pop(other, None)
         except (AttributeError, IndexError, TypeError, ValueError):
             raise InputError(
                 f"{name}: no such place; write section.key, or subdomain.0.key"
@@ -166,6 +171,8 @@ class _Loader:
             if key not in table and item.default is MISSING and item.default_factory is MISSING:
                 raise InputError(f"{name}.{key} is missing; add it")
         own = {key: self._value(name, key, keys[key].metadata["read"], table[key]) for key in table}
+        if "levels" in own:
+            own.setdefault("nz", len(own["levels"]) - 1)
         return _SECTIONS[name](**own, **tracers)
 
     def _value(self, section: str, key: str, read: Reader, given: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 from fe_swr.case import tides, values
 from fe_swr.case.formula import Formula
 from fe_swr.case.markers import Marker
-from fe_swr.case.values import Outline
+from fe_swr.case.values import Outline, Stretching
 from fe_swr.data.request import FileField
 
 MOST_REFINEMENT = 16
@@ -95,11 +95,13 @@ class Mesh:
     file: Path | None = key(values.path, None)
     refine: int = key(values.count(0, 12), 0)
     cells: str = key(values.choice("quadrilateral", "triangle"), "quadrilateral")
-    nz: int = key(values.count(1, 2000), 10)
+    nz: int = key(values.count(1, values.MOST_LAYERS), 10)
     degree: int | None = key(values.count(1, MOST_DEGREE), None)
     zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
     crs: str | None = key(values.text, None)
     depth_averaged: bool = key(values.flag, False)
+    levels: tuple[float, ...] | None = key(values.levels, None)
+    stretching: Stretching | None = key(values.stretching, None)
 
     @property
     def is_slice(self) -> bool:
@@ -271,7 +273,7 @@ class SubdomainKeys:
     """What one subdomain does differently from the rest of the case."""
 
     nx: int | None = key(values.count(), None)
-    nz: int | None = key(values.count(1, 2000), None)
+    nz: int | None = key(values.count(1, values.MOST_LAYERS), None)
     steps: int | None = key(values.count(), None)
     degree: int | None = key(values.count(1, MOST_DEGREE), None)
     zeta_degree: int | None = key(values.count(0, MOST_DEGREE), None)
@@ -286,6 +288,8 @@ class SubdomainKeys:
     vertical_viscosity: float | Field | None = key(_IN_WATER, None)
     bottom_drag: float | Field | None = key(_ON_BED, None)
     depth_averaged: bool | None = key(values.flag, None)
+    levels: tuple[float, ...] | None = key(values.levels, None)
+    stretching: Stretching | None = key(values.stretching, None)
 
     @property
     def outline(self) -> Outline:

@@ -6,7 +6,7 @@ import math
 from dataclasses import fields
 
 from fe_swr.case import tides
-from fe_swr.case.model import BUILT_IN_TRACERS, Case, SubdomainKeys
+from fe_swr.case.model import BUILT_IN_TRACERS, Case, Mesh, SubdomainKeys
 from fe_swr.errors import InputError, blaming, nearest
 
 # What a tracer cannot be called: the results' own names, a checkpoint's, and the keys beside it.
@@ -21,6 +21,7 @@ def check_rules(case: Case) -> None:
     """Raise `InputError` for the first rule that the case breaks."""
     _physics(case)
     _mesh(case)
+    _layers(case)
     _schwarz(case)
     _subdomains(case)
     _tides_and_stations(case)
@@ -179,6 +180,18 @@ def _mesh(case: Case) -> None:
     _refuse(mesh.refine, "mesh.refine needs mesh.file; raise mesh.nx instead")
     if any((mesh.x, mesh.nx, mesh.y, mesh.ny)):
         _box(case, markers_allowed=True)
+
+
+def _layers(case: Case) -> None:
+    tables: dict[str, Mesh | SubdomainKeys] = {"mesh": case.mesh}
+    tables |= {f"subdomain.{index}": own for index, own in enumerate(case.subdomain)}
+    for name, own in tables.items():
+        if own.levels:
+            _refuse(own.stretching, f"{name}.levels cannot go with {name}.stretching; remove one")
+            _refuse(
+                own.nz != (count := len(own.levels) - 1),
+                f"{name}.levels gives {count} layers, but {name}.nz is {own.nz}; remove one",
+            )
 
 
 def check_own_mesh(case: Case) -> None:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from fe_swr.errors import InputError, blaming, nearest
 
 Reader = Callable[[Any], Any]
 MAX_COUNT = 10**9
+MOST_LAYERS = 2000
+_THINNEST = 1e-6  # of the depth. Round-off would spoil the vertical modes of thinner layers
 _FLAGS = ("true", "false")
 MAGNITUDES = (1e-100, 1e100)  # squares and inverses of these still fit a double
 
@@ -26,6 +29,14 @@ class Outline:
 
     box: tuple[float, ...] | None = None
     polygon: tuple[tuple[float, ...], ...] | None = None
+
+
+@dataclass(frozen=True)
+class Stretching:
+    """How strongly the layers are drawn towards each end of a column. 0 leaves them equal."""
+
+    surface: float = 0.0
+    bottom: float = 0.0
 
 
 def _shown(value: Any) -> str:
@@ -138,6 +149,37 @@ def interval(value: Any) -> tuple[float, ...]:
     if low >= high:
         raise InputError(f"must run from the smaller end to the larger, not [{low:g}, {high:g}]")
     return low, high
+
+
+def levels(value: Any) -> tuple[float, ...]:
+    """The σ of the layers' edges, from the bed upwards. They may be listed the other way."""
+    edges = numbers(value)
+    edges = edges[::-1] if edges[:1] > edges[-1:] else edges
+    if len(edges) < 2 or abs(edges[0] + 1) > 1e-9 or abs(edges[-1]) > 1e-9:
+        raise InputError("must run from -1 on the bed to 0 on the surface, as shares of the depth")
+    if len(edges) > MOST_LAYERS + 1:
+        raise InputError(f"must give at most {MOST_LAYERS} layers, not {len(edges) - 1}")
+    for lower, upper in pairwise(edges):
+        if upper - lower < _THINNEST:
+            raise InputError(
+                f"must rise by at least {_THINNEST:g}, not from {lower:g} to {upper:g}"
+            )
+    return (-1.0, *edges[1:-1], 0.0)
+
+
+def stretching(value: Any) -> Stretching:
+    """`{surface = ..., bottom = ...}`, or one of the two."""
+    if not isinstance(value, dict):
+        raise InputError(
+            f"must be a table such as {{surface = 5.0, bottom = 1.0}}, not {_shown(value)}"
+        )
+    readers, found = {"surface": number(0, 10), "bottom": number(0, 10)}, {}
+    for written, item in value.items():
+        if (name := str(written).lower()) not in readers:
+            raise InputError(f"it has no key '{name}'; {nearest(name, readers)}")
+        with blaming(name):
+            found[name] = readers[name](item)
+    return Stretching(**found)
 
 
 def box(value: Any) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ from scipy import linalg
 
 from fe_swr.arrays import Array
 from fe_swr.mesh import shapes
+from fe_swr.mesh.layering import Layering
 
 _SLABS = 10  # of a depth mean's quadrature, each with two Gauss points
 
@@ -20,7 +21,7 @@ class Column:
     Mode 0 is the constant 1, so its coefficient is the depth mean. Each is positive at the bottom.
     """
 
-    layers: int
+    layering: Layering
     degree: int
     lumped: bool  # a level stands for its control volume, as in finite volumes
     modes: Array  # [level, mode]
@@ -28,18 +29,24 @@ class Column:
     eigenvalues: Array
 
     @classmethod
-    def of(cls, mass: Array, stiffness: Array, degree: int, lumped: bool = False) -> Column:
+    def of(cls, layering: Layering, mass: Array, stiffness: Array, lumped: bool = False) -> Column:
         """Diagonalise a scheme's vertical matrices, whose levels run upwards."""
         eigenvalues, modes = linalg.eigh(stiffness, mass)
         eigenvalues[0], modes[:, 0] = 0.0, 1.0
         modes[:, 1:] -= mass.sum(axis=0) @ modes[:, 1:]
         modes *= np.sign(modes[0])
-        return cls((len(mass) - 1) // degree, degree, lumped, modes, mass @ modes, eigenvalues)
+        degree = (len(mass) - 1) // layering.count
+        return cls(layering, degree, lumped, modes, mass @ modes, eigenvalues)
 
     @classmethod
     def depth_averaged(cls) -> Column:
         """One layer, with the constant as its only mode."""
-        return cls(1, 0, False, np.ones((1, 1)), np.ones((1, 1)), np.zeros(1))
+        return cls(Layering(1), 0, False, np.ones((1, 1)), np.ones((1, 1)), np.zeros(1))
+
+    @property
+    def layers(self) -> int:
+        """Their count."""
+        return self.layering.count
 
     @property
     def is_depth_averaged(self) -> bool:
@@ -54,7 +61,7 @@ class Column:
     @property
     def levels(self) -> Array:
         """The z of each node."""
-        return np.array([-0.5]) if self.is_depth_averaged else np.linspace(-1.0, 0.0, self.size)
+        return np.array([-0.5]) if self.is_depth_averaged else self.layering.divided(self.degree)
 
     @property
     def saved(self) -> slice:
@@ -78,22 +85,26 @@ class Column:
 
     def at(self, z: Array) -> Array:
         """The modes at some depths, indexed [depth, mode]."""
-        layer = np.minimum(((z + 1) * self.layers).astype(int), self.layers - 1)
-        weights = shapes.basis(2, self.degree, ((z + 1) * self.layers - layer)[:, None])
+        layer, height = self.layering.locate(z)
+        weights = shapes.basis(2, self.degree, height[:, None])
         offsets = np.rint(shapes.nodes(2, self.degree)[:, 0] * self.degree).astype(int)
         levels = layer[:, None] * self.degree + offsets
         return np.asarray(np.einsum("zl,zlm->zm", weights, self.modes[levels]))
 
     def projection(self, other: Column) -> Array | None:
         """The L² projection of another column's modes on these; None if they are the same."""
-        if (self.layers, self.degree, self.lumped) == (other.layers, other.degree, other.lumped):
+        if (self.layering, self.degree, self.lumped) == (
+            other.layering,
+            other.degree,
+            other.lumped,
+        ):
             return None
-        halves = [np.linspace(-1, 0, 2 * column.layers + 1) for column in (self, other)]
+        halves = [column.layering.divided(2) for column in (self, other)]
         z, weights = depth_quadrature(np.union1d(*halves), 3)
         return np.asarray(self._functions(z).T @ (weights[:, None] * other._functions(z)))
 
     def _functions(self, z: Array) -> Array:
-        return self.modes[np.rint((z + 1) * self.layers).astype(int)] if self.lumped else self.at(z)
+        return self.modes[np.searchsorted(self.layering.middles, z)] if self.lumped else self.at(z)
 
 
 def in_depth(matrix: Array, values: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.layering import Layering
 
 _VERLET = 1.5  # the largest ωΔt of an internal wave that the step keeps from growing
 EXPLICIT = 0.3  # the Courant number of advection that is stable with no viscosity
@@ -26,15 +27,14 @@ def explicit_limit(base: BaseMesh, degree: int, speed: Array, viscosity: Array) 
     return np.asarray(np.cbrt(damping).clip(EXPLICIT, 1.0))
 
 
-def internal_speed(jumps: Array, depth: Array) -> Array:
-    """That of the fastest internal wave, from the jumps of b between equal layers, [column, jump].
+def internal_speed(jumps: Array, depth: Array, layering: Layering) -> Array:
+    """That of the fastest internal wave, from the jumps of b between layers, [column, jump].
 
     This is the first mode's, by a few steps of the power method.
     """
-    count = jumps.shape[1]
-    if not count:
+    if not jumps.size:
         return np.zeros(len(depth))
-    sigma = np.arange(1, count + 1) / (count + 1)
+    sigma = 1 + layering.edges[1:-1]
     green = np.minimum.outer(sigma, sigma) * (1 - np.maximum.outer(sigma, sigma))
     weights, shape = np.maximum(jumps, 0), np.broadcast_to(np.sin(np.pi * sigma), jumps.shape)
     for _ in range(4):

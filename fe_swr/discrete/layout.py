@@ -117,7 +117,7 @@ class Layout:
         """A rule that is exact for the square of the state."""
         core, count = self.patch.core, self.velocity.degree + 1 + spare
         reference, weights = shapes.gauss(core.shape, count)
-        z, z_weights = depth_quadrature(np.linspace(-1, 0, self.column.layers + 1), count)
+        z, z_weights = depth_quadrature(self.column.layering.edges, count)
         cells = np.repeat(self.patch.cells, len(weights))
         return Quadrature(
             core.positions(reference).reshape(len(cells), -1),

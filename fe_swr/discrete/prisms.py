@@ -18,37 +18,38 @@ from fe_swr.discrete.column import depth_quadrature
 from fe_swr.discrete.layout import Layout
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
+from fe_swr.mesh.layering import Layering
 
 Tracers = dict[str, Array]
 _INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp
 
 
-def _hats(layers: int, sigma: Array) -> Array:
+def _hats(layering: Layering, sigma: Array) -> Array:
     """The vertical basis at some points, as [point, level]."""
-    layer, share = np.divmod((sigma + 1) * layers, 1)
-    values = np.zeros((len(sigma), layers, 2))
-    values[np.arange(len(sigma)), layer.astype(int)] = shapes.basis(2, 1, share[:, None])
+    layer, height = layering.locate(sigma)
+    values = np.zeros((len(sigma), layering.count, 2))
+    values[np.arange(len(sigma)), layer] = shapes.basis(2, 1, height[:, None])
     return values.reshape(len(sigma), -1)
 
 
 @cache
-def _overlap(layers: int, others: int) -> Array:
+def _overlap(one: Layering, other: Layering) -> Array:
     """The integrals over σ of the products of two vertical bases."""
-    sigma, weights = depth_quadrature(
-        np.union1d(*(np.linspace(-1, 0, n + 1) for n in (layers, others))), 2
-    )
-    return _hats(layers, sigma).T @ (weights[:, None] * _hats(others, sigma))
+    sigma, weights = depth_quadrature(np.union1d(one.edges, other.edges), 2)
+    return _hats(one, sigma).T @ (weights[:, None] * _hats(other, sigma))
 
 
 class Prisms:
     """The geometry and the integrals of the tracers' space."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.layers = layout, layout.column.layers
+        self.layout, self.layering = layout, layout.column.layering
+        self.layers = self.layering.count
         base, nodes = layout.patch.mesh, layout.zeta
         self.shape = nodes.size, 2 * self.layers
         self.by_cell = len(base.cells), len(nodes.reference), self.layers, 2
-        self.vertical_mass = _overlap(self.layers, self.layers)
+        self.vertical_mass = _overlap(self.layering, self.layering)
+        self.shares = self.vertical_mass.sum(axis=0)  # of each level in a depth mean
         self.vertical_inverse = linalg.inv(self.vertical_mass)
         reference, weights = shapes.gauss(base.shape, 3 * nodes.degree // 2 + 2)
         self._basis = shapes.basis(base.shape, nodes.degree, reference)
@@ -67,8 +68,8 @@ class Prisms:
         """x and y as [node, 1], and the height at rest as [node, level], just inside each cell."""
         if self.layout.column.is_depth_averaged:
             return self._places_at(self.layout.column.levels.repeat(2))
-        ends = np.add.outer(np.arange(self.layers), [_INWARDS, 1 - _INWARDS]).ravel()
-        return self._places_at(ends / self.layers - 1)
+        heights = np.outer(self.layering.shares, [_INWARDS, 1 - _INWARDS])
+        return self._places_at((self.layering.edges[:-1, None] + heights).ravel())
 
     def sampled(
         self, at: Callable[..., Callable[[float], Array]], nodes: Array | slice = slice(None)
@@ -99,25 +100,25 @@ class Prisms:
     def of_modes(self) -> Array:
         """The integral of each vertical mode against the vertical basis, as [mode, level]."""
         column = self.layout.column
-        sigma, weights = depth_quadrature(np.linspace(-1, 0, self.layers + 1), column.degree + 1)
-        return column.at(sigma).T @ (weights[:, None] * _hats(self.layers, sigma))
+        sigma, weights = depth_quadrature(self.layering.edges, column.degree + 1)
+        return column.at(sigma).T @ (weights[:, None] * _hats(self.layering, sigma))
 
     @cached_property
     def from_bottom(self) -> Array:
         """The matrix from a tracer to its integral, at the bottom, middle and top of each layer."""
         whole = np.kron(np.tri(self.layers, k=-1), np.full((2, 2), 0.5))
         within = np.kron(np.eye(self.layers), [[0, 0], [3 / 8, 1 / 8]])
-        return np.vstack([whole + within, np.full(self.shape[1], 0.5)]).T / self.layers
+        return np.vstack([whole + within, np.full(self.shape[1], 0.5)]).T * 2 * self.shares[:, None]
 
     def evenly(self, moments: Array) -> Array:
         """The moments [..., level] of a field that is constant in σ, from its horizontal ones."""
-        return np.multiply.outer(moments, self.vertical_mass.sum(axis=0))
+        return np.multiply.outer(moments, self.shares)
 
-    def projected(self, values: Array) -> Array:
-        """Values [..., level] of any count of layers, on these layers."""
-        if values.shape[-1] == self.shape[1]:
+    def projected(self, values: Array, layering: Layering) -> Array:
+        """Values [..., level] of other layers, on these."""
+        if layering == self.layering:
             return values
-        return values @ _overlap(values.shape[-1] // 2, self.layers) @ self.vertical_inverse
+        return values @ _overlap(layering, self.layering) @ self.vertical_inverse
 
 
 class ThicknessMass:
@@ -128,6 +129,11 @@ class ThicknessMass:
         self._matrices = prisms.matrices(weight)
         self._weights = self._matrices.sum(axis=1)
         self.volumes = self._weights.sum(axis=1)  # of each column
+
+    @property
+    def thickness(self) -> Array:
+        """The mean of the weight in each column."""
+        return np.asarray(self.volumes / self._prisms.plain.volumes)
 
     @cached_property
     def _inverses(self) -> Array:
@@ -151,11 +157,13 @@ class ThicknessMass:
 
     def total(self, tracer: Array) -> float:
         """The integral."""
-        return float(self.volumes @ self.means(tracer).mean(axis=1))
+        return float(self.volumes @ self.means(tracer) @ self._prisms.layering.shares)
 
     def rate_through_levels(self, omega: Array) -> Array:
-        """How fast a flux through the levels carries water across each column's thickness."""
-        return np.asarray(abs(omega).reshape(len(self.least), -1).max(axis=1) / self.least)
+        """How fast a flux through the levels carries water across a layer, in each column."""
+        thinner = np.pad(self._prisms.layering.shares.repeat(2), 1, "edge")
+        rates = abs(omega) / np.minimum(thinner[:-1], thinner[1:])
+        return np.asarray(rates.reshape(len(self.least), -1).max(axis=1) / self.least)
 
     def limited(self, tracer: Array, low: Array | float, high: Array | float) -> Array:
         """The tracer drawn towards its means, as far as its bounds require (Zhang and Shu).
@@ -166,7 +174,7 @@ class ThicknessMass:
         if np.max(low) <= tracer.min() and tracer.max() <= np.min(high):
             return tracer
         values, means = tracer.reshape(self._prisms.by_cell), self.means(tracer)
-        column = means.mean(axis=1, keepdims=True)
+        column = means @ self._prisms.layering.shares[:, None]
         extremes = means.min(axis=1, keepdims=True), means.max(axis=1, keepdims=True)
         new_means = column + _share(column, *extremes, low, high) * (means - column)
         least = np.minimum(values[..., 0], values[..., 1]).min(axis=1)
@@ -186,7 +194,7 @@ class ThicknessMass:
         if (clipped == own).all() or not low < high:
             return tracer
         room = (high - clipped) * (clipped - low) / (high - low)
-        surplus, capacity = (volumes @ values.sum(axis=1) for values in (own - clipped, room))
+        surplus, capacity = (volumes @ each @ self._prisms.shares for each in (own - clipped, room))
         if abs(surplus) >= capacity:
             return tracer
         result = tracer.copy()

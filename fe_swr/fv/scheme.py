@@ -18,6 +18,7 @@ from scipy import sparse
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column
 from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.layering import Layering
 from fe_swr.problem.problem import Equations, Problem
 from fe_swr.theory.conditions import Condition
 
@@ -25,16 +26,16 @@ TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
 EAST = np.array([[1.0], [0.0]])
 
 
-def column(nz: int) -> Column:
+def column(nz: int, edges: tuple[float, ...] = ()) -> Column:
     """The vertical modes of the scheme."""
-    heights, shear = _vertical(nz)
-    return Column.of(np.diag(heights), shear, degree=1, lumped=True)
+    heights, shear = _vertical(layering := Layering(nz, edges))
+    return Column.of(layering, np.diag(heights), shear, lumped=True)
 
 
-def _vertical(nz: int) -> tuple[Array, Array]:
+def _vertical(layering: Layering) -> tuple[Array, Array]:
     """The control volumes' heights, and the net viscous flux out of each."""
-    difference = np.diff(np.eye(nz + 1), axis=0)
-    return abs(difference).sum(axis=0) / (2 * nz), nz * difference.T @ difference
+    difference, shares = np.diff(np.eye(layering.count + 1), axis=0), layering.shares
+    return shares @ abs(difference) / 2, difference.T / shares @ difference
 
 
 def _pick(places: Array, size: int) -> Sparse:
@@ -86,10 +87,12 @@ class Volumes:
     The unknowns are U as [node, level, component], and then ζ. `nodes` gives each cell's two nodes.
     """
 
-    def __init__(self, nodes: Array, dx: float, nz: int, equations: Equations, bed: Bed) -> None:
+    def __init__(
+        self, nodes: Array, dx: float, layering: Layering, equations: Equations, bed: Bed
+    ) -> None:
         self.nodes, self.dx, self.equations, self.bed = nodes, dx, equations, bed
         cells, count, u0 = len(nodes), int(nodes.max()) + 1, equations.current[0]
-        self.heights = _vertical(nz)[0]
+        self.heights, nz = _vertical(layering)[0], layering.count
         self.block = 2 * (nz + 1)
         self.split = count * self.block
         self.size = self.split + cells
@@ -114,7 +117,7 @@ class Volumes:
         stiffness = sparse.diags_array((bed.depth * bed.viscosity).mean(axis=1) / dx)
         flux = u0 * (west + east) / 2 - stiffness @ (east - west)
         between = sparse.kron(sparse.eye_array(count), np.diff(np.eye(nz + 1), axis=0))
-        friction = nz * over_halves(bed.vertical_viscosity / bed.depth[..., None])
+        friction = over_halves(bed.vertical_viscosity / bed.depth[..., None]) / layering.shares
         shear = between.T @ sparse.diags_array(friction.ravel()) @ between
         turning = np.kron(np.diag(self.heights), TURN)
         on_bottom = np.diag(1.0 * (np.arange(self.block) < 2))

@@ -38,13 +38,13 @@ class FiniteVolumes:
     ) -> None:
         self.problem, self.dt, base = problem, problem.end / resolution.steps, patch.mesh
         self._arguments = patch, resolution, condition, in_step
-        self.layout = Layout(patch, 1, 0, column := scheme.column(resolution.nz))
+        self.layout = Layout(patch, 1, 0, column := scheme.column(resolution.nz, resolution.edges))
         self._sampler = Sampler(self.layout)
         bed = scheme.bed_of(problem, base, (column.levels[1:] + column.levels[:-1]) / 2)
         self.volumes = volumes = scheme.Volumes(
             self.layout.velocity.table,
             float(base.sizes.mean()),
-            resolution.nz,
+            resolution.layering,
             problem.equations,
             bed,
         )

@@ -143,7 +143,7 @@ class Series(Generic[G]):
     ) -> None:
         """The vertical axis, and over bathymetry the depth. `surface` names ζ at those places."""
         place.createDimension("z", resolution.saved_levels)
-        levels = np.linspace(-1, 0, resolution.saved_levels)
+        levels = resolution.layering.edges
         if resolution.depth_averaged:
             levels = np.array([-0.5])
         if depths is None:

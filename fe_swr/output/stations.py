@@ -51,7 +51,7 @@ class StationLayout(Series[_Some]):
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
         owning = [resolutions[index] for index in owners]
         self.version = FORMAT if any(own.depth_averaged for own in owning) else LAYERED_FORMAT
-        if len({(own.steps, own.saved_levels) for own in owning}) == 1:
+        if len({own.saved_axes for own in owning}) == 1:
             members = {index: (own, own) for index, own in rows.items()}
             self.groups = [_Some("", resolutions[owners[0]], members, np.arange(len(places.names)))]
         else:

@@ -125,10 +125,12 @@ class Full:
         warming, salting = (values[name] - REFERENCE[name] for name in REFERENCE)
         return np.asarray(ocean.haline_contraction * salting - ocean.thermal_expansion * warming)
 
-    def stratification(self, means: Mapping[str, Array], thickness: Array) -> Array:
-        """The excess weight of each layer over the next at one pressure, from [column, layer]."""
-        layers = next(iter(means.values())).shape[1]
-        z = thickness[:, None] * (np.arange(1, layers) / layers - 1)
+    def stratification(self, means: Mapping[str, Array], heights: Array) -> Array:
+        """The excess weight of each layer over the next, from [column, layer].
+
+        Both are taken at the pressure of the edge between them. `heights` has all the edges.
+        """
+        z = heights[:, 1:-1]
         below = {name: own[:, :-1] for name, own in means.items()}
         above = {name: own[:, 1:] for name, own in means.items()}
         return self.excess_density(below, z) - self.excess_density(above, z)

@@ -43,7 +43,11 @@ class AsFunctions:
         if index not in self._spaces:
             patch, own = self._cut.patches[index], self._cut.resolutions[index]
             is_volumes = own.scheme == "fv"
-            layout = Layout(patch, 1, 0, column(own.nz)) if is_volumes else layout_of(patch, own)
+            layout = (
+                Layout(patch, 1, 0, column(own.nz, own.edges))
+                if is_volumes
+                else layout_of(patch, own)
+            )
             self._spaces[index] = Spaces(layout, self._cut.problem)
         return self._spaces[index]
 

@@ -98,10 +98,11 @@ def _coupling(design: Design, index: int | None) -> Coupling:
         return undivided
     colours, rounds = design.colouring
     neighbours = [design.resolutions[own.neighbour] for own in design.patches[index].interfaces]
+    layerings = [own.layering for own in neighbours]
     return undivided._replace(
         unlike_sides=design.has_unlike_sides,
         has_fast_cells=undivided.has_fast_cells and design.goes_in_lockstep,
-        seat=Seat(index, len(colours), colours[index], max(colours) + 1, rounds),
+        seat=Seat(index, len(colours), colours[index], max(colours) + 1, rounds, layerings),
         depth_averaged_beyond=[own.depth_averaged for own in neighbours],
     )
 

@@ -110,7 +110,8 @@ def _deformation_radii(design: Design) -> list[str]:
     problem, units = design.problem, " m" * bool(design.case.ocean)
     speeds = {"external": problem.equations.wave_speed}
     if problem.full and problem.full.is_buoyant:
-        speeds["internal"] = float(cfl.internal_speeds(problem, design.whole, design.base.nz).max())
+        internal = cfl.internal_speeds(problem, design.whole, design.base.layering)
+        speeds["internal"] = float(internal.max())
     if not (turning := abs(problem.equations.coriolis)):
         return ["deformation radius: infinite, with no rotation"]
     radii = (
@@ -162,7 +163,8 @@ def _resolution_warnings(design: Design) -> list[str]:
             found["peclet"] = (
                 f"the cell Peclet number is {peclet:.3g}; sharp fronts in U will ripple"
             )
-        is_thin = turning > 2 * equations.vertical_viscosity * (own.levels - 1) ** 2
+        spacing = own.layering.shares[[0, -1]].max() / own.degree
+        is_thin = turning * spacing**2 > 2 * equations.vertical_viscosity
         if sheared and is_thin and not own.depth_averaged:
             found["ekman"] = "the Ekman layer is thinner than the level spacing; raise mesh.nz"
     return list(found.values())

@@ -14,6 +14,7 @@ from fe_swr.arrays import Array
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError
+from fe_swr.mesh.layering import Layering
 from fe_swr.output.files import claim, write_csv
 from fe_swr.simulation.design import Design
 from fe_swr.studies.solution import Solution, exact_solution
@@ -58,6 +59,11 @@ def refined(case: Case, level: int, direction: str = "both") -> Case:
         for key in keys
         if (value := getattr(own, key, None))
     }
+    for section, own in tables.items():
+        if space and (levels := getattr(own, "levels", None)):
+            changes[f"{section}.levels"] = (
+                Layering.between(np.array(levels)).divided(2**level).tolist()
+            )
     if space and case.mesh.file:
         changes["mesh.refine"] = case.mesh.refine + level
     changes |= {

@@ -92,6 +92,6 @@ def _on_levels(group: Any, levels: dict[str, Array]) -> Any:
     for name, heights in levels.items():
         if group.sizes[name] == 1:
             group = group.reindex({name: heights}, method="nearest")
-        elif group.sizes[name] != len(heights):
+        elif not np.array_equal(group[name], heights):
             group = group.interp({name: heights}, kwargs={"fill_value": "extrapolate"})
     return group

@@ -50,7 +50,7 @@ def step_limits(design: Design) -> StepLimits:
 def _courant_numbers(design: Design) -> dict[str, float]:
     problem = design.problem
     found = [
-        cfl.courant_numbers(problem, patch.mesh, own.degree, own.nz, problem.end / own.steps)
+        cfl.courant_numbers(problem, patch.mesh, own.degree, own.layering, problem.end / own.steps)
         for patch, own in zip(design.patches, design.resolutions, strict=True)
     ]
     return {name: max(each[name] for each in found) for name in found[0]}

@@ -18,6 +18,7 @@ from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, padded, picking
 from fe_swr.fe.assembly.labels import kind_of
+from fe_swr.fe.assembly.meshes import upright
 from fe_swr.fe.assembly.spaces import Space
 from fe_swr.fe.assembly.symbols import (
     BOTTOM,
@@ -31,6 +32,7 @@ from fe_swr.fe.assembly.symbols import (
     zeros,
 )
 from fe_swr.fe.equations.variables import Fields
+from fe_swr.mesh.layering import Layering
 
 U, UBAR, ZETA = range(3)  # the parts of `Fields`
 
@@ -45,11 +47,11 @@ def _csr(form: ufl.Form, blocks: bool = False) -> Sparse:
 
 
 @cache
-def vertical(layers: int, degree: int) -> tuple[Column, Array]:
+def vertical(layers: int, degree: int, edges: tuple[float, ...] = ()) -> tuple[Column, Array]:
     """The vertical modes, and the matrix of (U, V) on the bottom in those modes."""
     if not degree:
         return Column.depth_averaged(), np.ones((1, 1))
-    mesh = fd.IntervalMesh(layers, 1.0, comm=fd.COMM_SELF)
+    mesh = upright(layering := Layering(layers, edges))
     space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     u, v = fd.TrialFunction(space), fd.TestFunction(space)
     order = np.argsort(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
@@ -57,7 +59,7 @@ def vertical(layers: int, degree: int) -> tuple[Column, Array]:
         _csr(form).toarray()[np.ix_(order, order)]
         for form in (u * v * fd.dx, u.dx(0) * v.dx(0) * fd.dx)
     )
-    column = Column.of(mass, shear, degree)
+    column = Column.of(layering, mass, shear)
     return column, np.outer(column.modes[0], column.modes[0])
 
 

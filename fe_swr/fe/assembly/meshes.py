@@ -11,6 +11,7 @@ from firedrake.petsc import PETSc
 
 from fe_swr.arrays import Array
 from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.layering import Layering
 
 
 def horizontal(
@@ -27,6 +28,18 @@ def horizontal(
             point = vertices[0] if base.dimension == 1 else plex.getJoin(vertices)[0]
             plex.setLabelValue("Face Sets", point, label)
     return fd.Mesh(plex, reorder=False, comm=fd.COMM_SELF)
+
+
+def upright(layering: Layering) -> Any:
+    """One column, as a mesh of σ."""
+    mesh = fd.IntervalMesh(layering.count, 1.0, comm=fd.COMM_SELF)
+    move_to_edges(mesh.coordinates.dat.data, layering)
+    return mesh
+
+
+def move_to_edges(heights: Array, layering: Layering) -> None:
+    """Change heights that are equally spaced from 0 to 1 into the σ of the layers' edges."""
+    heights[:] = layering.edges[np.rint(heights * layering.count).astype(int)]
 
 
 def matching(theirs: Array, ours: Array) -> Array:

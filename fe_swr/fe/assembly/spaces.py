@@ -13,8 +13,9 @@ from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.nodes import Nodes
 from fe_swr.fe.assembly.labels import Labels
-from fe_swr.fe.assembly.meshes import horizontal, matching
+from fe_swr.fe.assembly.meshes import horizontal, matching, move_to_edges
 from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.layering import Layering
 from fe_swr.problem.problem import Problem
 from fe_swr.problem.sources import InTime, Source
 
@@ -62,7 +63,7 @@ class Space:
         lowest = cell_map.values  # the nodes of the cells on the bottom
         ours = spaces.scales.length * nodes.mesh.positions(nodes.reference)
         node = np.take_along_axis(nodes.table, matching(positions[lowest, :-1], ours), axis=1)
-        sigma = positions[lowest[0], -1]  # Levels are equally spaced, and alike in every cell
+        sigma = positions[lowest[0], -1]  # A cell's levels are equally spaced
         level = np.rint(
             self._vertical_degree * (sigma - sigma.min()) / (np.ptp(sigma) or 1.0)
         ).astype(int)
@@ -97,12 +98,13 @@ class Spaces:
 
     def __init__(self, layout: Layout, problem: Problem, one_layer: bool = False) -> None:
         self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
-        self.layers = 1 if one_layer else layout.column.layers
+        self.layering = Layering(1) if one_layer else layout.column.layering
+        self.layers = self.layering.count
         self.labels = Labels(layout.patch)
         base = horizontal(layout.patch.mesh, self.scales.length, self.labels.facets)
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
         self.depth = fd.Constant(1.0)
-        self.mesh.coordinates.dat.data[:, -1] -= 1
+        move_to_edges(self.mesh.coordinates.dat.data[:, -1], self.layering)
         self.surface = Space(self, layout.zeta)
         self._lay_on_bottom(layout.patch.mesh)
         self.mean = Space(self, layout.velocity, shape=(2,))
@@ -149,6 +151,11 @@ class Spaces:
         if self.one_layer or self.layout.zeta.degree == 1:
             return self.integrals
         return Space(self, self.linear.nodes, 2)
+
+    @cached_property
+    def edges(self) -> Space:
+        """That of values at each cell's corners, on the edges of the layers."""
+        return self.linear if self.one_layer else Space(self, self.linear.nodes, 1)
 
     def coefficient(self, source: Source) -> tuple[Space, InTime]:
         """A source's space, and its values in the case's units. On one layer, their depth mean."""

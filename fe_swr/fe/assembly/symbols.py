@@ -242,7 +242,7 @@ class Symbols:
         if self.spaces.one_layer or not has_tracers:
             return Layer(fd.Constant(0.0), fd.Constant(-1.0))
         tracers, nodes = self.spaces.tracers, self.spaces.layout.zeta.size
-        edges = np.linspace(-1, 0, self.spaces.layers + 1)
+        edges = self.spaces.layering.edges
         top, bottom = (np.tile(own.repeat(2), nodes) for own in (edges[1:], edges[:-1]))
         return Layer(tracers.function(top), tracers.function(bottom))
 
@@ -253,7 +253,16 @@ class Symbols:
         if friction.treatment(problem, not column.is_depth_averaged) == "column":
             U = self._new(self.spaces.mean, problem.scales.speed)
         coefficient = drag and self._coefficient(drag.coefficient)
-        return Bed(drag.law if drag else None, coefficient, U, fd.Constant(1 / column.layers))
+        lowest = fd.Constant(column.layering.shares[0])
+        return Bed(drag.law if drag else None, coefficient, U, lowest)
+
+    def _layer_share(self) -> forms.Expr:
+        """On an edge it is the mean of the two layers' shares of the depth."""
+        spaces = self.spaces
+        if not spaces.layering.given:
+            return fd.Constant(1 / spaces.layout.column.layers)
+        on_edges = np.gradient(spaces.layering.edges)
+        return spaces.edges.function(np.tile(on_edges, spaces.linear.nodes.size))
 
     def _water(self, problem: Problem) -> Water:
         full, unit, spaces, layout = problem.full, problem.scales, self.spaces, self.spaces.layout
@@ -284,5 +293,6 @@ class Symbols:
             diffusivity=fd.Constant(ocean.horizontal_diffusivity),
             sunlight=fd.Constant(full.sunlight),
             spacing=spaces.cellwise(unit.length * base.spacings / layout.velocity.degree),
+            layer_share=self._layer_share(),
             narrowness=self._new(spaces.surface, 1 / unit.length),
         )

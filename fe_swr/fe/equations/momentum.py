@@ -70,7 +70,7 @@ def residual_smoothing(s: Variables) -> Form:
 def advection_in_column(s: Variables) -> Form:
     """The part of the flux through the levels that is too fast to be explicit, by upwinding."""
     omega = s.water.omega_implicit
-    viscosity = abs(omega) * s.H / s.D * s.water.bed.layer * s.H / (2 * s.degree)
+    viscosity = abs(omega) * s.H / s.D * s.water.layer_share * s.H / (2 * s.degree)
     return inner(_rising(s, omega), s.V) * s.dx + forms.shear(s.U, s.V, viscosity)
 
 

@@ -67,7 +67,7 @@ class Bed(NamedTuple):
     law: str | None  # the key that gives it
     coefficient: Expr  # C_d, Manning's n or the log law's z0
     U: Expr  # the velocity on the bed; for the log law, its mean over the lowest layer
-    layer: Expr  # the share of the water that a layer has
+    layer: Expr  # the share of the water that the lowest layer has
 
 
 class Water(NamedTuple):
@@ -89,6 +89,7 @@ class Water(NamedTuple):
     diffusivity: Expr
     sunlight: Expr  # the share that is red, and the depths to which that and the rest reach
     spacing: Expr  # of U's nodes
+    layer_share: Expr  # of the depth, as a continuous function
     narrowness: Expr  # (degree + 1)² over the cell's width
 
 

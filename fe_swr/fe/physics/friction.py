@@ -120,5 +120,5 @@ def _values(factors: columns.Factors, smoothed: Smoothed) -> Values:
 
 def _lowest_layer(column: Column) -> Array:
     """The mean of each mode over it."""
-    z, weights = depth_quadrature(np.array([-1, 1 / column.layers - 1]), column.degree + 1)
-    return np.asarray(column.layers * weights @ column.at(z))
+    z, weights = depth_quadrature(column.layering.edges[:2], column.degree + 1)
+    return np.asarray(weights @ column.at(z) / weights.sum())

@@ -92,13 +92,15 @@ class StabilityCheck:
         along = across = drag = wave_speeds = np.zeros_like(speed)
         if full.ocean.nonlinear:
             along = courant.advection_rate(self._base, degree, speed)
-            across = water.rate_through_levels(omega) * (self._layout.column.size - 1)
+            across = water.rate_through_levels(omega) * self._layout.column.degree
         if self._drag is not None:
             drag = self._drag * self._by_cell(velocity[:, :1]) / water.least
         if full.is_buoyant:
-            thickness = water.volumes / self._prisms.plain.volumes
+            thickness = water.thickness
             means = {name: water.means(state.tracers[name]) for name in full.active}
-            wave_speeds = courant.internal_speed(full.stratification(means, thickness), thickness)
+            layering = self._prisms.layering
+            jumps = full.stratification(means, np.outer(thickness, layering.edges))
+            wave_speeds = courant.internal_speed(jumps, thickness, layering)
         waves = courant.internal_rate(self._base, degree, wave_speeds)
         rates = Rates(along, across, drag, waves, wave_speeds)
 

@@ -129,7 +129,9 @@ class StepReader:
         """For each tracer, the most of the highest layer that rain adds and evaporation takes."""
         shares, key = np.zeros(2), self._s.given.freshwater.zeta
         for rain in (step.values[key] for step in data if key in step.values):
-            layer = (self._prisms.layout.zeta.depths + state.zeta) / self._prisms.layers
+            layer = (self._prisms.layout.zeta.depths + state.zeta) * self._prisms.layering.shares[
+                -1
+            ]
             added = _MARGIN * self._dt * rain / layer
             shares += np.maximum([added.max(), -added.min()], 0)
         is_left_behind = [own.record.in_fresh_water is not None for own in self._tracers.values()]

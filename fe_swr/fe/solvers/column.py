@@ -29,9 +29,10 @@ class _Banded:
 
     def __init__(self, column: Column, factors: Array) -> None:
         self._column, degree, layers = column, column.degree, column.layers
-        tensors = layer_tensors(degree) * np.reshape([layers, 1], (2, 1, 1, 1))
         in_layers = np.arange(layers)[:, None] * degree + np.arange(degree + 1)
-        local = np.tensordot(factors[:, in_layers], tensors, ([3, 2], [0, 1]))
+        scaled = factors[:, in_layers]
+        scaled[..., 0] /= column.layering.shares[:, None]
+        local = np.tensordot(scaled, layer_tensors(degree), ([3, 2], [0, 1]))
 
         # LAPACK keeps the entry (i, j) in place 2 degree + i - j of column j.
         bands = np.zeros((len(factors), column.size, 3 * degree + 1))

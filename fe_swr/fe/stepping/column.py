@@ -61,7 +61,10 @@ class ColumnStep:
         tracers = {name: self._prisms.as_held(own) for name, own in tracers.items()}
         amount = self._full.vertical_diffusivity * self._dt / 2
         thickness = self._prisms.layout.zeta.depths + zeta
-        return {name: mixing.diffused(own, thickness, amount) for name, own in tracers.items()}
+        return {
+            name: mixing.diffused(self._prisms, own, thickness, amount)
+            for name, own in tracers.items()
+        }
 
     def _stepped(
         self, tracers: Tracers, flow: State, data: StepData, water: ThicknessMass

@@ -107,7 +107,8 @@ class FastCells:
         self._spreading = transport.spreading[:, self._cells]
         self._losing = transport.matrix(values, self._cells)
         to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
-        self._among = dt * (layers * self._spreading.T @ self._losing + to_links)
+        over_shares = sparse.diags_array(1 / self._prisms.layering.shares[self._cells % layers])
+        self._among = dt * (over_shares @ self._spreading.T @ self._losing + to_links)
 
     def _summed(self, contents: Array) -> Array:
         """For each fast cell, from contents as `ThicknessMass.times` gives them."""

@@ -5,7 +5,7 @@ Values on the links are arrays [..., link node, level], with each link's nodes o
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from fe_swr.discrete.vertices import Vertices
 from fe_swr.fe.assembly.kronecker import picking
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.tendency import Values
+from fe_swr.mesh.layering import Layering
 from fe_swr.schwarz.messages import Coroutine, Message, Times
 
 
@@ -29,6 +30,7 @@ class Seat(NamedTuple):
     colour: int = 0
     colours: int = 1
     rounds: int = 0
+    beyond: Sequence[Layering] = ()  # the layers of the neighbour on each interface
 
 
 class Halo:
@@ -97,10 +99,13 @@ class Halo:
                 sent[index] = (maps.embedding.T if moments else maps.projection) @ sent[index]
         reply = yield Message(name, times, sent)
         theirs = np.empty_like(own)
-        for slot, maps, heard in zip(self._interfaces, self._mortars, reply, strict=True):
+        sides = zip(self._interfaces, self._mortars, self.seat.beyond, reply, strict=True)
+        for slot, maps, layering, heard in sides:
             if maps:
                 heard = (maps.projection.T if moments else maps.embedding) @ heard
-            theirs[..., slot, :] = self._prisms.projected(heard)
+            if heard.shape[-1] == 2 * layering.count:  # It is not a first sweep's echo
+                heard = self._prisms.projected(heard, layering)
+            theirs[..., slot, :] = heard
         return self.across_periods(own, theirs)
 
     @cached_property
@@ -112,6 +117,7 @@ class Halo:
         """Add the sums of all the other patches that have a vertex, where their grids are alike.
 
         Each patch's stay apart under its colour, so that they can be passed on round a cross point.
+        A field of more than one level needs like layers too.
         """
         interfaces, seat = self._prisms.layout.patch.interfaces, self.seat
         ends = [self.vertices.along(own.facets, own.flipped) for own in interfaces]
@@ -119,12 +125,16 @@ class Halo:
         ends = [np.searchsorted(shared, own) for own in ends]
         known = np.full((len(shared), seat.colours, sums.shape[1]), -np.inf)
         known[:, seat.colour] = sums[shared]
+        is_alike = [
+            not interface.is_finer and (sums.shape[1] == 2 or layering == self._prisms.layering)
+            for interface, layering in zip(interfaces, seat.beyond, strict=True)
+        ]
         for index in range(seat.rounds):
             reply = yield Message(
                 f"{kind} at vertices {index}", times, [known[own] for own in ends]
             )
-            for interface, own, heard in zip(interfaces, ends, reply, strict=True):
-                if heard.shape == known[own].shape and not interface.is_finer:
+            for may_share, own, heard in zip(is_alike, ends, reply, strict=True):
+                if may_share and heard.shape == known[own].shape:
                     known[own] = np.maximum(known[own], heard)
         result = sums.copy()
         result[shared] = np.where(known == -np.inf, 0, known).sum(axis=1)

@@ -38,7 +38,7 @@ from fe_swr.theory.conditions import Condition
 
 def layout_of(patch: Patch, resolution: Resolution) -> Layout:
     """Where the elements' numbers sit on a patch."""
-    column = vertical(resolution.nz, resolution.vertical_degree)[0]
+    column = vertical(resolution.nz, resolution.vertical_degree, resolution.edges)[0]
     return Layout(patch, resolution.degree, resolution.zeta_degree, column)
 
 

@@ -95,7 +95,7 @@ class Transport:
             lost = self._terms[name].inside(values) @ to_levels
             lost += self._halo.scattered(carried + diffused)
             contents[name] = water.times(tracer) - dt * lost
-        return Carried(contents, dt * links.carried.mean(axis=2).T)
+        return Carried(contents, dt * (links.carried @ self._prisms.shares).T)
 
     def _over_links(
         self, kind: str, stage: str, times: Times, current: Current, tracers: Tracers
@@ -128,14 +128,14 @@ class Transport:
 
     def volume_leaving(self, motion: Motion) -> Array:
         """The flux of volume through the links, which is that of a tracer that is 1 everywhere."""
-        return np.asarray(self._of_one(motion, 1.0).carried[0].mean(axis=1))
+        return np.asarray(self._of_one(motion, 1.0).carried[0] @ self._prisms.shares)
 
     def substeps(self, crossing: Array, motion: Motion, water: ThicknessMass, dt: float) -> Array:
         """How many each column needs. `crossing` is the rate at which water crosses its cells."""
-        prisms, layout = self._prisms, self._prisms.layout
+        layout = self._prisms.layout
         through_levels = water.rate_through_levels(motion.omega)
         diffusing = self._full.horizontal_diffusivity * layout.narrowness**2
-        rate = (2 * layout.zeta.degree + 1) * crossing + 3 * prisms.layers * through_levels
+        rate = (2 * layout.zeta.degree + 1) * crossing + 3 * through_levels
         return np.asarray((rate + 2 * layout.patch.mesh.dimension * diffusing) * dt / COURANT)
 
     def carried(
@@ -208,7 +208,7 @@ class Transport:
         means = {name: water.means(own) for name, own in tracers.items()}
         over_links = partial(self._over_links, "changes", stage, times, current)
         contents, carried = yield from fast.corrected(times, means, contents, after, over_links)
-        return Carried(contents, left + dt * carried.mean(axis=2).T)
+        return Carried(contents, left + dt * (carried @ self._prisms.shares).T)
 
     def balanced(
         self, state: State, water: ThicknessMass, left: Array, times: Times

@@ -81,7 +81,7 @@ class Volume:
         spreading = self._divergence @ by_row @ prisms.of_modes + flux.inside + flux.given
         spreading += self._halo.scattered(flux.across + prisms.evenly(flux.made_up))
         nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
-        rise = -nodal.mean(axis=1)
+        rise = -nodal @ prisms.shares
         omega = -(nodal + rise[:, None]) @ prisms.from_bottom
         values = {**values, water.U_flux: at_levels, water.omega: omega}
         return Motion(at_levels, rise, omega, flux, values)

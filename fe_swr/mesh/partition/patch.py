@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.layering import Layering
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,12 @@ class Resolution:
     degree: int
     zeta_degree: int
     depth_averaged: bool = False  # It then has one layer, in which U is constant
+    edges: tuple[float, ...] = ()  # the σ of the layers' edges, unless those are equally spaced
+
+    @property
+    def layering(self) -> Layering:
+        """Its layers."""
+        return Layering(self.nz, self.edges)
 
     @property
     def vertical_degree(self) -> int:
@@ -120,6 +127,11 @@ class Resolution:
     def saved_levels(self) -> int:
         """Those at which the results hold U."""
         return 1 if self.depth_averaged else self.nz + 1
+
+    @property
+    def saved_axes(self) -> tuple[int, int, Layering]:
+        """Subdomains can share a variable of the results only if these are equal."""
+        return self.steps, self.saved_levels, self.layering
 
     def nodes_on(self, base: BaseMesh) -> float:
         """About how many nodes U has on one level."""

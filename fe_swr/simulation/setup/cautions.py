@@ -82,10 +82,11 @@ def about_elements(
 def about_layers(case: Case) -> Iterator[str]:
     """A subdomain in a depth-averaged sea does not get layers by asking for them."""
     for index, own in enumerate(case.subdomain):
-        if own.nz and case.is_depth_averaged(own):
+        keys = [key for key in ("levels", "stretching", "nz") if getattr(own, key)]
+        if keys and case.is_depth_averaged(own):
             yield (
-                f"subdomain.{index}.nz is not used, as that subdomain is depth-averaged; for "
-                "layers, give it depth_averaged = false"
+                f"subdomain.{index}.{keys[0]} is not used, as that subdomain is depth-averaged; "
+                "for layers, give it depth_averaged = false"
             )
 
 

@@ -11,6 +11,7 @@ from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.discrete import courant
 from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.layering import Layering
 from fe_swr.problem.problem import FlowSources, Problem
 
 MOST_SMOOTHING = 0.25  # which keeps fast waves from growing up to a Froude number of 0.5
@@ -23,7 +24,7 @@ def _middles(
     base: BaseMesh, cells: Array | slice = slice(None)
 ) -> tuple[Array, Array | float, Array]:
     """x and y as [cell, 1], and the depth there."""
-    x, y = planar(base.wrapped(base.corners[cells].mean(axis=1, keepdims=True)))
+    x, y = planar(base.middles[cells, None])
     return x, y, base.depths[base.cells[cells]].mean(axis=1, keepdims=True)
 
 
@@ -61,18 +62,19 @@ def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
     return min(MOST_SMOOTHING, max(needed, _FOR_DENSITY * full.is_buoyant))
 
 
-def internal_speeds(problem: Problem, base: BaseMesh, layers: int) -> Array:
+def internal_speeds(problem: Problem, base: BaseMesh, layering: Layering) -> Array:
     """The speed of the first internal mode in each cell."""
     full, (x, y, depth) = problem.full, _middles(base)
     if full is None or not full.is_buoyant:
         return np.zeros(len(depth))
-    z = depth * ((np.arange(layers) + 0.5) / layers - 1)
+    z = depth * layering.middles
     means = {name: own.initial(x, y, z) + 0 * z for name, own in full.active.items()}
-    return courant.internal_speed(full.stratification(means, depth[:, 0]), depth[:, 0])
+    jumps = full.stratification(means, depth * layering.edges)
+    return courant.internal_speed(jumps, depth[:, 0], layering)
 
 
 def courant_numbers(
-    problem: Problem, base: BaseMesh, degree: int, layers: int, dt: float
+    problem: Problem, base: BaseMesh, degree: int, layering: Layering, dt: float
 ) -> dict[str, float]:
     """The largest at the start. Gravity waves are implicit, and the others limit the step."""
     x, y, depth = _middles(base)
@@ -85,7 +87,7 @@ def courant_numbers(
     }
     if problem.full and problem.full.is_buoyant:
         rates["internal waves"] = courant.internal_rate(
-            base, degree, internal_speeds(problem, base, layers)
+            base, degree, internal_speeds(problem, base, layering)
         )
     return {name: dt * float(rate.max()) for name, rate in rates.items()}
 

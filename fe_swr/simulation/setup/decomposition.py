@@ -13,10 +13,11 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.markers import Marker
-from fe_swr.case.model import Case, SubdomainKeys
+from fe_swr.case.model import Case, Mesh, SubdomainKeys
 from fe_swr.discrete.profile import Profile, typical_profile
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.layering import Layering
 from fe_swr.mesh.partition.colours import Colouring, colouring_of
 from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.mesh.soundness import place
@@ -52,6 +53,17 @@ def _with_mortars(
         replace(patch, interfaces=tuple(met(index, each) for each in patch.interfaces))
         for index, patch in enumerate(patches)
     ]
+
+
+def _layering(mesh: Mesh, own: SubdomainKeys) -> Layering:
+    """A subdomain that gives only its `nz` keeps the shape of the mesh's layers."""
+    count, table = own.nz or mesh.nz, own if own.levels or own.stretching else mesh
+    if table.levels:
+        listed = Layering.between(np.array(table.levels))
+        return listed if listed.count == count else listed.resampled(count)
+    if table.stretching:
+        return Layering.stretched(count, table.stretching.surface, table.stretching.bottom)
+    return Layering(count)
 
 
 def _sections(problem: Problem, meshes: Sequence[BaseMesh]) -> dict[Marker, float]:
@@ -155,8 +167,9 @@ class Decomposition:
             raise InputError(f"mesh.zeta_degree: {zeta} is above mesh.degree, {degree}; lower it")
         degrees = (1, 0) if scheme == "fv" else (degree, zeta)
         is_averaged = self.case.is_depth_averaged(own)
-        layers = 1 if is_averaged else own.nz or mesh.nz
-        return Resolution(scheme, layers, own.steps or self.case.time.steps, *degrees, is_averaged)
+        layering = Layering(1) if is_averaged else _layering(mesh, own)
+        steps = own.steps or self.case.time.steps
+        return Resolution(scheme, layering.count, steps, *degrees, is_averaged, layering.given)
 
     def _own_terms(self, terms: Sequence[Term]) -> OwnTerms | None:
         if not isinstance(terms, Sequence):
@@ -231,7 +244,7 @@ class Decomposition:
     @property
     def may_shear(self) -> bool:
         """False only for a 3D flow that is sure to stay the same at all depths."""
-        problem, columns = self.problem, {(own.nz, own.levels) for own in self.resolutions}
+        problem, columns = self.problem, {(own.layering, own.levels) for own in self.resolutions}
         return bool(
             self.whole.dimension == 1
             or len(columns) > 1
@@ -254,10 +267,10 @@ class Decomposition:
 
     @cached_property
     def one_grid(self) -> bool:
-        """Whether all subdomains have the whole mesh's cells and depths, and one nz and step."""
+        """Whether all subdomains have the whole mesh's cells and depths, and equal other axes."""
         if any(own.file or own.depth for own in self.case.subdomain):
             return False
-        return len({(own.saved_levels, own.steps) for own in self.resolutions}) == 1 and all(
+        return len({own.saved_axes for own in self.resolutions}) == 1 and all(
             len(patch.cells) == len(patch.whole_cells) for patch in self.patches
         )
 

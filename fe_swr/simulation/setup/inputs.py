@@ -69,7 +69,7 @@ def _samples(
     if source.space == "surface":
         reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
     points = base.wrapped(base.positions(reference)[cells]).reshape(-1, 1, 1, base.dimension)
-    z = levels = np.linspace(-1, 0, own.nz * own.degree + 1)[:, None]
+    z = levels = own.layering.divided(own.degree)[:, None]
     if base.depth is not None and "z" in source.given.variables:
         z = levels * base.depths_at(reference)[cells].reshape(-1, 1, 1)
     everywhere = source.at(*planar(points), z)
