@@ -35,9 +35,12 @@ if TYPE_CHECKING:
     from fe_swr.studies.refine import refine
     from fe_swr.studies.regrid import regrid
     from fe_swr.studies.verification.verify import verify
+    from fe_swr.turbulence.closure import Columns, Mixing
 
 _HOMES = {
     "Case": "case.model",
+    "Columns": "turbulence.closure",
+    "Mixing": "turbulence.closure",
     "Result": "output.result",
     "Setting": "simulation.setup.models",
     "State": "discrete.layout",
@@ -57,8 +60,10 @@ _HOMES = {
 }
 __all__ = [
     "Case",
+    "Columns",
     "FeSwrError",
     "InputError",
+    "Mixing",
     "NotConvergedError",
     "Result",
     "Setting",

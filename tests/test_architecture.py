@@ -11,7 +11,8 @@ from helpers import ROOT
 # Each may import those after it, and none before it. A module is in the longest name that it has.
 LAYERS = ["cli", "studies.verification", "studies", "simulation", "simulation.setup"]
 LAYERS += ["output.pictures", "output"]
-LAYERS += ["fe.stepping", "fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.equations"]
+LAYERS += ["fe.stepping", "fe.tracers"]
+LAYERS += ["fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.equations"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
 LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
 LAYERS += ["data.readers", "data.resolve", "data"]
@@ -51,10 +52,9 @@ def test_the_schemes_share_no_code():
 
 
 def test_the_stepper_states_no_equation_and_names_no_field():
-    assert not imported("fe.stepping") & {"firedrake", "ufl"}
-    text = "".join(
-        file.read_text(encoding="utf-8") for file in ROOT.glob("fe_swr/fe/stepping/*.py")
-    )
+    assert not (imported("fe.stepping") | imported("fe.tracers")) & {"firedrake", "ufl"}
+    files = [*ROOT.glob("fe_swr/fe/stepping/*.py"), *ROOT.glob("fe_swr/fe/tracers/*.py")]
+    text = "".join(file.read_text(encoding="utf-8") for file in files)
     assert not re.findall(r"temperature|salinity|\briver|\bheat|sunlight|freshwater|clamped", text)
 
 

@@ -11,8 +11,8 @@ from test_full_equations import SURGE, UNDIVIDED
 from test_full_runs import THREE, apart, run
 
 import fe_swr
-from fe_swr.fe.stepping import fast_cells
-from fe_swr.fe.stepping.transport import Transport
+from fe_swr.fe.tracers import fast_cells
+from fe_swr.fe.tracers.transport import Transport
 from fe_swr.studies.verification import step_cases
 from fe_swr.studies.verification.meshes import write_channel
 from fe_swr.studies.verification.step_cases import IMPLICIT

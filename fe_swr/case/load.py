@@ -39,6 +39,7 @@ _SECTIONS: dict[str, Any] = {
     "tracer": model.Tracer,
     "river": model.River,
     "open_boundary": model.OpenBoundary,
+    "sponge": model.Sponge,
 }
 # A change of one of these keys removes the others that gave the layers.
 _DISPLACED = {"levels": ("nz", "stretching"), "stretching": ("levels",)}

@@ -77,6 +77,7 @@ class Ocean:
     water_type: str = key(values.choice("i", "ia", "ib", "ii", "iii"), "i")
     manning: float | Field = key(_ON_BED, 0.0)
     roughness: float | Field = key(_ON_BED, 0.0)
+    closure: str | None = key(values.choice("k-epsilon", "k-omega", "own"), None)
 
     @property
     def drag_laws(self) -> list[str]:
@@ -164,6 +165,16 @@ class Open:
     temperature: Field | None = key(values.formula_or_file("xyzt"), None)
     salinity: Field | None = key(values.formula_or_file("xyzt"), None)
     inverted_barometer: bool | None = key(values.flag, None)
+    memory: float | None = key(values.number(0), None)
+
+
+@dataclass(frozen=True)
+class Sponge:
+    """A band along the open boundaries that relaxes to the sea outside."""
+
+    width: float = key(_POSITIVE)
+    time: float = key(_POSITIVE, 3600.0)
+    depth_mean: bool | None = key(values.flag, None)
 
 
 @dataclass(frozen=True)
@@ -197,6 +208,7 @@ class OpenBoundary:
     v: Field | None = key(values.formula_or_file("xyzt"), None)
     zeta: Field | None = key(values.formula_or_file("xyt"), None)
     tides: bool = key(values.flag, True)
+    memory: float | None = key(values.number(0), None)
     tracers: dict[str, Field] = key(values.formula_or_file("xyzt"), {})
 
 
@@ -340,6 +352,7 @@ class Case:
     tracer: tuple[Tracer, ...] = ()
     river: tuple[River, ...] = ()
     open_boundary: tuple[OpenBoundary, ...] = ()
+    sponge: Sponge | None = None
 
     @property
     def tracers(self) -> list[str]:
@@ -375,7 +388,8 @@ class Case:
     @property
     def is_full(self) -> bool:
         """Whether it has more than the linear equations."""
-        return bool(self.tracers or self.advects or (self.ocean and self.ocean.drag_laws))
+        ocean = self.ocean
+        return bool(self.tracers or self.advects or (ocean and (ocean.drag_laws or ocean.closure)))
 
     @property
     def advects(self) -> bool:

@@ -14,7 +14,8 @@ _TAKEN = {"u", "v", "w", "zeta", "eta", "density", "volume", "energy", "heat", "
 _TAKEN |= {"time", "step", "x", "y", "z", "layer", "x_cell", "y_cell", "depth_cell", "station"}
 _TAKEN |= {"longitude", "latitude", "longitude_cell", "latitude_cell", "crs", "mesh", "node"}
 _TAKEN |= {"face", "face_nodes", "corner", "velocity", "bounds", "file", "grid", "steps"}
-_TAKEN |= {"discharge", "boundary", "at", "kind", "tides", "tracers"}
+_TAKEN |= {"discharge", "boundary", "at", "kind", "tides", "tracers", "memory"}
+_TAKEN |= {"tke", "eddy_viscosity", "eddy_diffusivity", "edge"}
 
 
 def check_rules(case: Case) -> None:
@@ -111,6 +112,12 @@ def _step(case: Case) -> None:
         'time.friction: "column" needs the elements; set solver.scheme = "fe"',
     )
     needs_column = [f"ocean.{law}" for law in laws if law != "quadratic_drag"]
+    if case.ocean and case.ocean.closure:
+        needs_column.append("ocean.closure")
+        _refuse(
+            all(map(case.is_depth_averaged, case.subdomain or [SubdomainKeys()])),
+            "ocean.closure needs layers, but the whole sea is depth-averaged",
+        )
     if time.advection == "implicit" and case.advects:
         needs_column.append('time.advection = "implicit"')
         _refuse(case.solver.path != "modal", f'{needs_column[-1]} needs solver.path = "modal"')
@@ -121,6 +128,7 @@ def _step(case: Case) -> None:
 def _full_equations(case: Case) -> None:
     is_volumes = _has_volumes(case)
     _refuse(is_volumes and case.river, 'a river needs the elements; set solver.scheme = "fe"')
+    _refuse(is_volumes and case.sponge, 'a sponge needs the elements; set solver.scheme = "fe"')
     _refuse(is_volumes and case.time.smoothing, 'time.smoothing needs solver.scheme = "fe"')
     if not case.is_full:
         return
@@ -133,7 +141,7 @@ def _full_equations(case: Case) -> None:
         ),
         (case.schwarz.overlap, 'subdomains that do not overlap; use "characteristic" transmission'),
     ):
-        _refuse(broken, f"advection, quadratic drag and tracers need {need}")
+        _refuse(broken, f"advection, quadratic drag, a closure and tracers need {need}")
 
 
 def _tides_and_stations(case: Case) -> None:

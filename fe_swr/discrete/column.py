@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -90,6 +91,13 @@ class Column:
         offsets = np.rint(shapes.nodes(2, self.degree)[:, 0] * self.degree).astype(int)
         levels = layer[:, None] * self.degree + offsets
         return np.asarray(np.einsum("zl,zlm->zm", weights, self.modes[levels]))
+
+    @cached_property
+    def layer_means(self) -> Array:
+        """The mean of each mode over each layer, as [layer, mode]."""
+        z, weights = depth_quadrature(self.layering.edges, self.degree + 1)
+        integrals = (weights[:, None] * self.at(z)).reshape(self.layers, -1, self.size).sum(axis=1)
+        return np.asarray(integrals / self.layering.shares[:, None])
 
     def projection(self, other: Column) -> Array | None:
         """The L² projection of another column's modes on these; None if they are the same."""

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.mesh.base import BaseMesh
+from fe_swr.discrete.layout import Layout
+from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.layering import Layering
+from fe_swr.problem.full import Full
+from fe_swr.problem.problem import Problem, Source
 
 _VERLET = 1.5  # the largest ωΔt of an internal wave that the step keeps from growing
 EXPLICIT = 0.3  # the Courant number of advection that is stable with no viscosity
@@ -42,6 +47,30 @@ def internal_speed(jumps: Array, depth: Array, layering: Layering) -> Array:
         square = lifted.max(axis=1)
         shape = lifted / np.maximum(square, 1e-300)[:, None]
     return np.sqrt(square * depth)
+
+
+def speed_in(
+    full: Full, water: Mapping[str, Source], positions: Array, depths: Array, layering: Layering
+) -> Array:
+    """The same at the start, for some tracers in columns at some positions."""
+    z = np.outer(depths, layering.middles)
+    means = {name: water[name](*planar(positions[:, None]), z) + 0 * z for name in full.active}
+    jumps = full.stratification(means, np.outer(depths, layering.edges))
+    return internal_speed(jumps, depths, layering)
+
+
+def speeds_on_boundaries(problem: Problem, layout: Layout) -> Array:
+    """The greater of that inside and that outside, at the corners of the cells along a sea."""
+    base, full, layering = layout.patch.mesh, problem.full, layout.column.layering
+    speeds = np.zeros(base.cells.shape)
+    for marker in problem.seas.keys() & base.boundaries.keys() if full and full.is_buoyant else ():
+        assert full is not None
+        cells = base.boundaries[marker][:, 0]
+        positions = base.corners_in_period()[cells].reshape(-1, base.dimension)
+        for water in full.initial, problem.seas[marker].tracers:
+            own = speed_in(full, water, positions, base.depths[base.cells[cells]].ravel(), layering)
+            speeds[cells] = np.maximum(speeds[cells], own.reshape(len(cells), -1))
+    return speeds
 
 
 def internal_rate(base: BaseMesh, degree: int, speed: Array) -> Array:

@@ -26,6 +26,9 @@ class State:
     tracers: Mapping[str, Array] = field(default_factory=dict)  # each as in `prisms`
     bounds: Array = field(default_factory=lambda: np.zeros((0, 2)))  # each tracer's two
     friction: Array | None = None  # what the last column step took of U in a unit of time
+    profiles: Array | None = None  # [cell, level]: the recent level part of the water's weight
+    turbulence: Mapping[str, Array] = field(default_factory=dict)  # a closure's, as [cell, edge]
+    memory: Mapping[str, Array] = field(default_factory=dict)  # of each tracer, on the boundaries
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.velocity, self.zeta))

@@ -110,6 +110,20 @@ class Prisms:
         within = np.kron(np.eye(self.layers), [[0, 0], [3 / 8, 1 / 8]])
         return np.vstack([whole + within, np.full(self.shape[1], 0.5)]).T * 2 * self.shares[:, None]
 
+    @cached_property
+    def from_edges(self) -> Array:
+        """The matrix from values on the layers' edges to a tracer that has no jumps."""
+        return np.eye(self.layers + 1).repeat(2, axis=1)[:, 1:-1]
+
+    @cached_property
+    def to_edges(self) -> Array:
+        """The reverse, which takes the mean of a jump's two sides."""
+        return np.asarray(self.from_edges.T / self.from_edges.sum(axis=1))
+
+    def by_node(self, of_cells: Array) -> Array:
+        """A value for each column of cells, as [node, 1]."""
+        return of_cells.repeat(self.by_cell[1])[:, None]
+
     def evenly(self, moments: Array) -> Array:
         """The moments [..., level] of a field that is constant in σ, from its horizontal ones."""
         return np.multiply.outer(moments, self.shares)
@@ -150,9 +164,14 @@ class ThicknessMass:
         """The reverse of `times`."""
         return (self._inverses @ self._by_cell(moments)).reshape(moments.shape)
 
+    def column_means(self, values: Array) -> Array:
+        """The mean over each column's nodes, from [node, level] to [column, level]."""
+        shares = self._weights / self.volumes[:, None]
+        return np.asarray(shares[:, None] @ self._by_cell(values))[:, 0]
+
     def means(self, tracer: Array) -> Array:
         """The mean in each cell, as [column, layer]."""
-        ends = ((self._weights / self.volumes[:, None])[:, None] @ self._by_cell(tracer))[:, 0]
+        ends = self.column_means(tracer)
         return (ends[:, ::2] + ends[:, 1::2]) / 2
 
     def total(self, tracer: Array) -> float:

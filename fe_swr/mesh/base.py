@@ -62,20 +62,21 @@ class BaseMesh:
         return np.asarray(self.volume_factors(points) @ weights)
 
     @cached_property
+    def lengths(self) -> Array:
+        """That of each side of each cell. On the slice it is 1."""
+        if self.dimension == 1:
+            return np.ones(self.cells.shape)
+        return np.asarray(np.linalg.norm(np.roll(self.corners, -1, axis=1) - self.corners, axis=-1))
+
+    @cached_property
     def widths(self) -> Array:
         """Each cell's size over its longest side."""
-        if self.dimension == 1:
-            return self.sizes
-        sides = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=-1)
-        return np.asarray(self.sizes / sides.max(axis=1))
+        return np.asarray(self.sizes / self.lengths.max(axis=1))
 
     @cached_property
     def between_middles(self) -> Array:
         """How far each cell's middle is from that of a neighbour like it, across its mean side."""
-        if self.dimension == 1:
-            return self.sizes
-        sides = np.linalg.norm(self.corners - np.roll(self.corners, 1, axis=1), axis=-1)
-        return np.asarray(4 * self.sizes / sides.sum(axis=1))
+        return np.asarray(2 * self.dimension * self.sizes / self.lengths.sum(axis=1))
 
     @cached_property
     def spacings(self) -> Array:

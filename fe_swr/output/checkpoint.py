@@ -24,8 +24,10 @@ from fe_swr.output.files import atomically
 
 # The second adds the previous state, temperature, salinity and `Progress.since`. The third lists
 # the tracers in its header. The fourth adds the column step's friction and `Progress.implicit`.
-# A checkpoint has the lowest format that holds it.
-LINEAR_FORMAT, FULL_FORMAT, TRACER_FORMAT, FORMAT = 1, 2, 3, 4
+# The fifth adds a state's profiles, turbulence and memory. A checkpoint has the lowest format that
+# holds it.
+LINEAR_FORMAT, FULL_FORMAT, TRACER_FORMAT, FRICTION_FORMAT, FORMAT = 1, 2, 3, 4, 5
+_BY_NAME = ("turbulence", "memory")  # the parts of a state that are stored as part_0.name
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
 _FIXED_KEYS = (
@@ -159,6 +161,10 @@ def _arrays(state: State, suffix: str) -> dict[str, Array]:
     arrays = {f"velocity_{suffix}": state.velocity, f"zeta_{suffix}": state.zeta}
     if state.friction is not None:
         arrays[f"velocity_{suffix}_friction"] = state.friction
+    if state.profiles is not None:
+        arrays[f"zeta_{suffix}_profiles"] = state.profiles
+    for part in _BY_NAME:
+        arrays |= {f"{part}_{suffix}.{name}": own for name, own in getattr(state, part).items()}
     if state.tracers:
         arrays |= {
             f"{name}_{suffix}": own
@@ -172,15 +178,22 @@ def _state(archive: Any, suffix: str) -> State:
     previous = _state(archive, earlier) if f"zeta_{earlier}" in archive else None
     friction = archive.get(f"velocity_{suffix}_friction")
     velocity, zeta = archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"]
-    state = State(velocity, zeta, previous, friction=friction)
+    parts: dict[str, Any] = {part: {} for part in _BY_NAME}
+    for part, own in parts.items():
+        prefix = f"{part}_{suffix}."
+        own |= {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
+    profiles = archive.get(f"zeta_{suffix}_profiles")
+    state = State(velocity, zeta, previous, friction=friction, profiles=profiles, **parts)
     names = json.loads(str(archive["header"])).get("tracers", BUILT_IN_TRACERS)
     tracers = {name: archive[key] for name in names if (key := f"{name}_{suffix}") in archive}
     return replace(state, tracers=tracers, bounds=archive[f"bounds_{suffix}"]) if tracers else state
 
 
 def _format_of(state: State) -> int:
-    if state.friction is not None:
+    if state.profiles is not None or state.turbulence or state.memory:
         return FORMAT
+    if state.friction is not None:
+        return FRICTION_FORMAT
     if state.tracers.keys() - BUILT_IN_TRACERS:
         return TRACER_FORMAT
     return FULL_FORMAT if state.previous else LINEAR_FORMAT
@@ -200,14 +213,15 @@ def write(
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, values, allow_pickle=False)
 
-        needed = FORMAT if progress.implicit else FULL_FORMAT if progress.since else LINEAR_FORMAT
+        needed = FULL_FORMAT if progress.since else LINEAR_FORMAT
+        needed = FRICTION_FORMAT if progress.implicit else needed
         for index, state in states:
             needed = max(needed, _format_of(state))
             if state.tracers.keys() - BUILT_IN_TRACERS:
                 header["tracers"] = list(state.tracers)
             for name, values in _arrays(state, str(index)).items():
                 add(name, values)
-        for name, first in ("since", FULL_FORMAT), ("implicit", FORMAT):
+        for name, first in ("since", FULL_FORMAT), ("implicit", FRICTION_FORMAT):
             if needed < first:
                 del header["progress"][name]
         add("header", np.array(json.dumps({"format": needed, **header})))

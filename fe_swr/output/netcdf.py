@@ -20,8 +20,8 @@ from fe_swr.problem.fields import SURFACE, in_space
 from fe_swr.problem.problem import Problem
 
 # The second adds σ levels, the globe, and the full equations' fields. In the third, z may have one
-# level. A file has the lowest format that holds it.
-FLAT_FORMAT, LAYERED_FORMAT, FORMAT = 1, 2, 3
+# level. The fourth adds a closure's fields. A file has the lowest format that holds it.
+FLAT_FORMAT, LAYERED_FORMAT, MEAN_FORMAT, FORMAT = 1, 2, 3, 4
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class FieldLayout(Series[Grid]):
         is_flat = whole.depth is None and self.frame.crs is None
         self.version = FLAT_FORMAT if is_flat and not problem.full else LAYERED_FORMAT
         if any(own.depth_averaged for own in resolutions):
+            self.version = MEAN_FORMAT
+        if self.on_edges:
             self.version = FORMAT
         on_axes = bool(whole.axes) and (one_grid or all(patch.core.axes for patch in patches))
         self.attributes = {
@@ -169,7 +171,7 @@ class FieldLayout(Series[Grid]):
         thickness = (
             self.scales.depth * base.depths[base.cells].mean(axis=1) + found["zeta"][:, None]
         )
-        for name in self.in_layers:
+        for name in self.in_layers | self.on_edges:
             found[name] = _by_saved_cell(base, found[name] * thickness) / _by_saved_cell(
                 base, thickness
             )

@@ -15,7 +15,7 @@ from fe_swr.data.calendars import NOMINAL
 from fe_swr.data.frame import Globe, metres_in
 from fe_swr.libraries import __version__
 from fe_swr.mesh.partition.patch import Resolution
-from fe_swr.problem.fields import FieldRecord
+from fe_swr.problem.fields import FieldRecord, in_space
 from fe_swr.problem.problem import Problem
 
 _BATCH_VALUES = 100_000  # of one field, copied at once
@@ -74,7 +74,7 @@ class Series(Generic[G]):
 
     def __init__(self, case: Case, problem: Problem, every: int) -> None:
         self.case, self.scales, self.frame, self.every = case, problem.scales, problem.frame, every
-        self.fields = problem.fields
+        self.fields, self.on_edges = problem.fields, in_space(problem.fields, "edges")
         self._calendar = problem.calendars[0] if len(problem.calendars) == 1 else "standard"
 
     def define(self, place: Any, group: G) -> None:
@@ -165,22 +165,26 @@ class Series(Generic[G]):
         depth[:] = depths.reshape(depth.shape) * self.scales.depth
 
     def define_layers(self, place: Any, where: tuple[str, ...], depth: str, **more: str) -> None:
-        """The fields of `in_layers`, with an axis for the middles of the layers.
+        """The fields of `in_layers` and `on_edges`, each kind with an axis of its own.
 
         `depth` names the depth at their places, which the file has over bathymetry.
         """
-        if not self.in_layers:
-            return
         z = place["z"]
-        middles = z[:] if z.size == 1 else (z[1:] + z[:-1]) / 2
-        place.createDimension("layer", len(middles))
-        layer = self.variable(place, "layer", ("layer",), z.units, f"{z.long_name}, at mid-layer")
-        layer[:] = middles
-        layer.setncatts({"axis": "Z", "positive": "up"})
-        if depth in place.variables:
-            layer.setncatts(_sigma("layer", "zeta", depth))
-        for record in self.in_layers.values():
-            self.define_field(place, record, ("layer", *where), **more)
+        edges = np.array([2 * z[0], 0.0]) if z.size == 1 else z[:]
+        for name, title, heights, records in (
+            ("layer", "at mid-layer", (edges[1:] + edges[:-1]) / 2, self.in_layers),
+            ("edge", "at the edges of the layers", edges, self.on_edges),
+        ):
+            if not records:
+                continue
+            place.createDimension(name, len(heights))
+            axis = self.variable(place, name, (name,), z.units, f"{z.long_name}, {title}")
+            axis[:] = heights
+            axis.setncatts({"axis": "Z", "positive": "up"})
+            if depth in place.variables:
+                axis.setncatts(_sigma(name, "zeta", depth))
+            for record in records.values():
+                self.define_field(place, record, (name, *where), **more)
 
     def define_field(
         self, place: Any, record: FieldRecord, where: tuple[str, ...], **more: str
@@ -247,8 +251,8 @@ class Series(Generic[G]):
         if self.frame.crs is not None:
             u, v = u * east.real + v * east.imag, v * east.real - u * east.imag
         found = {"u": u, "v": v, "zeta": self.fields["zeta"].size * zeta}
-        for name, record in self.in_layers.items():
-            values = np.empty((len(steps), group.resolution.nz, sizes[1]))
+        for name, record in (self.in_layers | self.on_edges).items():
+            values = np.empty((len(steps), group.resolution.nz + (name in self.on_edges), sizes[1]))
             for row, step in enumerate(steps):
                 for index, (_, of_zeta) in group.members.items():
                     values[row][:, of_zeta] = frames[index, step][name]

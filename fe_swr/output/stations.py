@@ -17,7 +17,8 @@ from fe_swr.output.series import Group, Series, Snapshots, position_names
 from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem
 
-LAYERED_FORMAT, FORMAT = 1, 2  # In the second, z may have one level
+# In the second, z may have one level. The third adds a closure's fields.
+LAYERED_FORMAT, MEAN_FORMAT, FORMAT = 1, 2, 3
 
 
 class Places(NamedTuple):
@@ -50,7 +51,9 @@ class StationLayout(Series[_Some]):
         self.places, owners = places, np.unique(places.owners).tolist()
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
         owning = [resolutions[index] for index in owners]
-        self.version = FORMAT if any(own.depth_averaged for own in owning) else LAYERED_FORMAT
+        self.version = MEAN_FORMAT if any(own.depth_averaged for own in owning) else LAYERED_FORMAT
+        if self.on_edges:
+            self.version = FORMAT
         if len({own.saved_axes for own in owning}) == 1:
             members = {index: (own, own) for index, own in rows.items()}
             self.groups = [_Some("", resolutions[owners[0]], members, np.arange(len(places.names)))]

@@ -47,6 +47,7 @@ class Sea:
     flow: FlowSources
     tides: tuple[Tide, ...]
     tracers: Mapping[str, Source]  # what its water brings in
+    memory: float = 0.0  # the time over which the tracers that have left fade into those
 
     @property
     def drivers(self) -> list[Source]:
@@ -116,7 +117,10 @@ def boundaries_of(
         if own.open
     }
     constituents = (_tide(f"tide.{i}", own, source, records) for i, own in enumerate(case.tide))
-    sea = Sea(flow(case.open, "open", start.flow), (*constituents,), water(at_sea, start.tracers))
+    memory = (case.open.memory or 0.0) / source.scales.time
+    sea = Sea(
+        flow(case.open, "open", start.flow), (*constituents,), water(at_sea, start.tracers), memory
+    )
     found: dict[Marker, Sea | River] = {OPEN: sea, CLAMPED: sea}
     for marker, table in case.markers.items():
         if isinstance(table, model.OpenBoundary):
@@ -124,6 +128,7 @@ def boundaries_of(
                 flow(table, marker.table, sea.flow),
                 sea.tides if table.tides else (),
                 water(brought(marker, table), sea.tracers),
+                memory if table.memory is None else table.memory / source.scales.time,
             )
         else:
             fresh = {

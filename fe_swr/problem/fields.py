@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from fe_swr.case.model import Case, Tracer
 from fe_swr.problem.scales import Scales
+from fe_swr.turbulence.closure import DIFFUSIVITY, TKE, VISCOSITY
 
 HEAT_CAPACITY = 3991.86795711963  # J/(kg K): TEOS-10's constant for conservative temperature
 SURFACE = "sea_surface_height_above_geoid"
 
 # Where a field's numbers sit. The first three are a state's own, so neighbours exchange them and a
-# checkpoint holds them. "layers" are means in each cell, and a "total" is one over the sea.
-Space = Literal["velocity", "surface", "tracer", "layers", "total", "corners", "boundary"]
+# checkpoint holds them. "layers" are means in each cell, "edges" lie between those, and a "total"
+# is one over the sea.
+Space = Literal["velocity", "surface", "tracer", "layers", "edges", "total", "corners", "boundary"]
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,25 @@ def _diagnosed(case: Case, unit: Scales) -> Iterator[FieldRecord]:
         yield FieldRecord("density", "layers", "xyz", "kg m-3", rho, "density", name, offset=rho)
     speed, name = unit.depth / unit.time, "upward_sea_water_velocity"
     yield FieldRecord("w", "layers", "xyz", "m s-1", speed, "upward velocity", name)
+
+
+def mixing_fields(names: Collection[str]) -> dict[str, FieldRecord]:
+    """Those of a closure's fields that are saved."""
+    rows = [
+        (
+            TKE,
+            "m2 s-2",
+            "turbulent kinetic energy",
+            "specific_turbulent_kinetic_energy_of_sea_water",
+        ),
+        (VISCOSITY, "m2 s-1", "eddy viscosity", "ocean_vertical_momentum_diffusivity"),
+        (DIFFUSIVITY, "m2 s-1", "eddy diffusivity", "ocean_vertical_tracer_diffusivity"),
+    ]
+    return {
+        name: FieldRecord(name, "edges", "xyz", units, 1.0, title, standard_name)
+        for name, units, title, standard_name in rows
+        if name in names
+    }
 
 
 def _totals(tracers: list[FieldRecord], unit: Scales, dimension: int) -> Iterator[FieldRecord]:

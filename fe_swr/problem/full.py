@@ -15,6 +15,7 @@ from fe_swr.problem import seawater
 from fe_swr.problem.fields import FieldRecord, coefficient
 from fe_swr.problem.seawater import REFERENCE
 from fe_swr.problem.sources import Source, Sources
+from fe_swr.turbulence.closure import Closure
 
 # Jerlov's types of water, after Paulson and Simpson (1977): the share of the sunlight that is red,
 # and the depths in metres over which that and the rest fall by a factor e.
@@ -56,9 +57,12 @@ class Full:
     horizontal_diffusivity: float
     vertical_diffusivity: float
     convective_diffusivity: float
+    closure: Closure | None = None
 
     @classmethod
-    def of(cls, source: Sources, records: Mapping[str, FieldRecord]) -> Full | None:
+    def of(
+        cls, source: Sources, records: Mapping[str, FieldRecord], closure: Closure | None
+    ) -> Full | None:
         """None for a case that is linear."""
         case, ocean, unit = source.case, source.case.ocean, source.scales
         if ocean is None or not case.is_full:
@@ -84,7 +88,13 @@ class Full:
             horizontal_diffusivity=ocean.horizontal_diffusivity * unit.time / unit.length**2,
             vertical_diffusivity=ocean.vertical_diffusivity * in_depth,
             convective_diffusivity=ocean.convective_diffusivity * in_depth,
+            closure=closure,
         )
+
+    @property
+    def initial(self) -> dict[str, Source]:
+        """Each tracer at the start."""
+        return {name: own.initial for name, own in self.tracers.items()}
 
     @property
     def active(self) -> dict[str, Tracer]:

@@ -16,11 +16,20 @@ from fe_swr.data.frame import Frame, Globe, Where
 from fe_swr.data.request import FileField
 from fe_swr.errors import InputError
 from fe_swr.problem.boundaries import Boundaries, River, Sea, boundaries_of
-from fe_swr.problem.fields import FieldRecord, coefficient, given_fields, saved_fields
+from fe_swr.problem.fields import (
+    FieldRecord,
+    coefficient,
+    given_fields,
+    mixing_fields,
+    saved_fields,
+)
 from fe_swr.problem.full import Full
 from fe_swr.problem.scales import COEFFICIENTS, EARTH_ROTATION, Equations, Scales
 from fe_swr.problem.sources import FlowSources, InTime, Role, Source, Sources
+from fe_swr.problem.sponge import Sponge
 from fe_swr.problem.surface import Surface
+from fe_swr.turbulence.closure import Closure, names_of
+from fe_swr.turbulence.length_scale import CLOSURES
 
 __all__ = ["Equations", "FlowSources", "Problem", "Scales", "Source"]
 _FRICTION = ("vertical_viscosity", "drag")  # the coefficients that may change in time
@@ -65,6 +74,7 @@ class Problem:
     smoothing: float = 0.0  # the weight of the second difference in time, in the implicit terms
     friction: str = "exact"  # or "column"
     advection: str = "explicit"  # or "implicit"; or "auto", which is explicit up to its limit
+    sponge: Sponge | None = None
 
     @classmethod
     def of(
@@ -73,12 +83,14 @@ class Problem:
         frame: Frame | None = None,
         depth: float | None = None,
         dimension: int | None = None,
+        closure: Closure | None = None,
     ) -> Problem:
         """Scale a case, and open its files. Over bathymetry, `depth` is the mean."""
         unit, frame = Scales.of(case, depth), frame or Frame()
         dimension = dimension or (1 if case.mesh.is_slice else 2)
         source, saved = Sources(case, unit, frame), saved_fields(case, unit, dimension)
-        given = given_fields(unit, dimension)
+        given, closure = given_fields(unit, dimension), _closure(case, closure)
+        saved |= mixing_fields(names_of(closure, case.mesh.nz)) if closure else {}
 
         def flow(section: str, role: Role) -> FlowSources:
             table = getattr(case, section)
@@ -88,8 +100,8 @@ class Problem:
             )
 
         initial, surface = flow("initial", "initial"), Surface.of(source, given)
-        full, varying = Full.of(source, saved), _planetary(source)
-        tracers = {name: own.initial for name, own in full.tracers.items()} if full else {}
+        full, varying = Full.of(source, saved, closure), _planetary(source)
+        tracers = full.initial if full else {}
         return cls(
             equations=Equations.of(case, unit),
             varying=_varying(source, "ocean", vars(case.ocean) if case.ocean else {}) | varying,
@@ -216,6 +228,13 @@ class Problem:
         found = {own.calendar for source in self.sources if (own := source.reading)}
         found -= {"proleptic_gregorian"} if "standard" in found else set()
         return sorted(name for name in found if name)
+
+
+def _closure(case: Case, own: Closure | None) -> Closure | None:
+    name = case.ocean.closure if case.ocean else None
+    if name == "own" and own is None:
+        raise InputError('ocean.closure: "own" needs a function, as in run(case, closure=...)')
+    return CLOSURES.get(name, own) if name else None
 
 
 def _varying(source: Sources, section: str, keys: Mapping[str, Any]) -> dict[str, Source]:

@@ -19,6 +19,7 @@ from fe_swr.simulation.setup.decomposition import Decomposition
 from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.strategy import choose
 from fe_swr.theory import conditions
+from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
@@ -31,10 +32,15 @@ class Design(Decomposition):
     """
 
     def __init__(
-        self, case: Case, mesh: Any = None, terms: Sequence[Term] = (), models: Models | None = None
+        self,
+        case: Case,
+        mesh: Any = None,
+        terms: Sequence[Term] = (),
+        models: Models | None = None,
+        closure: Closure | None = None,
     ) -> None:
         with blaming(case.source):
-            super().__init__(case, mesh, terms, models)
+            super().__init__(case, mesh, terms, models, closure)
             checks.check_geometry(self)
             self.strategy = choose(self)
             limits.require(memory.of_run(self, self.strategy))
@@ -43,6 +49,7 @@ class Design(Decomposition):
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
         self.warnings += cautions.about_layers(case)
+        self.warnings += cautions.about_mixing(self.case, self.resolutions)
         self.warnings += notices_of(s for own in (problem, *self.problems) for s in own.sources)
         self.warnings += cautions.about_files(problem)
 
@@ -62,9 +69,13 @@ class Design(Decomposition):
         return not self.is_split or (self.strategy.span == 1 and self.has_nested_steps)
 
     def changed(self, changes: Mapping[str, Any]) -> Design:
-        """The design of the case with some keys changed, and the same mesh and terms."""
+        """The design of the case with some keys changed, and the same additions."""
         return Design(
-            change_case(self.case, changes), self.given_mesh, self.given_terms, self.models
+            change_case(self.case, changes),
+            self.given_mesh,
+            self.given_terms,
+            self.models,
+            self.given_closure,
         )
 
     def with_implicit_advection(self) -> Design:

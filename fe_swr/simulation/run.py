@@ -32,6 +32,7 @@ from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.stations import Gauges
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.simulation.tuning import start
+from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
@@ -54,12 +55,13 @@ def run(
     terms: Sequence[Term] = (),
     callbacks: Sequence[Callback] = (),
     models: Models | None = None,
+    closure: Closure | None = None,
 ) -> Result:
     """Run a case, writing to the folder `out` if one is given.
 
     `mesh` is a Firedrake mesh of one or two dimensions, to extrude in place of the case's. `terms`
     are added to the equations. Each callback gets t and the Functions at every saved time.
-    `models` take the place of the subdomains with their numbers.
+    `models` take the place of the subdomains with their numbers, and `closure` that of the case's.
 
     Under MPI every rank of `comm` (by default all) must call this, and each gets the result.
     Raises `InputError` for a bad case, and `NotConvergedError` if the iteration fails.
@@ -67,7 +69,7 @@ def run(
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
-    design = ranks.locally(lambda: Design(case, mesh, terms or (), models))
+    design = ranks.locally(lambda: Design(case, mesh, terms or (), models, closure))
     if resume and out is not None and ranks.on_first(lambda: _keeps_exact_friction(design, out)):
         design = ranks.locally(lambda: design.changed({"time.friction": "exact"}))
     if isinstance(globe := design.problem.frame, Globe):

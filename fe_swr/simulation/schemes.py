@@ -78,8 +78,8 @@ def _ours(
 
 
 def _coupling(design: Design, index: int | None) -> Coupling:
-    from fe_swr.fe.stepping.halo import Seat
     from fe_swr.fe.stepping.step import Coupling
+    from fe_swr.fe.tracers.halo import Seat
 
     problem, terms, full = design.problem, design.terms, design.problem.full
     assert full is not None
@@ -91,7 +91,7 @@ def _coupling(design: Design, index: int | None) -> Coupling:
         terms_move_tracers=bool(fluxes or (terms and terms.act_on_tracers)),
         has_fast_cells=problem.advection != "explicit",
         columns_read_surface=bool(
-            full.drag and design.case.advects and problem.friction == "column"
+            (full.drag or full.closure) and design.case.advects and problem.friction == "column"
         ),
     )
     if index is None:

@@ -64,7 +64,7 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
 
     found: dict[str, Any] = {}
     layered = next((own for own in groups if own.sizes["z"] > 1), groups[0])
-    levels = {name: layered[name].values for name in ("z", "layer") if name in layered.dims}
+    levels = {name: layered[name].values for name in ("z", "layer", "edge") if name in layered.dims}
     for grid, mesh, own_rows in zip(grids, meshes, rows, strict=True):
         cells = mesh.locate(positions, reach=0.0)
         inside, group = np.flatnonzero(cells >= 0), grid.group.isel(time=own_rows)

@@ -38,9 +38,15 @@ class Manufactured:
         self.zeta = 0.1 * cos(x - t) * (1 + 0.5 * wave)
         self._thickness = self.depth + self.zeta
         self._z = self.zeta + sigma * self._thickness
-        self.tracers = {
+        self._plain = {
             "temperature": 10 + (1 + 0.3 * sin(x + t)) * shear + 0.5 * cos(x + wave - t),
             "salinity": 35 - (1 + 0.2 * wave) * shear + 0.5 * sin(x + t),
+        }
+        # Their slope at the bottom is that at which nothing diffuses through it.
+        self._tilt = sympy.Matrix([self.depth.diff(x), self.depth.diff(y)]) / self.depth
+        self._slopes = {name: self._slope_on_bed(own) for name, own in self._plain.items()}
+        self.tracers = {
+            name: own + self._slopes[name] * (1 - sigma**2) / 2 for name, own in self._plain.items()
         }
         # The flow at the bottom sets the curvature of the profile, through the drag's condition.
         bottom = sympy.Matrix([0.2 + 0.1 * sin(x + t), 0.1 * cos(x + wave + t)])
@@ -49,6 +55,10 @@ class Manufactured:
         self._swing = sympy.Matrix([0.1 * cos(x - wave), 0.05 * sin(x - t)]) * (1 + t)
         self._mean = bottom - 2 * self._bend / 3 + self._swing
         self.velocity = self._mean + self._bend * (sigma**2 - 1 / 3) + self._swing * shear
+
+    def _slope_on_bed(self, f: Expr) -> Expr:
+        upslope = self._tilt.dot([f.diff(x), f.diff(y)]).subs(sigma, -1)
+        return -upslope / (_KAPPA_V / (_KAPPA * self._thickness**2) + self._tilt.dot(self._tilt))
 
     def _at_height(self, f: Expr, variable: Expr) -> Expr:
         return f.diff(variable) - self._z.diff(variable) * f.diff(sigma) / self._thickness
@@ -64,24 +74,33 @@ class Manufactured:
         along = self._at_height(f, t) + u * self._at_height(f, x) + v * self._at_height(f, y)
         return along + w * f.diff(sigma) / self._thickness
 
-    @staticmethod
-    def _mixing(f: Expr, thickness: Expr, along: float, up: float) -> Expr:
-        """Viscosity and diffusion act along the levels, and across them."""
-        horizontal = sum((thickness * f.diff(axis)).diff(axis) for axis in (x, y)) / thickness
-        return along * horizontal + up * f.diff(sigma, 2) / thickness**2
+    def _viscous(self, f: Expr) -> Expr:
+        """Viscosity acts along the levels at rest, and across them."""
+        along = sum((self.depth * f.diff(axis)).diff(axis) for axis in (x, y)) / self.depth
+        return _NU * along + _NU_V * f.diff(sigma, 2) / self.depth**2
+
+    def _diffusive(self, f: Expr) -> Expr:
+        """Diffusion acts at one height at rest, and across the levels."""
+        level = 0
+        for axis, tilt in zip((x, y), self._tilt, strict=True):
+            flux = self._thickness * (f.diff(axis) - sigma * tilt * f.diff(sigma))
+            level += flux.diff(axis) - (sigma * tilt * flux).diff(sigma)
+        return (_KAPPA * level + _KAPPA_V * f.diff(sigma, 2) / self._thickness) / self._thickness
 
     def sources(self) -> dict[str, Expr]:
         """What each equation lacks."""
-        b = _BETA * (self.tracers["salinity"] - 35) - _ALPHA * (self.tracers["temperature"] - 10)
+        b = _BETA * (self._plain["salinity"] - 35) - _ALPHA * (self._plain["temperature"] - 10)
         middle, top = b.subs(sigma, -0.5), b.subs(sigma, 0)
         weight = -middle * sigma - (top - middle) * sin(pi * sigma) / pi  # ∫ b dσ from σ to 0
+        slope = _BETA * self._slopes["salinity"] - _ALPHA * self._slopes["temperature"]
+        weight += slope * (sigma**3 / 3 - sigma) / 2
         pressure, (u, v) = self.zeta + self._thickness * weight, self.velocity
         found = {"zeta": self.zeta.diff(t) + self._spreading(self._mean)}
         for name, own, turned, axis in ("u", u, -v, x), ("v", v, u, y):
             forces = self.coriolis * turned + self._at_height(pressure, axis)
-            found[name] = self._material(own) + forces - self._mixing(own, self.depth, _NU, _NU_V)
+            found[name] = self._material(own) + forces - self._viscous(own)
         for name, own in self.tracers.items():
-            found[name] = self._material(own) - self._mixing(own, self._thickness, _KAPPA, _KAPPA_V)
+            found[name] = self._material(own) - self._diffusive(own)
         return found
 
     def fields(self) -> dict[str, Expr]:

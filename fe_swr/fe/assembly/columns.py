@@ -87,7 +87,9 @@ def within(operators: Operators) -> Factors:
     """Those of (∂σU, ∂σV) and of (∂σU, V). They have one level if nothing in them depends on z."""
     terms = operators.terms
     s = terms.symbols.s
-    in_height = terms.symbols.in_height | ({s.water.omega_implicit} if s.water else set())
+    in_height = terms.symbols.in_height | (
+        {s.water.omega_implicit, s.water.eddy_viscosity} if s.water else set()
+    )
     if any(in_height & fields_in(part.integral) for part in terms.parts("column", "step")):
         terms = operators.extruded
     s, speed = terms.symbols.s, fd.Constant(terms.symbols.spaces.scales.speed)

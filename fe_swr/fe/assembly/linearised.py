@@ -13,7 +13,7 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.fe.assembly.spaces import Space
-from fe_swr.fe.assembly.symbols import Symbols, fields_in, replaced, with_degree
+from fe_swr.fe.assembly.symbols import Symbols, fields_in, replaced, with_degree, zeros
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.assembly.term_list import Part
 
@@ -84,5 +84,6 @@ def on_cell_means(symbols: Symbols, parts: Sequence[Part]) -> Reassembled:
     """The matrix of some of a tracer's terms, for a tracer that is constant in each cell."""
     s, tracers, means = symbols.s, symbols.spaces.tracers, symbols.spaces.cell_means
     arguments = {s.phi: fd.TestFunction(tracers.functions), s.T: fd.TrialFunction(means.functions)}
+    arguments |= zeros([s.water.level.T] if s.water.level else [])
     form = ufl.Form(replaced([with_degree(part.integral, s.degree) for part in parts], arguments))
     return Reassembled(symbols, form, tracers, means, symbols.units[s.phi])

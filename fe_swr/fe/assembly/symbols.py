@@ -19,11 +19,13 @@ from ufl.algorithms.replace import Replacer
 from ufl.corealg.map_dag import map_expr_dag
 
 from fe_swr.arrays import Array
+from fe_swr.discrete.courant import speeds_on_boundaries
+from fe_swr.discrete.level_part import has_level_part
 from fe_swr.errors import InputError, nearest
 from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL
 from fe_swr.fe.assembly.spaces import Space, Spaces
 from fe_swr.fe.equations import forms, friction, transport
-from fe_swr.fe.equations.variables import Bed, Beyond, Fields, Given, Layer, Variables, Water
+from fe_swr.fe.equations.variables import Bed, Beyond, Fields, Given, Layer, Level, Variables, Water
 from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem, Source
 from fe_swr.problem.scales import Scales
@@ -144,6 +146,10 @@ class Symbols:
             overlaps=condition.kind == "dirichlet",
             open_robin=_robin(characteristic(problem.equations), speed, wave_share),
             robin=_robin(condition, speed, wave_share),
+            sponge_rate=problem.sponge
+            and spaces.linear.function(problem.sponge.rates(base.corners_in_period()) / time),
+            internal_speed=problem.full
+            and spaces.linear.function(speed * speeds_on_boundaries(problem, layout)),
         )
 
     def side(self, label: int) -> ufl.Measure:
@@ -232,6 +238,7 @@ class Symbols:
             shortwave=scalar(sinking),
             outside=self._fields(speed, height),
             tide=scalar(height),
+            sponge=self._fields(speed, height),
             river=scalar(speed),
             opposite=scalar(height),
             received=self._fields(speed, height),
@@ -264,6 +271,13 @@ class Symbols:
         on_edges = np.gradient(spaces.layering.edges)
         return spaces.edges.function(np.tile(on_edges, spaces.linear.nodes.size))
 
+    def _level(self, weight: float) -> Level | None:
+        spaces = self.spaces
+        if spaces.one_layer or not has_level_part(spaces.layout):
+            return None
+        b, load = (self._new(own, weight) for own in (spaces.tracers, spaces.integrals))
+        return Level(self._new(spaces.tracers, 1.0), b, load)
+
     def _water(self, problem: Problem) -> Water:
         full, unit, spaces, layout = problem.full, problem.scales, self.spaces, self.spaces.layout
         assert full is not None
@@ -275,6 +289,7 @@ class Symbols:
             U_fine=self._new(spaces.velocity, unit.speed),
             omega=self._new(spaces.integrals, unit.depth / unit.time),
             omega_implicit=self._new(spaces.linear_integrals, unit.depth / unit.time),
+            eddy_viscosity=self._new(spaces.edges, unit.depth**2 / unit.time),
             reach=self._new(spaces.surface, unit.length),
             b=self._new(spaces.tracers, weight),
             load=self._new(spaces.integrals, weight),
@@ -293,6 +308,7 @@ class Symbols:
             diffusivity=fd.Constant(ocean.horizontal_diffusivity),
             sunlight=fd.Constant(full.sunlight),
             spacing=spaces.cellwise(unit.length * base.spacings / layout.velocity.degree),
+            level=self._level(weight),
             layer_share=self._layer_share(),
             narrowness=self._new(spaces.surface, 1 / unit.length),
         )

@@ -39,6 +39,10 @@ class BoundaryCondition(Protocol):
     def tracers(self) -> Mapping[str, Source]:
         """What its water brings in."""
 
+    @property
+    def memory(self) -> float:
+        """The time for which it remembers the tracers that have left."""
+
     def terms(self, problem: Problem) -> Iterator[Term]:
         """They are over `s.ds`."""
 
@@ -89,6 +93,8 @@ def _closed(problem: Problem) -> Iterator[Term]:
 @dataclass(frozen=True)
 class Wall:
     """A coast with free slip. On a box U·n is set to zero, in place of its implicit terms."""
+
+    memory = 0.0
 
     @property
     def tracers(self) -> Mapping[str, Source]:
@@ -149,6 +155,16 @@ def pressure_of_sea(s: Variables) -> Form:
     return momentum.pressure(s, s.water.beyond.load) * dot(s.V, s.k.n) * s.ds
 
 
+def internal_waves(s: Variables) -> Form:
+    """The characteristic condition of the shear: p exceeds the sea outside's by c times U·n.
+
+    With the first mode's c that mode leaves, and mode m keeps (m - 1)/(m + 1) of itself.
+    """
+    outside = s.given.outside
+    shear = s.U - s.Ubar - (outside.U - outside.Ubar)
+    return s.internal_speed * dot(shear, s.k.n) * dot(s.V, s.k.n) * s.ds
+
+
 def tracer_from_sea(s: Variables) -> Form:
     """What the whole flux takes out or brings in."""
     return transport.carried_out(s, s.zeta)
@@ -166,6 +182,11 @@ class SeaOutside:
         """See `BoundaryCondition`."""
         return self.sea.tracers
 
+    @property
+    def memory(self) -> float:
+        """See `BoundaryCondition`."""
+        return self.sea.memory
+
     def terms(self, problem: Problem) -> Iterator[Term]:
         """See `BoundaryCondition`."""
         yield implicit(given_level if self.is_clamped else characteristic)
@@ -181,6 +202,7 @@ class SeaOutside:
                 yield explicit(finite_amplitude, equation="volume")
             if full.is_buoyant:
                 yield explicit(pressure_of_sea)
+                yield implicit(internal_waves)
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
         """See `BoundaryCondition`."""
@@ -221,6 +243,7 @@ class RiverMouth:
     """A given discharge."""
 
     river: River
+    memory = 0.0
 
     @property
     def tracers(self) -> Mapping[str, Source]:

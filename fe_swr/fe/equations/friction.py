@@ -11,14 +11,20 @@ from fe_swr.fe.equations.forms import Expr, Form
 from fe_swr.fe.equations.term import Term, Treatment
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.problem import Problem
+from fe_swr.turbulence.closure import KARMAN
 
-KARMAN = 0.4
 _TINY = 1e-30  # keeps a logarithm finite where z0 is 0, and a derivative where U is
 
 
 def vertical_viscosity(s: Variables) -> Form:
     """(ν ∂zU, ∂zV)."""
     return forms.shear(s.U, s.V, s.k.vertical_viscosity)
+
+
+def eddy_viscosity(s: Variables) -> Form:
+    """The same for a closure's, over the water's own thickness."""
+    thickness = s.H + s.water.nonlinear * s.zeta
+    return forms.shear(s.U, s.V, s.water.eddy_viscosity * (s.H / thickness) ** 2)
 
 
 def linear_drag(s: Variables) -> Form:
@@ -61,3 +67,5 @@ def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
         yield Term(linear_drag, treatment=own)
     if problem.friction == "column" and is_layered:
         yield Term(vertical_viscosity, treatment=own)
+    if problem.full and problem.full.closure and is_layered:
+        yield Term(eddy_viscosity, treatment=own)

@@ -86,6 +86,19 @@ def freshwater(s: Variables) -> Form:
     return -forms.mass(s.given.freshwater.zeta * s.layer.uppermost, s.chi)
 
 
+def sponge(s: Variables) -> Form:
+    """It draws U and ζ to the sea outside at one rate, so that a wave fades with no reflection."""
+    outside = s.given.sponge
+    of_velocity = forms.mass(s.sponge_rate * (s.U - outside.U), s.V)
+    return of_velocity + forms.mass(s.sponge_rate * (s.zeta - outside.zeta), s.chi)
+
+
+def sponge_of_shear(s: Variables) -> Form:
+    """The same for the shear alone, which lets a tide through."""
+    outside = s.given.sponge
+    return forms.mass(s.sponge_rate * (s.U - s.Ubar - (outside.U - outside.Ubar)), s.V)
+
+
 def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
     """Those that a problem has. See `friction.py` for the rest of a±."""
     has_column_step = problem.friction == "column"
@@ -103,3 +116,5 @@ def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
         yield implicit(air_pressure)
     if "freshwater" in problem.surface.fluxes:
         yield implicit(freshwater, equation="volume")
+    if problem.sponge:
+        yield implicit(sponge if problem.sponge.takes_depth_mean else sponge_of_shear)

@@ -91,6 +91,14 @@ def baroclinic_pressure(s: Variables) -> Form:
     return inside * s.dx + avg(lift) * jump(b) * dot(s.V, s.k.n)("+") * dS_v
 
 
+def error_of_slopes(s: Variables) -> Form:
+    """Less that force in each cell for the level part of b, at rest. Its true value is 0."""
+    if not (level := s.water.level):
+        return 0
+    force = s.k.along(s.V, s.H * level.load) + s.sigma * level.b * s.k.along(s.V, s.H)
+    return -force * s.dx
+
+
 def baroclinic_pressure_on_link(s: Variables) -> Form:
     """This side's half of the jump of b."""
     beyond = s.water.beyond
@@ -115,4 +123,5 @@ def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
         yield linearised(residual_smoothing, equation="shear")
     if problem.full.is_buoyant:
         yield explicit(baroclinic_pressure)
+        yield explicit(error_of_slopes)
         yield explicit(baroclinic_pressure_on_link, on="link")

@@ -11,9 +11,10 @@ from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.problem import Problem
 
 # "step" is the pair of equations for U and ζ. A "volume" term is one of ζ's that also holds at each
-# level, so that the tracers can follow its water. A "shear" term acts on U less its depth mean. The
-# last two are those of the interface data.
-Equation = Literal["step", "volume", "shear", "tracer", "update", "guess"]
+# level, so that the tracers can follow its water. A "shear" term acts on U less its depth mean. A
+# "departure" term is a tracer's that is tested against φ less its level part. The last two are
+# those of the interface data.
+Equation = Literal["step", "volume", "shear", "tracer", "departure", "update", "guess"]
 # implicit: linear and steady, and so in the step's matrix, or in a matrix that acts on given data.
 # explicit: assembled from estimates at mid-step. load: the same, but free of the state.
 # linearised: explicit, and its derivative in U also acts on the error of the estimate.

@@ -3,7 +3,7 @@
 With the flux F = DU along the levels and ω through them, as in `momentum.py`,
 
     ∂tζ + ∇·F + ∂σω = f
-    ∂t(DT) + ∇·(FT) + ∂σ(ωT) = ∇·(Dκ∇T) + fT
+    ∂t(DT) + ∇·(FT) + ∂σ(ωT) = D∇·(κ∇T) + fT,     with the diffusion at one height
 
 The part HU of F is in the linear step. Its part ζU is known before, from estimates at mid-step.
 With implicit advection the linear step has all of F, as H times the stretched velocity (D/H) U.
@@ -81,6 +81,11 @@ def source(s: Variables) -> Form:
     return -s.given.source.zeta / s.H * s.T * s.phi * s.dx
 
 
+def _departure(s: Variables) -> Expr:
+    """T less its level part. Its gradient along a level is that of T at one height."""
+    return s.T - s.water.level.T if s.water.level else s.T
+
+
 def _diffused_out(s: Variables, side: Callable[[Expr], Expr], narrowness_beyond: Expr) -> Expr:
     """One side's share of the diffusive flux out of it. The other side's is taken from that.
 
@@ -88,15 +93,27 @@ def _diffused_out(s: Variables, side: Callable[[Expr], Expr], narrowness_beyond:
     """
     weight = narrowness_beyond / (side(s.water.narrowness) + narrowness_beyond)
     penalty = 2 * PENALTY * s.water.narrowness * s.T
-    return s.water.diffusivity * weight * side(penalty - s.D / s.H * s.k.along(s.k.n, s.T))
+    return (
+        s.water.diffusivity * weight * side(penalty - s.D / s.H * s.k.along(s.k.n, _departure(s)))
+    )
+
+
+def _diffusion_in_cells(s: Variables) -> Form:
+    return s.water.diffusivity * s.D / s.H * s.k.gradients(_departure(s), s.phi) * s.dx
 
 
 def diffusion(s: Variables) -> Form:
     """-∇·(Dκ∇T), by interior penalty."""
-    gradients, narrowness = s.k.gradients(s.T, s.phi), s.water.narrowness
+    narrowness = s.water.narrowness
     flux = _diffused_out(s, lambda own: own("+"), narrowness("-"))
     flux -= _diffused_out(s, lambda own: own("-"), narrowness("+"))
-    return s.water.diffusivity * s.D / s.H * gradients * s.dx + flux * jump(s.phi) * dS_v
+    between_cells = flux * jump(s.phi) * dS_v
+    return between_cells if s.water.level else _diffusion_in_cells(s) + between_cells
+
+
+def diffusion_over_slopes(s: Variables) -> Form:
+    """There its part within the cells has φ at one height too, so that it can only smooth."""
+    return _diffusion_in_cells(s) if s.water.level else 0
 
 
 def diffusion_on_link(s: Variables) -> Form:
@@ -121,4 +138,5 @@ def terms(problem: Problem) -> Iterator[Term]:
         yield explicit(source, equation="tracer")
     if problem.full.horizontal_diffusivity:
         yield explicit(diffusion, equation="tracer")
+        yield explicit(diffusion_over_slopes, equation="departure")
         yield explicit(diffusion_on_link, equation="tracer", on="shared link")

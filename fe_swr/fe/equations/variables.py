@@ -32,6 +32,7 @@ class Given(NamedTuple):
     shortwave: Fields  # the same
     outside: Fields  # the sea beyond an open or a clamped boundary
     tide: Fields  # its height there
+    sponge: Fields  # that sea in the sponge's band
     river: Fields  # the speed that carries its discharge through its cross-section at rest
     opposite: Fields  # the state across a periodic boundary
     received: Fields  # the interface data W and Z
@@ -61,6 +62,14 @@ class Beyond(NamedTuple):
     is_depth_averaged: Expr  # 1 or 0
 
 
+class Level(NamedTuple):
+    """The parts of some fields that depend on the height alone, in each column of cells."""
+
+    T: Expr
+    b: Expr
+    load: Expr
+
+
 class Bed(NamedTuple):
     """What quadratic drag reads."""
 
@@ -78,10 +87,12 @@ class Water(NamedTuple):
     U_fine: Expr  # U less its linear interpolant
     omega: Expr  # the flux through the levels
     omega_implicit: Expr  # the part of it that the column step takes
+    eddy_viscosity: Expr  # a closure's
     reach: Expr  # how far the explicit terms of the shear carry in a step
     b: Expr  # the water's excess weight, g (ρ - ρ0)/ρ0
     load: Expr  # ∫ b dσ from σ to 0
     beyond: Beyond
+    level: Level | None  # None if the levels do not slope, or a cell cannot tell
     nonlinear: Expr  # 1, or 0 to leave ζ out of the thickness
     explicit_flux: Expr  # 1 if the flux has ζU beside the linear step's, or else 0
     bed: Bed
@@ -132,6 +143,8 @@ class Variables:
     overlaps: bool  # U is then prescribed on the interfaces
     open_robin: Robin
     robin: Robin  # of the interfaces
+    sponge_rate: Expr
+    internal_speed: Expr  # of the first mode at the start, in the cells along a sea outside
     ds: Measure = None  # of the side that the term is `on`
 
     @property

@@ -77,4 +77,5 @@ class Diagnostics:
         for name, record in self._fields.items():
             if record.total_of:
                 totals[name] = water.total(state.tracers[record.total_of])
+        means |= {name: state.turbulence[name].T for name in in_space(self._fields, "edges")}
         return means | {name: np.array(value) for name, value in totals.items()}

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.column import Column, depth_quadrature
 from fe_swr.discrete.layout import State
 from fe_swr.fe.assembly import columns
 from fe_swr.fe.assembly.operators import Operators
@@ -33,6 +32,21 @@ class Smoothed(NamedTuple):
 
     zeta: Array | None = None
     omega: Array | None = None  # the implicit part of the flux through the levels
+    viscosity: Array | None = None  # a closure's, on the edges of the layers
+
+
+class Stresses(NamedTuple):
+    """Their sizes at each node, over the water's thickness."""
+
+    bed: Array
+    surface: Array
+
+
+class Hindrance(NamedTuple):
+    """What one column step has found."""
+
+    friction: Array  # BỸ in the vertical modes
+    stresses: Stresses
 
 
 class _Viscous(NamedTuple):
@@ -45,7 +59,7 @@ class _Viscous(NamedTuple):
 
 
 class Friction:
-    """Gives BỸ in the vertical modes. It is false if there is no such term."""
+    """It is false if there is no such term."""
 
     def __init__(
         self, problem: Problem, operators: Operators, inputs: Sequence[Input], dt: float
@@ -58,14 +72,14 @@ class Friction:
         s = operators.symbols.s
         self._given = {own.datum.name: own.datum for own in inputs}
         self._felt = self._column.modes[0]  # the velocity that quadratic drag goes by
-        if s.water and s.water.bed.law == "roughness":
-            self._felt = _lowest_layer(self._column)
+        if problem.full and (problem.full.closure or s.water.bed.law == "roughness"):
+            self._felt = self._column.layer_means[0]
         self._viscous: _Viscous | None = None
 
     def __bool__(self) -> bool:
         return any((self._within, self._bed, self._top))
 
-    def __call__(self, state: State, number: int, smoothed: Smoothed) -> Array:
+    def __call__(self, state: State, number: int, smoothed: Smoothed) -> Hindrance:
         """For the step from a state, which has this number."""
         a, t = self._a, (number + self._problem.theta) * self._dt
         rest = (state.velocity - (state.previous or state).velocity) / self._dt  # G
@@ -76,14 +90,16 @@ class Friction:
         unhindered = state.velocity_with_past(self._problem.smoothing) + a * rest
 
         viscous = self._inverse(t, smoothed)
-        found = viscous.solve(unhindered)
+        found = blown = unforced = viscous.solve(unhindered)
         if self._top:
             wind = {self._top.symbols.s.given.wind.U: self._given["wind"].at(t).velocity}
-            found = found - viscous.to_top * (a * self._top(t, wind))
+            found = blown = unforced - viscous.to_top * (a * self._top(t, wind))
         if self._bed:
             drag = a * self._bed(t, _values(self._bed, smoothed))
-            found = self._dragged(found, viscous.to_bed, drag[..., :1], drag[..., 1:])
-        return np.asarray((unhindered - found) / a)
+            found = self._dragged(blown, viscous.to_bed, drag[..., :1], drag[..., 1:])
+        changes = found[:, 0] - blown[:, 0], blown[:, 0] - unforced[:, 0]
+        stresses = Stresses(*(np.hypot(*own.T) / a for own in changes))
+        return Hindrance((unhindered - found) / a, stresses)
 
     def _inverse(self, t: float, smoothed: Smoothed) -> _Viscous:
         """It is factorised again only if its coefficients have changed."""
@@ -115,10 +131,9 @@ def _values(factors: columns.Factors, smoothed: Smoothed) -> Values:
     symbols = factors.symbols
     if not symbols.s.water:
         return {}
-    return {symbols.smooth_zeta: smoothed.zeta, symbols.s.water.omega_implicit: smoothed.omega}
-
-
-def _lowest_layer(column: Column) -> Array:
-    """The mean of each mode over it."""
-    z, weights = depth_quadrature(column.layering.edges[:2], column.degree + 1)
-    return np.asarray(weights @ column.at(z) / weights.sum())
+    water = symbols.s.water
+    return dict(
+        zip(
+            (symbols.smooth_zeta, water.omega_implicit, water.eddy_viscosity), smoothed, strict=True
+        )
+    )

@@ -12,6 +12,7 @@ from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.equations.boundaries import Datum, conditions_of
+from fe_swr.fe.physics.sponge import flow_outside
 from fe_swr.problem.problem import Problem
 
 
@@ -53,5 +54,7 @@ def _inside(problem: Problem, cells: Sampler) -> Iterator[Datum]:
         yield Datum("wind", lambda t: State(stress(t), level), is_steady)
     if surface.pressure:
         yield Datum("pressure", cells.height_of(surface.pressure_at), surface.pressure.is_steady)
+    if problem.sponge:
+        yield from flow_outside(problem.sponge, cells.layout)
     for name, source in {**({} if f.is_zero else {"source": f}), **surface.fluxes}.items():
         yield Datum(name, cells.height_of(source.at), source.is_steady)

@@ -16,6 +16,7 @@ from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.equations.boundaries import conditions_of
 from fe_swr.fe.physics.inputs import Input
+from fe_swr.fe.physics.sponge import Relaxation, tracers_outside
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.messages import Coroutine, Times, largest
 
@@ -27,6 +28,8 @@ class Inflow(NamedTuple):
     """What the water brings in through one boundary."""
 
     label: int
+    facets: Array
+    memory: float  # see `BoundaryCondition`
     nodes: Array  # of ζ, in the cells along it
     tracers: Tracers  # at those
 
@@ -39,6 +42,7 @@ class StepData(NamedTuple):
     values: Values  # of the time, and of `s.given`
     gains: Tracers  # from the case's sources, in half of the step
     inflows: list[Inflow]
+    sponge: list[Relaxation]
 
 
 class StepReader:
@@ -69,10 +73,14 @@ class StepReader:
         }
         self._inflows, layout, conditions = [], prisms.layout, conditions_of(problem)
         for marker, label in symbols.spaces.labels.of_markers.items():
-            nodes = layout.zeta.table[np.unique(layout.patch.mesh.boundaries[marker][:, 0])].ravel()
+            facets = layout.patch.mesh.boundaries[marker]
+            nodes = layout.zeta.table[np.unique(facets[:, 0])].ravel()
             if brought := conditions[marker].tracers:
                 sources = {name: prisms.sampled(own.at, nodes) for name, own in brought.items()}
-                self._inflows.append((label, nodes, sources))
+                self._inflows.append(
+                    (Inflow(label, facets, conditions[marker].memory, nodes, {}), sources)
+                )
+        self._sponge = problem.sponge and tracers_outside(problem.sponge, prisms)
 
     def with_initial_tracers(self, state: State) -> State:
         """The bounds are this subdomain's own."""
@@ -85,8 +93,8 @@ class StepReader:
         """The data of a step."""
         t = (number + self._theta) * self._dt
         inflows = [
-            Inflow(label, nodes, {name: values(t) for name, values in sources.items()})
-            for label, nodes, sources in self._inflows
+            inflow._replace(tracers={name: values(t) for name, values in sources.items()})
+            for inflow, sources in self._inflows
         ]
         return StepData(
             number=number,
@@ -94,6 +102,7 @@ class StepReader:
             values=self._values(t),
             gains={name: self._dt / 2 * source(t) for name, source in self._sources.items()},
             inflows=inflows,
+            sponge=self._sponge(t) if self._sponge else [],
         )
 
     def _values(self, t: float) -> Values:
@@ -113,10 +122,12 @@ class StepReader:
         if not state.tracers:
             return state.bounds
         reach, widening = _SIGNS * state.bounds, np.zeros_like(state.bounds)
+        outside: list[Inflow | Relaxation] = [own for step in data for own in step.inflows]
+        outside += [own for step in data for own in step.sponge]
         for index, name in enumerate(state.tracers):
             for gains in (step.gains[name] for step in data if name in step.gains):
                 widening[index] += 2 * np.maximum([-gains.min(), gains.max()], 0)
-            for brought in (inflow.tracers[name] for step in data for inflow in step.inflows):
+            for brought in (own.tracers[name] for own in outside):
                 reach[index] = np.maximum(reach[index], [-brought.min(), brought.max()])
         times = data[0].times[0], data[-1].times[1]
         found = yield from largest("bounds", times, [reach, widening, self._dilution(state, data)])

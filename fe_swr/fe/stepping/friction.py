@@ -52,7 +52,7 @@ class WithColumnStep:
         return self
 
     def _in_columns(self, state: State, number: int) -> _Step:
-        friction = self._friction(state, number, Smoothed())
+        friction = self._friction(state, number, Smoothed()).friction
         load = State(self.linear.moments(friction), np.zeros_like(state.zeta))
         return _Step(number, friction, Known(load))
 

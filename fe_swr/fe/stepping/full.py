@@ -14,9 +14,9 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.layout import State
 from fe_swr.fe.physics.diagnostics import Diagnostics
 from fe_swr.fe.physics.step_data import StepData
-from fe_swr.fe.stepping.halo import Neighbours
 from fe_swr.fe.stepping.linear import FiniteElements
 from fe_swr.fe.stepping.step import Coupling, Finished, Step, Tendencies
+from fe_swr.fe.tracers.halo import Neighbours
 from fe_swr.schwarz.messages import Answer, Coroutine, Times, converse, echo
 from fe_swr.schwarz.protocol import Outcome, Subdomain, Watch
 
@@ -40,7 +40,7 @@ class FullEquations:
 
     def initial_state(self) -> State:
         """See `Subdomain`."""
-        return self._step.data.with_initial_tracers(self.linear.initial_state())
+        return self._step.initial_state()
 
     def unmixed(self) -> FiniteElements:
         """See `Subdomain`."""
@@ -99,10 +99,11 @@ class FullEquations:
         for received, following in zip(data, prepared.data[1:], strict=False):
             latest = steps[-1]
             stepped = step.solve(state, latest, received).state
-            if step.coupling.flow_reads_tracers:
+            if step.coupling.flow_reads_tracers or state.turbulence:
                 state = converse(step.finish(state, latest, stepped, alone), echo).state
             else:
-                state = replace(stepped, tracers=state.tracers, friction=latest.friction)
+                friction = latest.hindrance.friction if latest.hindrance else None
+                state = replace(stepped, tracers=state.tracers, friction=friction)
             steps.append(converse(step.prepare(state, following, latest.bounds, alone), echo))
         # Their tracers started from predicted states, so `finish` must not take them.
         steps[1:] = [own._replace(tracers=None) for own in steps[1:]]

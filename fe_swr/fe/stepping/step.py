@@ -15,20 +15,22 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.discrete.fine import FineScales
 from fe_swr.discrete.layout import State
+from fe_swr.discrete.level_part import LevelPart, has_level_part
 from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
 from fe_swr.discrete.profile import Profile
 from fe_swr.fe.assembly.tendency import FlowTendency, Values, values_of
 from fe_swr.fe.physics.buoyancy import Buoyancy
-from fe_swr.fe.physics.friction import Friction, Smoothed
+from fe_swr.fe.physics.friction import Friction, Hindrance, Smoothed
 from fe_swr.fe.physics.stability import Rates, StabilityCheck
 from fe_swr.fe.physics.step_data import StepData, StepReader, covering, widened
-from fe_swr.fe.stepping.column import ColumnStep
-from fe_swr.fe.stepping.fast_cells import pace_for
-from fe_swr.fe.stepping.halo import Halo, Neighbours, Seat
 from fe_swr.fe.stepping.implicit import ImplicitAdvection
 from fe_swr.fe.stepping.linear import FiniteElements, Known
-from fe_swr.fe.stepping.transport import Current, Transport, held_by
-from fe_swr.fe.stepping.volume import Volume, VolumeFlux
+from fe_swr.fe.tracers.column import ColumnStep
+from fe_swr.fe.tracers.halo import Halo, Neighbours, Seat
+from fe_swr.fe.tracers.memory import Memory
+from fe_swr.fe.tracers.transport import Current, Transport, held_by
+from fe_swr.fe.tracers.turbulence import Flow, Shared, Turbulence
+from fe_swr.fe.tracers.volume import Motion, Volume, VolumeFlux
 from fe_swr.schwarz.messages import Coroutine, Times, parts_of
 from fe_swr.schwarz.protocol import Outcome
 
@@ -55,11 +57,13 @@ class Tendencies(NamedTuple):
     data: StepData
     values: Values  # the estimates at mid-step
     known: Known  # for the linear step; its load lacks the terms of volume
-    friction: Array | None  # that of the column step
+    hindrance: Hindrance | None  # that of the column step
     flux: VolumeFlux
     rates: Rates
     bounds: Array
     tracers: Tracers | None  # after the first half of the column step; None if that is yet to do
+    profiles: Array | None  # of the water's weight
+    turbulence: Shared | None
 
 
 class Finished(NamedTuple):
@@ -82,10 +86,11 @@ class Step:
         self._dt, self._theta = linear.dt, problem.theta
         self.prisms = prisms = Prisms(layout)
         self.halo = halo = Halo(prisms, symbols.spaces.labels, coupling.unlike_sides, coupling.seat)
-        self.buoyancy = Buoyancy(symbols.s, prisms, full)
+        level = LevelPart(prisms) if has_level_part(layout) else None
+        self.buoyancy = Buoyancy(symbols.s, prisms, full, coupling.reference, level)
         self._check = StabilityCheck(prisms, problem, self._dt, coupling.may_go_implicit)
         self._fine = FineScales(layout)
-        self._narrowness = self._by_node(layout.narrowness)
+        self._narrowness = prisms.by_node(layout.narrowness)
 
         divergence = operators.stiffness.mean[operators.split :, : operators.split]
         estimated = [*terms.parts("explicit", "step"), *terms.parts("linearised", "step")]
@@ -96,15 +101,23 @@ class Step:
             self._implicit = ImplicitAdvection(linear, coupling.depth_averaged_beyond)
         self._volume = Volume(terms, prisms, halo, divergence)
         self._column = ColumnStep(terms, prisms, full, self._check, self._dt)
-        self.transport = Transport(terms, prisms, halo, full)
+        self.transport = Transport(terms, prisms, halo, full, level)
         reads = (
             self._momentum.reads | self._volume.reads | self._column.reads | self.transport.reads
         )
         self.data = StepReader(problem, symbols, prisms, linear.inputs, reads, steps)
+        self._memory = Memory(prisms, self.data(0), self._dt)
+        self._turbulence = full.closure and Turbulence(problem, prisms, halo, self._dt)
+        self._seconds = self._dt * problem.scales.time
         self._at_rest, self._level = layout.zero(), np.zeros(layout.patch.mesh.cells.size)
         if coupling.reference:
-            at_rest = {**symbols.zeros(), **self.buoyancy.at_rest(coupling.reference)}
+            at_rest = {**symbols.zeros(), **self.buoyancy.at_rest()}
             self._at_rest = self._momentum(at_rest, reading=symbols.s.water.b)
+
+    def initial_state(self) -> State:
+        """That of the case."""
+        state = self.data.with_initial_tracers(self._linear.initial_state())
+        return self._turbulence.at_start(state) if self._turbulence else state
 
     def __call__(
         self, state: State, number: int, received: Array
@@ -138,28 +151,35 @@ class Step:
 
         # 2. Half a step of the tracers gives their values there, as in Verlet's scheme.
         tracers = self._column.first_half(state, data, water, bounds)
+        profiles = self.buoyancy.profiles(state, self._seconds)
         of_tracers: Values = {}
         if self.coupling.flow_reads_tracers:
-            current = self.transport.current(motion, data, neighbours)
+            recalled = self._memory.recalled(data, state, bounds)
+            current = self.transport.current(motion, recalled, neighbours)
             halfway = yield from self._halfway(tracers, state.zeta, water, current, data, bounds)
-            of_tracers = yield from self._tracer_values(halfway, data, neighbours)
+            of_tracers = yield from self._tracer_values(halfway, profiles, data, neighbours)
 
         # 3. The explicit terms are now known.
         omega, rest = yield from self._parted(motion.omega, rates, data, neighbours)
         force, zeta = self._momentum({**motion.values, **of_tracers, s.water.omega: omega})
-        force, friction, solver = force - self._at_rest.velocity, None, None
+        force, hindrance, solver, shared = force - self._at_rest.velocity, None, None, None
 
         # 4. The column step. With implicit advection, also the step's own matrix.
+        if self._turbulence:
+            shared = yield from self._turbulence.shared(state, data.times, neighbours)
         if self._friction:
-            friction = self._friction(state, data.number, Smoothed(surface, rest))
-            force += self._linear.moments(friction)
+            smoothed = Smoothed(surface, rest, shared.viscosity if shared else None)
+            hindrance = self._friction(state, data.number, smoothed)
+            force += self._linear.moments(hindrance.friction)
         if self._implicit:
             reach = check.reach(values[s.U], middle.velocity[:, 0], rates)
             fine = values.get(s.water.U_fine, values[s.U])
             solver, load = self._implicit(state, middle, fine, reach, stretch, values[s.t])
             force += load
         known = Known(State(force, zeta), solver, stretch)
-        return Tendencies(data, values, known, friction, flux, rates, bounds, tracers)
+        return Tendencies(
+            data, values, known, hindrance, flux, rates, bounds, tracers, profiles, shared
+        )
 
     def solve(self, state: State, tendencies: Tendencies, received: Array) -> Outcome:
         """Take the linear problem's own step, with the explicit terms as a load."""
@@ -180,24 +200,55 @@ class Step:
         neighbours: Neighbours,
         parts: int = 1,
     ) -> Coroutine[Finished]:
-        """Move the tracers with the flow that has been `stepped`, in so many `parts`.
+        """Move all that the water carries with the flow that was `stepped`, in so many `parts`.
 
         The parts keep pace with the shorter steps of other subdomains.
         """
-        data, values, known, friction, flux, rates, bounds, tracers = tendencies
-        stepped = replace(stepped, friction=friction)
+        data, hindrance, turbulence = tendencies.data, tendencies.hindrance, self._turbulence
+        friction, now = hindrance.friction if hindrance else None, (data.number + 1) * self._dt
+        new, left = replace(stepped, friction=friction, profiles=tendencies.profiles), None
+        water = self._check.water_under(new.zeta, now, tendencies.rates)
+        self._check.require_no_ringing(state, new, tendencies.rates, now)
+        if not (state.tracers or turbulence):
+            return Finished(new, water, data.times, None)
+        velocity, stretch = self._linear.midway(state, new).velocity, tendencies.known.stretch
+        motion = self._volume.motion(velocity, stretch, tendencies.flux, tendencies.values)
+
+        if state.tracers:
+            # 5. The very flux that moved the surface carries the tracers.
+            carrying = self._carried(state, tendencies, motion, water, neighbours, parts)
+            tracers, bounds, left = yield from carrying
+
+            # 6. The second half of the tracers' column step.
+            diffusivity = turbulence.diffusivity(state) if turbulence else None
+            tracers = self._column.second_half(tracers, new, data, water, bounds, diffusivity)
+            if self.coupling.terms_move_tracers:
+                bounds = widened(bounds, tracers)
+            memory = self._memory.stepped(data, state, tracers, motion.velocity)
+            new = replace(new, tracers=tracers, bounds=bounds, memory=memory)
+
+        # 7. The closure gives the next step's viscosity and diffusivity.
+        if turbulence and tendencies.turbulence:
+            flow = Flow(motion, velocity, hindrance.stresses if hindrance else None)
+            fields = turbulence.stepped(state, tendencies.turbulence, flow, new, water, now)
+            new = replace(new, turbulence=fields)
+        return Finished(new, water, data.times, left)
+
+    def _carried(
+        self,
+        state: State,
+        tendencies: Tendencies,
+        motion: Motion,
+        water: ThicknessMass,
+        neighbours: Neighbours,
+        parts: int,
+    ) -> Coroutine[tuple[Tracers, Array, Array | None]]:
+        """The tracers after their transport, their bounds, and the `left` of `Finished`."""
+        data, bounds, tracers = tendencies.data, tendencies.bounds, tendencies.tracers
         now, check, transport = (data.number + 1) * self._dt, self._check, self.transport
-        water = check.water_under(stepped.zeta, now, rates)
-        check.require_no_ringing(state, stepped, rates, now)
-        if not state.tracers:
-            return Finished(stepped, water, data.times, None)
         if tracers is None:
             tracers = self._column.first_half(state, data, self.prisms.under(state.zeta), bounds)
-
-        # 5. The very flux that moved the surface carries the tracers.
-        velocity = self._linear.midway(state, stepped).velocity
-        motion = self._volume.motion(velocity, known.stretch, flux, values)
-        current = transport.current(motion, data, neighbours)
+        current = transport.current(motion, self._memory.recalled(data, state, bounds), neighbours)
         crossing = check.crossing(motion.velocity)
         needed = transport.substeps(crossing, motion, water, self._dt)
         dt, left = self._dt / parts, []
@@ -206,22 +257,16 @@ class Step:
             if self.coupling.terms_move_tracers:
                 bounds = yield from covering(bounds, tracers, times, "start")
             zeta = state.zeta + index * dt * motion.rise
-            pace = yield from pace_for(needed / parts, times, seat)
-            check.require_few(pace.substeps, needed, rates, now)
+            pace = yield from transport.pace(needed / parts, dt, times, seat)
+            check.require_few(pace.substeps, needed, tendencies.rates, now)
             tracers, crossed = yield from transport.carried(
                 times, tracers, bounds, zeta, current, dt, pace
             )
             left.append(crossed)
-
-        # 6. The second half of the tracers' column step.
-        tracers = self._column.second_half(tracers, stepped, data, water, bounds)
-        if self.coupling.terms_move_tracers:
-            bounds = widened(bounds, tracers)
-        whole = replace(stepped, tracers=tracers, bounds=bounds)
         if not self.coupling.unlike_sides:
-            return Finished(whole, water, data.times, None)
-        volume = self._dt * transport.volume_leaving(motion)
-        return Finished(whole, water, data.times, np.column_stack([volume, np.sum(left, axis=0)]))
+            return tracers, bounds, None
+        volume = self._dt * transport.volume_leaving(current)
+        return tracers, bounds, np.column_stack([volume, np.sum(left, axis=0)])
 
     def _flow_values(
         self, middle: State, data: StepData, neighbours: Neighbours
@@ -258,7 +303,7 @@ class Step:
         """The explicit part of the flux through the levels, and the rest at the cells' corners."""
         if not self._implicit:
             return omega, None
-        explicit = self._by_node(self._check.explicit_share(rates)) * omega
+        explicit = self.prisms.by_node(self._check.explicit_share(rates)) * omega
         rest = yield from neighbours.at_vertices("omega", data.times, omega - explicit)
         return explicit, self.halo.vertices.at_corners(rest)
 
@@ -282,24 +327,21 @@ class Step:
         if self._implicit:  # A cell that is flushed many times over goes only part of the way
             crossing = self._check.crossing(current.motion.velocity)
             needed = self.transport.substeps(crossing, current.motion, water, half)
-            share = self._by_node(_PREDICTED / np.maximum(needed, _PREDICTED))
+            share = self.prisms.by_node(_PREDICTED / np.maximum(needed, _PREDICTED))
             contents = {
                 name: share * own + (1 - share) * later.times(tracers[name])
                 for name, own in contents.items()
             }
         return held_by(later, contents, bounds)
 
-    def _by_node(self, of_cells: Array) -> Array:
-        return of_cells.repeat(len(self.prisms.layout.zeta.reference))[:, None]
-
     def _tracer_values(
-        self, tracers: Tracers, data: StepData, neighbours: Neighbours
+        self, tracers: Tracers, profiles: Array | None, data: StepData, neighbours: Neighbours
     ) -> Coroutine[Values]:
         """The values of some tracers, with their weight on both sides of the links."""
         s, b = self._symbols.s, self.buoyancy.weight(tracers)
         beyond = yield from neighbours.beyond("b", "middle", data.times, self.halo.traces(b))
         return {
             **{s.tracers[name]: own for name, own in tracers.items()},
-            **self.buoyancy.values(b, data.inflows),
+            **self.buoyancy.values(b, profiles, data.inflows),
             **self.halo.values(s.water.beyond.b, beyond),
         }

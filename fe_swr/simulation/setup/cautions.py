@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import Case
+from fe_swr.case.model import Case, Ocean
 from fe_swr.data.frame import Globe
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.partition.owners import cuts_by_surface
@@ -88,6 +88,20 @@ def about_layers(case: Case) -> Iterator[str]:
                 f"subdomain.{index}.{keys[0]} is not used, as that subdomain is depth-averaged; "
                 "for layers, give it depth_averaged = false"
             )
+
+
+def about_mixing(case: Case, resolutions: Sequence[Resolution]) -> Iterator[str]:
+    """Keys that do less than they seem to."""
+    if not (ocean := case.ocean):
+        return
+    if ocean.closure and ocean.convective_diffusivity not in (0, Ocean.convective_diffusivity):
+        yield "ocean.convective_diffusivity is not used, as the closure mixes unstable water"
+    is_coarse = any(not (own.zeta_degree or own.depth_averaged) for own in resolutions)
+    if ocean.horizontal_diffusivity and case.tracers and is_coarse and not case.is_flat:
+        yield (
+            "ocean.horizontal_diffusivity acts along the levels where a tracer is constant in each "
+            "cell, and so stirs a stratification over a slope; set mesh.degree = 2"
+        )
 
 
 def about_the_sea_outside(case: Case, whole: BaseMesh, gives_levels: bool) -> Iterator[str]:

@@ -56,7 +56,7 @@ def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
     """The case's own, or else four times what its Froude number needs. A linear case has none."""
     if case.time.smoothing is not None or (full := problem.full) is None:
         return case.time.smoothing or 0.0
-    if case.advects and case.time.advection == "implicit":
+    if full.closure or (case.advects and case.time.advection == "implicit"):
         return MOST_SMOOTHING
     needed = 2 * _froude_number(problem, whole) if case.advects or full.drag else 0.0
     return min(MOST_SMOOTHING, max(needed, _FOR_DENSITY * full.is_buoyant))
@@ -64,13 +64,10 @@ def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
 
 def internal_speeds(problem: Problem, base: BaseMesh, layering: Layering) -> Array:
     """The speed of the first internal mode in each cell."""
-    full, (x, y, depth) = problem.full, _middles(base)
+    full, depths = problem.full, base.depths[base.cells].mean(axis=1)
     if full is None or not full.is_buoyant:
-        return np.zeros(len(depth))
-    z = depth * layering.middles
-    means = {name: own.initial(x, y, z) + 0 * z for name, own in full.active.items()}
-    jumps = full.stratification(means, depth * layering.edges)
-    return courant.internal_speed(jumps, depth[:, 0], layering)
+        return np.zeros(len(depths))
+    return courant.speed_in(full, full.initial, base.middles, depths, layering)
 
 
 def courant_numbers(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.load import change_case
 from fe_swr.case.markers import Marker
 from fe_swr.case.model import Case, Mesh, SubdomainKeys
 from fe_swr.discrete.profile import Profile, typical_profile
@@ -22,10 +23,12 @@ from fe_swr.mesh.partition.colours import Colouring, colouring_of
 from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.mesh.soundness import place
 from fe_swr.problem.problem import Problem
+from fe_swr.problem.sponge import Sponge, knows_its_flow
 from fe_swr.simulation.setup.cfl import smoothing_for
 from fe_swr.simulation.setup.domain import domain_of
 from fe_swr.simulation.setup.models import Models, check_models
 from fe_swr.simulation.setup.stations import place_stations
+from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
@@ -66,6 +69,10 @@ def _layering(mesh: Mesh, own: SubdomainKeys) -> Layering:
     return Layering(count)
 
 
+def _name_of(function: object) -> str:
+    return str(getattr(function, "__qualname__", type(function).__qualname__))
+
+
 def _sections(problem: Problem, meshes: Sequence[BaseMesh]) -> dict[Marker, float]:
     """The cross-section of each river in some meshes together."""
     areas = {
@@ -76,18 +83,43 @@ def _sections(problem: Problem, meshes: Sequence[BaseMesh]) -> dict[Marker, floa
     return areas
 
 
+def _sponge(case: Case, problem: Problem, whole: BaseMesh) -> Sponge | None:
+    if not (keys := case.sponge):
+        return None
+    markers = [marker for marker in problem.seas if marker in whole.boundaries]
+    if not markers:
+        raise InputError(
+            'sponge: it lies along the boundaries that are "open" or "clamped", and there is none'
+        )
+    seas, unit = [problem.seas[marker] for marker in markers], problem.scales
+    coasts = [whole.points[whole.vertices(whole.boundaries[own])[:, [0, -1]]] for own in markers]
+    takes_mean = all(map(knows_its_flow, seas)) if keys.depth_mean is None else keys.depth_mean
+    return Sponge(keys.width / unit.length, unit.time / keys.time, seas, coasts, takes_mean)
+
+
 class Decomposition:
     """Time is counted in *macro steps*: the shortest interval that holds whole steps of all."""
 
     def __init__(
-        self, case: Case, mesh: Any = None, terms: Sequence[Term] = (), models: Models | None = None
+        self,
+        case: Case,
+        mesh: Any = None,
+        terms: Sequence[Term] = (),
+        models: Models | None = None,
+        closure: Closure | None = None,
     ) -> None:
+        if closure is not None:
+            if case.ocean is None:
+                raise InputError("a closure needs SI units; use [ocean] in place of [physics]")
+            case = change_case(case, {"ocean.closure": "own"})
+        self.given_closure = closure
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
         domain = domain_of(case, mesh)
         self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
         self.bottoms = domain.bottoms
-        problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension)
+        problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension, closure)
         problem = problem.with_sections(_sections(problem, [self.whole]))
+        problem = replace(problem, sponge=_sponge(case, problem, self.whole))
         problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
         self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
         self.stations = None
@@ -190,7 +222,7 @@ class Decomposition:
 
     @property
     def additions(self) -> dict[str, str]:
-        """Digests of a given mesh and terms, and names of models, for summary and checkpoint."""
+        """Digests of a given mesh and terms, and the names of models and of a closure."""
         found = {}
         if self.given_mesh is not None:
             whole = self.whole
@@ -205,7 +237,9 @@ class Decomposition:
         if self.terms:
             found["terms"] = str(self.terms.fingerprint)
         for index, make in self.models.items():
-            found[f"models.{index}"] = getattr(make, "__qualname__", type(make).__qualname__)
+            found[f"models.{index}"] = _name_of(make)
+        if self.given_closure:
+            found["closure"] = _name_of(self.given_closure)
         return found
 
     @property

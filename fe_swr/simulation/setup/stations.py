@@ -101,13 +101,15 @@ class Gauges:
         for index, layout in layouts.items():
             if places and len(positions := places.positions[places.owners == index]):
                 levels = layout.column.levels[layout.column.saved]
-                self._probes[index] = layout.probe(*layout.locate(positions), levels)
+                cells, reference = layout.locate(positions)
+                self._probes[index] = layout.probe(cells, reference, levels), cells
 
     def read(self, index: int, step: int, state: Callable[[], State]) -> None:
         """Hear of a step of the latest sweep."""
         if index in self._probes:
-            probe, now = self._probes[index], state()
+            (probe, cells), now = self._probes[index], state()
             velocity, zeta = probe(now)
             ends = {name: (probe.zeta @ values).T for name, values in now.tracers.items()}
             means = {name: (own[::2] + own[1::2]) / 2 for name, own in ends.items()}
+            means |= {name: own[cells].T for name, own in now.turbulence.items()}
             self.frames[index, step] = {"U": velocity.T, "zeta": zeta, **means}

@@ -23,7 +23,7 @@ from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics.stability import MOST_SUBSTEPS
 from fe_swr.fe.solvers.factor import Factor
-from fe_swr.fe.stepping.halo import Halo, Seat
+from fe_swr.fe.tracers.halo import Halo, Seat
 from fe_swr.schwarz.messages import Coroutine, Times, largest
 
 FEW = 0.1  # the share of the sea's columns that may be implicit
@@ -44,12 +44,14 @@ class Pace(NamedTuple):
     explicit: Array | None = None  # α of each column; None if no cell in the sea is implicit
 
 
-def pace_for(needed: Array, times: Times, seat: Seat | None) -> Coroutine[Pace]:
+def pace_for(
+    needed: Array, times: Times, seat: Seat | None, name: str = "substeps"
+) -> Coroutine[Pace]:
     """From the substeps that each column needs. With no `seat` every cell stays explicit.
 
     The implicit solves cost about as much again, so they must save more than half of the substeps.
     """
-    (most,) = yield from largest("substeps", times, [needed.max()])
+    (most,) = yield from largest(name, times, [needed.max()])
     every = max(1, math.ceil(min(most, MOST_SUBSTEPS + 1) - 1e-6))
     if seat is None or every <= 3 or not np.isfinite(most):
         return Pace(every)

@@ -18,6 +18,7 @@ from fe_swr.discrete.vertices import Vertices
 from fe_swr.fe.assembly.kronecker import picking
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.tendency import Values
+from fe_swr.mesh.base import no_facets
 from fe_swr.mesh.layering import Layering
 from fe_swr.schwarz.messages import Coroutine, Message, Times
 
@@ -45,6 +46,11 @@ class Halo:
         each_link = [layout.zeta.on(*run) for run in runs]
         counts = [len(nodes) for nodes in each_link]
         self.nodes = np.concatenate([np.zeros(0, dtype=int), *each_link])
+        self.facets = np.vstack([no_facets(), *(facets for facets, _ in runs)])
+        layerings = [*seat.beyond, *[prisms.layering] * (2 * len(periodic))]
+        self.layers_beyond = np.repeat(
+            [own.count for own in layerings], [len(own) for own, _ in runs]
+        )
         cell_of = np.arange(layout.zeta.size) // len(layout.zeta.reference)
         self.beside = np.flatnonzero(np.isin(cell_of, cell_of[self.nodes]))  # their cells' nodes
         in_turn = [*labels.of_interfaces, *(label for own in labels.of_periodic for label in own)]
@@ -61,6 +67,12 @@ class Halo:
     def traces(self, field: Array) -> Array:
         """A field's values on the links. One that is [node, 1] is the same at every level."""
         return np.broadcast_to(field, self._prisms.shape)[self.nodes]
+
+    def on_facets(self, values: Array) -> Array:
+        """The mean of some values on the links over each of their `facets`."""
+        per_facet = len(self.nodes) // len(self.facets) if len(self.facets) else 1
+        by_facet = (*values.shape[:-2], len(self.facets), per_facet, values.shape[-1])
+        return np.asarray(values.reshape(by_facet).mean(axis=-2))
 
     def gathered(self, by_label: Mapping[Any, Array]) -> Array:
         """The moments on the links, from those that were assembled for each label."""

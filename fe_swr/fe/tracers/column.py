@@ -21,7 +21,7 @@ from fe_swr.problem.full import Full
 
 
 class ColumnStep:
-    """The case's sources, the terms with the treatment "column", and vertical mixing."""
+    """The case's sources, the terms with the treatment "column", the sponge, and mixing."""
 
     def __init__(
         self, terms: TermList, prisms: Prisms, full: Full, check: StabilityCheck, dt: float
@@ -43,19 +43,48 @@ class ColumnStep:
         self, state: State, data: StepData, water: ThicknessMass, bounds: Array
     ) -> Tracers:
         """The tracers of the state from which a step starts, ready to be carried."""
-        tracers = self._stepped(_added(dict(state.tracers), data.gains), state, data, water)
+        tracers = _added(self._relaxed(dict(state.tracers), data), data.gains)
+        tracers = self._stepped(tracers, state, data, water)
         return limited(water, self._diffused(tracers, state.zeta), self._holding(tracers, bounds))
 
     def second_half(
-        self, tracers: Tracers, flow: State, data: StepData, water: ThicknessMass, bounds: Array
+        self,
+        tracers: Tracers,
+        flow: State,
+        data: StepData,
+        water: ThicknessMass,
+        bounds: Array,
+        diffusivity: Array | None,
     ) -> Tracers:
-        """The tracers at the end of a step, whose `flow` is known. Convection comes last."""
+        """The tracers at the end of a step, whose `flow` is known.
+
+        Last comes a whole step of a closure's `diffusivity`, or with none, of convection.
+        """
         tracers = self._diffused(tracers, flow.zeta)
         if self._terms:  # The diffusion's overshoots must not pass for theirs
             tracers = limited(water, tracers, bounds)
         tracers = _added(self._stepped(tracers, flow, data, water), data.gains)
-        mixed = mixing.convected(self._full, self._prisms, water, tracers, self._dt)
+        tracers, prisms = self._relaxed(tracers, data), self._prisms
+        if diffusivity is None:
+            mixed = mixing.convected(self._full, prisms, water, tracers, self._dt)
+        else:
+            amounts = self._dt * diffusivity.repeat(prisms.by_cell[1], axis=0)
+            thickness = prisms.layout.zeta.depths + flow.zeta
+            mixed = {
+                n: mixing.stirred(prisms, own, thickness, amounts) for n, own in tracers.items()
+            }
         return limited(water, mixed, self._holding(tracers, bounds))
+
+    def _relaxed(self, tracers: Tracers, data: StepData) -> Tracers:
+        """After half a step in the sponge, which is exact in time."""
+        if not data.sponge:
+            return tracers
+        tracers = {name: own.copy() for name, own in tracers.items()}
+        for nodes, rates, outside in data.sponge:
+            share = -np.expm1(-rates * self._dt / 2)
+            for name, own in tracers.items():
+                own[nodes] += share * (outside[name] - own[nodes])
+        return tracers
 
     def _diffused(self, tracers: Tracers, zeta: Array) -> Tracers:
         tracers = {name: self._prisms.as_held(own) for name, own in tracers.items()}

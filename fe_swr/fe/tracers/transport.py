@@ -10,13 +10,14 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.layout import State
+from fe_swr.discrete.level_part import LevelPart
 from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers, limited
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics.step_data import StepData, beyond_boundaries
-from fe_swr.fe.stepping.fast_cells import FastCells, MeanTransport, OverLinks, Pace
-from fe_swr.fe.stepping.halo import Halo, Neighbours
-from fe_swr.fe.stepping.volume import Motion
+from fe_swr.fe.tracers.fast_cells import FastCells, MeanTransport, OverLinks, Pace, pace_for
+from fe_swr.fe.tracers.halo import Halo, Neighbours, Seat
+from fe_swr.fe.tracers.volume import Motion
 from fe_swr.problem.full import Full
 from fe_swr.schwarz.messages import Coroutine, Times, parts_of
 
@@ -36,6 +37,9 @@ class Current(NamedTuple):
     motion: Motion
     brought: dict[str, Values]  # by each tracer's name, its values beyond the boundaries
     neighbours: Neighbours
+    has_slopes: Array | float = (
+        1.0  # [node, 1]: 0 in the fast cells, which diffuse along the levels
+    )
 
 
 class _Terms(NamedTuple):
@@ -49,7 +53,9 @@ class _Terms(NamedTuple):
 class Transport:
     """Tracers that have the same terms share their assemblers."""
 
-    def __init__(self, terms: TermList, prisms: Prisms, halo: Halo, full: Full) -> None:
+    def __init__(
+        self, terms: TermList, prisms: Prisms, halo: Halo, full: Full, level: LevelPart | None
+    ) -> None:
         self._s, self._prisms, self._halo, self._full = terms.symbols.s, prisms, halo, full
         parts = terms.parts("explicit", "tracer") if full.tracers else []
         tendency = cache(lambda *own: Tendency.by_level(terms.symbols, own))
@@ -62,8 +68,13 @@ class Transport:
                 tendency(*(part for part in own if part.term.on == "shared link")),
             )
 
+        layout = prisms.layout
+        stiffness = 2 * layout.patch.mesh.dimension * layout.narrowness**2
+        self._diffusing = full.horizontal_diffusivity * stiffness  # its rate along the levels
         self._of_means = cache(partial(MeanTransport, terms, prisms))
         self._terms = {name: of_tracer(name) for name in full.tracers}
+        self._of_departure = tendency(*terms.parts("explicit", "departure") if parts else ())
+        self._level = level if self._of_departure else None
         self.reads = {field for own in self._terms.values() for each in own for field in each.reads}
 
     def current(self, motion: Motion, data: StepData, neighbours: Neighbours) -> Current:
@@ -87,15 +98,26 @@ class Transport:
         dt: float,
     ) -> Coroutine[Carried]:
         """Each tracer's content after a step of Euler's method, as horizontal moments."""
-        s, to_levels = self._s, self._prisms.vertical_inverse
+        to_levels = self._prisms.vertical_inverse
         links = yield from self._over_links("tracers", stage, times, current, tracers)
         contents = {}
         for (name, tracer), carried, diffused in zip(tracers.items(), *links, strict=True):
-            values = {**current.motion.values, s.T: tracer, **current.brought[name]}
-            lost = self._terms[name].inside(values) @ to_levels
-            lost += self._halo.scattered(carried + diffused)
+            values = {**self._values(tracer, current), **current.brought[name]}
+            moments = self._terms[name].inside(values)
+            if self._level:
+                own = self._of_departure(values)
+                moments += own - self._level.transposed(current.has_slopes * own)
+            lost = moments @ to_levels + self._halo.scattered(carried + diffused)
             contents[name] = water.times(tracer) - dt * lost
         return Carried(contents, dt * (links.carried @ self._prisms.shares).T)
+
+    def _values(self, tracer: Array, current: Current) -> Values:
+        values, level = {**current.motion.values, self._s.T: tracer}, self._s.water.level
+        if self._level and level:
+            values[level.T] = current.has_slopes * self._level.laid_out(
+                self._level.profiles(tracer)
+            )
+        return values
 
     def _over_links(
         self, kind: str, stage: str, times: Times, current: Current, tracers: Tracers
@@ -103,40 +125,51 @@ class Transport:
         """With the neighbours' values, and less their shares of the diffusion."""
         traces = np.array([values[self._halo.nodes] for values in tracers.values()])
         beyond = yield from current.neighbours.beyond(kind, stage, times, traces)
-        carried, shares = self._own_side(tracers, beyond, current.motion)
+        carried, shares = self._own_side(tracers, beyond, current)
         if self._full.horizontal_diffusivity:
             asking = current.neighbours.beyond(f"shares of {kind}", stage, times, shares, True)
             shares = shares - (yield from asking)
         return OverLinks(carried, shares)
 
-    def _own_side(self, tracers: Tracers, beyond: Array, motion: Motion) -> OverLinks:
+    def _own_side(self, tracers: Tracers, beyond: Array, current: Current) -> OverLinks:
         s, halo, to_levels = self._s, self._halo, self._prisms.vertical_inverse
         carried, shares = np.zeros((2, *beyond.shape))
-        for index, (name, tracer) in enumerate(tracers.items()):
+        for index, (name, tracer) in enumerate(tracers.items() if len(halo.nodes) else ()):
             terms, on_links = self._terms[name], halo.values(s.water.beyond.T, beyond[index])
-            values = {**motion.values, s.T: tracer, **on_links}
+            values = {**self._values(tracer, current), **on_links}
             carried[index] = halo.gathered(terms.on_links.on_each_side(values)) @ to_levels
-            carried[index] += motion.flux.made_up[:, None] * tracer[halo.nodes]
+            carried[index] += current.motion.flux.made_up[:, None] * tracer[halo.nodes]
             shares[index] = halo.gathered(terms.on_shared_links.on_each_side(values)) @ to_levels
         return OverLinks(carried, shares)
 
-    def _of_one(self, motion: Motion, beyond: float) -> OverLinks:
+    def _of_one(self, current: Current, beyond: float) -> OverLinks:
         """What a tracer that is 1 loses over the links, if the neighbours' has this value."""
         one = {next(iter(self._terms)): np.ones(self._prisms.shape)}
         theirs = np.full((1, len(self._halo.nodes), self._prisms.shape[1]), beyond)
-        return self._own_side(one, theirs, motion)
+        return self._own_side(one, theirs, current)
 
-    def volume_leaving(self, motion: Motion) -> Array:
+    def volume_leaving(self, current: Current) -> Array:
         """The flux of volume through the links, which is that of a tracer that is 1 everywhere."""
-        return np.asarray(self._of_one(motion, 1.0).carried[0] @ self._prisms.shares)
+        return np.asarray(self._of_one(current, 1.0).carried[0] @ self._prisms.shares)
 
     def substeps(self, crossing: Array, motion: Motion, water: ThicknessMass, dt: float) -> Array:
         """How many each column needs. `crossing` is the rate at which water crosses its cells."""
         layout = self._prisms.layout
         through_levels = water.rate_through_levels(motion.omega)
-        diffusing = self._full.horizontal_diffusivity * layout.narrowness**2
         rate = (2 * layout.zeta.degree + 1) * crossing + 3 * through_levels
-        return np.asarray((rate + 2 * layout.patch.mesh.dimension * diffusing) * dt / COURANT)
+        return np.asarray((rate + self._diffusing) * dt / COURANT)
+
+    def pace(self, needed: Array, dt: float, times: Times, seat: Seat | None) -> Coroutine[Pace]:
+        """See `pace_for`. Steep cells may need more substeps, but are never made fast for that:
+        to lose their slopes would stir them."""
+        pace = yield from pace_for(needed, times, seat)
+        if not self._full.horizontal_diffusivity:
+            return pace
+        if self._level:
+            needed = needed + (self._level.stiffness - 1) * self._diffusing * dt / COURANT
+        slow = needed if pace.explicit is None else needed[pace.explicit == 1]
+        steep = yield from pace_for(np.append(slow, 1), times, None, "substeps over slopes")
+        return pace._replace(substeps=max(pace.substeps, steep.substeps))
 
     def carried(
         self,
@@ -152,7 +185,7 @@ class Transport:
         step, before, fast = dt / pace.substeps, self._prisms.under(zeta), None
         if pace.explicit is not None:
             current = yield from self._less_penalised(current, pace.explicit, times)
-            leaving = np.sum(self._of_one(current.motion, 0.0), axis=0)[0]
+            leaving = np.sum(self._of_one(current, 0.0), axis=0)[0]
             values = current.motion.values
             fast = FastCells(self._of_means(), self._halo, pace.explicit, values, leaving, step)
         left = np.zeros((len(self._halo.nodes), len(tracers)))
@@ -183,11 +216,14 @@ class Transport:
             return current
         water, halo, layout = self._s.water, self._halo, self._prisms.layout
         by_cell = np.where(explicit < 1, 1 / layout.patch.mesh.between_middles, layout.narrowness)
-        own = by_cell.repeat(len(layout.zeta.reference))[:, None]
+        own = self._prisms.by_node(by_cell)
         beyond = yield from current.neighbours.beyond("narrowness", "fast", times, halo.traces(own))
         values = {**current.motion.values, water.narrowness: own}
         values |= halo.values(water.beyond.narrowness, beyond)
-        return current._replace(motion=current.motion._replace(values=values))
+        has_slopes = self._prisms.by_node(explicit == 1)
+        return current._replace(
+            motion=current.motion._replace(values=values), has_slopes=has_slopes
+        )
 
     def _stage(
         self,

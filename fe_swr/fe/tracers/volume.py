@@ -11,7 +11,7 @@ from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
-from fe_swr.fe.stepping.halo import Halo, Neighbours
+from fe_swr.fe.tracers.halo import Halo, Neighbours
 from fe_swr.schwarz.messages import Coroutine, Times
 
 

@@ -1,0 +1,1 @@
+"""What the water carries, and how that passes to a neighbour."""

@@ -1,0 +1,193 @@
+"""Carries a closure's fields with the flow, and tells the closure of the water after each step.
+
+Its fields are in SI units, with one value for each cell on each edge of the layers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fe_swr.arrays import Array
+from fe_swr.discrete.column import in_depth
+from fe_swr.discrete.layout import State
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
+from fe_swr.fe.physics.friction import Stresses
+from fe_swr.fe.tracers.halo import Halo, Neighbours
+from fe_swr.fe.tracers.sides import Sides
+from fe_swr.fe.tracers.volume import Motion
+from fe_swr.mesh.base import planar
+from fe_swr.problem.problem import Problem
+from fe_swr.schwarz.messages import Coroutine, Times
+from fe_swr.turbulence.closure import DIFFUSIVITY, VISCOSITY, Columns, fields_of
+
+_ROUGHNESS = 1e-3  # m, of a bed whose drag has another law. It only adds to half a layer's height
+
+
+class Shared(NamedTuple):
+    """What a step needs of the neighbours' turbulence."""
+
+    viscosity: Array  # dimensionless, at the cells' corners, and alike in all round a vertex
+    beyond: Tracers  # the carried fields, as [facet of the links, edge]
+
+
+class Flow(NamedTuple):
+    """That of a step."""
+
+    motion: Motion
+    velocity: Array  # in the vertical modes
+    stresses: Stresses | None
+
+
+class Turbulence:
+    """That of one subdomain, whose step is `dt`."""
+
+    def __init__(self, problem: Problem, prisms: Prisms, halo: Halo, dt: float) -> None:
+        assert problem.full is not None and problem.full.closure is not None
+        self._full, self._closure, self._unit = problem.full, problem.full.closure, problem.scales
+        self._prisms, self._halo, self._dt = prisms, halo, dt
+        layout, base, drag = prisms.layout, prisms.layout.patch.mesh, problem.full.drag
+        self._vertices, corners = np.unique(
+            layout.velocity.table[:, : base.shape], return_inverse=True
+        )
+        places = np.arange(len(base.cells)).repeat(base.shape), corners.ravel()
+        self._over_corners = sparse.csr_array((np.full(corners.size, 1 / base.shape), places))
+        self._to_differences = np.diff(layout.column.layer_means, axis=0)
+        self._roughness = None
+        if drag and drag.law == "roughness":
+            self._roughness = drag.coefficient.at(*planar(base.middles[:, None]))
+
+        # What lies beyond each side is a cell, a link's facet, or on a boundary the cell itself.
+        cells, sides = np.divmod(np.arange(base.cells.size), base.shape)
+        self._sides = Sides(layout, np.column_stack([cells, sides]))
+        self._beyond, pairs = cells.reshape(base.cells.shape), base.neighbours
+        self._beyond[pairs[..., 0], pairs[..., 1]] = pairs[:, ::-1, 0]
+        layered = np.flatnonzero(halo.layers_beyond > 1)
+        self._beyond[tuple(halo.facets[layered].T)] = len(base.cells) + layered
+
+    def at_start(self, state: State) -> State:
+        """A state with the closure's first fields."""
+        none = np.zeros((self._prisms.by_cell[0], self._prisms.layers + 1))
+        water, fields = self._prisms.under(state.zeta), {VISCOSITY: none, DIFFUSIVITY: none}
+        columns = self._columns(state, water, state.velocity, None, fields, 0.0)
+        return replace(state, turbulence=fields_of(self._closure, replace(columns, dt=0.0)))
+
+    def shared(self, state: State, times: Times, neighbours: Neighbours) -> Coroutine[Shared]:
+        """See `Shared`."""
+        prisms, halo, unit = self._prisms, self._halo, self._unit
+        nodal = state.turbulence[VISCOSITY].repeat(prisms.by_cell[1], axis=0)
+        means = yield from neighbours.at_vertices("viscosity", times, nodal)
+        viscosity = halo.vertices.at_corners(means.clip(min=0) * unit.time / unit.depth**2)
+        if not (carried := _carried(state.turbulence)):
+            return Shared(viscosity, {})
+
+        # Logarithms stay positive on a neighbour's other layers. The ends are the walls' own.
+        beside = np.array([own[halo.nodes // prisms.by_cell[1]] for own in carried.values()])
+        traces = np.log(_inner_throughout(beside)) @ prisms.from_edges
+        theirs = yield from neighbours.beyond("turbulence", "start", times, traces)
+        beyond = np.exp(halo.on_facets(theirs) @ prisms.to_edges)
+        return Shared(viscosity, dict(zip(carried, beyond, strict=True)))
+
+    def diffusivity(self, state: State) -> Array:
+        """The dimensionless one, as [cell, edge]."""
+        return state.turbulence[DIFFUSIVITY] * self._unit.time / self._unit.depth**2
+
+    def stepped(
+        self,
+        state: State,
+        shared: Shared,
+        flow: Flow,
+        new: State,
+        water: ThicknessMass,
+        t: float,
+    ) -> Tracers:
+        """The fields at the end of a step from `state` to `new`."""
+        moved = self._moved(_carried(state.turbulence), shared.beyond, flow.motion, water)
+        fields = {**state.turbulence, **moved}
+        columns = self._columns(new, water, flow.velocity, flow.stresses, fields, t)
+        return fields_of(self._closure, columns)
+
+    def _moved(
+        self, fields: Tracers, beyond: Tracers, motion: Motion, water: ThicknessMass
+    ) -> Tracers:
+        """By upwinding. A cell that is flushed within the step takes the mean of what enters."""
+        if not fields or self._prisms.layers == 1:
+            return fields
+        flushing = self._sides.flushing(motion.velocity).reshape(*self._beyond.shape, -1)
+        from_sides = self._dt * np.maximum(-flushing[..., 1:-1], 0)
+        rising = self._dt * water.column_means(motion.omega[:, 2:-1:2]) / water.thickness[:, None]
+        shares = self._prisms.layering.shares
+        from_below, from_above = (
+            rising.clip(min=0) / shares[:-1],
+            (-rising).clip(min=0) / shares[1:],
+        )
+        flushed = np.maximum(from_sides.sum(axis=1) + from_below + from_above, 1)
+
+        moved = {}
+        for name, field in fields.items():
+            whole = _inner_throughout(field)
+            own, around = whole[:, 1:-1], np.vstack([field, beyond[name]])[self._beyond, 1:-1]
+            gain = np.einsum("cse,cse->ce", from_sides, around - own[:, None])
+            gain += from_below * (whole[:, :-2] - own) + from_above * (whole[:, 2:] - own)
+            moved[name] = field.copy()
+            moved[name][:, 1:-1] = np.maximum(own + gain / flushed, np.finfo(float).tiny)
+        return moved
+
+    def _columns(
+        self,
+        state: State,
+        water: ThicknessMass,
+        velocity: Array,
+        stresses: Stresses | None,
+        fields: Tracers,
+        t: float,
+    ) -> Columns:
+        """M² and N² are from the differences between the means of two layers."""
+        unit, layering, thickness = self._unit, self._prisms.layering, water.thickness[:, None]
+        distances = thickness * np.diff(layering.middles) * unit.depth
+        squares = np.zeros_like(distances)
+        if layering.count > 1:
+            differences = in_depth(self._to_differences, velocity[self._vertices])
+            squares = self._over_corners @ (differences[..., 0] ** 2 + differences[..., 1] ** 2)
+        jumps = np.zeros_like(distances)
+        if self._full.is_buoyant:
+            means = {name: water.means(state.tracers[name]) for name in self._full.active}
+            jumps = self._full.stratification(means, thickness * layering.edges)
+        bed = surface = 0 * thickness
+        if stresses:
+            size = thickness * unit.depth * unit.speed / unit.time
+            bed, surface = (
+                np.sqrt(size * (self._over_corners @ own[self._vertices, None])) for own in stresses
+            )
+        roughness = self._roughness(t) if self._roughness else _ROUGHNESS
+        return Columns(
+            height=thickness * (1 + layering.edges) * unit.depth,
+            shear=_to_the_ends(squares * (unit.speed / distances) ** 2),
+            stratification=_to_the_ends(self._full.ocean.gravity * jumps / distances),
+            bed_friction=bed,
+            surface_friction=surface,
+            roughness=np.broadcast_to(np.maximum(roughness, 1e-6), bed.shape),
+            viscosity=fields[VISCOSITY],
+            diffusivity=fields[DIFFUSIVITY],
+            carried=_carried(fields),
+            dt=self._dt * unit.time,
+        )
+
+
+def _carried(fields: Mapping[str, Array]) -> Tracers:
+    return {n: own for n, own in fields.items() if n not in (VISCOSITY, DIFFUSIVITY)}
+
+
+def _to_the_ends(inner: Array) -> Array:
+    """Values on the inner edges, with the nearest on the bed and on the surface."""
+    if not inner.shape[-1]:
+        return np.zeros((*inner.shape[:-1], 2))
+    return np.concatenate([inner[..., :1], inner, inner[..., -1:]], axis=-1)
+
+
+def _inner_throughout(field: Array) -> Array:
+    return _to_the_ends(field[..., 1:-1]) if field.shape[-1] > 2 else field
