@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from files import write
-from helpers import case
+from helpers import case, drift
 
 import fe_swr
 from fe_swr.simulation.design import Design
-from fe_swr.studies.verification import full_cases
+from fe_swr.studies.verification import full_cases, shelf_cases
 
 SECTION = {"ocean.coriolis": 1e-4, "ocean.nonlinear": False, "ocean.vertical_viscosity": 1e-2}
 SECTION |= {"schwarz": None, "output.picture": False}
@@ -80,3 +80,78 @@ def test_a_child_that_is_deeper_than_our_own_parent_takes_water_from_the_side():
     # cell means, across each of which its bottom falls by 92 m.
     assert abs(start.temperature - 28 - start.layer * start.depth_cell / 50).max() < 0.37
     assert "from the water beside it" in child.summary["warnings"][0]
+
+
+RIDGE = {"ocean.depth": "5000 - 4500 * exp(-(x / 4e4)^2)", "ocean.vertical_viscosity": 1e-4}
+RIDGE |= {"mesh": {"x": [-1e5, 1e5], "nx": 20, "nz": 12, "degree": 2}, **shelf_cases.STRETCHED}
+THERMOCLINE = "5 + 15 * exp(z / 500)"
+
+
+@pytest.fixture
+def unknown_profile(monkeypatch):
+    monkeypatch.setattr(Design, "reference", lambda self, z: 0 * z)
+
+
+@pytest.mark.usefixtures("unknown_profile")
+@pytest.mark.long(but_rows=[0])
+@pytest.mark.parametrize("days", [0.25, 12])
+def test_a_stratification_that_is_not_known_beforehand_stays_nearly_at_rest(days):
+    """Without the level part it reaches 0.1 m/s, and with one that follows at once it blows up."""
+    time = {"end": 86400 * days, "steps": 144 * days}
+    assert speeds(RIDGE, {"time": time, "initial.temperature": THERMOCLINE}).max() < 0.02
+
+
+@pytest.mark.long
+def test_a_stratification_that_forms_during_the_run_stays_nearly_at_rest():
+    warming = {"initial.temperature": 5, "forcing.temperature": "15 * exp(z / 500) / 432000"}
+    assert speeds(RIDGE, warming, {"time": {"end": 432000, "steps": 720}}).max() < 0.02
+
+
+@pytest.mark.long
+def test_two_basins_with_their_own_stratifications_stay_nearly_at_rest():
+    assert shelf_cases.basins_speed({"time": {"end": 21600, "steps": 48}}, cells=12) < 0.02
+
+
+DIFFUSING = {"initial.temperature": None, "ocean.horizontal_diffusivity": 1000}
+DIFFUSING |= {"time": {"end": 20000, "steps": 10}, "output.every": 10}
+
+
+def dye(initial, *changes):
+    tracer = {"tracer": [{"name": "dye", "initial": initial}]}
+    return fe_swr.run(case(SECTION, RIDGE, DIFFUSING, tracer, *changes, name="lock")).fields
+
+
+def test_diffusion_leaves_a_level_stratification_alone():
+    """Along the levels it would change by more than 0.5."""
+    fields = dye(THERMOCLINE)
+    assert abs(fields.dye[-1] - fields.dye[0]).max() < 0.02
+
+
+def test_diffusion_spreads_a_patch_at_its_height_and_splits_exactly():
+    patch = "exp(-((x + 3e4) / 2e4)^2) * exp(z / 100)"
+    whole = dye(patch, {"mesh.nx": 40})
+    assert drift(whole.total_dye) < 1e-13
+    width = 2e4**2 + 4 * 1000 * 20000
+    spread = 2e4 / np.sqrt(width) * np.exp(-((whole.x_cell + 3e4) ** 2) / width)
+    factor = spread / np.exp(-(((whole.x_cell + 3e4) / 2e4) ** 2))
+    near = {"x_cell": slice(-6e4, 0)}
+    assert abs(whole.dye[-1] - factor * whole.dye[0]).sel(near).max() < 0.01
+    split = dye(patch, {"mesh.nx": 40, "schwarz": {"interfaces": [-2e4]}})
+    assert abs(split.dye - whole.dye).max() < 1e-12
+
+
+@pytest.mark.long
+def test_diffusion_over_a_cliff_is_stable():
+    cliff = {"ocean.depth": "where(abs(x) < 3e4, 20, 3000)", "time": {"end": 1e6, "steps": 20}}
+    fields = dye("sin(z) * sin(x)", cliff, {"output.every": 5})
+    variance = (fields.dye**2 * fields.depth_cell * np.diff(fields.z)[:, None]).sum(
+        ["layer", "x_cell"]
+    )
+    assert (np.diff(variance) < 0).all()
+
+
+def test_constant_tracers_in_a_cell_get_a_warning_of_the_stirring():
+    coarse = case(
+        SECTION, RIDGE, {"mesh.degree": 1, "ocean.horizontal_diffusivity": 1}, name="lock"
+    )
+    assert "set mesh.degree = 2" in "".join(Design(coarse).warnings)

@@ -104,6 +104,11 @@ class SavedGroup:
         return list(self._with("time", "layer"))
 
     @property
+    def on_edges(self) -> list[str]:
+        """The names of those that have a value on each edge of the layers, in each cell."""
+        return list(self._with("time", "edge"))
+
+    @property
     def totals(self) -> list[str]:
         """The names of those that have one number at each time."""
         alone = (name for name, others in self._with("time").items() if not others)

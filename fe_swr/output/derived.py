@@ -6,7 +6,7 @@ import contextlib
 from pathlib import Path
 
 PICTURES = ("overview.png", "surface.png", "maps.png", "sections.png", "animation.gif")
-EXTRAS = ("grids.png", "water.png", "history.png")
+EXTRAS = ("grids.png", "water.png", "mixing.png", "history.png")
 TIDES = ("stations.png", "harmonics.nc", "harmonics.png")
 
 

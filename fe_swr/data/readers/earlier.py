@@ -84,15 +84,16 @@ def _just_inside(edges: Array) -> Array:
     return (edges[:-1, None] + np.outer(np.diff(edges), [1e-11, 1 - 1e-11])).ravel()
 
 
-def _at_both_ends(means: Array) -> Array:
-    """The values there from means [layer, place], with slopes that add no extreme (minmod)."""
+def _at_both_ends(means: Array, heights: Array) -> Array:
+    """The values at those `heights` from means [layer, place], with the minmod of their slopes."""
     if len(means) == 1:
         return means.repeat(2, axis=0)
-    rises = np.diff(means, axis=0)
-    rises = np.pad(rises, ((1, 1), (0, 0)), "reflect")  # An end layer has the two nearest rises
-    lower, upper = rises[:-1], rises[1:]
-    slopes = np.median([lower, upper, 0 * lower], axis=0)
-    return np.stack([means - slopes / 2, means + slopes / 2], axis=1).reshape(-1, means.shape[1])
+    bottoms, tops = heights[::2, None], heights[1::2, None]
+    slopes = np.diff(means, axis=0) / np.diff((bottoms + tops) / 2, axis=0)
+    slopes = np.pad(slopes, ((1, 1), (0, 0)), "reflect")  # An end layer has the two nearest
+    lower, upper = slopes[:-1], slopes[1:]
+    rises = np.median([lower, upper, 0 * lower], axis=0) * (tops - bottoms)
+    return np.stack([means - rises / 2, means + rises / 2], axis=1).reshape(-1, means.shape[1])
 
 
 class EarlierField:
@@ -267,7 +268,8 @@ class EarlierField:
         flat = flat if self._on_cells else self._on_polygons(flat)
         if not self._own_levels:
             return flat.T
-        own, flat = self._own_levels[index], _at_both_ends(flat) if self._in_layers else flat
+        own = self._own_levels[index]
+        flat = _at_both_ends(flat, own) if self._in_layers else flat
         flat = np.broadcast_to(flat, (len(own), flat.shape[1]))  # A depth mean has one level
         return flat.T @ np.array([np.interp(levels, own, hat) for hat in np.eye(len(own))])
 

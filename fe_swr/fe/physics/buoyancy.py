@@ -40,6 +40,8 @@ class Buoyancy:
         self._reference = np.zeros(prisms.shape)
         if reference:
             self._reference = prisms.sampled(lambda x, y, z: lambda t: reference(z))(0.0)
+        if level:
+            self._deepest = level.profiles(prisms.places[2]), level.profiles(self._reference)
 
     def weight(self, tracers: Tracers, nodes: Array | slice = slice(None)) -> Array:
         """b, from the tracers at some nodes."""
@@ -54,7 +56,9 @@ class Buoyancy:
         """Those of the level part, once they have followed a state's water for a step so long."""
         if not (self._level and self._full.is_buoyant):
             return None
-        now = self._level.profiles(self.weight(dict(state.tracers)) - self._reference)
+        tracers = {name: self._level.profiles(state.tracers[name]) for name in self._full.active}
+        z, reference = self._deepest
+        now = self._full.excess_density(tracers, z) - reference
         if state.profiles is None:
             return now
         share = min(seconds / FOLLOWING, _MOST_IN_A_STEP)

@@ -19,6 +19,7 @@ from fe_swr.output.result import FIELDS
 from fe_swr.output.series import open_netcdf
 
 _SHORT_UNITS = {"m s-1": "m/s", "degC": "°C", "kg m-3": "kg/m³", "g kg-1": "g/kg", "1e-3": "g/kg"}
+_SHORT_UNITS |= {"m2 s-1": "m²/s", "m2 s-2": "m²/s²"}
 
 
 def with_units(text: str, units: str | None) -> str:
@@ -61,8 +62,10 @@ class SavedGrid(Sheet, SavedGroup):
         return u, v, self.group["zeta"][row].ravel()
 
     def layers(self, name: str, time: float) -> Array:
-        """One of `in_layers` as [layer, cell]."""
-        return self.group[name][self.row(time)].reshape(len(self.z) - 1, -1)
+        """One of `in_layers` as [layer, cell]; or one of `on_edges`, as the mean of two."""
+        values = self.group[name][self.row(time)]
+        values = values.reshape(len(values), -1)
+        return (values[1:] + values[:-1]) / 2 if name in self.on_edges else values
 
     def east(self) -> Array:
         """The direction of u at each vertex in the mesh's own x and y, as complex numbers."""

@@ -38,7 +38,9 @@ def save(figure: Figure, file: Path) -> Path:
 
 def colour_bar(axes: Any, image: Any, text: str) -> None:
     """One beside a panel."""
-    axes.figure.colorbar(image, ax=axes, label=text).formatter.set_useOffset(False)
+    formatter = axes.figure.colorbar(image, ax=axes, label=text).formatter
+    if hasattr(formatter, "set_useOffset"):  # A logarithmic one has none
+        formatter.set_useOffset(False)
 
 
 def extent(values: Sequence[Array]) -> float:
@@ -197,8 +199,13 @@ def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None
 
 
 def layer_scale(grids: Grids, name: str, times: Sequence[float]) -> dict[str, Any]:
-    """The colours that hold a field of `in_layers` at some times."""
+    """The colours that hold a field of `in_layers` or `on_edges` at some times."""
+    from matplotlib.colors import LogNorm
+
     ends = [np.percentile(grid.layers(name, time), [0, 100]) for grid in grids for time in times]
+    if name in grids[0].on_edges:  # They span many decades, of which five are shown
+        most = float(np.max(ends)) or 1.0
+        return {"cmap": "magma", "norm": LogNorm(1e-5 * most, most, clip=True)}
     if name == "w":
         return {"cmap": COLOURS, "vmin": -extent(ends), "vmax": extent(ends)}
     colours = "RdYlBu_r" if name == "temperature" else "viridis"

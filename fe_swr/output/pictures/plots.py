@@ -97,15 +97,15 @@ def _grids(grids: panels.Grids, out: Path) -> Path:
     return panels.save(figure, out / "grids.png")
 
 
-def _water(grids: panels.Grids, out: Path) -> Path:
-    times, names = _spread(grids[0].times, _SNAPSHOTS), grids[0].in_layers
+def _layers(grids: panels.Grids, names: list[str], file: Path) -> Path:
+    times = _spread(grids[0].times, _SNAPSHOTS)
     figure, axes = panels.canvas(len(times), len(names), height=2.3)
     for name, column in zip(names, axes.reshape(len(times), -1).T, strict=True):
         scale = panels.layer_scale(grids, name, times)
         for time, place in zip(times, column, strict=True):
             image = panels.layer_section(place, grids, time, name, scale)
             colour_bar(place, image, grids[0].label(name))
-    return panels.save(figure, out / "water.png")
+    return panels.save(figure, file)
 
 
 def _history(grids: panels.Grids, out: Path) -> Path:
@@ -226,7 +226,9 @@ def plot(
         if len(grids) > 1 and grids[0].mesh.dimension == 2:
             made.append(_grids(grids, out))
         if grids[0].in_layers:
-            made += [_water(grids, out), _history(grids, out)]
+            made += [_layers(grids, grids[0].in_layers, out / "water.png"), _history(grids, out)]
+        if grids[0].on_edges:
+            made.append(_layers(grids, grids[0].on_edges, out / "mixing.png"))
     if has_stations:
         made.append(_stations(folder, out))
     if vtk:

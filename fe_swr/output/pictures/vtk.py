@@ -56,7 +56,7 @@ def write_vtk(folder: Path, out: Path) -> Path:
                     [turned.real, turned.imag, 0 * turned.real]
                 )
                 mesh.cell_data["zeta"] = [np.tile(zeta, len(grid.z) - 1)]
-                for field in grid.in_layers:
+                for field in *grid.in_layers, *grid.on_edges:
                     mesh.cell_data[field] = [grid.layers(field, time).ravel()]
                 name = f"vtk/fields_{part}_{row:06d}.vtu"
                 with atomically(out / name) as draft:

@@ -21,9 +21,10 @@ from fe_swr.turbulence.closure import KARMAN
 
 GRAVITY, EXPANSION, DENSITY = 9.81, 2e-4, 1025.0  # as a case has them by default
 STRETCHED = {"mesh.stretching": {"surface": 5.0, "bottom": 1.0}}
+SPONGE = {"sponge.width": 30e3}
 
 
-def _column(depth: float, layers: int, end: float, steps: int) -> dict[str, Any]:
+def column_tables(depth: float, layers: int, end: float, steps: int) -> dict[str, Any]:
     """The tables of a sea that is the same everywhere."""
     ocean = {"depth": depth, "coriolis": 0, "closure": "k-epsilon"}
     return {
@@ -39,20 +40,20 @@ def log_layer_error(changes: Changes) -> float:
     """The largest relative error of a steady stream against the law of the wall, above the bed."""
     depth, slope, roughness = 15.0, 1e-5, 1.5e-3
     stream = {"forcing.u": GRAVITY * slope, "ocean.roughness": roughness}
-    fields = run(load_case(_column(depth, 20, 86400, 288), stream | changes)).fields
+    fields = run(load_case(column_tables(depth, 20, 86400, 288), stream | changes)).fields
     found = fields.u.isel(time=-1, x=0, z=slice(1, None))
     law = math.sqrt(GRAVITY * depth * slope) / KARMAN * np.log1p((found.z + depth) / roughness)
     return float(abs(found / law - 1).max())
 
 
-def mixed_depth(step: float, changes: Changes, hours: float = 30.0) -> float:
+def mixed_depth(step: float, changes: Changes) -> float:
     """That of Kato and Phillips's wind-mixed layer, where k > 1e-5 m²/s², over Price's."""
-    friction, frequency, end = 0.01, 0.01, 3600 * hours
+    friction, frequency, end = 0.01, 0.01, 30 * 3600
     blown = {
         "forcing.wind_u": DENSITY * friction**2,
         "initial.temperature": f"20 + {frequency**2 / (GRAVITY * EXPANSION)} * z",
     }
-    fields = run(load_case(_column(50, 50, end, round(end / step)), blown | changes)).fields
+    fields = run(load_case(column_tables(50, 50, end, round(end / step)), blown | changes)).fields
     energy = fields.tke.isel(time=-1, x_cell=0).values
     still = np.flatnonzero(energy < 1e-5)[-1]
     pair = slice(still, still + 2)

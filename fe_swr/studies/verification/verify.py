@@ -8,12 +8,20 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from fe_swr.errors import InputError, NotConvergedError
 from fe_swr.output.files import claim, write_csv
 from fe_swr.studies.tables import table
-from fe_swr.studies.verification import basin_cases, full_cases, linear_cases, step_cases
+from fe_swr.studies.verification import (
+    basin_cases,
+    estuary,
+    full_cases,
+    linear_cases,
+    shelf_cases,
+    step_cases,
+)
 
 _LOG = logging.getLogger("fe_swr")
 
@@ -166,6 +174,31 @@ def _steps(full: bool) -> Iterator[_Check]:
     yield _Check("implicit: manufactured solution", step_cases.manufactured_order, True, 1.8)
 
 
+def _shelves(full: bool) -> Iterator[_Check]:
+    closures = "k-epsilon", "k-omega"
+    measure: Callable[[], float]
+    for name in closures:
+        measure = partial(shelf_cases.log_layer_error, {"ocean.closure": name})
+        yield _Check(f"log layer, {name}", measure, False, 0.05)
+    if not full:
+        return
+    for name, index in product(closures, range(2)):
+        against = ("Price's depth", "steps of 600 s against 60 s")[index]
+        measure = _item(partial(shelf_cases.entrainment_errors, name), index)
+        yield _Check(f"entrainment, {name}, {against}", measure, False, 0.05)
+    yield _Check("two basins at rest, m/s", partial(shelf_cases.basins_speed, {}), False, 0.02)
+    for name, changes, bound in ("no", {}, 0.1), ("a", shelf_cases.SPONGE, 0.02):
+        measure = partial(shelf_cases.left_behind, changes)
+        yield _Check(f"leaving internal pulse, with {name} sponge", measure, False, bound)
+    yield _Check("estuary, change in the last tide", lambda: estuary.wedge().change, False, 0.01)
+    yield _Check("estuary, seaward flow at the bed", lambda: -estuary.wedge().at_the_bed, False, 0)
+    yield _Check("estuary, budget of volume", lambda: estuary.wedge().volume, False, 1e-10)
+    yield _Check("estuary, budget of salt", lambda: estuary.wedge().salt, False, 1e-4)
+    yield _Check("estuary, split minus undivided", partial(estuary.split_gap, 2, {}), False, 1e-8)
+    measure = partial(full_cases.manufactured_order, 32, 0, shelf_cases.STRETCHED)
+    yield _Check("manufactured solution, stretched layers", measure, True, 1.8)
+
+
 def _item(measure: Callable[[], Sequence[float]], index: int) -> Callable[[], float]:
     return lambda: measure()[index]
 
@@ -181,7 +214,8 @@ def verify(
 
     With `out`, also write `verify.csv`.
     """
-    offered = *_checks(full), *_seas(), *_flows(full or bool(only)), *_steps(full or bool(only))
+    long = full or bool(only)
+    offered = *_checks(full), *_seas(), *_flows(long), *_steps(long), *_shelves(long)
     checks = [check for check in offered if only.lower() in check.name.lower()]
     if not checks:
         raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
