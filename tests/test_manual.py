@@ -32,7 +32,7 @@ DEMOS = {
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
-LONG |= {"cases.md", "seas.md", "steps.md"}
+LONG |= {"cases.md", "seas.md", "shelf.md", "steps.md"}
 
 
 def rows_of(files):

@@ -20,7 +20,7 @@ def test_verify_passes(capsys):
     status, said, _ = cli(capsys, "verify", "--out", "out")
     assert status == 0, said
     with open("out/verify.csv") as stream:
-        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 38
+        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 40
 
 
 def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, monkeypatch):

@@ -147,7 +147,8 @@ def _with_walls(columns: Columns, inner: _Inner) -> Mixing:
     """The fields of the inner edges, with those of the law of the wall on the two ends.
 
     An end's viscosity also makes up its layer's mean to that law's. Without that, a stress would
-    drive only the skin of a thick layer that has still water beyond it.
+    drive only the skin of a thick layer that has still water beyond it. The diffusivity does not,
+    as that would stir such a layer over a slope.
     """
     k, epsilon, viscosity, diffusivity = inner
     friction = np.hstack([columns.bed_friction, columns.surface_friction])
@@ -155,13 +156,15 @@ def _with_walls(columns: Columns, inner: _Inner) -> Mixing:
     end_k = np.maximum((friction / NEUTRAL) ** 2, LEAST_ENERGY)
     end_epsilon = NEUTRAL**3 * end_k**1.5 / (KARMAN * roughness)
     lacking = KARMAN * friction * layers - (viscosity[_ENDS] if viscosity.size else 0)
-    end_viscosity = np.maximum(KARMAN * friction * roughness, lacking)
+    on_wall = KARMAN * friction * roughness
 
     def whole(ends: Array, between: Array) -> Array:
         return np.hstack([ends[:, :1], between, ends[:, 1:]])
 
     carried = {TKE: whole(end_k, k), DISSIPATION: whole(end_epsilon, epsilon)}
-    return Mixing(whole(end_viscosity, viscosity), whole(end_viscosity, diffusivity), carried)
+    return Mixing(
+        whole(np.maximum(on_wall, lacking), viscosity), whole(on_wall, diffusivity), carried
+    )
 
 
 CLOSURES = {

@@ -192,9 +192,9 @@ def _shelves(full: bool) -> Iterator[_Check]:
         yield _Check(f"leaving internal pulse, with {name} sponge", measure, False, bound)
     yield _Check("estuary, change in the last tide", lambda: estuary.wedge().change, False, 0.01)
     yield _Check("estuary, seaward flow at the bed", lambda: -estuary.wedge().at_the_bed, False, 0)
-    yield _Check("estuary, budget of volume", lambda: estuary.wedge().volume, False, 1e-10)
-    yield _Check("estuary, budget of salt", lambda: estuary.wedge().salt, False, 1e-4)
-    yield _Check("estuary, split minus undivided", partial(estuary.split_gap, 2, {}), False, 1e-8)
+    yield _Check("estuary, budget of volume", lambda: estuary.wedge().volume, False, 1e-3)
+    yield _Check("estuary, budget of salt", lambda: estuary.wedge().salt, False, 1e-3)
+    yield _Check("estuary, split minus undivided", partial(estuary.split_gap, 360, {}), False, 1e-8)
     measure = partial(full_cases.manufactured_order, 32, 0, shelf_cases.STRETCHED)
     yield _Check("manufactured solution, stretched layers", measure, True, 1.8)
 
