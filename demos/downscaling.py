@@ -4,7 +4,7 @@
 # A coastal mesh starts from a parent model such as HYCOM, GLORYS or ROMS, takes its boundaries from
 # it too, and is driven by the wind and the pressure of a weather model such as ERA5:
 #
-#     scripts/python demos/downscaling.py hgrid.gr3 hycom.nc era5.nc --start 2023-01-01T06:00
+#     scripts/python demos/downscaling.py hgrid.gr3 hycom.nc era5.nc --start 2023-01-01
 #
 # The mesh is in degrees, with its depths and its open boundary. Each of the other two may be a
 # pattern in quotes. With `--small` the demo makes up three small files and runs on those.
@@ -21,10 +21,11 @@ import fe_swr
 parser = argparse.ArgumentParser(description="Downscale an ocean model to a mesh.")
 for name in "mesh", "parent", "air":
     parser.add_argument(name, nargs="?")
-parser.add_argument("--start", default="2023-01-01T06:00", help="in UTC")
-parser.add_argument("--hours", type=int, default=12)
+parser.add_argument("--start", default="2023-01-01T00:00", help="in UTC")
+parser.add_argument("--hours", type=int, default=24)
 parser.add_argument("--steps", type=int, default=20, help="in each hour")
-parser.add_argument("--layers", type=int, default=10)
+parser.add_argument("--layers", type=int, default=12)
+parser.add_argument("--region", type=float, nargs=4, help="west, east, south and north of a nest")
 parser.add_argument("--deep", type=float, default=700, help="report the speeds below it, in m")
 parser.add_argument("--out", type=Path, default=Path("downscaling-results"))
 parser.add_argument("--check", action="store_true", help="stop before the run")
@@ -78,17 +79,20 @@ elif given.air is None:
 # %%
 sea = dict.fromkeys(("u", "v", "zeta", "temperature", "salinity"), given.parent)
 ocean = {"depth": "mesh", "minimum_depth": 5, "quadratic_drag": 2.5e-3}
+ocean |= {"closure": "k-epsilon", "vertical_viscosity": 1e-4, "vertical_diffusivity": 1e-5}
+layers = {"nz": given.layers, "stretching": {"surface": 5, "bottom": 1}}
+nested = {"subdomain": [{}, {"box": given.region, "refine": 2}]}
 time = {"end": 3600 * given.hours, "steps": given.steps * given.hours, "windows": given.hours}
 case = fe_swr.load_case(
     {
         "ocean": ocean | {"nonlinear": True, "state": "teos-10"},
-        "mesh": {"file": given.mesh, "crs": "EPSG:4326", "nz": given.layers},
+        "mesh": {"file": given.mesh, "crs": "EPSG:4326", **layers},
         "time": time | {"start": given.start},
         "initial": sea,
         "open": sea | {"inverted_barometer": True},
         "forcing": dict.fromkeys(("wind_speed_u", "wind_speed_v", "pressure"), given.air),
-        "schwarz": {"subdomains": 2},
         "output": {"every": given.steps},
+        **(nested if given.region else {"schwarz": {"subdomains": 2}}),
     }
 )
 
@@ -107,7 +111,7 @@ print(result, *fe_swr.plot(given.out), sep="\n")
 # The first row is the parent's own flow, on the mesh.
 
 # %%
-fields = result.fields
+fields = result.fields["subdomain_0"] if given.region else result.fields
 speed = np.hypot(fields.u, fields.v).where(fields.z * fields.depth < -given.deep)
 print(f"speeds below {given.deep:g} m, in m/s\nhour  largest  root mean square")
 for hour, own in enumerate(speed):

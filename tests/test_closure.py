@@ -14,7 +14,7 @@ FRONT |= {"mesh.nx": 16, "mesh.levels": [-1, -0.8, -0.5, -0.2, 0], "forcing.wind
 FRONT |= {"time": {"end": 2880, "steps": 12, "windows": 2}, "output.every": 6}
 FRONT |= {"schwarz": {"interfaces": [32e3], "tolerance": 1e-12}, "output.picture": False}
 NEST = {"mesh.y": [0, 32e3], "mesh.nx": 8, "mesh.ny": 4, "boundary.y": "wall"}
-NEST |= {"mesh.cells": "triangle", "schwarz.interfaces": None}
+NEST |= {"schwarz.interfaces": None}
 
 
 def run(*changes, **more):
@@ -70,7 +70,7 @@ def test_any_water_keeps_the_fields_positive_and_finite(name):
         {"time": {"end": 43200, "steps": 72}},
         {"ocean.closure": "k-omega"},
         {"mesh.degree": 1},
-        {"mesh.stretching": {"bottom": 3}},
+        {"mesh.stretching": {"bottom": 3}, "ocean.closure": "k-omega"},
         {"time.steps": 48},
     ],
 )
@@ -158,7 +158,7 @@ def test_unlike_subdomains_conserve_heat_and_mix_as_the_whole_sea_does(changes):
 
 @pytest.mark.long
 def test_two_ranks_and_cross_points_give_the_undivided_run():
-    four = NEST | {"schwarz.subdomains": 4, "ocean.closure": "k-omega"}
+    four = NEST | {"schwarz.subdomains": 4, "ocean.closure": "k-omega", "mesh.cells": "triangle"}
     del four["schwarz.interfaces"]
     keys = FRONT | {"schwarz": {"tolerance": 1e-12}} | four
     done = python("-m", "fe_swr", "run", "lock", "--out", "out", *settings(keys), ranks=2)
@@ -225,7 +225,6 @@ def test_what_cannot_mix_is_refused(changes, closure, words):
 def test_a_coarse_estuary_has_a_wedge_and_closed_budgets():
     coarse = {"mesh.nx": 40, "mesh.nz": 8}
     wedge = estuary.wedge_of(estuary.estuary_case(6, 96, coarse))
-    print("WEDGE", wedge)
     assert wedge.at_the_bed > 0
     assert max(wedge.volume, wedge.salt) < 1e-3
     assert estuary.split_gap(96, coarse) < 1e-8

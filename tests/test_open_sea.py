@@ -30,12 +30,14 @@ def run(changes, **more):
 @pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     ("changes", "bound"),
-    [({}, 0.1), (SPONGE, 0.02), ({"boundary.x": ["wall", "clamped"]}, 0.1)],
+    [
+        ({"mesh.nx": 20, "mesh.nz": 4, "time.steps": 120}, 0.1),
+        (SPONGE, 0.02),
+        ({"boundary.x": ["wall", "clamped"]}, 0.1),
+    ],
 )
 def test_a_pulse_of_the_first_mode_leaves(changes, bound):
-    fields = fe_swr.run(
-        shelf_cases.pulse_case(1, changes | {"mesh.nx": 20, "mesh.nz": 4, "time.steps": 120})
-    ).fields
+    fields = fe_swr.run(shelf_cases.pulse_case(1, changes)).fields
     assert np.linalg.norm(fields.u[-1]) < bound * np.linalg.norm(fields.u[0])
 
 
@@ -61,8 +63,8 @@ def test_an_internal_wave_of_the_sea_outside_comes_in_whole():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("changes", "bound"), [({}, 0.1), ({"sponge.width": 40e3}, 0.1)])
-def test_an_eddy_that_a_stream_carries_out_leaves_little(changes, bound):
+@pytest.mark.parametrize("changes", [{}, {"sponge.width": 40e3}])
+def test_an_eddy_that_a_stream_carries_out_leaves_little(changes):
     """A baroclinic eddy in thermal balance, on a geostrophic stream."""
     gradient, bell = 25e-6 / (9.81 * 2e-4), "exp(-((x - 80e3)^2 + y^2) / 2e4^2)"
     swirl = f"2 * 600 / 2e4^2 * {bell} * cos(pi * z / 500)"
@@ -81,8 +83,7 @@ def test_an_eddy_that_a_stream_carries_out_leaves_little(changes, bound):
     }
     fields = fe_swr.run(fe_swr.load_case(sea, changes)).fields
     energy = ((fields.u - 0.5) ** 2 + fields.v**2).sum(["z", "y", "x"])
-    print("EDDY", float(np.sqrt(energy[-1] / energy[0])))
-    assert np.sqrt(energy[-1] / energy[0]) < bound
+    assert np.sqrt(energy[-1] / energy[0]) < 0.1
 
 
 def test_the_sponge_relaxes_at_its_rate():
