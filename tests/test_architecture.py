@@ -12,7 +12,7 @@ from helpers import ROOT
 LAYERS = ["cli", "studies.verification", "studies", "simulation", "simulation.setup"]
 LAYERS += ["output.pictures", "output"]
 LAYERS += ["fe.stepping", "fe.tracers"]
-LAYERS += ["fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.equations"]
+LAYERS += ["fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.kernels", "fe.equations"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
 LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
 LAYERS += ["data.readers", "data.resolve", "data"]

@@ -72,6 +72,14 @@ def side_nodes(shape: int, degree: int) -> Array:
     return np.column_stack([side, between, (side + 1) % shape])
 
 
+@cache
+def turned(shape: int, degree: int) -> Array:
+    """For each side, the nodes of a cell in the order that they would have if that were side 0."""
+    points = nodes(shape, degree)
+    moved = [basis(shape, 1, points) @ np.roll(CORNERS[shape], -side, 0) for side in range(shape)]
+    return np.linalg.norm(np.array(moved)[:, :, None] - points, axis=-1).argmin(axis=-1)
+
+
 def _tabulated(shape: int, degree: int, points: Array, derivatives: int) -> dict[Any, Array]:
     tables = _element(shape, degree).tabulate(derivatives, points)
     return {key: table[_order(shape, degree)].T for key, table in tables.items()}
@@ -83,9 +91,9 @@ def basis(shape: int, degree: int, points: Array) -> Array:
     return np.where(abs(values) < 1e-14, 0.0, np.where(abs(values - 1) < 1e-14, 1.0, values))
 
 
-def slopes(shape: int, points: Array) -> Array:
-    """The gradients of the corners' weights, indexed [reference point, corner, ξ's axis]."""
-    tables, axes = _tabulated(shape, 1, points, 1), np.eye(points.shape[1], dtype=int)
+def slopes(shape: int, points: Array, degree: int = 1) -> Array:
+    """The gradients of the Lagrange polynomials, indexed [reference point, node, ξ's axis]."""
+    tables, axes = _tabulated(shape, degree, points, 1), np.eye(points.shape[1], dtype=int)
     return np.stack([tables[tuple(axis)] for axis in axes], axis=-1)
 
 

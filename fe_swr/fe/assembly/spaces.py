@@ -14,6 +14,7 @@ from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.nodes import Nodes
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.meshes import horizontal, matching, move_to_edges
+from fe_swr.fe.kernels.inputs import Field
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.layering import Layering
 from fe_swr.problem.problem import Problem
@@ -51,6 +52,7 @@ class Space:
         self._stride = vertical_degree + jumps  # from a level to its like in the next layer
         self._levels, self._width = spaces.layers * self._stride + (not jumps), int(np.prod(shape))
         self.size = nodes.size * self._levels * self._width
+        self.field = Field(nodes, vertical_degree, self._stride, self._levels, self._width)
 
     @cached_property
     def places(self) -> Array:
@@ -82,6 +84,12 @@ class Space:
         """A new Function with the values of an array."""
         return self.fill(fd.Function(self.functions, name=name), values)
 
+    def given(self, values: Array, function: Any = None) -> Any:
+        """A Function for the terms, whose values the kernels have too; by default a new one."""
+        function = self.function(values) if function is None else self.fill(function, values)
+        self._spaces.given[function] = self, values
+        return function
+
     def values(self, function: Any) -> Array:
         """The reverse of `fill`, as a flat array."""
         found = np.empty(self.size)
@@ -100,6 +108,7 @@ class Spaces:
         self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
         self.layering = Layering(1) if one_layer else layout.column.layering
         self.layers = self.layering.count
+        self.given: dict[Any, tuple[Space, Array]] = {}
         self.labels = Labels(layout.patch)
         base = horizontal(layout.patch.mesh, self.scales.length, self.labels.facets)
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
@@ -120,7 +129,7 @@ class Spaces:
             coordinates.dat.data[:, -1] *= self.scales.depth
             self.depth = fd.Constant(self.scales.depth)
             return
-        self.depth = self.linear.function(self.scales.depth * base.depth[base.cells])
+        self.depth = self.linear.given(self.scales.depth * base.depth[base.cells])
         *x, sigma = fd.SpatialCoordinate(self.mesh)
         laid = fd.Function(coordinates.function_space())
         coordinates.assign(laid.interpolate(fd.as_vector([*x, sigma * self.depth])))
@@ -180,7 +189,7 @@ class Spaces:
 
     def cellwise(self, values: Array) -> Any:
         """A Function with one value in each column of cells."""
-        return self.surface.function(np.repeat(values, len(self.layout.zeta.reference)))
+        return self.surface.given(np.repeat(values, len(self.layout.zeta.reference)))
 
     def functions(self, state: State) -> dict[str, Any]:
         """A state as new Functions."""

@@ -26,13 +26,14 @@ from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL
 from fe_swr.fe.assembly.spaces import Space, Spaces
 from fe_swr.fe.equations import forms, friction, transport
 from fe_swr.fe.equations.variables import Bed, Beyond, Fields, Given, Layer, Level, Variables, Water
+from fe_swr.fe.kernels import kernel
 from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem, Source
 from fe_swr.problem.scales import Scales
 from fe_swr.theory.conditions import Condition, characteristic
 
 Integral: TypeAlias = Any
-TOP, BOTTOM, SIDE = "exterior_facet_top", "exterior_facet_bottom", "exterior_facet_vert"
+TOP, BOTTOM, SIDE = kernel.TOP, kernel.BOTTOM, kernel.SIDES
 
 
 def label_of(integral: Integral) -> int | None:
@@ -100,7 +101,7 @@ class Symbols:
 
     def __init__(self, spaces: Spaces, problem: Problem, condition: Condition) -> None:
         self.spaces, self.units = spaces, dict[Any, float]()
-        self._space_of: dict[Any, Space] = {}
+        self.space_of: dict[Any, Space] = {}
         self._held: dict[Any, Array] = {}  # what each was last filled with
         self._time = 0.0
         self.in_time: dict[Any, Callable[[float], Any]] = {}  # what moves a coefficient to a time
@@ -147,9 +148,9 @@ class Symbols:
             open_robin=_robin(characteristic(problem.equations), speed, wave_share),
             robin=_robin(condition, speed, wave_share),
             sponge_rate=problem.sponge
-            and spaces.linear.function(problem.sponge.rates(base.corners_in_period()) / time),
+            and spaces.linear.given(problem.sponge.rates(base.corners_in_period()) / time),
             internal_speed=problem.full
-            and spaces.linear.function(speed * speeds_on_boundaries(problem, layout)),
+            and spaces.linear.given(speed * speeds_on_boundaries(problem, layout)),
         )
 
     def side(self, label: int) -> ufl.Measure:
@@ -159,14 +160,12 @@ class Symbols:
     def fill(self, placeholder: Any, values: Array) -> None:
         """Give a placeholder the values of an array, which must not be changed afterwards."""
         if self._held.get(placeholder) is not values:
-            self._space_of[placeholder].fill(placeholder, values, self.units[placeholder])
+            self.space_of[placeholder].fill(placeholder, values, self.units[placeholder])
             self._held[placeholder] = values
 
     def zeros(self) -> dict[Any, Any]:
         """Values of zero for the time and for every placeholder."""
-        return {self.s.t: 0.0} | {
-            own: np.zeros(space.size) for own, space in self._space_of.items()
-        }
+        return {self.s.t: 0.0} | {own: np.zeros(space.size) for own, space in self.space_of.items()}
 
     def set_time(self, t: float) -> None:
         """Give `s.t` a dimensionless time."""
@@ -204,14 +203,14 @@ class Symbols:
 
     def _coefficient(self, source: Source) -> Any:
         space, values = self.spaces.coefficient(source)
-        function = space.function(values(0.0))
+        function = space.given(values(0.0))
         if not source.is_steady:
-            self.in_time[function] = lambda t: space.fill(function, values(t))
+            self.in_time[function] = lambda t: space.given(values(t), function)
         return function
 
     def _new(self, space: Space, unit: float) -> Any:
         placeholder = fd.Function(space.functions)
-        self._space_of[placeholder], self.units[placeholder] = space, unit
+        self.space_of[placeholder], self.units[placeholder] = space, unit
         return placeholder
 
     def _fields(self, velocity_unit: float, surface_unit: float) -> Fields:
@@ -251,7 +250,7 @@ class Symbols:
         tracers, nodes = self.spaces.tracers, self.spaces.layout.zeta.size
         edges = self.spaces.layering.edges
         top, bottom = (np.tile(own.repeat(2), nodes) for own in (edges[1:], edges[:-1]))
-        return Layer(tracers.function(top), tracers.function(bottom))
+        return Layer(tracers.given(top), tracers.given(bottom))
 
     def _bed(self, problem: Problem) -> Bed:
         """Only the column step tells the bed's velocity from U."""
@@ -269,7 +268,7 @@ class Symbols:
         if not spaces.layering.given:
             return fd.Constant(1 / spaces.layout.column.layers)
         on_edges = np.gradient(spaces.layering.edges)
-        return spaces.edges.function(np.tile(on_edges, spaces.linear.nodes.size))
+        return spaces.edges.given(np.tile(on_edges, spaces.linear.nodes.size))
 
     def _level(self, weight: float) -> Level | None:
         spaces = self.spaces

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import firedrake as fd
 import numpy as np
@@ -25,6 +26,10 @@ from fe_swr.fe.assembly.symbols import (
     zeros,
 )
 from fe_swr.fe.assembly.term_list import Part
+from fe_swr.fe.kernels.kernel import Kernel, Loop, entities_of
+from fe_swr.fe.kernels.points import Mesh
+
+_CORNERS = "corners"
 
 # Dimensionless nodal values by placeholder, and the time by `s.t`. What lies beyond a side is by
 # (placeholder, the side's label).
@@ -38,12 +43,65 @@ def values_of(symbols: Symbols, state: State, t: float) -> dict[Any, Any]:
     return flow | {s.tracers[name]: own for name, own in state.tracers.items()} | {s.t: t}
 
 
-class _Kernel(NamedTuple):
-    """The integrals over one measure, ready to be assembled."""
+Read = Callable[[Any], Array]  # the values of a placeholder
 
-    assembler: Any
-    label: int | None
-    reads: set[Any]
+
+class _Compiled:
+    """Built-in integrals over one measure, in a kernel that reads the layout's own arrays."""
+
+    def __init__(
+        self, symbols: Symbols, integrals: Sequence[Integral], tests: Sequence[Any], space: Space
+    ) -> None:
+        self._symbols, spaces, self.label = symbols, symbols.spaces, label_of(integrals[0])
+        base, kind = spaces.layout.patch.mesh, integrals[0].integral_type()
+        fields = {own: each.field for own, each in symbols.space_of.items()}
+        fields |= {own: each.field for own, (each, _) in spaces.given.items()}
+        fields |= dict.fromkeys(tests, space.field._replace(is_test=True))
+        fields[_CORNERS] = spaces.linear.field._replace(components=base.dimension)
+        for other in {*symbols.test, symbols.s.phi} - set(tests):
+            del fields[other]
+        mesh, degree = Mesh(_CORNERS, spaces.depth, fields.get), 2 * symbols.s.degree + 1
+        kernel = Kernel([own.integrand() for own in integrals], kind, degree, base.shape, mesh)
+        facets = None if self.label is None else spaces.labels.facets[self.label]
+        self._loop = Loop(kernel, entities_of(kind, base, facets), spaces.layering)
+        self.reads = symbols.units.keys() & kernel.reads
+
+    def add_to(self, moments: Array, read: Read) -> None:
+        """See `Loop`."""
+        units, spaces = self._symbols.units, self._symbols.spaces
+
+        def values_of(field: Any) -> tuple[Array, float]:
+            if field is _CORNERS:
+                return spaces.layout.patch.mesh.corners, spaces.scales.length
+            return (read(field), units[field]) if field in units else (spaces.given[field][1], 1.0)
+
+        self._loop.add_to(moments, values_of)
+
+
+class _Assembled:
+    """The same by Firedrake, which takes any integral. It serves a user's terms."""
+
+    def __init__(
+        self, symbols: Symbols, integrals: Sequence[Integral], tests: Sequence[Any], space: Space
+    ) -> None:
+        self._symbols, self._space, self.label = symbols, space, label_of(integrals[0])
+        mapping = zeros([*symbols.test, symbols.s.phi])
+        mapping |= dict.fromkeys(tests, fd.TestFunction(space.functions))
+        form = ufl.Form(
+            replaced([with_degree(own, symbols.s.degree) for own in integrals], mapping)
+        )
+        self._assembler = None if form.empty() else get_assembler(form)
+        self.reads = symbols.units.keys() & form.coefficients()
+        self._vector = fd.Cofunction(space.functions.dual())
+
+    def add_to(self, moments: Array, read: Read) -> None:
+        """See `Loop`."""
+        if self._assembler:
+            for field in self.reads:
+                self._symbols.fill(field, read(field))
+            self._vector.dat.zero()
+            self._assembler.execute_parloops(self._vector)
+            moments[:-1] += self._space.summed(self._vector).reshape(len(moments) - 1, -1)
 
 
 class Tendency:
@@ -53,21 +111,16 @@ class Tendency:
         self, symbols: Symbols, parts: Iterable[Part], tests: Sequence[Any], space: Space
     ) -> None:
         self._symbols, self._space, self._unit = symbols, space, symbols.units[tests[0]]
-        every_test, degree = (*symbols.test, symbols.s.phi), symbols.s.degree
-        mapping = zeros(every_test) | dict.fromkeys(tests, fd.TestFunction(space.functions))
         # One kernel for each measure, so that the geometry and the fields are evaluated once, and
         # patches with other sides share the rest. A user's term does not make ours compile again.
         groups: dict[tuple[Any, ...], list[Integral]] = defaultdict(list)
         for _, integral, is_own in parts:
             if not fields_in(integral).isdisjoint(tests):
-                measure = integral.integral_type(), label_of(integral), is_own
-                groups[measure] += replaced([with_degree(integral, degree)], mapping)
+                groups[integral.integral_type(), label_of(integral), is_own].append(integral)
         self._kernels = [
-            _Kernel(get_assembler(form), label, symbols.units.keys() & form.coefficients())
-            for (_, label, _), integrals in groups.items()
-            if not (form := ufl.Form(integrals)).empty()
+            (_Assembled if is_own else _Compiled)(symbols, integrals, tests, space)
+            for (_, _, is_own), integrals in groups.items()
         ]
-        self._vector = fd.Cofunction(space.functions.dual())
 
     @classmethod
     def by_level(cls, symbols: Symbols, parts: Iterable[Part]) -> Tendency:
@@ -94,19 +147,20 @@ class Tendency:
             for label in {kernel.label for kernel in self._kernels}
         }
 
-    def _assembled(self, values: Values, kernels: Sequence[_Kernel]) -> Array:
-        symbols, space = self._symbols, self._space
+    def _assembled(self, values: Values, kernels: Sequence[_Compiled | _Assembled]) -> Array:
+        nodes = self._space.nodes.size
+        moments = np.zeros((nodes + 1, self._space.size // nodes))
         if not kernels:
-            return np.zeros(space.size).reshape(space.nodes.size, -1)
-        symbols.set_time(values[symbols.s.t])
-        self._vector.dat.zero()
-        for assembler, label, reads in kernels:
-            for field in reads:
-                symbols.fill(field, values[(field, label) if (field, label) in values else field])
-            assembler.execute_parloops(self._vector)
-        moments = space.summed(self._vector).reshape(space.nodes.size, -1)
+            return moments[:-1]
+        self._symbols.set_time(values[self._symbols.s.t])
+        for kernel in kernels:
+            kernel.add_to(moments, partial(_value, values, kernel.label))
         moments *= self._unit
-        return moments
+        return moments[:-1]
+
+
+def _value(values: Values, label: int | None, field: Any) -> Array:
+    return values[(field, label) if (field, label) in values else field]
 
 
 class FlowTendency:

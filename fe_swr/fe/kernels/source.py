@@ -1,0 +1,81 @@
+"""The text of a kernel in C. Each of its numbers is a vector, with one lane for each column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from fe_swr.fe.kernels.graph import LAYER, POINT, Node, Value, needed_for
+
+LANES = 4
+_HEAD = """
+#include <math.h>
+#define LANES 4
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef long long bits __attribute__((vector_size(8 * LANES)));
+#define INLINE static inline __attribute__((always_inline))
+#define EACH(value) {vec found; for (int i = 0; i < LANES; i++) found[i] = value; return found;}
+INLINE vec splat(double a) {return (vec){a, a, a, a};}
+INLINE vec gather(const double *a, const int *i) {return (vec){a[i[0]], a[i[1]], a[i[2]], a[i[3]]};}
+INLINE vec choose(vec is, vec a, vec b) {return (vec)((bits)is & (bits)a | ~(bits)is & (bits)b);}
+INLINE vec larger(vec a, vec b) {return choose((vec)(a > b), a, b);}
+INLINE vec smaller(vec a, vec b) {return choose((vec)(a < b), a, b);}
+INLINE vec absolute(vec a) {return larger(a, -a);}
+INLINE vec root(vec a) EACH(sqrt(a[i]))
+INLINE vec exponential(vec a) EACH(exp(a[i]))
+INLINE vec logarithm(vec a) EACH(log(a[i]))
+INLINE vec power(vec a, vec b) EACH(pow(a[i], b[i]))
+INLINE void scatter(double *a, const int *i, vec b) {for (int k = 0; k < 4; k++) a[i[k]] += b[k];}
+
+void kernel(int batches, int first, int last, const double *edges, const double *shares,
+            const double *constants, const double *units, double **fields, const int **rows)
+"""
+
+
+def source_of(
+    moments: Mapping[Node, Value], columns: Sequence[Sequence[float]], points: int
+) -> str:
+    """The kernel that adds each moment at the place that its leaf names.
+
+    Each node goes into the outermost loop that it can. Those that change with the point but not
+    with the layer are worked out before the layers, and kept for each point.
+    """
+    nodes = needed_for(moments.values())
+    in_loops = {loops: [own for own in nodes if own.depends == loops] for loops in range(4)}
+    inner = [*moments.values(), *(each for own in in_loops[POINT | LAYER] for each in own.operands)]
+    kept = dict.fromkeys(own for own in inner if isinstance(own, Node) and own.depends == POINT)
+    table = ", ".join(_braced(row) for row in zip(*columns, strict=True)) or "{0}"
+    each_point, sums = f"for (int point = 0; point < {points}; point++) {{", range(len(moments))
+    lines = [
+        f"{{static const double table[][{len(columns) or 1}] = {{{table}}};",
+        "for (int batch = 0; batch < batches; batch++) {",
+        *_statements(in_loops[0]),
+        f"vec kept[{points}][{len(kept) or 1}];",
+        each_point,
+        *_statements(in_loops[POINT]),
+        *(f"kept[point][{index}] = {_name(own)};" for index, own in enumerate(kept)),
+        "}",
+        "for (int layer = first; layer < last; layer++) {",
+        *_statements(in_loops[LAYER]),
+        *(f"vec sum{index} = {{0}};" for index in sums),
+        each_point,
+        *(f"vec {_name(own)} = kept[point][{index}];" for index, own in enumerate(kept)),
+        *_statements(in_loops[POINT | LAYER]),
+        *(f"sum{index} += {_name(own)};" for index, own in enumerate(moments.values())),
+        "}",
+        *(f"scatter({leaf.template}, sum{index});" for index, leaf in enumerate(moments)),
+        "}}}",
+    ]
+    return _HEAD + "\n".join(lines)
+
+
+def _statements(nodes: Sequence[Node]) -> Iterator[str]:
+    for node in nodes:
+        yield f"vec {_name(node)} = {node.template.format(*map(_name, node.operands))};"
+
+
+def _name(value: Value) -> str:
+    return f"v{value.number}" if isinstance(value, Node) else f"splat({value!r})"
+
+
+def _braced(numbers: Sequence[float]) -> str:
+    return f"{{{', '.join(map(repr, numbers))}}}"
