@@ -96,6 +96,18 @@ def test_cooling_deepens_the_mixed_layer_as_far_as_its_heat_requires():
     assert 1 < -base / np.sqrt(2 * 200 * 86400 / (1025 * 3992 * 0.02)) < 1.2
 
 
+@pytest.mark.long(but_rows=[0])
+@pytest.mark.parametrize("name", CLOSURES)
+def test_neighbouring_columns_do_not_drift_apart(name):
+    nudged = {
+        "initial.temperature": "20 + 0.05 * z * (1 + 1e-6 * (x > 5e5))",
+        "ocean.closure": name,
+    }
+    tables = shelf_cases.column_tables(25, 25, 36000, 120)
+    energy = fe_swr.run(fe_swr.load_case(tables, nudged | {"forcing.wind_u": 0.1})).fields.tke[-1]
+    assert abs(energy.diff("x_cell")).max() < 1e-4 * energy.max()
+
+
 def test_the_drag_of_a_slow_stream_does_not_stir_a_thick_stratified_layer():
     stream = {
         "initial.u": 0.1,

@@ -28,7 +28,7 @@ class Columns:
     bed_friction: Array  # the friction velocity u* there
     surface_friction: Array
     roughness: Array  # z0 of the bed
-    viscosity: Array  # what the closure gave for this step
+    viscosity: Array  # what acted in this step, as a mean over the cell
     diffusivity: Array
     carried: Mapping[str, Array]  # its own fields, once the flow has moved them; none at the start
     dt: float  # 0 at the start

@@ -69,22 +69,22 @@ class LengthScale:
         if not (columns.carried and shape[1]):
             least = (np.full(shape, own) for own in (LEAST_ENERGY, LEAST_DISSIPATION))
             return _with_walls(columns, _limited(columns, *least))
-        given = columns.carried[TKE], columns.carried[DISSIPATION]
-        now = first = _Inner(
-            *(own[_INNER] for own in (*given, columns.viscosity, columns.diffusivity))
-        )
+        k, epsilon = columns.carried[TKE][_INNER], columns.carried[DISSIPATION][_INNER]
+        acted = _Inner(k, epsilon, columns.viscosity[_INNER], columns.diffusivity[_INNER])
         count = min(math.ceil(columns.dt / self.longest_substep - 1e-6) or 1, _MOST_SUBSTEPS)
+        first = own = _limited(columns, k, epsilon) if count > 1 else acted
         grid = WallGrid.of(columns.height, _roughnesses(columns))
         shear, yielding = columns.shear[_INNER] * grid.of_shear**2, columns.dt / grid.volumes**2
         for _ in range(count):
-            # A viscosity that grows within the step would have worn the shear down meanwhile.
-            kept = (1 + yielding * first.viscosity) / (1 + yielding * now.viscosity)
-            production = now.viscosity * shear * kept**2
-            buoyancy = -now.diffusivity * columns.stratification[_INNER]
-            now = _limited(
-                columns, *self._stepped(now, production, buoyancy, grid, columns.dt / count)
-            )
-        return _with_walls(columns, now)
+            # The coefficients are those that acted on the flow, with what they have gained since.
+            # A viscosity that has grown would have worn the shear down meanwhile.
+            viscosity = np.maximum(acted.viscosity + own.viscosity - first.viscosity, 0)
+            diffusivity = np.maximum(acted.diffusivity + own.diffusivity - first.diffusivity, 0)
+            kept = (1 + yielding * acted.viscosity) / (1 + yielding * viscosity)
+            sources = viscosity * shear * kept**2, -diffusivity * columns.stratification[_INNER]
+            now = own._replace(viscosity=viscosity)
+            own = _limited(columns, *self._stepped(now, *sources, grid, columns.dt / count))
+        return _with_walls(columns, own)
 
     def _stepped(
         self, now: _Inner, production: Array, buoyancy: Array, grid: WallGrid, dt: float

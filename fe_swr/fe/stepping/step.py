@@ -220,7 +220,7 @@ class Step:
             tracers, bounds, left = yield from carrying
 
             # 6. The second half of the tracers' column step.
-            diffusivity = turbulence.diffusivity(state) if turbulence else None
+            diffusivity = tendencies.turbulence.diffusivity if tendencies.turbulence else None
             tracers = self._column.second_half(tracers, new, data, water, bounds, diffusivity)
             if self.coupling.terms_move_tracers:
                 bounds = widened(bounds, tracers)

@@ -68,8 +68,7 @@ class ColumnStep:
         if diffusivity is None:
             mixed = mixing.convected(self._full, prisms, water, tracers, self._dt)
         else:
-            amounts = self._dt * diffusivity.repeat(prisms.by_cell[1], axis=0)
-            thickness = prisms.layout.zeta.depths + flow.zeta
+            amounts, thickness = self._dt * diffusivity, prisms.layout.zeta.depths + flow.zeta
             mixed = {
                 n: mixing.stirred(prisms, own, thickness, amounts) for n, own in tracers.items()
             }

@@ -20,6 +20,7 @@ from fe_swr.fe.physics.friction import Stresses
 from fe_swr.fe.tracers.halo import Halo, Neighbours
 from fe_swr.fe.tracers.sides import Sides
 from fe_swr.fe.tracers.volume import Motion
+from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.messages import Coroutine, Times
@@ -29,9 +30,14 @@ _ROUGHNESS = 1e-3  # m, of a bed whose drag has another law. It only adds to hal
 
 
 class Shared(NamedTuple):
-    """What a step needs of the neighbours' turbulence."""
+    """What a step needs of the neighbours' turbulence.
 
-    viscosity: Array  # dimensionless, at the cells' corners, and alike in all round a vertex
+    The coefficients are dimensionless, and both are averaged to the vertices. If a cell kept its
+    own diffusivity, but shared its viscosity, then neighbours would drift apart as a chequerboard.
+    """
+
+    viscosity: Array  # [corner of a cell, edge]
+    diffusivity: Array  # [node of ζ, edge]
     beyond: Tracers  # the carried fields, as [facet of the links, edge]
 
 
@@ -57,6 +63,7 @@ class Turbulence:
         places = np.arange(len(base.cells)).repeat(base.shape), corners.ravel()
         self._over_corners = sparse.csr_array((np.full(corners.size, 1 / base.shape), places))
         self._to_differences = np.diff(layout.column.layer_means, axis=0)
+        self._from_corners = shapes.basis(base.shape, 1, layout.zeta.reference)
         self._roughness = None
         if drag and drag.law == "roughness":
             self._roughness = drag.coefficient.at(*planar(base.middles[:, None]))
@@ -79,22 +86,21 @@ class Turbulence:
     def shared(self, state: State, times: Times, neighbours: Neighbours) -> Coroutine[Shared]:
         """See `Shared`."""
         prisms, halo, unit = self._prisms, self._halo, self._unit
-        nodal = state.turbulence[VISCOSITY].repeat(prisms.by_cell[1], axis=0)
-        means = yield from neighbours.at_vertices("viscosity", times, nodal)
-        viscosity = halo.vertices.at_corners(means.clip(min=0) * unit.time / unit.depth**2)
+        both = np.hstack([state.turbulence[VISCOSITY], state.turbulence[DIFFUSIVITY]])
+        nodal = both.repeat(prisms.by_cell[1], axis=0) * (unit.time / unit.depth**2)
+        means = yield from neighbours.at_vertices("mixing", times, nodal)
+        viscosity, at_corners = map(halo.vertices.at_corners, np.hsplit(means.clip(min=0), 2))
+        by_cell = self._from_corners @ at_corners.reshape(prisms.by_cell[0], -1, prisms.layers + 1)
+        diffusivity = by_cell.reshape(prisms.shape[0], -1)
         if not (carried := _carried(state.turbulence)):
-            return Shared(viscosity, {})
+            return Shared(viscosity, diffusivity, {})
 
         # Logarithms stay positive on a neighbour's other layers. The ends are the walls' own.
         beside = np.array([own[halo.nodes // prisms.by_cell[1]] for own in carried.values()])
         traces = np.log(_inner_throughout(beside)) @ prisms.from_edges
         theirs = yield from neighbours.beyond("turbulence", "start", times, traces)
         beyond = np.exp(halo.on_facets(theirs) @ prisms.to_edges)
-        return Shared(viscosity, dict(zip(carried, beyond, strict=True)))
-
-    def diffusivity(self, state: State) -> Array:
-        """The dimensionless one, as [cell, edge]."""
-        return state.turbulence[DIFFUSIVITY] * self._unit.time / self._unit.depth**2
+        return Shared(viscosity, diffusivity, dict(zip(carried, beyond, strict=True)))
 
     def stepped(
         self,
@@ -107,7 +113,12 @@ class Turbulence:
     ) -> Tracers:
         """The fields at the end of a step from `state` to `new`."""
         moved = self._moved(_carried(state.turbulence), shared.beyond, flow.motion, water)
-        fields = {**state.turbulence, **moved}
+        unit, cells = self._unit, self._prisms.by_cell[0]
+        acted = {
+            name: own.reshape(cells, -1, own.shape[1]).mean(axis=1) * (unit.depth**2 / unit.time)
+            for name, own in ((VISCOSITY, shared.viscosity), (DIFFUSIVITY, shared.diffusivity))
+        }
+        fields = acted | moved
         columns = self._columns(new, water, flow.velocity, flow.stresses, fields, t)
         return fields_of(self._closure, columns)
 
