@@ -44,9 +44,12 @@ def test_the_kernels_agree_with_firedrake(changes):
         for make, parts in (Tendency.by_level, of_levels), (_of_u, terms.parts("explicit", "step")):
             for part in parts:
                 ours, theirs = (make(symbols, [part._replace(is_own=own)]) for own in (False, True))
-                found, known = ours(values), theirs(values)
-                assert abs(found - known).max() <= 1e-11 * abs(known).max(), part.term.form
+                for field in symbols.s.t, symbols.s.T, symbols.s.U:  # What is held must follow
+                    values = values | {field: values[field] / 2}
+                    found, known = ours(values), theirs(values)
+                    assert abs(found - known).max() <= 1e-11 * abs(known).max(), part.term.form
 
 
 def _of_u(symbols, parts):
-    return lambda values: FlowTendency(symbols, parts)(values).velocity
+    tendency = FlowTendency(symbols, parts)
+    return lambda values: tendency(values).velocity

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete.layout import Layout
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.layering import Layering
@@ -44,7 +44,7 @@ def internal_speed(jumps: Array, depth: Array, layering: Layering) -> Array:
     weights, shape = np.maximum(jumps, 0), np.broadcast_to(np.sin(np.pi * sigma), jumps.shape)
     for _ in range(4):
         lifted = (weights * shape) @ green
-        square = lifted.max(axis=1)
+        square = row_maxima(lifted)
         shape = lifted / np.maximum(square, 1e-300)[:, None]
     return np.sqrt(square * depth)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete.column import depth_quadrature
 from fe_swr.discrete.layout import Layout
 from fe_swr.mesh import shapes
@@ -21,6 +21,7 @@ from fe_swr.mesh.base import planar
 from fe_swr.mesh.layering import Layering
 
 Tracers = dict[str, Array]
+_TINY = 1e-200
 _INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp
 
 
@@ -53,8 +54,8 @@ class Prisms:
         self.vertical_inverse = linalg.inv(self.vertical_mass)
         reference, weights = shapes.gauss(base.shape, 3 * nodes.degree // 2 + 2)
         self._basis = shapes.basis(base.shape, nodes.degree, reference)
-        self._areas = base.volume_factors(reference) * weights  # [cell, point]
-        self._depths = base.depths_at(reference)
+        self._areas = np.ascontiguousarray((base.volume_factors(reference) * weights).T)
+        self._depths = np.ascontiguousarray(base.depths_at(reference).T)  # Both are [point, cell]
         self.plain = ThicknessMass(self, np.ones_like(self._depths))
 
     def _places_at(self, sigma: Array) -> tuple[Array, Array | float, Array]:
@@ -89,12 +90,12 @@ class Prisms:
 
     def under(self, zeta: Array) -> ThicknessMass:
         """The integrals that are weighted by the thickness H + ζ."""
-        return ThicknessMass(self, self._depths + zeta.reshape(self.by_cell[:2]) @ self._basis.T)
+        return ThicknessMass(self, self._depths + self._basis @ zeta.reshape(self.by_cell[:2]).T)
 
     def matrices(self, weight: Array) -> Array:
-        """Each cell's horizontal mass matrix, for a weight at the quadrature's points."""
+        """Each cell's horizontal mass matrix, as [node, node, cell], for a weight [point, cell]."""
         products = self._basis[:, :, None] * self._basis[:, None]
-        return np.tensordot(self._areas * weight, products, 1)
+        return np.tensordot(products, self._areas * weight, (0, 0))
 
     @cached_property
     def of_modes(self) -> Array:
@@ -139,10 +140,10 @@ class ThicknessMass:
     """The mass matrix with a weight that is constant in σ."""
 
     def __init__(self, prisms: Prisms, weight: Array) -> None:
-        self._prisms, self.least = prisms, weight.min(axis=1)
-        self._matrices = prisms.matrices(weight)
-        self._weights = self._matrices.sum(axis=1)
-        self.volumes = self._weights.sum(axis=1)  # of each column
+        self._prisms, self.least = prisms, weight.min(axis=0)
+        self._entries = prisms.matrices(weight)
+        weights = self._entries.sum(axis=0)
+        self._weights, self.volumes = weights.T, weights.sum(axis=0)  # of each node and column
 
     @property
     def thickness(self) -> Array:
@@ -150,11 +151,19 @@ class ThicknessMass:
         return np.asarray(self.volumes / self._prisms.plain.volumes)
 
     @cached_property
+    def _matrices(self) -> Array:
+        return np.ascontiguousarray(self._entries.transpose(2, 0, 1))
+
+    @cached_property
     def _inverses(self) -> Array:
-        return np.linalg.inv(self._matrices)
+        return np.ascontiguousarray(_inverted(self._entries).transpose(2, 0, 1))
+
+    @cached_property
+    def _shares(self) -> Array:
+        return np.ascontiguousarray(self._weights / self.volumes[:, None])
 
     def _by_cell(self, values: Array) -> Array:
-        return values.reshape(*self._matrices.shape[:2], -1)
+        return values.reshape(*self._weights.shape, -1)
 
     def times(self, values: Array) -> Array:
         """The horizontal mass matrix times [node, ...]."""
@@ -166,8 +175,7 @@ class ThicknessMass:
 
     def column_means(self, values: Array) -> Array:
         """The mean over each column's nodes, from [node, level] to [column, level]."""
-        shares = self._weights / self.volumes[:, None]
-        return np.asarray(shares[:, None] @ self._by_cell(values))[:, 0]
+        return np.asarray(self._shares[:, None] @ self._by_cell(values))[:, 0]
 
     def means(self, tracer: Array) -> Array:
         """The mean in each cell, as [column, layer]."""
@@ -182,7 +190,7 @@ class ThicknessMass:
         """How fast a flux through the levels carries water across a layer, in each column."""
         thinner = np.pad(self._prisms.layering.shares.repeat(2), 1, "edge")
         rates = abs(omega) / np.minimum(thinner[:-1], thinner[1:])
-        return np.asarray(rates.reshape(len(self.least), -1).max(axis=1) / self.least)
+        return np.asarray(row_maxima(rates.reshape(len(self.least), -1)) / self.least)
 
     def limited(self, tracer: Array, low: Array | float, high: Array | float) -> Array:
         """The tracer drawn towards its means, as far as its bounds require (Zhang and Shu).
@@ -190,17 +198,24 @@ class ThicknessMass:
         A column with a layer whose very mean is out of bounds is first drawn towards its own mean.
         Each bound is one number, or one for each column as [column, 1].
         """
-        if np.max(low) <= tracer.min() and tracer.max() <= np.min(high):
+        values = tracer.reshape(self._prisms.by_cell)
+        by_column = values.reshape(len(values), -1)
+        is_beyond = ((by_column < low) | (by_column > high)).ravel()
+        if not len(beyond := np.unique(np.flatnonzero(is_beyond) // by_column.shape[1])):
             return tracer
-        values, means = tracer.reshape(self._prisms.by_cell), self.means(tracer)
-        column = means @ self._prisms.layering.shares[:, None]
-        extremes = means.min(axis=1, keepdims=True), means.max(axis=1, keepdims=True)
-        new_means = column + _share(column, *extremes, low, high) * (means - column)
-        least = np.minimum(values[..., 0], values[..., 1]).min(axis=1)
-        most = np.maximum(values[..., 0], values[..., 1]).max(axis=1)
-        shift = new_means - means
-        kept = _share(new_means, least + shift, most + shift, low, high)[:, None, :, None]
-        result = new_means[:, None, :, None] + kept * (values - means[:, None, :, None])
+
+        # The columns that need it, as [node, layer, end, column].
+        low, high = (np.broadcast_to(own, (len(values), 1))[beyond, 0] for own in (low, high))
+        own = np.ascontiguousarray(np.moveaxis(values[beyond], 0, -1))
+        means = np.einsum("nlec,nc->lc", own, self._shares[beyond].T.copy()) / 2
+        column = self._prisms.layering.shares @ means
+        drawn = _share(column, means.min(axis=0), means.max(axis=0), low, high)
+        new_means = column + drawn * (means - column)
+        own -= means[:, None]
+        least, most = (new_means + each for each in (own.min(axis=(0, 2)), own.max(axis=(0, 2))))
+        own *= _share(new_means, least, most, low, high)[:, None]
+        result = values.copy()
+        result[beyond] = np.moveaxis(own + new_means[:, None], -1, 0)
         return result.reshape(tracer.shape)
 
     def shared_out(self, tracer: Array, low: float, high: float, nodes: Array) -> Array:
@@ -221,6 +236,20 @@ class ThicknessMass:
         return result
 
 
+def _inverted(matrices: Array) -> Array:
+    """The inverses of positive definite matrices [row, column, which], by Gauss and Jordan.
+
+    LAPACK would take them one at a time, which for such small ones is ten times slower.
+    """
+    found = matrices.copy()
+    for index in range(len(found)):
+        pivot, column = 1 / found[index, index], found[:, index].copy()
+        column[index], found[:, index], found[index, index] = 0, 0, 1
+        found[index] *= pivot
+        found -= column[:, None] * found[index]
+    return found
+
+
 def limited(water: ThicknessMass, tracers: Tracers, bounds: Iterable[Any]) -> Tracers:
     """Each tracer within its pair of `bounds`."""
     pairs = zip(tracers.items(), bounds, strict=True)
@@ -229,10 +258,8 @@ def limited(water: ThicknessMass, tracers: Tracers, bounds: Iterable[Any]) -> Tr
 
 def _share(mean: Array, least: Array, most: Array, low: Any, high: Any) -> Array:
     """How much of the departures from a mean can be kept within some bounds."""
-    share = np.ones_like(mean)
+    shares = []
     for room, reach in (high - mean, most - mean), (mean - low, mean - least):
-        room = np.maximum(room, 0)
-        share = np.minimum(
-            share, np.divide(room, reach, out=np.ones_like(mean), where=reach > room)
-        )
-    return share
+        room = np.maximum(room, _TINY)
+        shares.append(room / np.maximum(reach, room))
+    return np.asarray(np.minimum(*shares))

@@ -26,6 +26,7 @@ from fe_swr.fe.assembly.symbols import (
     zeros,
 )
 from fe_swr.fe.assembly.term_list import Part
+from fe_swr.fe.equations.variables import Variables
 from fe_swr.fe.kernels.kernel import Kernel, Loop, entities_of
 from fe_swr.fe.kernels.points import Mesh
 
@@ -57,6 +58,8 @@ class _Compiled:
         fields = {own: each.field for own, each in symbols.space_of.items()}
         fields |= {own: each.field for own, (each, _) in spaces.given.items()}
         fields |= dict.fromkeys(tests, space.field._replace(is_test=True))
+        for own in _of_one_tracer(symbols.s):
+            fields[own] = fields[own]._replace(changes=True)
         fields[_CORNERS] = spaces.linear.field._replace(components=base.dimension)
         for other in {*symbols.test, symbols.s.phi} - set(tests):
             del fields[other]
@@ -76,6 +79,12 @@ class _Compiled:
             return (read(field), units[field]) if field in units else (spaces.given[field][1], 1.0)
 
         self._loop.add_to(moments, values_of)
+
+
+def _of_one_tracer(s: Variables) -> list[Any]:
+    """The placeholders that change from one tracer or stage to the next."""
+    level = [s.water.level.T] if s.water and s.water.level else []
+    return [s.T, *level, *([s.water.beyond.T] if s.water else [])]
 
 
 class _Assembled:

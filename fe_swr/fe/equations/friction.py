@@ -65,7 +65,8 @@ def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
         yield Term(quadratic_drag, treatment=own)
     if problem.friction == "column" and (problem.equations.drag or "drag" in problem.varying):
         yield Term(linear_drag, treatment=own)
-    if problem.friction == "column" and is_layered:
+    is_viscous = problem.equations.vertical_viscosity or "vertical_viscosity" in problem.varying
+    if problem.friction == "column" and is_layered and is_viscous:
         yield Term(vertical_viscosity, treatment=own)
     if problem.full and problem.full.closure and is_layered:
         yield Term(eddy_viscosity, treatment=own)

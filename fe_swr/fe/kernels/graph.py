@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-POINT, LAYER, TEST = 1, 2, 4  # what a node depends on: the two loops, and the test function
+# What a node depends on: the two loops, a field that changes at every call, and the test function.
+POINT, LAYER, CHANGES, TEST = 1, 2, 4, 8
 _SUM, _PRODUCT, _CHOICE = "{} + {}", "{} * {}", "choose({}, {}, {})"
 
 
@@ -116,14 +117,14 @@ class Graph:
         raise ValueError(f"a test function is inside {node.template}")
 
 
-def needed_for(values: Iterable[Value]) -> list[Node]:
-    """Some values and all the nodes that they come from, in order."""
-    found, waiting = set(), list(values)
+def needed_for(values: Iterable[Value], given: Iterable[Node] = ()) -> list[Node]:
+    """Some values and all the nodes that they come from, in order, but for those `given`."""
+    found, waiting = set(given), list(values)
     while waiting:
         if isinstance(value := waiting.pop(), Node) and value not in found:
             found.add(value)
             waiting += value.operands
-    return sorted(found, key=lambda node: node.number)
+    return sorted(found.difference(given), key=lambda node: node.number)
 
 
 def _in_order(a: Value, b: Value) -> tuple[Value, Value]:

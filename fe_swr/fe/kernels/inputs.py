@@ -8,7 +8,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.nodes import Nodes
-from fe_swr.fe.kernels.graph import LAYER, POINT, TEST, Graph, Node, Value
+from fe_swr.fe.kernels.graph import CHANGES, LAYER, POINT, TEST, Graph, Node, Value
 from fe_swr.fe.kernels.integrand import Component
 from fe_swr.mesh import shapes
 
@@ -22,6 +22,7 @@ class Field(NamedTuple):
     levels: int
     components: int
     is_test: bool = False
+    changes: bool = False  # more often than the others do
 
 
 class Slot(NamedTuple):
@@ -72,7 +73,7 @@ class Inputs:
         number, count = self.slots.setdefault(slot, len(self.slots)), len(field.nodes.reference)
         offset = level * field.components + sum(component)
         start = f"fields[{number}] + layer * {field.stride * field.components}" * (field.stride > 0)
-        depends = LAYER * (field.stride > 0) | TEST * field.is_test
+        depends = LAYER * (field.stride > 0) | CHANGES * field.changes | TEST * field.is_test
         leaves = []
         for node in range(count):
             place = f"{start or f'fields[{number}]'} + {offset}, "

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import ctypes
+import operator
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import FIAT
 import numpy as np
-from firedrake import COMM_SELF
-from pyop2.compilation import load
 
 from fe_swr.arrays import Array
+from fe_swr.fe.kernels.compiler import compiled
 from fe_swr.fe.kernels.graph import Graph, needed_for
 from fe_swr.fe.kernels.inputs import Inputs, Slot
 from fe_swr.fe.kernels.integrand import Integrand, Point
@@ -50,15 +49,12 @@ def _rule(kind: str, shape: int, degree: int) -> tuple[Array, Rule]:
     return weights, [(weight, [own._replace(height=z) for own in cells]) for weight, z in heights]
 
 
-@cache
-def _compiled(source: str) -> Any:
-    function = load(source, "c", cppargs=("-O2",), ldargs=("-lm",), comm=COMM_SELF).kernel
-    function.argtypes, function.restype = [ctypes.c_int] * 3 + [ctypes.c_void_p] * 6, None
-    return function
-
-
 class Kernel:
-    """The sum of some `integrands` over the cells or the facets of one `kind`."""
+    """The sum of some `integrands` over the cells or the facets of one `kind`.
+
+    If a field in them `changes` from call to call, then all that does not depend on such fields is
+    held at each point, until another field has new values. So each stage and tracer shares a flux.
+    """
 
     def __init__(
         self, integrands: Sequence[Any], kind: str, degree: int, shape: int, mesh: Mesh
@@ -75,7 +71,7 @@ class Kernel:
         used = {inputs.slot_of[leaf] for leaf in leaves if leaf in inputs.slot_of}
         self.slots = {number: slot for slot, number in inputs.slots.items() if slot in used}
         self.constants = list(inputs.constants)
-        self.source = source_of(moments, list(inputs.columns), len(weights))
+        self.source, self.held = source_of(moments, list(inputs.columns), len(weights))
 
     @property
     def reads(self) -> set[Any]:
@@ -94,13 +90,19 @@ class Loop:
     def __init__(self, kernel: Kernel, entities: Array, layering: Layering) -> None:
         self._kernel, self._entities, self._layering = kernel, entities, layering
         self._batches, self._count = -(-len(entities) // LANES), max(kernel.slots, default=0) + 1
+        self._last: list[Any] = []  # the values from which `_held` was worked out
+
+    @cached_property
+    def _held(self) -> Array:
+        first, last = self._kernel.layers(self._layering.count)
+        return np.empty(self._batches * (last - first) * self._kernel.held * LANES)
 
     @cached_property
     def _rows(self) -> tuple[Array, list[Array]]:
         """The addresses of each slot's table, and the tables themselves."""
         addresses, tables = np.zeros(self._count, dtype=np.uintp), dict[Any, Array]()
         for number, slot in self._kernel.slots.items():
-            if (key := (slot.field, slot.cell)) not in tables:
+            if (key := (slot.field._replace(changes=False), slot.cell)) not in tables:
                 tables[key] = self._table(slot)
             addresses[number] = tables[key].ctypes.data
         return addresses, list(tables.values())
@@ -122,20 +124,23 @@ class Loop:
         """`moments` has a spare row at its end. `values_of` gives a field's, and their unit."""
         if not self._batches:
             return
-        kernel, layering, held = self._kernel, self._layering, []
+        kernel, layering, arrays, steady = self._kernel, self._layering, [], []
         fields, units = np.zeros(self._count, dtype=np.uintp), np.zeros(self._count)
         for number, (key, field, _) in kernel.slots.items():
             values, units[number] = (moments, 1.0) if field.is_test else values_of(key)
-            held.append(np.ascontiguousarray(values, dtype=float))
+            arrays.append(array := np.ascontiguousarray(values, dtype=float))
             size = (field.nodes.size + field.is_test) * field.levels * field.components
-            if held[-1].size != size:
-                raise ValueError(f"a field has {held[-1].size} values in place of {size}")
-            fields[number] = held[-1].ctypes.data
+            if array.size != size:
+                raise ValueError(f"a field has {array.size} values in place of {size}")
+            fields[number] = array.ctypes.data
+            steady += [] if field.is_test or field.changes else [values]
         constants = np.array([own.dat.data_ro[part or 0] for own, part in kernel.constants], float)
-        arrays = layering.edges, layering.shares, constants, units, fields, self._rows[0]
-        _compiled(kernel.source)(
-            self._batches, *kernel.layers(layering.count), *(own.ctypes.data for own in arrays)
-        )
+        is_held = bool(self._last) and np.array_equal(constants, self._last[0])
+        is_held = is_held and all(map(operator.is_, steady, self._last[1:]))
+        self._last = [constants, *steady] if kernel.held else []
+        loops = self._batches, *kernel.layers(layering.count), int(is_held)
+        given = layering.edges, layering.shares, constants, units, fields, self._rows[0]
+        compiled(kernel.source)(*loops, *given, self._held)
 
 
 def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from fe_swr.fe.kernels.graph import LAYER, POINT, Node, Value, needed_for
+from fe_swr.fe.kernels.graph import CHANGES, LAYER, POINT, Node, Value, needed_for
 
 LANES = 4
+_BOTH = POINT | LAYER
 _HEAD = """
 #include <math.h>
 #define LANES 4
 typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
 typedef long long bits __attribute__((vector_size(8 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(value) {vec found; for (int i = 0; i < LANES; i++) found[i] = value; return found;}
@@ -26,46 +28,71 @@ INLINE vec logarithm(vec a) EACH(log(a[i]))
 INLINE vec power(vec a, vec b) EACH(pow(a[i], b[i]))
 INLINE void scatter(double *a, const int *i, vec b) {for (int k = 0; k < 4; k++) a[i[k]] += b[k];}
 
-void kernel(int batches, int first, int last, const double *edges, const double *shares,
-            const double *constants, const double *units, double **fields, const int **rows)
+void kernel(int batches, int first, int last, int is_held, const double *edges,
+            const double *shares, const double *constants, const double *units, double **fields,
+            const int **rows, unaligned *held)
 """
 
 
 def source_of(
     moments: Mapping[Node, Value], columns: Sequence[Sequence[float]], points: int
-) -> str:
-    """The kernel that adds each moment at the place that its leaf names.
+) -> tuple[str, int]:
+    """The kernel that adds each moment at the place that its leaf names, and the count of values
+    that it holds for each cell.
 
     Each node goes into the outermost loop that it can. Those that change with the point but not
     with the layer are worked out before the layers, and kept for each point.
     """
     nodes = needed_for(moments.values())
-    in_loops = {loops: [own for own in nodes if own.depends == loops] for loops in range(4)}
-    inner = [*moments.values(), *(each for own in in_loops[POINT | LAYER] for each in own.operands)]
-    kept = dict.fromkeys(own for own in inner if isinstance(own, Node) and own.depends == POINT)
+    held = _to_hold(nodes, moments.values())
+    steady, at_each_call = needed_for(held), needed_for(moments.values(), given=held)
+    inner = [*moments.values(), *(own for node in _in(nodes, _BOTH) for own in node.operands)]
+    kept = _in(dict.fromkeys(own for own in inner if isinstance(own, Node)), POINT)
+    each_point = f"for (int point = 0; point < {points}; point++) {{"
+    recalled = [f"vec {_name(own)} = kept[point][{index}];" for index, own in enumerate(kept)]
+    places = {own: f"held[point * {len(held)} + {index}]" for index, own in enumerate(held)}
     table = ", ".join(_braced(row) for row in zip(*columns, strict=True)) or "{0}"
-    each_point, sums = f"for (int point = 0; point < {points}; point++) {{", range(len(moments))
     lines = [
         f"{{static const double table[][{len(columns) or 1}] = {{{table}}};",
         "for (int batch = 0; batch < batches; batch++) {",
-        *_statements(in_loops[0]),
+        *_statements(_in(nodes, 0)),
         f"vec kept[{points}][{len(kept) or 1}];",
         each_point,
-        *_statements(in_loops[POINT]),
+        *_statements(_in(nodes, POINT)),
         *(f"kept[point][{index}] = {_name(own)};" for index, own in enumerate(kept)),
         "}",
-        "for (int layer = first; layer < last; layer++) {",
-        *_statements(in_loops[LAYER]),
-        *(f"vec sum{index} = {{0}};" for index in sums),
-        each_point,
-        *(f"vec {_name(own)} = kept[point][{index}];" for index, own in enumerate(kept)),
-        *_statements(in_loops[POINT | LAYER]),
+        f"for (int layer = first; layer < last; layer++, held += {points * len(held)}) {{",
+        "if (!is_held) {",
+        *_statements(_in(steady, LAYER)),
+        *(each_point, *recalled),
+        *_statements(_in(steady, _BOTH)),
+        *(f"{place} = {_name(own)};" for own, place in places.items()),
+        "}}",
+        *_statements(_in(at_each_call, LAYER)),
+        *(f"vec sum{index} = {{0}};" for index in range(len(moments))),
+        *(each_point, *recalled),
+        *(f"vec {_name(own)} = {place};" for own, place in places.items()),
+        *_statements(_in(at_each_call, _BOTH)),
         *(f"sum{index} += {_name(own)};" for index, own in enumerate(moments.values())),
         "}",
         *(f"scatter({leaf.template}, sum{index});" for index, leaf in enumerate(moments)),
         "}}}",
     ]
-    return _HEAD + "\n".join(lines)
+    return _HEAD + "\n".join(lines), points * len(held)
+
+
+def _to_hold(nodes: Sequence[Node], moments: Iterable[Value]) -> list[Node]:
+    """The nodes of the inner loop that do not change at every call, but are read by any that do."""
+    changing = [node for node in nodes if node.depends & CHANGES]
+    read = [*(own for node in changing for own in node.operands), *moments] if changing else []
+    return list(
+        dict.fromkeys(own for own in read if isinstance(own, Node) and own.depends == _BOTH)
+    )
+
+
+def _in(nodes: Iterable[Node], loops: int) -> list[Node]:
+    """Those that depend on just these loops."""
+    return [node for node in nodes if node.depends & _BOTH == loops]
 
 
 def _statements(nodes: Sequence[Node]) -> Iterator[str]:

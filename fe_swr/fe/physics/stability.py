@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete import courant
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout, State
@@ -48,6 +48,7 @@ class StabilityCheck:
         assert problem.full is not None
         self._prisms, self._full, self._dt = prisms, problem.full, dt
         self._layout, self._base = prisms.layout, prisms.layout.patch.mesh
+        self._nodes_of_cells = np.ascontiguousarray(self._layout.velocity.table.T)
         self._is_implicit = problem.advection == "implicit"
         self._may_go_implicit = may_go_implicit and problem.advection == "auto"
         self._viscosity = problem.coefficient_at("viscosity", self._base.middles)
@@ -57,8 +58,8 @@ class StabilityCheck:
 
     def _by_cell(self, nodal: Array) -> Array:
         """The largest speed in each column of cells."""
-        speeds = np.sqrt((nodal[..., 0] ** 2 + nodal[..., 1] ** 2).max(axis=1))
-        return speeds[self._layout.velocity.table].max(axis=1)
+        speeds = np.sqrt(row_maxima(nodal[..., 0] ** 2 + nodal[..., 1] ** 2))
+        return np.asarray(speeds[self._nodes_of_cells].max(axis=0))
 
     def crossing(self, velocity: Array) -> Array:
         """The rate at which water crosses each cell."""
@@ -76,7 +77,7 @@ class StabilityCheck:
     def water_under(self, zeta: Array, time: float, rates: Rates | None = None) -> ThicknessMass:
         """The water under a surface, which must be there."""
         water = self._prisms.under(zeta)
-        lowest = (self._layout.zeta.depths + zeta).reshape(len(water.least), -1).min(axis=1)
+        lowest = -row_maxima(-(self._layout.zeta.depths + zeta).reshape(len(water.least), -1))
         if not np.isfinite(lowest).all():
             raise self._stop("went unstable", int(np.isfinite(lowest).argmin()), time, rates)
         if min(lowest.min(), water.least.min()) <= 0:
@@ -141,7 +142,7 @@ class StabilityCheck:
 
         change, last, on_bed = (in_depth(modes[:1], own) for own in (change, last, new.velocity))
         reversal = np.sqrt(np.maximum(-(change * last).sum(axis=(1, 2)), 0))
-        flips = reversal[self._layout.velocity.table].max(axis=1) > _FLIP * self._by_cell(on_bed)
+        flips = reversal[self._nodes_of_cells].max(axis=0) > _FLIP * self._by_cell(on_bed)
         ringing |= flips & (self._dt * rates.drag > 1)
         if ringing.any():
             raise self._stop("went unstable", int((fastest * ringing).argmax()), time, rates)

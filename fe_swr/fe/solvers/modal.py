@@ -20,7 +20,11 @@ from fe_swr.discrete.layout import Layout
 from fe_swr.errors import InputError
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded
 from fe_swr.fe.solvers.condensed import Change, Condensed
-from fe_swr.fe.solvers.factor import Factor, SharedFactor
+from fe_swr.fe.solvers.factor import PREFIX, Factor, SharedFactor
+from fe_swr.fe.solvers.many_modes import ManyModes
+from fe_swr.libraries import has_options
+
+_MANY = 4  # modes
 
 
 class DirectSolver(Protocol):
@@ -202,12 +206,22 @@ class Modes:
         yielding = level**2 / (1 + shear * step.layout.column.eigenvalues)
         return level**2 / (1 + stress * (yielding.sum(axis=1, keepdims=True) - yielding))
 
+    @cached_property
+    def _all_at_once(self) -> ManyModes | None:
+        """It takes longer to make than PETSc's factor, so it is for a matrix that stays."""
+        step = self._step
+        is_petscs = step.changes or step.sharing or step.options or has_options(PREFIX)
+        return None if is_petscs or self.basis.shape[1] < _MANY else ManyModes.of(step.matrix.each)
+
     def _solve_baroclinic(self, velocity: Array, out: Array, first: int) -> None:
         """With no friction in the matrix, these modes all share one factor."""
         step = self._step
         if any(part.nnz for part, _ in self._parts):
             self._baroclinic = self._baroclinic or step.uncoupled(self._parts, bool(first))
             self._baroclinic(velocity, out)
+            return
+        if self._all_at_once:
+            self._all_at_once(velocity[:, first:], out[:, first:])
             return
         self._baroclinic = self._baroclinic or step.factorised(
             step.matrix.each.tobsr((2, 2), copy=True)

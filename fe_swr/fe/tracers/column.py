@@ -44,6 +44,8 @@ class ColumnStep:
     ) -> Tracers:
         """The tracers of the state from which a step starts, ready to be carried."""
         tracers = _added(self._relaxed(dict(state.tracers), data), data.gains)
+        if not (data.sponge or data.gains or self._terms or self._full.vertical_diffusivity):
+            return {name: self._prisms.as_held(own) for name, own in tracers.items()}
         tracers = self._stepped(tracers, state, data, water)
         return limited(water, self._diffused(tracers, state.zeta), self._holding(tracers, bounds))
 
