@@ -200,8 +200,8 @@ class ThicknessMass:
         """
         values = tracer.reshape(self._prisms.by_cell)
         by_column = values.reshape(len(values), -1)
-        is_beyond = ((by_column < low) | (by_column > high)).ravel()
-        if not len(beyond := np.unique(np.flatnonzero(is_beyond) // by_column.shape[1])):
+        is_beyond = ((by_column < low) | (by_column > high)).any(axis=1)
+        if not len(beyond := np.flatnonzero(is_beyond)):
             return tracer
 
         # The columns that need it, as [node, layer, end, column].

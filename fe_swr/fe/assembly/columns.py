@@ -1,6 +1,6 @@
 """The terms of the column step at each node of U, where each is a factor times a form in σ alone.
 
-A factor is the term's own integrand, with U and V put to 1 or to 0, interpolated at the nodes.
+A factor is the term's own integrand, with U and V put to 1 or to 0, at the nodes.
 """
 
 from __future__ import annotations
@@ -9,12 +9,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import firedrake as fd
+import numpy as np
 import ufl
 
 from fe_swr.arrays import Array
 from fe_swr.fe.assembly.operators import Operators
+from fe_swr.fe.assembly.spaces import Space
 from fe_swr.fe.assembly.symbols import BOTTOM, TOP, Symbols, fields_in, replaced, zeros
-from fe_swr.fe.assembly.tendency import Values
+from fe_swr.fe.assembly.tendency import Compiled, Values
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.equations.forms import Expr
 
@@ -46,12 +48,10 @@ class Factors:
             return
         for_each_volume = 1 if kind == _CELL else 1 / s.H
         rate = ufl.as_vector(factors) * for_each_volume * fd.Constant(scales.time / scales.speed)
-        fields = set(ufl.algorithms.extract_coefficients(rate))
-        self.reads = symbols.units.keys() & fields
-        self._is_steady = fields.isdisjoint(symbols.in_time)
-        self._interpolator = fd.get_interpolator(
-            fd.interpolate(rate, symbols.spaces.velocity.functions)
-        )
+        tested = sum(rate[index] * s.V[index] for index in range(2)) * s.dx
+        space = symbols.spaces.velocity
+        self._kernel = Compiled(symbols, tested.integrals(), [s.V], space, at_nodes=True)
+        self._cells_round = _cells_round_nodes(space)
         self._found: Array | None = None
 
     def __bool__(self) -> bool:
@@ -59,17 +59,22 @@ class Factors:
 
     def __call__(self, t: float, values: Values) -> Array:
         """It is the very array of the last call, if nothing that the terms read has changed."""
-        symbols, space = self.symbols, self.symbols.spaces.velocity
-        is_same = all(values[field] is self._last.get(field) for field in self.reads)
-        if self._found is None or not (is_same and self._is_steady):
-            symbols.set_time(t)
-            self._last = {field: values[field] for field in self.reads}
-            for field, own in self._last.items():
-                symbols.fill(field, own)
-            self._found = space.values(self._interpolator.assemble()).reshape(
-                space.nodes.size, -1, 2
-            )
+        reads, counts = self._kernel.reads, self._cells_round
+        is_same = all(values[field] is self._last.get(field) for field in reads)
+        if self._found is None or not (is_same and self._kernel.is_steady):
+            self.symbols.set_time(t)
+            self._last = {field: values[field] for field in reads}
+            sums = np.zeros((len(counts) + 1, counts.shape[1], 2))
+            self._kernel.add_to(sums, self._last.__getitem__)
+            self._found = sums[:-1] / counts
         return self._found
+
+
+def _cells_round_nodes(space: Space) -> Array:
+    """How many have each node, as [node, level, 1]."""
+    layers = np.ones(space.field.levels)
+    layers[1:-1] += np.arange(1, len(layers) - 1) % (space.field.stride or 1) == 0
+    return np.outer(np.bincount(space.nodes.table.ravel()), layers)[..., None]
 
 
 def _upright(symbols: Symbols) -> dict[Any, Expr]:

@@ -27,7 +27,7 @@ from fe_swr.fe.assembly.symbols import (
 )
 from fe_swr.fe.assembly.term_list import Part
 from fe_swr.fe.equations.variables import Variables
-from fe_swr.fe.kernels.kernel import Kernel, Loop, entities_of
+from fe_swr.fe.kernels.kernel import NODES, Kernel, Loop, entities_of
 from fe_swr.fe.kernels.points import Mesh
 
 _CORNERS = "corners"
@@ -47,14 +47,20 @@ def values_of(symbols: Symbols, state: State, t: float) -> dict[Any, Any]:
 Read = Callable[[Any], Array]  # the values of a placeholder
 
 
-class _Compiled:
+class Compiled:
     """Built-in integrals over one measure, in a kernel that reads the layout's own arrays."""
 
     def __init__(
-        self, symbols: Symbols, integrals: Sequence[Integral], tests: Sequence[Any], space: Space
+        self,
+        symbols: Symbols,
+        integrals: Sequence[Integral],
+        tests: Sequence[Any],
+        space: Space,
+        at_nodes: bool = False,
     ) -> None:
+        """`at_nodes`, their integrands are taken at the space's nodes in place of a quadrature."""
         self._symbols, spaces, self.label = symbols, symbols.spaces, label_of(integrals[0])
-        base, kind = spaces.layout.patch.mesh, integrals[0].integral_type()
+        base, kind = spaces.layout.patch.mesh, NODES if at_nodes else integrals[0].integral_type()
         fields = {own: each.field for own, each in symbols.space_of.items()}
         fields |= {own: each.field for own, (each, _) in spaces.given.items()}
         fields |= dict.fromkeys(tests, space.field._replace(is_test=True))
@@ -64,10 +70,11 @@ class _Compiled:
         for other in {*symbols.test, symbols.s.phi} - set(tests):
             del fields[other]
         mesh, degree = Mesh(_CORNERS, spaces.depth, fields.get), 2 * symbols.s.degree + 1
-        kernel = Kernel([own.integrand() for own in integrals], kind, degree, base.shape, mesh)
+        kernel = Kernel([own.integrand() for own in integrals], kind, degree, space.field, mesh)
         facets = None if self.label is None else spaces.labels.facets[self.label]
         self._loop = Loop(kernel, entities_of(kind, base, facets), spaces.layering)
         self.reads = symbols.units.keys() & kernel.reads
+        self.is_steady = kernel.reads.isdisjoint(symbols.in_time)
 
     def add_to(self, moments: Array, read: Read) -> None:
         """See `Loop`."""
@@ -127,7 +134,7 @@ class Tendency:
             if not fields_in(integral).isdisjoint(tests):
                 groups[integral.integral_type(), label_of(integral), is_own].append(integral)
         self._kernels = [
-            (_Assembled if is_own else _Compiled)(symbols, integrals, tests, space)
+            (_Assembled if is_own else Compiled)(symbols, integrals, tests, space)
             for (_, _, is_own), integrals in groups.items()
         ]
 
@@ -156,7 +163,7 @@ class Tendency:
             for label in {kernel.label for kernel in self._kernels}
         }
 
-    def _assembled(self, values: Values, kernels: Sequence[_Compiled | _Assembled]) -> Array:
+    def _assembled(self, values: Values, kernels: Sequence[Compiled | _Assembled]) -> Array:
         nodes = self._space.nodes.size
         moments = np.zeros((nodes + 1, self._space.size // nodes))
         if not kernels:

@@ -1,1 +1,1 @@
-"""Compiles an integral of UFL into a loop over four columns of cells at a time."""
+"""Compiles integrals of UFL into loops over four columns of cells at a time."""

@@ -13,7 +13,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.fe.kernels.compiler import compiled
 from fe_swr.fe.kernels.graph import Graph, needed_for
-from fe_swr.fe.kernels.inputs import Inputs, Slot
+from fe_swr.fe.kernels.inputs import Field, Inputs, Slot
 from fe_swr.fe.kernels.integrand import Integrand, Point
 from fe_swr.fe.kernels.points import Mesh, Place, PrismPoint
 from fe_swr.fe.kernels.source import LANES, source_of
@@ -23,7 +23,13 @@ from fe_swr.mesh.layering import Layering
 
 CELLS, SIDES, BETWEEN_COLUMNS = "cell", "exterior_facet_vert", "interior_facet_vert"
 TOP, BOTTOM, BETWEEN_LAYERS = "exterior_facet_top", "exterior_facet_bottom", "interior_facet_horiz"
+NODES = "nodes"  # no measure: the sum over the cells round each node, of the value at that node
 Rule = list[tuple[float, list[Place]]]  # each height's weight, with its place in each of the cells
+
+
+def _nodal_rule(test: Field) -> tuple[Array, Rule]:
+    along, heights = test.nodes.reference, shapes.nodes(2, test.vertical_degree)[:, 0].tolist()
+    return np.ones(len(along)), [(1.0, [Place(along, z)]) for z in heights]
 
 
 def _rule(kind: str, shape: int, degree: int) -> tuple[Array, Rule]:
@@ -57,14 +63,16 @@ class Kernel:
     """
 
     def __init__(
-        self, integrands: Sequence[Any], kind: str, degree: int, shape: int, mesh: Mesh
+        self, integrands: Sequence[Any], kind: str, degree: int, test: Field, mesh: Mesh
     ) -> None:
         self._kind, graph = kind, Graph()
-        inputs, (weights, rule), parts = Inputs(graph), _rule(kind, shape, degree), []
+        inputs, parts, shape = Inputs(graph), [], test.nodes.mesh.shape
+        weights, rule = _nodal_rule(test) if kind == NODES else _rule(kind, shape, degree)
         for weight, places in rule:
             points = [PrismPoint(graph, inputs, mesh, place) for place in places]
             scalar = Integrand(graph, dict[str, Point](zip("+-", points, strict=False)))
-            size = graph.times(graph.times(inputs.by_point(weights), points[0].measure), weight)
+            measure = 1.0 if kind == NODES else points[0].measure
+            size = graph.times(graph.times(inputs.by_point(weights), measure), weight)
             parts.append(graph.times(size, graph.total(scalar(own, (), {}) for own in integrands)))
         moments = graph.moments(graph.total(parts))
         leaves = [*moments, *needed_for(moments.values())]

@@ -5,11 +5,9 @@ B is a sum of (f ∂σU, ∂σV) and (g ∂σU, V), whose `factors` f and g are 
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import Column
@@ -25,33 +23,49 @@ def column_solver(column: Column, factors: Array) -> Callable[[Array], Array]:
 
 
 class _Banded:
-    """One banded matrix holds all the columns, which do not meet."""
+    """Gauss's elimination up the levels, in all the columns at once.
+
+    The symmetric part of each matrix is positive, so it needs no pivots.
+    """
 
     def __init__(self, column: Column, factors: Array) -> None:
         self._column, degree, layers = column, column.degree, column.layers
         in_layers = np.arange(layers)[:, None] * degree + np.arange(degree + 1)
-        scaled = factors[:, in_layers]
-        scaled[..., 0] /= column.layering.shares[:, None]
-        local = np.tensordot(scaled, layer_tensors(degree), ([3, 2], [0, 1]))
+        scaled = np.ascontiguousarray(factors.transpose(1, 2, 0))[in_layers]
+        scaled[:, :, 0] /= column.layering.shares[:, None, None]
+        tensors = layer_tensors(degree).transpose(2, 3, 1, 0).reshape((degree + 1) ** 2, -1)
 
-        # LAPACK keeps the entry (i, j) in place 2 degree + i - j of column j.
-        bands = np.zeros((len(factors), column.size, 3 * degree + 1))
-        mass = column.weights @ column.weights.T
-        i, j = np.nonzero(abs(np.subtract.outer(*[np.arange(column.size)] * 2)) <= degree)
-        bands[:, j, 2 * degree + i - j] = mass[i, j]
-        for row, place in itertools.product(range(degree + 1), repeat=2):
-            levels = slice(place, place + layers * degree, degree)
-            bands[:, levels, 2 * degree + row - place] += local[:, :, row, place]
-        flat = bands.reshape(-1, 3 * degree + 1).T
-        self._factors, self._pivots, _ = lapack.dgbtrf(flat, degree, degree, overwrite_ab=True)
+        # Each layer's matrix, as [layer, row, column, node]. The next takes over its top corner.
+        blocks = tensors @ scaled.reshape(layers, -1, len(factors))
+        self._blocks = blocks = blocks.reshape(layers, degree + 1, degree + 1, -1)
+        mass = (column.weights @ column.weights.T)[in_layers[:, :, None], in_layers[:, None]]
+        mass[1:, 0, 0] = 0  # The layer below has all of that level's
+        blocks += mass[..., None]
+        for layer, block in enumerate(blocks):
+            for level in range(degree):
+                above = slice(level + 1, None)
+                block[above, level] /= block[level, level]
+                block[above, above] -= block[above, level, None] * block[level, above]
+            if layer + 1 < layers:
+                blocks[layer + 1, 0, 0] += block[-1, -1]
 
     def __call__(self, right: Array) -> Array:
         """The depth mean is left out of the solve, as B does nothing to a constant."""
-        column, (nodes, _, count) = self._column, right.shape
-        moments = (right[:, 1:].transpose(2, 0, 1) @ column.weights[:, 1:].T).reshape(count, -1)
-        levels, _ = lapack.dgbtrs(
-            self._factors, column.degree, column.degree, moments.T, self._pivots
-        )
-        found = (levels.T.reshape(count, nodes, -1) @ column.weights).transpose(1, 2, 0).copy()
-        found[:, 0] += right[:, 0]
-        return np.asarray(found)
+        column, (nodes, _, count), degree = self._column, right.shape, self._column.degree
+        shear = np.ascontiguousarray(right[:, 1:].transpose(1, 2, 0)).reshape(column.size - 1, -1)
+        values = (column.weights[:, 1:] @ shear).reshape(-1, count, nodes)
+        steps = [
+            (block, level, values[layer * degree : (layer + 1) * degree + 1])
+            for layer, block in enumerate(self._blocks)
+            for level in range(degree)
+        ]
+        for block, level, own in steps:
+            own[level + 1 :] -= block[level + 1 :, level, None] * own[level]
+        values[-1] /= self._blocks[-1, -1, -1]
+        for block, level, own in reversed(steps):
+            for above in range(level + 1, degree + 1):
+                own[level] -= block[level, above] * own[above]
+            own[level] /= block[level, level]
+        modes = (column.weights.T @ values.reshape(column.size, -1)).reshape(values.shape)
+        modes[0] += right[:, 0].T
+        return np.ascontiguousarray(modes.transpose(2, 0, 1))
