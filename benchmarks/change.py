@@ -38,6 +38,18 @@ CASES: dict[str, tuple[str, Changes, int]] = {
     "the same on triangles, split": ("lock", SURGE | SEA | {"mesh.cells": "triangle"}, 20),
     "vortex, nested": ("vortex", {}, 10),
 }
+VORTICES: dict[str, tuple[str, Changes, int]] = {
+    "vortex, 2 layers": ("vortex", {"subdomain": []}, 16),
+    "vortex, 10 layers": ("vortex", {"subdomain": [], "mesh.nz": 10}, 8),
+    "vortex, 10 layers on triangles": (
+        "vortex",
+        {"subdomain": [], "mesh.nz": 10, "mesh.cells": "triangle"},
+        8,
+    ),
+}
+CASES |= {
+    name: (case, own | {"schwarz.span": 1}, count) for name, (case, own, count) in VORTICES.items()
+}
 
 
 def serve(name: str) -> None:
@@ -60,7 +72,7 @@ def _asked(process: Any) -> tuple[float, list[float]]:
     return json.loads(process.stdout.readline())
 
 
-def compared(name: str, then: Path) -> dict[str, object]:
+def compared(name: str, then: Path) -> dict[str, Any]:
     """A row of the table. The first span loads the kernels, and does not count."""
     words = sys.executable, "-P", "-m", "benchmarks.change", "--serve", name
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}

@@ -5,15 +5,11 @@ Usage: scripts/python -m benchmarks.closure. Leave the machine otherwise idle.
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
-import numpy as np
-
 import fe_swr
+from benchmarks.processes import steps_in_turn
 from benchmarks.speed import Row, row
-from fe_swr.simulation.design import Design
-from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.tables import table
 
 # A wind over a stratified shelf.
@@ -32,22 +28,16 @@ CASES: dict[str, tuple[Any, dict[str, Any]]] = {
     "a shelf, quadrilaterals": (SHELF, LAYERS),
 }
 CONSTANT = {"ocean.closure": None, "ocean.vertical_viscosity": 1e-3}
-_WARMING, _TIMED = 3, 20  # steps
 
 
 def compared(name: str) -> list[Row]:
-    """The runs take their steps in turn, so that all meet the same load of the machine."""
+    """A step with each closure, over one with constant coefficients."""
     source, changes = CASES[name]
     closures = "k-epsilon", "k-omega"
     variants = [CONSTANT, *({"ocean.closure": own} for own in closures)]
-    runs = [Simulation(Design(fe_swr.load_case(source, changes | own))) for own in variants]
-    seconds = np.zeros((_WARMING + _TIMED, len(runs)))
-    for step, index in np.ndindex(seconds.shape):
-        start = time.perf_counter()
-        if runs[index].advance(step, 1).failed:
-            raise SystemExit(f"{name}: a step failed")
-        seconds[step, index] = time.perf_counter() - start
-    constant, *others = 1e3 * np.median(seconds[_WARMING:], axis=0)
+    constant, *others = 1e3 * steps_in_turn(
+        [fe_swr.load_case(source, changes | own) for own in variants]
+    )
     return [
         row(
             f"{name}: {closure} over constants",

@@ -205,3 +205,15 @@ def test_only_finite_elements_need_firedrake(words, status):
     done = python("-c", WITHOUT_FIREDRAKE, *words)
     assert (done.returncode, "Traceback" in done.stderr) == (status, False)
     assert ("cannot load Firedrake" in done.stderr) == (status == 1)
+
+
+@pytest.mark.parametrize("on_terminal", [False, True])
+def test_a_long_run_shows_a_bar_on_a_terminal_and_few_lines_in_a_log(
+    on_terminal, capsys, monkeypatch
+):
+    monkeypatch.setattr("fe_swr.simulation.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: on_terminal)
+    many = FV | AUTO | {"schwarz.span": 1, "output.picture": False}
+    status, _, said = cli(capsys, "run", "step", *settings(many))
+    assert (status, "%|" in said) == (0, on_terminal)
+    assert said.count("left\n") == (0 if on_terminal else 10)

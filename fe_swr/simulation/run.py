@@ -6,7 +6,7 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -22,11 +22,11 @@ from fe_swr.output.result import Result, load_result
 from fe_swr.output.series import Series, Snapshots
 from fe_swr.output.stations import StationLayout
 from fe_swr.output.store import CHECKPOINT, Store
-from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation import summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.progress import tell_of_sweep, told_progress
 from fe_swr.simulation.setup import memory
 from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.stations import Gauges
@@ -39,8 +39,6 @@ if TYPE_CHECKING:
 
 _LOG = logging.getLogger("fe_swr")
 _STAGES = {"setup": "fe_swr set-up", "solve": "fe_swr sweeps", "output": "fe_swr output"}
-_FEW_SPANS = 4  # With more, progress is one line every few seconds and not one a sweep
-_QUIET_SECONDS = 3.0
 _BATCH_BYTES = 2e7  # of frames that the first rank gathers at once, unless one macro step has more
 
 
@@ -137,7 +135,6 @@ class _Runner:
         self.callbacks = callbacks
         self.design, self.ranks, self.store = design, ranks, store
         self.progress = checkpoint.Progress()
-        self._last_line = time.monotonic()
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -166,7 +163,8 @@ class _Runner:
         with self._timed("setup"):
             simulation = self.simulation
             if self.progress.macro_step:
-                _LOG.info("resuming at t = %g", self._time(self.progress.macro_step))
+                share = self.progress.macro_step / design.macro_steps
+                _LOG.info("resuming at t = %g", share * design.case.time.end)
                 layouts = {index: own.layout for index, own in simulation.subdomains.items()}
                 simulation.states = ranks.locally(lambda: store.states(layouts))
             if design.problem.advection != "auto":
@@ -178,19 +176,17 @@ class _Runner:
             self.progress.effort.solved += simulation.setup_macro_steps
         self.progress.method = summary.method(simulation.design, simulation.condition)
         failure = None
-        for spans in design.windows(self.progress.macro_step):
-            if failure := self._window(spans):
-                break
+        with told_progress(design, self.progress.macro_step) as reach:
+            for spans in design.windows(self.progress.macro_step):
+                if failure := self._window(spans, reach):
+                    break
         with self._timed("output"):
             ranks.on_first(lambda: store.publish_fields(self.progress))
         told = summary.summarise(design, self.progress, ranks.size)
         ranks.on_first(lambda: store.publish_summary(told))
         return failure
 
-    def _time(self, macro_step: int) -> float:
-        return self.design.case.time.end * macro_step / self.design.macro_steps
-
-    def _window(self, spans: list[tuple[int, int]]) -> str | None:
+    def _window(self, spans: list[tuple[int, int]], reach: Callable[[int], object]) -> str | None:
         simulation, ranks, store = self.simulation, self.ranks, self.store
         frames: Snapshots = {}
         gauges = ranks.locally(lambda: self._gauges)
@@ -202,7 +198,7 @@ class _Runner:
         for span in spans:
             self.callbacks.begin(*span, simulation.states)
             with self._timed("solve"):
-                report = partial(self._report, span)
+                report = partial(tell_of_sweep, self.design, span)
                 history = simulation.advance(
                     *span, frames, report, [self.callbacks.keep, gauges.read]
                 )
@@ -221,6 +217,7 @@ class _Runner:
                 return summary.explain(self.design, history, span)
             if self.progress.converged:
                 self.callbacks.call()
+            reach(sum(span))
         self.progress.macro_step = sum(spans[-1])
         with self._timed("output"):
             ranks.on_first(store.end_window)
@@ -253,16 +250,3 @@ class _Runner:
                 batches[1 + macro_step // batch][kind][index, step] = frame
         for own in batches[bool(first) :]:
             ranks.on_first(partial(self.store.add, ranks.gather(own)))
-
-    def _report(self, span: tuple[int, int], history: History) -> None:
-        many = (
-            self.design.macro_steps > _FEW_SPANS * self.design.strategy.span
-            or not self.design.is_split
-        )
-        if many and time.monotonic() - self._last_line < _QUIET_SECONDS:
-            return
-        self._last_line = time.monotonic()
-        line = f"t = {self._time(span[0]):g} to {self._time(sum(span)):g}"
-        if self.design.is_split:
-            line += f"  sweep {len(history.residuals):3d}  residual {history.residuals[-1]:.2e}"
-        _LOG.info("%s", line + (f"  error {history.errors[-1]:.2e}" if history.errors else ""))

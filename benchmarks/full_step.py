@@ -1,0 +1,81 @@
+"""The speed of the full equations: the figures of "A step of the full equations" in the manual.
+
+Usage: scripts/python -m benchmarks.full_step [PART ...]. Leave the machine otherwise idle.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from unittest import mock
+
+import fe_swr
+from benchmarks.change import VORTICES, compared
+from benchmarks.processes import ROOT, Changes, package_at, python, run_words, steps_in_turn
+from benchmarks.speed import Row, row
+from fe_swr.studies.tables import table
+
+RELEASED = "f47bf38"
+VORTEX = {"subdomain": [], "output.picture": False}
+_CACHES = "PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME"
+
+
+def step() -> Iterator[Row]:
+    """The released commit's step over ours."""
+    with package_at(RELEASED) as then:
+        for name in VORTICES:
+            found = compared(name, then)
+            yield row(f"{name}: times faster", 1 / found["now over then"], ">= 3", found["from"])
+
+
+def second_tracer() -> Iterator[Row]:
+    """What salinity adds to a step of the vortex, as a share of that."""
+    for layers in 2, 10:
+        one = VORTEX | {"mesh.nz": layers}
+        two = one | {"initial.salinity": "35 + 1e-3 * exp(-(x^2 + y^2) / 7.2e9)"}
+        before, after = steps_in_turn([fe_swr.load_case("vortex", own) for own in (one, two)])
+        detail = f"{1e3 * after:.0f} / {1e3 * before:.0f} ms"
+        yield row(f"a second tracer, {layers} layers", after / before - 1, "<= 0.15", detail)
+
+
+def _process(changes: Changes, steps: int, package: Path = ROOT) -> tuple[float, float]:
+    """The seconds and the peak memory of a whole run of the vortex."""
+    changes = VORTEX | changes | {"time.end": 100 * steps, "time.steps": steps, "time.windows": 1}
+    with tempfile.TemporaryDirectory() as folder:
+        found = python(*run_words("vortex", changes, folder), package=package)
+    return found.seconds, found.peak
+
+
+def first_run() -> Iterator[Row]:
+    """One step on a few cells, with empty caches."""
+
+    def seconds(package: Path) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            folders = {name: str(Path(empty, name)) for name in _CACHES}
+            with mock.patch.dict(os.environ, folders):
+                return _process({"mesh.nx": 10, "mesh.ny": 10}, 1, package)[0]
+
+    with package_at(RELEASED) as then:
+        ours, theirs = seconds(ROOT), seconds(then)
+    yield row(
+        "a first run over the release's", ours / theirs, "<= 0.4", f"{ours:.0f} / {theirs:.0f} s"
+    )
+
+
+def more_cells() -> Iterator[Row]:
+    """Whole runs of 50 steps on 10 layers, with 24 and with 76 cells a side."""
+    few, many = (_process({"mesh.nx": n, "mesh.ny": n, "mesh.nz": 10}, 50) for n in (24, 76))
+    yield row(
+        "ten times the cells: time", many[0] / few[0], "<= 12", f"{many[0]:.0f} / {few[0]:.1f} s"
+    )
+    detail = f"{many[1] / 1e6:.0f} / {few[1] / 1e6:.0f} MB"
+    yield row("ten times the cells: memory", many[1] / few[1], "<= 12", detail)
+
+
+PARTS = {own.__name__: own for own in (step, second_tracer, first_run, more_cells)}
+
+if __name__ == "__main__":
+    print(table([each for name in sys.argv[1:] or PARTS for each in PARTS[name]()]))
