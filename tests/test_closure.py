@@ -133,8 +133,8 @@ def test_a_front_splits_exactly_in_two_sweeps_and_resumes():
     assert widest_gap(run(out="half", resume=True).fields, split.fields) < 1e-12
 
 
-def test_its_fields_are_saved_on_the_edges_and_drawn():
-    result = run({"station": [{"name": "a", "at": 22e3}]}, out="out")
+def test_its_fields_are_saved_on_the_edges():
+    result = run({"station": [{"name": "a", "at": 22e3}]})
     fields, at_station = result.fields, result.stations.isel(station=0, time=-1)
     for name in "tke", "eddy_viscosity", "eddy_diffusivity":
         assert fields[name].dims == ("time", "edge", "x_cell")
@@ -142,7 +142,12 @@ def test_its_fields_are_saved_on_the_edges_and_drawn():
     assert fields.edge.values.tolist() == FRONT["mesh.levels"]
     assert (fields.attrs["fe_swr_format"], result.stations.attrs["fe_swr_format"]) == (4, 3)
     assert fields.tke[-1, -1, 0] == pytest.approx(0.3 / 1025 / 0.527**2, rel=0.02)
-    assert "mixing.png" in [file.name for file in fe_swr.plot("out")]
+
+
+@pytest.mark.long
+def test_its_fields_are_drawn():
+    run(out="out")
+    assert "mixing.png" in [file.name for file in fe_swr.plot("out", vtk=True)]
 
 
 @pytest.mark.long(but_rows=[0])

@@ -85,6 +85,22 @@ def with_a_vertical_part(s, along_the_levels=momentum.added_viscosity):
     return along_the_levels(s) + across
 
 
+@pytest.fixture
+def as_released(monkeypatch):
+    """The stored runs had no level parts, and their open boundaries reflected internal waves."""
+    for module in "stepping.step", "assembly.symbols":
+        monkeypatch.setattr(f"fe_swr.fe.{module}.has_level_part", lambda layout: False)
+    monkeypatch.setattr("fe_swr.fe.equations.boundaries.internal_waves", lambda s: 0)
+
+
+def test_a_stored_run_goes_on_with_the_present_equations():
+    shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
+    fields = run(SHORT, out="out", resume=True).fields
+    assert fields.time[-1] == 4000
+    assert max(drift(fields.volume), drift(fields.salt)) < 1e-12
+
+
+@pytest.mark.usefixtures("as_released")
 def test_a_stored_run_with_tracers_opens_and_resumes(monkeypatch):
     monkeypatch.setattr(momentum, "added_viscosity", with_a_vertical_part)
     shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
@@ -189,6 +205,7 @@ def with_equal_weights(s, side, narrowness_beyond):
     return s.water.diffusivity * (penalty - side(s.D / s.H * s.k.along(s.k.n, s.T)) / 2)
 
 
+@pytest.mark.usefixtures("as_released")
 def test_a_stored_nest_of_the_full_equations_goes_on_as_its_release_did(monkeypatch):
     """`continued.nc` is what the released commit itself made of the rest of this run."""
     monkeypatch.setattr(transport, "_diffused_out", with_equal_weights)

@@ -133,7 +133,7 @@ def _flows(full: bool) -> Iterator[_Check]:
         yield _Check(f"manufactured solution, {cells}s", measure, True, 1.8)
     yield _Check("seamount at rest, m/s", partial(full_cases.seamount_speed, {}), False, 1e-6)
     measure = partial(full_cases.seamount_speed_misled, {})
-    yield _Check("seamount with a wrong reference, m/s", measure, False, 0.11)
+    yield _Check("seamount with a wrong reference, m/s", measure, False, 0.02)
     for viscosity, bound in (100, 0.05), (10, 0.05), (1, 0.1):
         name, found = (
             f"lock exchange, viscosity {viscosity}",
