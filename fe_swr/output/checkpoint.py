@@ -7,10 +7,11 @@ import json
 import math
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from functools import cache, partial
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -251,9 +252,11 @@ def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
         return header["case"], Progress(**progress, effort=Effort(**effort))
 
 
-def read_packed(file: Path, indices: Sequence[int]) -> Iterator[tuple[int, State]]:
-    """Some subdomains' states as they are stored, one by one."""
+def read_packed(file: Path, indices: Iterable[int] | None = None) -> Iterator[tuple[int, State]]:
+    """The states of some subdomains, or of all, as they are stored, one by one."""
     with _opened(file) as archive:
+        if indices is None:
+            indices = takewhile(lambda index: f"zeta_{index}" in archive, count())
         for index in indices:
             yield index, _state(archive, str(index))
 

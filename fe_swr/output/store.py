@@ -85,7 +85,7 @@ class Store:
         if macro_step > self._macro_steps:
             raise InputError(_GONE_PAST)
         self._drop_parts_from(saved.macro_step)
-        states = ((i, checkpoint.with_shorter_step(own, factor)) for i, own in self._packed(saved))
+        states = ((i, checkpoint.with_shorter_step(own, factor)) for i, own in self._packed())
         saved.effort.macro_steps *= factor
         saved.effort.solved *= factor
         saved.macro_step = saved.since = macro_step
@@ -93,13 +93,8 @@ class Store:
         saved.worst_span = [round(count * factor) for count in saved.worst_span]
         self.save(saved, states)
 
-    def _packed(self, saved: Progress) -> Iterator[tuple[int, State]]:
-        indices = (
-            [i for group in self.series[0].groups for i in group.members]
-            if saved.macro_step
-            else []
-        )
-        return checkpoint.read_packed(self.folder / CHECKPOINT, indices)
+    def _packed(self) -> Iterator[tuple[int, State]]:
+        return checkpoint.read_packed(self.folder / CHECKPOINT)
 
     def _drop_parts_from(self, first: int) -> None:
         for series in self.series:
@@ -165,7 +160,7 @@ class Store:
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
         saved.published = saved.macro_step
-        self.save(saved, self._packed(saved))
+        self.save(saved, self._packed())
         for prefix in _PREFIXES.values():
             for pattern in f"{prefix}*.nc", f".draft-{prefix}*":
                 for file in (self.folder / WINDOWS).glob(pattern):

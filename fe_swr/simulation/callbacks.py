@@ -59,7 +59,11 @@ class Callbacks:
     """
 
     def __init__(
-        self, callbacks: Sequence[Callback], cut: Decomposition, ranks: Ranks, convert: AsFunctions
+        self,
+        callbacks: Sequence[Callback],
+        cut: Decomposition,
+        ranks: Ranks,
+        convert: Callable[[Mapping[int, State]], Functions],
     ) -> None:
         if not isinstance(callbacks, Sequence) or not all(map(callable, callbacks)):
             raise InputError("callbacks must be a list of functions of t and the Functions")

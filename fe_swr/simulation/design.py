@@ -38,9 +38,10 @@ class Design(Decomposition):
         terms: Sequence[Term] = (),
         models: Models | None = None,
         closure: Closure | None = None,
+        parts: int = 1,
     ) -> None:
         with blaming(case.source):
-            super().__init__(case, mesh, terms, models, closure)
+            super().__init__(case, mesh, terms, models, closure, parts)
             checks.check_geometry(self)
             self.strategy = choose(self)
             limits.require(memory.of_run(self, self.strategy))
@@ -76,6 +77,7 @@ class Design(Decomposition):
             self.given_terms,
             self.models,
             self.given_closure,
+            self.parts,
         )
 
     def with_implicit_advection(self) -> Design:

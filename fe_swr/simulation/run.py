@@ -6,7 +6,7 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
+from fe_swr.discrete.layout import State
 from fe_swr.errors import InputError, NotConvergedError, PastExplicitLimit, blaming
 from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
@@ -24,8 +25,9 @@ from fe_swr.output.stations import StationLayout
 from fe_swr.output.store import CHECKPOINT, Store
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation import summary
-from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks
+from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks, Functions
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.parts import Parts, in_parts
 from fe_swr.simulation.progress import tell_of_sweep, told_progress
 from fe_swr.simulation.setup import memory
 from fe_swr.simulation.setup.models import Models
@@ -72,8 +74,14 @@ def run(
         design = ranks.locally(lambda: design.changed({"time.friction": "exact"}))
     if isinstance(globe := design.problem.frame, Globe):
         _LOG.info("solving on a plane whose largest scale error is %.2g", globe.scale_error)
-    as_functions = AsFunctions(design)
-    listening = Callbacks(callbacks or (), design, ranks, as_functions)
+    as_functions, whole = AsFunctions(design), design
+    design = ranks.locally(lambda: in_parts(whole, ranks.size))
+    parts = Parts(design) if design is not whole else None
+
+    def convert(states: Mapping[int, State]) -> Functions:
+        return as_functions({0: parts.joined(states)} if parts else states)
+
+    listening = Callbacks(callbacks or (), design, ranks, convert)
     for warning in design.warnings if ranks.rank == 0 else ():
         _LOG.warning("warning: %s", warning)
     with ExitStack() as stack:
@@ -82,7 +90,7 @@ def run(
         )
         store = Store(folder, _series(design), design.additions)
         stack.callback(store.close)
-        runner = _Runner(design, ranks, store, listening)
+        runner = _Runner(design, ranks, store, listening, parts)
         with blaming(case.source):
             failure = runner.run(resume, overwrite)
         if out is not None:
@@ -93,7 +101,7 @@ def run(
             result.set_functions(partial(as_functions.from_checkpoint, stored))
         else:
             states = ranks.merged(lambda: runner.simulation.states)
-            result.set_functions(partial(as_functions, states))
+            result.set_functions(partial(convert, states))
     if failure:
         error = NotConvergedError(failure)
         error.result = result
@@ -131,8 +139,10 @@ def _illustrate(case: Case, folder: Path) -> None:
 
 
 class _Runner:
-    def __init__(self, design: Design, ranks: Ranks, store: Store, callbacks: Callbacks) -> None:
-        self.callbacks = callbacks
+    def __init__(
+        self, design: Design, ranks: Ranks, store: Store, callbacks: Callbacks, parts: Parts | None
+    ) -> None:
+        self.callbacks, self.parts = callbacks, parts
         self.design, self.ranks, self.store = design, ranks, store
         self.progress = checkpoint.Progress()
 
@@ -165,8 +175,7 @@ class _Runner:
             if self.progress.macro_step:
                 share = self.progress.macro_step / design.macro_steps
                 _LOG.info("resuming at t = %g", share * design.case.time.end)
-                layouts = {index: own.layout for index, own in simulation.subdomains.items()}
-                simulation.states = ranks.locally(lambda: store.states(layouts))
+                simulation.states = ranks.locally(self._stored_states)
             if design.problem.advection != "auto":
                 self.progress.implicit = ""
             if self.progress.implicit:
@@ -221,12 +230,31 @@ class _Runner:
         self.progress.macro_step = sum(spans[-1])
         with self._timed("output"):
             ranks.on_first(store.end_window)
-            packed = {
-                index: checkpoint.pack(own.layout, simulation.states[index])
-                for index, own in simulation.subdomains.items()
-            }
-            ranks.in_turn(packed, len(self.design.patches), partial(store.save, self.progress))
+            self._save_states()
         return None
+
+    def _stored_states(self) -> dict[int, State]:
+        mine, parts = self.simulation.subdomains, self.parts
+        if parts is None:
+            return self.store.states({index: own.layout for index, own in mine.items()})
+        whole = self.store.states({0: parts.layout})[0]
+        return {index: parts.part(index, whole) for index in mine}
+
+    def _save_states(self) -> None:
+        simulation, count = self.simulation, len(self.design.patches)
+
+        def save_whole(parts: Parts, states: Iterator[tuple[int, State]]) -> None:
+            whole = checkpoint.pack(parts.layout, parts.joined(dict(states)))
+            self.store.save(self.progress, [(0, whole)])
+
+        if self.parts:
+            self.ranks.in_turn(simulation.states, count, partial(save_whole, self.parts))
+            return
+        packed = {
+            index: checkpoint.pack(own.layout, simulation.states[index])
+            for index, own in simulation.subdomains.items()
+        }
+        self.ranks.in_turn(packed, count, partial(self.store.save, self.progress))
 
     def _tell_of_implicit(self, passed: PastExplicitLimit) -> None:
         simulation, progress = self.simulation, self.progress

@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.prisms import Prisms, Tracers
 from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.tendency import Values
@@ -32,6 +32,11 @@ class Inflow(NamedTuple):
     memory: float  # see `BoundaryCondition`
     nodes: Array  # of ζ, in the cells along it
     tracers: Tracers  # at those
+
+
+def nodes_along(layout: Layout, facets: Array) -> Array:
+    """The nodes of ζ in the cells that have some facets, in rising order."""
+    return np.asarray(layout.zeta.table[np.unique(facets[:, 0])].ravel())
 
 
 class StepData(NamedTuple):
@@ -74,7 +79,7 @@ class StepReader:
         self._inflows, layout, conditions = [], prisms.layout, conditions_of(problem)
         for marker, label in symbols.spaces.labels.of_markers.items():
             facets = layout.patch.mesh.boundaries[marker]
-            nodes = layout.zeta.table[np.unique(facets[:, 0])].ravel()
+            nodes = nodes_along(layout, facets)
             if brought := conditions[marker].tracers:
                 sources = {name: prisms.sampled(own.at, nodes) for name, own in brought.items()}
                 self._inflows.append(

@@ -10,10 +10,23 @@ from __future__ import annotations
 import numpy as np
 
 from fe_swr.arrays import Array, slices
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.prisms import Prisms, Tracers
-from fe_swr.fe.physics.step_data import StepData
+from fe_swr.fe.equations.boundaries import conditions_of
+from fe_swr.fe.physics.step_data import StepData, nodes_along
 from fe_swr.fe.tracers.sides import Sides
+from fe_swr.problem.problem import Problem
+
+
+def remembering(problem: Problem, layout: Layout) -> Array:
+    """The node of ζ for each row of a state's memory."""
+    conditions = conditions_of(problem)
+    runs = [
+        nodes_along(layout, facets)
+        for marker, facets in layout.patch.mesh.boundaries.items()
+        if conditions[marker].tracers and conditions[marker].memory
+    ]
+    return np.concatenate([np.zeros(0, dtype=int), *runs])
 
 
 class Memory:

@@ -107,14 +107,17 @@ class Decomposition:
         terms: Sequence[Term] = (),
         models: Models | None = None,
         closure: Closure | None = None,
+        parts: int = 1,
     ) -> None:
+        """A case with no cuts of its own may be cut into `parts`, for the ranks to share."""
         if closure is not None:
             if case.ocean is None:
                 raise InputError("a closure needs SI units; use [ocean] in place of [physics]")
             case = change_case(case, {"ocean.closure": "own"})
-        self.given_closure = closure
+        self.given_closure, self.parts = closure, parts
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
-        domain = domain_of(case, mesh)
+        to_cut = change_case(case, {"schwarz.subdomains": parts}) if parts > 1 else case
+        domain = domain_of(to_cut, mesh)
         self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
         self.bottoms = domain.bottoms
         problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension, closure)
