@@ -32,13 +32,19 @@ def step() -> Iterator[Row]:
 
 
 def second_tracer() -> Iterator[Row]:
-    """What salinity adds to a step of the vortex, as a share of that."""
+    """What a dye, and what salinity, add to a step of the vortex, as a share of that."""
+    patch = "exp(-(x^2 + y^2) / 7.2e9)"
+    more = {
+        "a dye": {"tracer": [{"name": "dye", "initial": patch}]},
+        "salinity": {"initial.salinity": f"35 + 1e-3 * {patch}"},
+    }
     for layers in 2, 10:
         one = VORTEX | {"mesh.nz": layers}
-        two = one | {"initial.salinity": "35 + 1e-3 * exp(-(x^2 + y^2) / 7.2e9)"}
-        before, after = steps_in_turn([fe_swr.load_case("vortex", own) for own in (one, two)])
-        detail = f"{1e3 * after:.0f} / {1e3 * before:.0f} ms"
-        yield row(f"a second tracer, {layers} layers", after / before - 1, "<= 0.15", detail)
+        cases = [fe_swr.load_case("vortex", one | own) for own in ({}, *more.values())]
+        before, *others = 1e3 * steps_in_turn(cases)
+        for name, after in zip(more, others, strict=True):
+            detail = f"{after:.0f} / {before:.0f} ms"
+            yield row(f"{name}, {layers} layers", after / before - 1, "<= 0.15", detail)
 
 
 def _process(changes: Changes, steps: int, package: Path = ROOT) -> tuple[float, float]:

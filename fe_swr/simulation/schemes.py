@@ -84,10 +84,13 @@ def _coupling(design: Design, index: int | None) -> Coupling:
     problem, terms, full = design.problem, design.terms, design.problem.full
     assert full is not None
     fluxes = problem.surface.fluxes.keys() - {"freshwater"}
+    # A subdomain that predicts its short steps learns at mid-step how its neighbours differ.
+    predicts = full.is_buoyant and max(design.rates) > 1
+    needs_all = predicts or (terms and terms.flow_reads_tracers)
     undivided = Coupling(
         reference=design.reference,
         unlike_sides=False,
-        flow_reads_tracers=full.is_buoyant or bool(terms and terms.flow_reads_tracers),
+        at_mid_step=list(full.tracers if needs_all else full.active),
         terms_move_tracers=bool(fluxes or (terms and terms.act_on_tracers)),
         has_fast_cells=problem.advection != "explicit",
         columns_read_surface=bool(

@@ -29,8 +29,9 @@ INLINE vec power(vec a, vec b) EACH(pow(a[i], b[i]))
 INLINE void scatter(double *a, const int *i, vec b) {for (int k = 0; k < 4; k++) a[i[k]] += b[k];}
 
 void kernel(int batches, int first, int last, int is_held, const double *edges,
-            const double *shares, const double *constants, const double *units, double **fields,
-            const int **rows, unaligned *held)
+            const double *shares, const double *constants, const double *restrict units,
+            double *const *restrict fields, const int *const *restrict rows,
+            unaligned *restrict held)
 """
 
 

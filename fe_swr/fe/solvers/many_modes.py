@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 from fe_swr.arrays import Array, Sparse
 from fe_swr.fe.kernels.compiler import compiled
 
+_NEGLIGIBLE = 1e-17  # of the pivots, and so less than their round-off
 _SUBSTITUTION = """
 void kernel(int nodes, int way, const int *starts, const int *columns, const double (*blocks)[4],
             const double (*inverses)[4], double (*x)[2][MODES])
@@ -21,7 +22,7 @@ void kernel(int nodes, int way, const int *starts, const int *columns, const dou
   for (int done = 0, row = way > 0 ? 0 : nodes - 1; done < nodes; done++, row += way) {
     double u[MODES], v[MODES];
     for (int m = 0; m < MODES; m++) u[m] = x[row][0][m], v[m] = x[row][1][m];
-    for (int entry = starts[row]; entry < starts[row + 1]; entry++) {
+    for (int entry = starts[done]; entry < starts[done + 1]; entry++) {
       const double *a = blocks[entry], (*known)[MODES] = x[columns[entry]];
       _Pragma("GCC unroll 8")
       for (int m = 0; m < MODES; m++) {
@@ -29,7 +30,7 @@ void kernel(int nodes, int way, const int *starts, const int *columns, const dou
         v[m] -= a[2] * known[0][m] + a[3] * known[1][m];
       }
     }
-    const double *a = inverses[row];
+    const double *a = inverses[done];
     for (int m = 0; m < MODES; m++) {
       x[row][0][m] = a[0] * u[m] + a[1] * v[m];
       x[row][1][m] = a[2] * u[m] + a[3] * v[m];
@@ -40,25 +41,28 @@ void kernel(int nodes, int way, const int *starts, const int *columns, const dou
 
 
 class _Triangle(NamedTuple):
-    """A triangular matrix of 2 x 2 blocks: those off its diagonal, and the inverses of the rest."""
+    """A triangular matrix of 2 x 2 blocks: those off its diagonal, and the inverses of the rest.
 
+    Its rows are in the order in which they are solved, so that memory is read in one direction.
+    """
+
+    way: int  # 1 from the first row, and -1 from the last
     starts: Array
     columns: Array
     blocks: Array
     inverses: Array
 
     @classmethod
-    def of(cls, matrix: Sparse) -> _Triangle:
+    def of(cls, matrix: Sparse, way: int) -> _Triangle:
         blocks = sparse.csr_array(matrix).tobsr((2, 2))
-        rows = np.arange(len(blocks.indptr) - 1)
-        is_diagonal = blocks.indices == rows.repeat(np.diff(blocks.indptr))
-        starts = blocks.indptr - np.arange(len(blocks.indptr))
-        columns = blocks.indices[~is_diagonal]
+        counts = np.diff(blocks.indptr)
+        is_diagonal = blocks.indices == np.arange(len(counts)).repeat(counts)
         return cls(
-            starts.astype(np.int32),
-            columns.astype(np.int32),
-            blocks.data[~is_diagonal],
-            np.linalg.inv(blocks.data[is_diagonal]),
+            way,
+            np.append(0, np.cumsum(counts[::way] - 1)).astype(np.int32),
+            blocks.indices[~is_diagonal][::way].astype(np.int32),
+            np.ascontiguousarray(blocks.data[~is_diagonal][::way]),
+            np.linalg.inv(blocks.data[is_diagonal][::way]),
         )
 
 
@@ -66,7 +70,7 @@ class ManyModes:
     """The factors of a matrix of 2 x 2 blocks that is in a good order already."""
 
     def __init__(self, lower: Sparse, upper: Sparse) -> None:
-        self._lower, self._upper = _Triangle.of(lower), _Triangle.of(upper)
+        self._lower, self._upper = _Triangle.of(lower, 1), _Triangle.of(upper, -1)
 
     @classmethod
     def of(cls, matrix: Sparse) -> ManyModes | None:
@@ -74,7 +78,10 @@ class ManyModes:
         options = {"SymmetricMode": True}
         factors = splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0, options=options)
         is_in_order = (np.diff(factors.perm_r) == 1).all() and (np.diff(factors.perm_c) == 1).all()
-        return cls(factors.L, factors.U) if is_in_order else None
+        if not is_in_order:
+            return None
+        roots = np.sqrt(abs(factors.U.diagonal()))
+        return cls(_pruned(factors.L, roots, 1 / roots), _pruned(factors.U, roots, roots))
 
     def __call__(self, right: Array, out: Array) -> None:
         """Both are [node, mode, component]."""
@@ -82,6 +89,16 @@ class ManyModes:
         values = np.zeros((nodes, 2, modes + -modes % 4))  # whole vectors of the processor's
         values[..., :modes] = right.swapaxes(1, 2)
         substitute = compiled(f"#define MODES {values.shape[2]}{_SUBSTITUTION}")
-        substitute(nodes, 1, *self._lower, values)
-        substitute(nodes, -1, *self._upper, values)
+        substitute(nodes, *self._lower, values)
+        substitute(nodes, *self._upper, values)
         out[:] = values[..., :modes].swapaxes(1, 2)
+
+
+def _pruned(factor: Sparse, of_rows: Array, of_columns: Array) -> Sparse:
+    """Without the entries that are negligible beside the product of a row's and a column's size.
+
+    The matrix is mostly the mass, so most of its fill falls off quickly with distance.
+    """
+    factor = sparse.coo_array(factor)
+    kept = abs(factor.data) > _NEGLIGIBLE * of_rows[factor.row] * of_columns[factor.col]
+    return sparse.csr_array((factor.data[kept], (factor.row[kept], factor.col[kept])), factor.shape)

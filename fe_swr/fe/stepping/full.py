@@ -99,7 +99,7 @@ class FullEquations:
         for received, following in zip(data, prepared.data[1:], strict=False):
             latest = steps[-1]
             stepped = step.solve(state, latest, received).state
-            if step.coupling.flow_reads_tracers or state.turbulence:
+            if step.coupling.at_mid_step or state.turbulence:
                 state = converse(step.finish(state, latest, stepped, alone), echo).state
             else:
                 friction = latest.hindrance.friction if latest.hindrance else None

@@ -59,6 +59,8 @@ class Loads:
         self, operators: Operators, inputs: Sequence[Input], basis: Array, own_are_steady: bool
     ) -> None:
         self.operators, self.basis = operators, basis
+        self._is_rotated = not np.array_equal(basis, np.eye(len(basis)))
+        self._pinned = np.divmod(np.flatnonzero(~operators.free[: operators.split]), 2)
 
         @cache  # Boundaries with one label share their operator
         def acting_on(name: str, label: int | None) -> KroneckerOperator:
@@ -107,8 +109,9 @@ class Loads:
 
     def _moved_right(self, residual: State) -> _Load:
         """The load of terms that have this value on the left side."""
-        velocity = in_depth(-self.basis.T, residual.velocity)
-        velocity *= self.operators.free[: self.operators.split].reshape(-1, 1, 2)
+        velocity, (node, component) = residual.velocity, self._pinned
+        velocity = in_depth(-self.basis.T, velocity) if self._is_rotated else -velocity
+        velocity[node, :, component] = 0.0
         return _Load(slice(None), velocity.ravel(), slice(None), -residual.zeta)
 
     def add(

@@ -42,7 +42,7 @@ class Coupling(NamedTuple):
 
     reference: Profile | None  # the weight of the water in a typical column
     unlike_sides: bool  # whether the two sides of some interface may disagree on a flux
-    flow_reads_tracers: bool  # whether a term of momentum does, as the pressure of density does
+    at_mid_step: Sequence[str]  # the tracers that are needed there, as for the density's pressure
     terms_move_tracers: bool  # whether a term may take a tracer beyond its bounds
     has_fast_cells: bool = False  # whether the tracers may be implicit in a few cells
     columns_read_surface: bool = False  # whether a column step does
@@ -153,7 +153,7 @@ class Step:
         tracers = self._column.first_half(state, data, water, bounds)
         profiles = self.buoyancy.profiles(state, self._seconds)
         of_tracers: Values = {}
-        if self.coupling.flow_reads_tracers:
+        if self.coupling.at_mid_step:
             recalled = self._memory.recalled(data, state, bounds)
             current = self.transport.current(motion, recalled, neighbours)
             halfway = yield from self._halfway(tracers, state.zeta, water, current, data, bounds)
@@ -316,8 +316,10 @@ class Step:
         data: StepData,
         bounds: Array,
     ) -> Coroutine[Tracers]:
-        """The tracers after a forward step to mid-step, from the `water` under this surface."""
-        half = self._theta * self._dt
+        """Those `at_mid_step` after a forward step, from the `water` under this surface."""
+        half, names = self._theta * self._dt, self.coupling.at_mid_step
+        bounds = bounds[[list(tracers).index(name) for name in names]]
+        tracers = {name: tracers[name] for name in names}
         if self.coupling.terms_move_tracers:
             bounds = yield from covering(bounds, tracers, data.times, "middle")
         moved = yield from self.transport.forward(

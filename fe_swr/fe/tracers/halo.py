@@ -86,6 +86,10 @@ class Halo:
         """Moments on the links as moments on the patch."""
         return np.asarray(self._scatter @ moments)
 
+    def add_to(self, on_patch: Array, moments: Array) -> None:
+        """Add `scattered` moments to an array."""
+        np.add.at(on_patch, self.nodes, moments)
+
     def values(self, placeholder: Any, on_links: Array) -> Values:
         """Those of a placeholder for what lies beyond the links."""
         fields = {}

@@ -98,7 +98,7 @@ class Transport:
         dt: float,
     ) -> Coroutine[Carried]:
         """Each tracer's content after a step of Euler's method, as horizontal moments."""
-        to_levels = self._prisms.vertical_inverse
+        to_gains = -dt * self._prisms.vertical_inverse
         links = yield from self._over_links("tracers", stage, times, current, tracers)
         contents = {}
         for (name, tracer), carried, diffused in zip(tracers.items(), *links, strict=True):
@@ -107,8 +107,9 @@ class Transport:
             if self._level:
                 own = self._of_departure(values)
                 moments += own - self._level.transposed(current.has_slopes * own)
-            lost = moments @ to_levels + self._halo.scattered(carried + diffused)
-            contents[name] = water.times(tracer) - dt * lost
+            contents[name] = water.times(tracer)
+            contents[name] += moments @ to_gains
+            self._halo.add_to(contents[name], -dt * (carried + diffused))
         return Carried(contents, dt * (links.carried @ self._prisms.shares).T)
 
     def _values(self, tracer: Array, current: Current) -> Values:

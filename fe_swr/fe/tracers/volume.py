@@ -49,6 +49,8 @@ class Volume:
     def __init__(self, terms: TermList, prisms: Prisms, halo: Halo, divergence: Sparse) -> None:
         self._s, self._prisms, self._halo = terms.symbols.s, prisms, halo
         self._divergence = divergence
+        less_mean = np.eye(prisms.shape[1]) - prisms.shares[:, None]
+        self._to_omega = -less_mean @ prisms.from_bottom
         explicit = terms.parts("explicit", "volume")
         self._inside, self._across, self._given = (
             Tendency.by_level(terms.symbols, parts)
@@ -78,10 +80,12 @@ class Volume:
         velocity = velocity if stretch is None else stretch[:, None, None] * velocity
         at_levels = in_depth(prisms.layout.column.modes, velocity)
         by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
-        spreading = self._divergence @ by_row @ prisms.of_modes + flux.inside + flux.given
-        spreading += self._halo.scattered(flux.across + prisms.evenly(flux.made_up))
+        spreading = self._divergence @ by_row @ prisms.of_modes
+        spreading += flux.inside
+        spreading += flux.given
+        self._halo.add_to(spreading, flux.across + prisms.evenly(flux.made_up))
         nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
-        rise = -nodal @ prisms.shares
-        omega = -(nodal + rise[:, None]) @ prisms.from_bottom
+        rise = nodal @ -prisms.shares
+        omega = nodal @ self._to_omega
         values = {**values, water.U_flux: at_levels, water.omega: omega}
         return Motion(at_levels, rise, omega, flux, values)
