@@ -37,9 +37,11 @@ from fe_swr.mesh.layering import Layering
 U, UBAR, ZETA = range(3)  # the parts of `Fields`
 
 
-def _csr(form: ufl.Form, blocks: bool = False) -> Sparse:
+def _csr(form: ufl.Form, blocks: bool = False, is_small: bool = True) -> Sparse:
+    """If an element's matrix `is_small`, optimising its kernel takes longer than it saves."""
+    options = {"form_compiler_parameters": {"mode": "vanilla"}} if is_small else {}
     with loopy.CacheMode(False):  # Firedrake keeps its kernels; a second cache only costs time
-        matrix = fd.assemble(form, mat_type="baij" if blocks else "aij").petscmat
+        matrix = fd.assemble(form, mat_type="baij" if blocks else "aij", **options).petscmat
     result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
     matrix.destroy()
     result.eliminate_zeros()
@@ -227,7 +229,7 @@ class Assembler:
         is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
 
         def matrix(form: ufl.Form) -> Sparse:
-            found = _csr(form, blocks=is_square)
+            found = _csr(form, blocks=is_square, is_small=self.spaces.one_layer)
             found.data *= symbols.units[test] * symbols.units[field]
             return _renumbered(found, rows, columns)
 

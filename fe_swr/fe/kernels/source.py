@@ -8,6 +8,7 @@ from fe_swr.fe.kernels.graph import CHANGES, LAYER, POINT, Node, Value, needed_f
 
 LANES = 4
 _BOTH = POINT | LAYER
+_MOST_INLINED = 1000  # nodes. A larger kernel compiles and runs faster if it calls its gathers
 _HEAD = """
 #include <math.h>
 #define LANES 4
@@ -17,7 +18,7 @@ typedef long long bits __attribute__((vector_size(8 * LANES)));
 #define INLINE static inline __attribute__((always_inline))
 #define EACH(value) {vec found; for (int i = 0; i < LANES; i++) found[i] = value; return found;}
 INLINE vec splat(double a) {return (vec){a, a, a, a};}
-INLINE vec gather(const double *a, const int *i) {return (vec){a[i[0]], a[i[1]], a[i[2]], a[i[3]]};}
+ACCESS vec gather(const double *a, const int *i) {return (vec){a[i[0]], a[i[1]], a[i[2]], a[i[3]]};}
 INLINE vec choose(vec is, vec a, vec b) {return (vec)((bits)is & (bits)a | ~(bits)is & (bits)b);}
 INLINE vec larger(vec a, vec b) {return choose((vec)(a > b), a, b);}
 INLINE vec smaller(vec a, vec b) {return choose((vec)(a < b), a, b);}
@@ -26,7 +27,7 @@ INLINE vec root(vec a) EACH(sqrt(a[i]))
 INLINE vec exponential(vec a) EACH(exp(a[i]))
 INLINE vec logarithm(vec a) EACH(log(a[i]))
 INLINE vec power(vec a, vec b) EACH(pow(a[i], b[i]))
-INLINE void scatter(double *a, const int *i, vec b) {for (int k = 0; k < 4; k++) a[i[k]] += b[k];}
+ACCESS void scatter(double *a, const int *i, vec b) {for (int k = 0; k < 4; k++) a[i[k]] += b[k];}
 
 void kernel(int batches, int first, int last, int is_held, const double *edges,
             const double *shares, const double *constants, const double *restrict units,
@@ -79,7 +80,8 @@ def source_of(
         *(f"scatter({leaf.template}, sum{index});" for index, leaf in enumerate(moments)),
         "}}}",
     ]
-    return _HEAD + "\n".join(lines), points * len(held)
+    access = "INLINE" if len(nodes) <= _MOST_INLINED else "static __attribute__((noinline))"
+    return f"#define ACCESS {access}{_HEAD}" + "\n".join(lines), points * len(held)
 
 
 def _to_hold(nodes: Sequence[Node], moments: Iterable[Value]) -> list[Node]:
