@@ -14,7 +14,16 @@ from unittest import mock
 
 import fe_swr
 from benchmarks.change import VORTICES, compared
-from benchmarks.processes import ROOT, Changes, package_at, python, run_words, steps_in_turn
+from benchmarks.processes import (
+    ROOT,
+    Changes,
+    command,
+    gap,
+    package_at,
+    python,
+    run_words,
+    steps_in_turn,
+)
 from benchmarks.speed import Row, row
 from fe_swr.studies.tables import table
 
@@ -81,7 +90,19 @@ def more_cells() -> Iterator[Row]:
     yield row("ten times the cells: memory", many[1] / few[1], "<= 12", detail)
 
 
-PARTS = {own.__name__: own for own in (step, second_tracer, first_run, more_cells)}
+def two_ranks() -> Iterator[Row]:
+    """Whole runs of 320 steps on 10 layers. No key says how the ranks are to share them."""
+    changes = VORTEX | {"mesh.nz": 10, "time": {"end": 216e3, "steps": 320}}
+    command(changes | {"mesh.nx": 20, "mesh.ny": 20}, "vortex", ranks=2)  # fills the caches
+    one, two = (command(changes, "vortex", ranks) for ranks in (1, 2))
+    detail = f"{one.seconds:.0f} / {two.seconds:.0f} s; answers agree to {gap(one, two):.0e}"
+    yield row("1 rank over 2", one.seconds / two.seconds, ">= 1.6", detail)
+    alone, shared = (run.figures["seconds"]["solve"] for run in (one, two))
+    yield row("the same without the set-up", alone / shared, "", f"{alone:.0f} / {shared:.0f} s")
+
+
+PARTS = {own.__name__: own for own in (step, second_tracer, first_run, more_cells, two_ranks)}
 
 if __name__ == "__main__":
-    print(table([each for name in sys.argv[1:] or PARTS for each in PARTS[name]()]))
+    for name in sys.argv[1:] or PARTS:
+        print(table(list(PARTS[name]())), flush=True)

@@ -23,12 +23,12 @@ from fe_swr.studies.tables import table
 
 DAY, SEA, REGION = 86400.0, 900e3, 300e3  # The last two are half widths
 SAVED_DAYS, SHOWN_DAYS = 5, 25
+SECONDS_FOR_A_METRE = 0.03  # a step over a cell's width. Internal waves allow 0.034
 
 
 def sized(days: int, cells: int) -> Changes:
-    """The case for so many days on so many coarse cells a side, at its own Courant numbers."""
-    case = fe_swr.load_case("vortex")
-    daily = round(case.time.steps * DAY / case.time.end * cells / case.mesh.nx)
+    """The case for so many days on so many coarse cells a side."""
+    daily = round(DAY * cells / (2 * SEA) / SECONDS_FOR_A_METRE)
     changes = {"mesh.nx": cells, "mesh.ny": cells, "output.every": SAVED_DAYS * daily}
     changes |= {"time.end": days * DAY, "time.windows": days}
     return changes | {"time.steps": days * daily, "subdomain.1.steps": 3 * days * daily}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import SHEAR, case, cli, settings, solve
+from scipy import sparse
 
 import fe_swr
 from fe_swr.schwarz.acceleration import transparent
@@ -93,3 +94,21 @@ def test_friction_is_solved_to_its_round_off_at_a_huge_courant_number():
     pond |= {"time": {"end": 900, "steps": 2}, "initial.v": "x * z"}
     modal, plain = (solve(pond, {"solver.path": way}, name="bay") for way in ("modal", "assembled"))
     assert modal.relative(plain) < 1e-8
+
+
+@pytest.mark.parametrize("modes", [4, 7])
+def test_many_modes_are_solved_to_round_off_on_cells_of_very_different_sizes(modes):
+    """A mass matrix with rotation, on a lattice. Most of its factors' fill is dropped."""
+    from fe_swr.fe.solvers.many_modes import ManyModes
+
+    def mass(widths):
+        on_diagonal = 2 * (np.append(widths, 0) + np.append(0, widths))
+        return sparse.diags_array([widths, on_diagonal, widths], offsets=[-1, 0, 1])
+
+    horizontal = sparse.kron(mass(np.geomspace(1e-12, 1, 5)), mass(np.geomspace(1, 1e-9, 60)))
+    matrix = sparse.kron(horizontal, [[1, -0.3], [0.3, 1]], "csr")
+    truth = np.random.default_rng(0).normal(size=(horizontal.shape[0], 2, modes))
+    right = (matrix @ truth.reshape(-1, modes)).reshape(truth.shape).swapaxes(1, 2)
+    found = np.empty_like(right)
+    ManyModes.of(matrix)(right, found)
+    assert abs(found.swapaxes(1, 2) - truth).max() < 1e-11

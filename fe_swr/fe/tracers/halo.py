@@ -129,6 +129,14 @@ class Halo:
         """The patch's own."""
         return Vertices(self._prisms.layout)
 
+    @cached_property
+    def _shared_vertices(self) -> tuple[Array, list[Array]]:
+        """Those on the interfaces, and the places among them of each interface's."""
+        interfaces = self._prisms.layout.patch.interfaces
+        ends = [self.vertices.along(own.facets, own.flipped) for own in interfaces]
+        shared = np.unique(np.concatenate([np.zeros(0, dtype=int), *ends]))
+        return shared, [np.searchsorted(shared, own) for own in ends]
+
     def summed_at_vertices(self, kind: str, times: Times, sums: Array) -> Coroutine[Array]:
         """Add the sums of all the other patches that have a vertex, where their grids are alike.
 
@@ -136,9 +144,7 @@ class Halo:
         A field of more than one level needs like layers too.
         """
         interfaces, seat = self._prisms.layout.patch.interfaces, self.seat
-        ends = [self.vertices.along(own.facets, own.flipped) for own in interfaces]
-        shared = np.unique(np.concatenate([np.zeros(0, dtype=int), *ends]))
-        ends = [np.searchsorted(shared, own) for own in ends]
+        shared, ends = self._shared_vertices
         known = np.full((len(shared), seat.colours, sums.shape[1]), -np.inf)
         known[:, seat.colour] = sums[shared]
         is_alike = [
