@@ -31,6 +31,7 @@ def sized(days: int, cells: int) -> Changes:
     daily = round(DAY * cells / (2 * SEA) / SECONDS_FOR_A_METRE)
     changes = {"mesh.nx": cells, "mesh.ny": cells, "output.every": SAVED_DAYS * daily}
     changes |= {"time.end": days * DAY, "time.windows": days}
+    changes["time.smoothing"] = 0.02  # as in the closed sea. The run one way would get more
     return changes | {"time.steps": days * daily, "subdomain.1.steps": 3 * days * daily}
 
 
