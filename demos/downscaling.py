@@ -67,7 +67,7 @@ def make_up_files(folder: Path) -> list[Path]:
 
 if given.small:
     given.mesh, given.parent, given.air = make_up_files(given.out)
-    given.hours, given.layers = 1, 4
+    given.hours, given.layers, given.region = 1, 4, [150.2, 150.4, -19.8, -19.6]
 elif given.air is None:
     parser.error("give a mesh, a parent and the air's file; or --small")
 
@@ -111,7 +111,7 @@ print(result, *fe_swr.plot(given.out), sep="\n")
 # The first row is the parent's own flow, on the mesh.
 
 # %%
-fields = result.fields["subdomain_0"] if given.region else result.fields
+fields = result.fields["subdomain_0"].to_dataset() if given.region else result.fields
 speed = np.hypot(fields.u, fields.v).where(fields.z * fields.depth < -given.deep)
 print(f"speeds below {given.deep:g} m, in m/s\nhour  largest  root mean square")
 for hour, own in enumerate(speed):
