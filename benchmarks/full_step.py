@@ -92,7 +92,7 @@ def more_cells() -> Iterator[Row]:
 
 def two_ranks() -> Iterator[Row]:
     """Whole runs of 320 steps on 10 layers. No key says how the ranks are to share them."""
-    changes = VORTEX | {"mesh.nz": 10, "time": {"end": 216e3, "steps": 320}}
+    changes = VORTEX | {"mesh.nz": 10, "time.end": 216e3, "time.steps": 320, "time.windows": 1}
     command(changes | {"mesh.nx": 20, "mesh.ny": 20}, "vortex", ranks=2)  # fills the caches
     one, two = (command(changes, "vortex", ranks) for ranks in (1, 2))
     detail = f"{one.seconds:.0f} / {two.seconds:.0f} s; answers agree to {gap(one, two):.0e}"
