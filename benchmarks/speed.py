@@ -1,4 +1,4 @@
-"""Every speed and memory ratio of docs/performance.md, from one run of about a quarter of an hour.
+"""The ratios of "Speed and memory" in the manual, from one run of about a quarter of an hour.
 
 Usage: scripts/python -m benchmarks.speed [PART ...]. Leave the machine otherwise idle.
 """
