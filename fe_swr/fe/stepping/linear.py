@@ -28,7 +28,7 @@ from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.equations import recursion
 from fe_swr.fe.physics.inputs import inputs_of
 from fe_swr.fe.solvers.solver import StepSolver
-from fe_swr.fe.stepping.loads import Loads, Rows
+from fe_swr.fe.stepping.loads import Loads, Rows, is_rotated
 from fe_swr.fe.user.own_terms import OwnTerms
 from fe_swr.mesh.partition.patch import Patch, Resolution
 from fe_swr.problem.problem import Problem
@@ -97,7 +97,7 @@ class FiniteElements:
     def _use(self, solver: StepSolver) -> None:
         """Take a solver, and find the interfaces' rows in its basis."""
         self.solver, basis, split = solver, solver.basis, self.operators.split
-        self._rotated = not np.array_equal(basis, np.eye(len(basis)))
+        self._rotated = is_rotated(basis)
         self._pushed, self._pushing = Rows.reached_by(self._incoming, split, basis)
         traced = np.union1d(*(matrix.indices for matrix in self._outgoing))
         self._traced, self._tracing = (

@@ -18,6 +18,11 @@ from fe_swr.fe.equations.term import Treatment
 from fe_swr.fe.physics.inputs import Input
 
 
+def is_rotated(basis: Array) -> bool:
+    """Whether a solver's columns are other than all the frictionless modes."""
+    return not np.array_equal(basis, np.eye(len(basis)))
+
+
 class Rows:
     """Some rows of a `Pair`, as places in a solver's own arrays for U and ζ."""
 
@@ -59,7 +64,7 @@ class Loads:
         self, operators: Operators, inputs: Sequence[Input], basis: Array, own_are_steady: bool
     ) -> None:
         self.operators, self.basis = operators, basis
-        self._is_rotated = not np.array_equal(basis, np.eye(len(basis)))
+        self._is_rotated = is_rotated(basis)
         self._pinned = np.divmod(np.flatnonzero(~operators.free[: operators.split]), 2)
 
         @cache  # Boundaries with one label share their operator

@@ -15,7 +15,6 @@ from fe_swr.arrays import Array, slices
 from fe_swr.discrete import mortar
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.discrete.vertices import Vertices
-from fe_swr.fe.assembly.kronecker import picking
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.mesh.base import no_facets
@@ -55,7 +54,6 @@ class Halo:
         self.beside = np.flatnonzero(np.isin(cell_of, cell_of[self.nodes]))  # their cells' nodes
         in_turn = [*labels.of_interfaces, *(label for own in labels.of_periodic for label in own)]
         self._labelled = {label: np.repeat(in_turn, counts) == label for label in in_turn}
-        self._scatter = picking(self.nodes, layout.zeta.size).T.tocsr()
         slots = slices(counts)
         self._interfaces, self._periodic = slots[: len(interfaces)], slots[len(interfaces) :]
         self._mortars = [
@@ -84,10 +82,12 @@ class Halo:
 
     def scattered(self, moments: Array) -> Array:
         """Moments on the links as moments on the patch."""
-        return np.asarray(self._scatter @ moments)
+        on_patch = np.zeros((self._prisms.shape[0], *moments.shape[1:]))
+        self.add_to(on_patch, moments)
+        return on_patch
 
     def add_to(self, on_patch: Array, moments: Array) -> None:
-        """Add `scattered` moments to an array."""
+        """Add moments on the links to those on the patch."""
         np.add.at(on_patch, self.nodes, moments)
 
     def values(self, placeholder: Any, on_links: Array) -> Values:
