@@ -48,6 +48,20 @@ def test_the_kernels_agree_with_firedrake(changes):
                     values = values | {field: values[field] / 2}
                     found, known = ours(values), theirs(values)
                     assert abs(found - known).max() <= 1e-11 * abs(known).max(), part.term.form
+        _compare_in_turns(symbols, terms.parts("explicit", "tracer"), values, random)
+
+
+def _compare_in_turns(symbols, parts, values, random):
+    """Several tracers share one pass, and what it holds must follow the flow."""
+    s = symbols.s
+    ours = Tendency.by_level(symbols, parts)
+    theirs = Tendency.by_level(symbols, [part._replace(is_own=True) for part in parts])
+    for again, changed in (False, s.U), (True, s.T), (False, s.T), (True, s.water.omega):
+        values = values | {changed: values[changed] / 2}
+        tracers = [values | {s.T: random.random(values[s.T].shape)} for _ in range(3)]
+        for found, own in zip(ours.of_each(tracers, again), tracers, strict=True):
+            known = theirs(own)
+            assert abs(found - known).max() <= 1e-11 * abs(known).max()
 
 
 def _of_u(symbols, parts):

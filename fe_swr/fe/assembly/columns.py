@@ -47,7 +47,8 @@ class Factors:
         if self._is_empty:
             return
         for_each_volume = 1 if kind == _CELL else 1 / s.H
-        rate = ufl.as_vector(factors) * for_each_volume * fd.Constant(scales.time / scales.speed)
+        unit = fd.Constant(scales.time / scales.speed / symbols.units[s.V])
+        rate = ufl.as_vector(factors) * for_each_volume * unit
         tested = sum(rate[index] * s.V[index] for index in range(2)) * s.dx
         space = symbols.spaces.velocity
         self._kernel = Compiled(symbols, tested.integrals(), [s.V], space, at_nodes=True)
@@ -65,7 +66,7 @@ class Factors:
             self.symbols.set_time(t)
             self._last = {field: values[field] for field in reads}
             sums = np.zeros((len(counts) + 1, counts.shape[1], 2))
-            self._kernel.add_to(sums, self._last.__getitem__)
+            self._kernel.add_to([sums], [self._last.__getitem__])
             self._found = sums[:-1] / counts
         return self._found
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -27,7 +27,8 @@ from fe_swr.fe.assembly.symbols import (
 )
 from fe_swr.fe.assembly.term_list import Part
 from fe_swr.fe.equations.variables import Variables
-from fe_swr.fe.kernels.kernel import NODES, Kernel, Loop, entities_of
+from fe_swr.fe.kernels.kernel import NODES, Kernel
+from fe_swr.fe.kernels.loop import Loop, Read, entities_of
 from fe_swr.fe.kernels.points import Mesh
 
 _CORNERS = "corners"
@@ -42,9 +43,6 @@ def values_of(symbols: Symbols, state: State, t: float) -> dict[Any, Any]:
     s, modes = symbols.s, symbols.spaces.layout.column.modes
     flow = {s.U: in_depth(modes, state.velocity), s.Ubar: state.velocity[:, 0], s.zeta: state.zeta}
     return flow | {s.tracers[name]: own for name, own in state.tracers.items()} | {s.t: t}
-
-
-Read = Callable[[Any], Array]  # the values of a placeholder
 
 
 class Compiled:
@@ -72,20 +70,21 @@ class Compiled:
         mesh, degree = Mesh(_CORNERS, spaces.depth, fields.get), 2 * symbols.s.degree + 1
         kernel = Kernel([own.integrand() for own in integrals], kind, degree, space.field, mesh)
         facets = None if self.label is None else spaces.labels.facets[self.label]
-        self._loop = Loop(kernel, entities_of(kind, base, facets), spaces.layering)
+        units = {**symbols.units, _CORNERS: spaces.scales.length, None: symbols.units[tests[0]]}
+        entities = entities_of(kind, base, facets)
+        self._loop = Loop(kernel, entities, spaces.layering, lambda own: units.get(own, 1.0))
         self.reads = symbols.units.keys() & kernel.reads
         self.is_steady = kernel.reads.isdisjoint(symbols.in_time)
 
-    def add_to(self, moments: Array, read: Read) -> None:
-        """See `Loop`."""
-        units, spaces = self._symbols.units, self._symbols.spaces
+    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], again: bool = False) -> None:
+        """See `Loop`. The `reads` give the values of placeholders."""
+        self._loop.add_to(moments, [partial(self._values_of, read) for read in reads], again)
 
-        def values_of(field: Any) -> tuple[Array, float]:
-            if field is _CORNERS:
-                return spaces.layout.patch.mesh.corners, spaces.scales.length
-            return (read(field), units[field]) if field in units else (spaces.given[field][1], 1.0)
-
-        self._loop.add_to(moments, values_of)
+    def _values_of(self, read: Read, field: Any) -> Array:
+        spaces = self._symbols.spaces
+        if field is _CORNERS:
+            return spaces.layout.patch.mesh.corners
+        return read(field) if field in self.reads else spaces.given[field][1]
 
 
 def _of_one_tracer(s: Variables) -> list[Any]:
@@ -108,16 +107,18 @@ class _Assembled:
         )
         self._assembler = None if form.empty() else get_assembler(form)
         self.reads = symbols.units.keys() & form.coefficients()
-        self._vector = fd.Cofunction(space.functions.dual())
+        self._vector, self._unit = fd.Cofunction(space.functions.dual()), symbols.units[tests[0]]
 
-    def add_to(self, moments: Array, read: Read) -> None:
-        """See `Loop`."""
-        if self._assembler:
+    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], again: bool = False) -> None:
+        """See `Compiled`."""
+        if not self._assembler:
+            return
+        for own, read in zip(moments, reads, strict=True):
             for field in self.reads:
                 self._symbols.fill(field, read(field))
             self._vector.dat.zero()
             self._assembler.execute_parloops(self._vector)
-            moments[:-1] += self._space.summed(self._vector).reshape(len(moments) - 1, -1)
+            own[:-1] += self._unit * self._space.summed(self._vector).reshape(len(own) - 1, -1)
 
 
 class Tendency:
@@ -126,7 +127,7 @@ class Tendency:
     def __init__(
         self, symbols: Symbols, parts: Iterable[Part], tests: Sequence[Any], space: Space
     ) -> None:
-        self._symbols, self._space, self._unit = symbols, space, symbols.units[tests[0]]
+        self._symbols, self._space = symbols, space
         # One kernel for each measure, so that the geometry and the fields are evaluated once, and
         # patches with other sides share the rest. A user's term does not make ours compile again.
         groups: dict[tuple[Any, ...], list[Integral]] = defaultdict(list)
@@ -154,25 +155,32 @@ class Tendency:
     def __call__(self, values: Values, reading: Any = None) -> Array:
         """The moments, as [node, the rest]; or only those of the kernels `reading` one field."""
         kernels = [each for each in self._kernels if reading is None or reading in each.reads]
-        return self._assembled(values, kernels)
+        return self._assembled([values], kernels)[0]
+
+    def of_each(self, tracers: Sequence[Values], again: bool) -> list[Array]:
+        """The moments for the values of some tracers, which differ only in those tracers' own.
+
+        It saves work to say whether the next call will have the rest `again`.
+        """
+        return self._assembled(tracers, self._kernels, again)
 
     def on_each_side(self, values: Values) -> dict[int | None, Array]:
         """The moments for each label apart."""
-        return {
-            label: self._assembled(values, [each for each in self._kernels if each.label == label])
-            for label in {kernel.label for kernel in self._kernels}
-        }
+        by_label = defaultdict(list)
+        for kernel in self._kernels:
+            by_label[kernel.label].append(kernel)
+        return {label: self._assembled([values], own)[0] for label, own in by_label.items()}
 
-    def _assembled(self, values: Values, kernels: Sequence[Compiled | _Assembled]) -> Array:
+    def _assembled(
+        self, turns: Sequence[Values], kernels: Sequence[Compiled | _Assembled], again: bool = False
+    ) -> list[Array]:
         nodes = self._space.nodes.size
-        moments = np.zeros((nodes + 1, self._space.size // nodes))
-        if not kernels:
-            return moments[:-1]
-        self._symbols.set_time(values[self._symbols.s.t])
+        moments = [np.zeros((nodes + 1, self._space.size // nodes)) for _ in turns]
+        if kernels:
+            self._symbols.set_time(turns[0][self._symbols.s.t])
         for kernel in kernels:
-            kernel.add_to(moments, partial(_value, values, kernel.label))
-        moments *= self._unit
-        return moments[:-1]
+            kernel.add_to(moments, [partial(_value, own, kernel.label) for own in turns], again)
+        return [own[:-1] for own in moments]
 
 
 def _value(values: Values, label: int | None, field: Any) -> Array:

@@ -24,6 +24,16 @@ class Field(NamedTuple):
     is_test: bool = False
     changes: bool = False  # more often than the others do
 
+    @property
+    def width(self) -> int:
+        """The count of a node's values."""
+        return self.levels * self.components
+
+    @property
+    def step(self) -> int:
+        """From a value to its like in the next layer."""
+        return self.stride * self.components
+
 
 class Slot(NamedTuple):
     """A field in the first or the second cell of each of the kernel's entities."""
@@ -31,6 +41,14 @@ class Slot(NamedTuple):
     key: Any
     field: Field
     cell: int
+
+
+class Entry(NamedTuple):
+    """The number of a cell that a leaf stands for."""
+
+    slot: Slot
+    node: int
+    offset: int  # among the node's values, from the first of the layer
 
 
 class Inputs:
@@ -41,7 +59,7 @@ class Inputs:
         self.slots: dict[Slot, int] = {}
         self.constants: dict[tuple[Any, Component], int] = {}
         self.columns: dict[tuple[float, ...], int] = {}  # of a table with a row for each point
-        self.slot_of: dict[Node, Slot] = {}
+        self.entries: dict[Node, Entry] = {}
 
     def constant(self, constant: Any, component: Component) -> Value:
         """One number of a Constant."""
@@ -72,13 +90,11 @@ class Inputs:
         slot = Slot(None if field.is_test else key, field, cell)
         number, count = self.slots.setdefault(slot, len(self.slots)), len(field.nodes.reference)
         offset = level * field.components + sum(component)
-        start = f"fields[{number}] + layer * {field.stride * field.components}" * (field.stride > 0)
+        layer = f"layer * {field.step * count} + " if field.step else ""
         depends = LAYER * (field.stride > 0) | CHANGES * field.changes | TEST * field.is_test
-        leaves = []
+        leaves: list[Value] = []
         for node in range(count):
-            place = f"{start or f'fields[{number}]'} + {offset}, "
-            place += f"rows[{number}] + LANES * (batch * {count} + {node})"
-            template = place if field.is_test else f"units[{number}] * gather({place})"
-            leaves.append(self._graph.node(template, depends=depends))
-            self.slot_of[leaves[-1]] = slot
-        return list(leaves)
+            place = f"column{number}[{layer}{offset * count + node}]"
+            leaves.append(leaf := self._graph.node(place, depends=depends))
+            self.entries[leaf] = Entry(slot, node, offset)
+        return leaves

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import FIAT
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.compiler import compiled
 from fe_swr.fe.kernels.graph import Graph, needed_for
-from fe_swr.fe.kernels.inputs import Field, Inputs, Slot
+from fe_swr.fe.kernels.inputs import Field, Inputs
 from fe_swr.fe.kernels.integrand import Integrand, Point
 from fe_swr.fe.kernels.points import Mesh, Place, PrismPoint
-from fe_swr.fe.kernels.source import LANES, source_of
+from fe_swr.fe.kernels.source import source_of
 from fe_swr.mesh import shapes
-from fe_swr.mesh.base import BaseMesh
-from fe_swr.mesh.layering import Layering
 
 CELLS, SIDES, BETWEEN_COLUMNS = "cell", "exterior_facet_vert", "interior_facet_vert"
 TOP, BOTTOM, BETWEEN_LAYERS = "exterior_facet_top", "exterior_facet_bottom", "interior_facet_horiz"
@@ -76,10 +71,10 @@ class Kernel:
             parts.append(graph.times(size, graph.total(scalar(own, (), {}) for own in integrands)))
         moments = graph.moments(graph.total(parts))
         leaves = [*moments, *needed_for(moments.values())]
-        used = {inputs.slot_of[leaf] for leaf in leaves if leaf in inputs.slot_of}
+        used = {inputs.entries[leaf].slot for leaf in leaves if leaf in inputs.entries}
         self.slots = {number: slot for slot, number in inputs.slots.items() if slot in used}
-        self.constants = list(inputs.constants)
-        self.source, self.held = source_of(moments, list(inputs.columns), len(weights))
+        self.constants, self.places = list(inputs.constants), len(inputs.slots)
+        self.source, self.held = source_of(moments, inputs, len(weights))
 
     @property
     def reads(self) -> set[Any]:
@@ -90,71 +85,3 @@ class Kernel:
         """The first layer of its loop, and the one after the last."""
         ranges = {TOP: (count - 1, count), BOTTOM: (0, 1), BETWEEN_LAYERS: (0, count - 1)}
         return ranges.get(self._kind, (0, count))
-
-
-class Loop:
-    """A kernel on some `entities`, which are [entity, its one or two cells, (cell, side)]."""
-
-    def __init__(self, kernel: Kernel, entities: Array, layering: Layering) -> None:
-        self._kernel, self._entities, self._layering = kernel, entities, layering
-        self._batches, self._count = -(-len(entities) // LANES), max(kernel.slots, default=0) + 1
-        self._last: list[Any] = []  # the values from which `_held` was worked out
-
-    @cached_property
-    def _held(self) -> Array:
-        first, last = self._kernel.layers(self._layering.count)
-        return np.empty(self._batches * (last - first) * self._kernel.held * LANES)
-
-    @cached_property
-    def _rows(self) -> tuple[Array, list[Array]]:
-        """The addresses of each slot's table, and the tables themselves."""
-        addresses, tables = np.zeros(self._count, dtype=np.uintp), dict[Any, Array]()
-        for number, slot in self._kernel.slots.items():
-            if (key := (slot.field._replace(changes=False), slot.cell)) not in tables:
-                tables[key] = self._table(slot)
-            addresses[number] = tables[key].ctypes.data
-        return addresses, list(tables.values())
-
-    def _table(self, slot: Slot) -> Array:
-        """Where each node's values start, as [batch, node, lane].
-
-        Spare lanes read the last entity, and add to a spare row after the moments.
-        """
-        field, (cells, sides) = slot.field, self._entities[:, slot.cell].T
-        turned = shapes.turned(field.nodes.mesh.shape, field.nodes.degree)
-        table = field.nodes.table[cells[:, None], turned[sides]]
-        spare = np.full_like(table[-1:], field.nodes.size) if field.is_test else table[-1:]
-        table = np.vstack([table, spare.repeat(self._batches * LANES - len(table), axis=0)])
-        starts = table.reshape(self._batches, LANES, -1).swapaxes(1, 2)
-        return np.ascontiguousarray(starts * field.levels * field.components, dtype=np.int32)
-
-    def add_to(self, moments: Array, values_of: Callable[[Any], tuple[Array, float]]) -> None:
-        """`moments` has a spare row at its end. `values_of` gives a field's, and their unit."""
-        if not self._batches:
-            return
-        kernel, layering, arrays, steady = self._kernel, self._layering, [], []
-        fields, units = np.zeros(self._count, dtype=np.uintp), np.zeros(self._count)
-        for number, (key, field, _) in kernel.slots.items():
-            values, units[number] = (moments, 1.0) if field.is_test else values_of(key)
-            arrays.append(array := np.ascontiguousarray(values, dtype=float))
-            size = (field.nodes.size + field.is_test) * field.levels * field.components
-            if array.size != size:
-                raise ValueError(f"a field has {array.size} values in place of {size}")
-            fields[number] = array.ctypes.data
-            steady += [] if field.is_test or field.changes else [values]
-        constants = np.array([own.dat.data_ro[part or 0] for own, part in kernel.constants], float)
-        is_held = bool(self._last) and np.array_equal(constants, self._last[0])
-        is_held = is_held and all(map(operator.is_, steady, self._last[1:]))
-        self._last = [constants, *steady] if kernel.held else []
-        loops = self._batches, *kernel.layers(layering.count), int(is_held)
-        given = layering.edges, layering.shares, constants, units, fields, self._rows[0]
-        compiled(kernel.source)(*loops, *given, self._held)
-
-
-def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:
-    """Those of a measure. `facets` are those of the sides that it is over."""
-    if kind == BETWEEN_COLUMNS:
-        return base.neighbours
-    if kind == SIDES:
-        return (base.boundary if facets is None else facets)[:, None]
-    return np.column_stack([np.arange(len(base.cells)), 0 * base.cells[:, 0]])[:, None]

@@ -323,7 +323,7 @@ class Step:
         if self.coupling.terms_move_tracers:
             bounds = yield from covering(bounds, tracers, data.times, "middle")
         moved = yield from self.transport.forward(
-            "middle", data.times, tracers, water, current, half
+            "middle", data.times, tracers, water, current, half, again=False
         )
         later, contents = self.prisms.under(zeta + half * current.motion.rise), moved.tracers
         if self._implicit:  # A cell that is flushed many times over goes only part of the way

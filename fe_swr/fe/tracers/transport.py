@@ -96,21 +96,36 @@ class Transport:
         water: ThicknessMass,
         current: Current,
         dt: float,
+        again: bool = True,
     ) -> Coroutine[Carried]:
-        """Each tracer's content after a step of Euler's method, as horizontal moments."""
+        """Each tracer's content after a step of Euler's method, as horizontal moments.
+
+        It saves work to say if the current will not come `again`.
+        """
         to_gains = -dt * self._prisms.vertical_inverse
         links = yield from self._over_links("tracers", stage, times, current, tracers)
-        contents = {}
+        inside, contents = self._inside(tracers, current, again), {}
         for (name, tracer), carried, diffused in zip(tracers.items(), *links, strict=True):
-            values = {**self._values(tracer, current), **current.brought[name]}
-            moments = self._terms[name].inside(values)
-            if self._level:
-                own = self._of_departure(values)
-                moments += own - self._level.transposed(current.has_slopes * own)
             contents[name] = water.times(tracer)
-            contents[name] += moments @ to_gains
+            contents[name] += inside[name] @ to_gains
             self._halo.add_to(contents[name], -dt * (carried + diffused))
         return Carried(contents, dt * (links.carried @ self._prisms.shares).T)
+
+    def _inside(self, tracers: Tracers, current: Current, again: bool) -> Tracers:
+        """The moments of the terms that are not on the links. Like tracers share one pass."""
+        values = {
+            name: {**self._values(own, current), **current.brought[name]}
+            for name, own in tracers.items()
+        }
+        moments: Tracers = {}
+        for terms in dict.fromkeys(self._terms[name].inside for name in tracers):
+            names = [name for name in tracers if self._terms[name].inside is terms]
+            moments |= zip(names, terms.of_each([values[n] for n in names], again), strict=True)
+        if self._level:
+            departures = self._of_departure.of_each(list(values.values()), again)
+            for name, own in zip(tracers, departures, strict=True):
+                moments[name] += own - self._level.transposed(current.has_slopes * own)
+        return moments
 
     def _values(self, tracer: Array, current: Current) -> Values:
         values, level = {**current.motion.values, self._s.T: tracer}, self._s.water.level

@@ -1,0 +1,114 @@
+"""Runs a kernel over a layout's own arrays."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.fe.kernels.compiler import compiled
+from fe_swr.fe.kernels.inputs import Field, Slot
+from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, SIDES, Kernel
+from fe_swr.fe.kernels.source import LANES
+from fe_swr.mesh import shapes
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.layering import Layering
+
+Read = Callable[[Any], Array]  # the values of a field
+
+
+class Loop:
+    """A kernel on some `entities`, which are [entity, its one or two cells, (cell, side)].
+
+    `unit_of` gives the factor on each field's values, and for None that on the moments.
+    """
+
+    def __init__(
+        self, kernel: Kernel, entities: Array, layering: Layering, unit_of: Callable[[Any], float]
+    ) -> None:
+        self._kernel, self._entities, self._layering = kernel, entities, layering
+        self._layers, self._batches = kernel.layers(layering.count), -(-len(entities) // LANES)
+        self._units = np.zeros(kernel.places)
+        self._units[list(kernel.slots)] = [unit_of(slot.key) for slot in kernel.slots.values()]
+        self._in_a_batch = len(range(*self._layers)) * kernel.held
+        self._last: list[Any] = []  # the values from which `_held` was worked out
+
+    @cached_property
+    def _held(self) -> Array:
+        return _vectors(self._batches * self._in_a_batch)
+
+    @cached_property
+    def _storage(self) -> tuple[Array, list[Array]]:
+        """The addresses of each slot's table and of its batch of columns, and those arrays."""
+        addresses, tables, columns = np.zeros((2, self._kernel.places), np.uintp), {}, []
+        for number, slot in self._kernel.slots.items():
+            if (key := (slot.field._replace(changes=False), slot.cell)) not in tables:
+                tables[key] = self._table(slot)
+            columns.append(_vectors(len(slot.field.nodes.reference) * slot.field.width))
+            addresses[:, number] = tables[key].ctypes.data, columns[-1].ctypes.data
+        return addresses, [*tables.values(), *columns]
+
+    def _table(self, slot: Slot) -> Array:
+        """Where each node's values start, as [batch, node, lane].
+
+        Spare lanes read the last entity, and add to a spare row after the moments. One more
+        batch of them is only ever fetched.
+        """
+        field, (cells, sides) = slot.field, self._entities[:, slot.cell].T
+        turned = shapes.turned(field.nodes.mesh.shape, field.nodes.degree)
+        table = field.nodes.table[cells[:, None], turned[sides]]
+        spare = np.full_like(table[-1:], field.nodes.size) if field.is_test else table[-1:]
+        table = np.vstack([table, spare.repeat((self._batches + 1) * LANES - len(table), axis=0)])
+        starts = table.reshape(self._batches + 1, LANES, -1).swapaxes(1, 2)
+        return np.ascontiguousarray(starts * field.width, dtype=np.int32)
+
+    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], again: bool) -> None:
+        """Take a turn for each of the `moments`, which have a spare row at their end.
+
+        The `reads` differ only in the fields that change. Unless the others will come `again`,
+        what is held is dropped after each batch, and so never leaves the processor's cache.
+        """
+        kernel, layering = self._kernel, self._layering
+        if not (self._batches and range(*self._layers)):
+            return
+        fields, arrays, steady = np.zeros((len(reads), kernel.places), np.uintp), [], []
+        for number, (key, field, _) in kernel.slots.items():
+            if field.is_test or field.changes:
+                given = moments if field.is_test else [read(key) for read in reads]
+            else:
+                steady += (given := [reads[0](key)])
+            arrays.append([_checked(values, field) for values in given])
+            fields[:, number] = [own.ctypes.data for own in arrays[-1]]
+        constants = np.array([own.dat.data_ro[part or 0] for own, part in kernel.constants], float)
+        is_held = bool(self._last) and np.array_equal(constants, self._last[0])
+        is_held = is_held and all(map(operator.is_, steady, self._last[1:]))
+        spacing = self._in_a_batch * (is_held or again)
+        self._last = [constants, *steady] if spacing else []
+        loops = self._batches, *self._layers, *fields.shape, int(is_held), spacing
+        numbers = layering.edges, layering.shares, constants, self._units
+        compiled(kernel.source)(*loops, *numbers, fields, *self._storage[0], self._held)
+
+
+def _checked(values: Array, field: Field) -> Array:
+    if values.size != (size := (field.nodes.size + field.is_test) * field.width):
+        raise ValueError(f"a field has {values.size} values in place of {size}")
+    return np.ascontiguousarray(values, dtype=float)
+
+
+def _vectors(count: int) -> Array:
+    """Zeros for so many of a kernel's vectors, which must start at a multiple of their size."""
+    zeros = np.zeros((count + 1) * LANES)
+    return zeros[-zeros.ctypes.data // zeros.itemsize % LANES :]
+
+
+def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:
+    """Those of a measure. `facets` are those of the sides that it is over."""
+    if kind == BETWEEN_COLUMNS:
+        return base.neighbours
+    if kind == SIDES:
+        return (base.boundary if facets is None else facets)[:, None]
+    return np.column_stack([np.arange(len(base.cells)), 0 * base.cells[:, 0]])[:, None]
