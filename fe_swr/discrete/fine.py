@@ -15,12 +15,15 @@ class FineScales:
 
     def __init__(self, layout: Layout) -> None:
         nodes, column = layout.velocity, layout.column
-        self._along = from_corners(nodes) * (nodes.degree > 1)
+        along = from_corners(nodes)
+        self._vertices = np.unique(along.indices)
+        self._along = along[:, self._vertices] * (nodes.degree > 1)
         ends = column.saved
         hats = [np.interp(column.levels, column.levels[ends], e[ends]) for e in np.eye(column.size)]
         self._up = np.transpose(hats)
 
     def of(self, velocity: Array) -> Array:
         """The fine part."""
-        coarse = self._along @ velocity.reshape(len(velocity), -1)
-        return velocity - in_depth(self._up, coarse.reshape(velocity.shape))
+        at_vertices = in_depth(self._up, velocity[self._vertices])
+        coarse = (self._along @ at_vertices.reshape(len(at_vertices), -1)).reshape(velocity.shape)
+        return np.subtract(velocity, coarse, out=coarse)

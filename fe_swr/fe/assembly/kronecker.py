@@ -15,6 +15,7 @@ from scipy import sparse
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column
 from fe_swr.discrete.layout import State
+from fe_swr.fe.kernels.product import Product
 
 
 def components(nodes: Array) -> Array:
@@ -70,15 +71,16 @@ class ForEachMode:
         scalar = matrix[::2, ::2] + keeping(~filled[:, 0]) @ matrix[1::2, 1::2]
         both = keeping(filled.ravel()) @ sparse.kron(scalar, sparse.eye_array(2), format="csr")
         if not matrix.nnz or abs(both - matrix).max() <= 1e-15 * abs(matrix).max():
-            self._scalar, self._empty = scalar, np.nonzero(~filled)
+            self._scalar, self._empty = Product(scalar), np.nonzero(~filled)
 
-    def __call__(self, velocity: Array) -> Array:
-        """The product."""
+    def __call__(self, velocity: Array, out: Array | None = None) -> Array:
+        """The product. Any `out` must be contiguous."""
+        out = np.empty(velocity.shape) if out is None else out
         if self._scalar is None:
-            return times_each_mode(self._matrix, velocity)
-        result = (self._scalar @ velocity.reshape(len(velocity), -1)).reshape(velocity.shape)
-        result[self._empty[0], :, self._empty[1]] = 0.0
-        return result
+            out[:] = times_each_mode(self._matrix, velocity)
+        else:
+            self._scalar(velocity, out)[self._empty[0], :, self._empty[1]] = 0.0
+        return out
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,13 @@ import ctypes
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
 from firedrake import COMM_SELF
 from pyop2.compilation import load
 
 from fe_swr.arrays import Array
+
+_LINE = 8  # numbers in a line of the processor's cache
 
 
 @cache
@@ -27,3 +30,9 @@ def compiled(source: str) -> Callable[..., None]:
 def _address(array: Array) -> ctypes.c_void_p:
     assert array.flags.c_contiguous
     return ctypes.c_void_p(array.ctypes.data)
+
+
+def aligned(count: int) -> Array:
+    """Room for so many numbers, which starts where a line of the cache does."""
+    room = np.empty(count + _LINE)
+    return room[-room.ctypes.data // room.itemsize % _LINE :][:count]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.compiler import compiled
+from fe_swr.fe.kernels.compiler import aligned, compiled
 from fe_swr.fe.kernels.inputs import Field, Slot
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, SIDES, Kernel
 from fe_swr.fe.kernels.source import LANES
@@ -39,7 +39,7 @@ class Loop:
 
     @cached_property
     def _held(self) -> Array:
-        return _vectors(self._batches * self._in_a_batch)
+        return aligned(self._batches * self._in_a_batch * LANES)
 
     @cached_property
     def _storage(self) -> tuple[Array, list[Array]]:
@@ -48,7 +48,8 @@ class Loop:
         for number, slot in self._kernel.slots.items():
             if (key := (slot.field._replace(changes=False), slot.cell)) not in tables:
                 tables[key] = self._table(slot)
-            columns.append(_vectors(len(slot.field.nodes.reference) * slot.field.width))
+            columns.append(aligned(len(slot.field.nodes.reference) * slot.field.width * LANES))
+            columns[-1].fill(0.0)
             addresses[:, number] = tables[key].ctypes.data, columns[-1].ctypes.data
         return addresses, [*tables.values(), *columns]
 
@@ -97,12 +98,6 @@ def _checked(values: Array, field: Field) -> Array:
     if values.size != (size := (field.nodes.size + field.is_test) * field.width):
         raise ValueError(f"a field has {values.size} values in place of {size}")
     return np.ascontiguousarray(values, dtype=float)
-
-
-def _vectors(count: int) -> Array:
-    """Zeros for so many of a kernel's vectors, which must start at a multiple of their size."""
-    zeros = np.zeros((count + 1) * LANES)
-    return zeros[-zeros.ctypes.data // zeros.itemsize % LANES :]
 
 
 def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:

@@ -49,8 +49,8 @@ class Buoyancy:
         return np.broadcast_to(self._full.excess_density(tracers, z), z.shape)
 
     def _load(self, b: Array) -> Array:
-        from_bottom = b @ self._prisms.from_bottom
-        return np.asarray(from_bottom[:, -1:] - from_bottom)
+        from_bottom = self._prisms.from_bottom
+        return np.asarray(b @ (from_bottom[:, -1:] - from_bottom))
 
     def profiles(self, state: State, seconds: float) -> Array | None:
         """Those of the level part, once they have followed a state's water for a step so long."""

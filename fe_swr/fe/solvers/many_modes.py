@@ -12,29 +12,36 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.kernels.compiler import compiled
+from fe_swr.fe.kernels.compiler import aligned, compiled
 
 _NEGLIGIBLE = 1e-17  # of the pivots, and so less than their round-off
 _SUBSTITUTION = """
+#define WHOLE ((MODES + 3) / 4 * 4) /* so many fill whole vectors of the processor's */
+
+/* The way down reads `given`, and the way up writes it. Its rows begin with modes to skip. */
 void kernel(int nodes, int way, const int *starts, const int *columns, const double (*blocks)[4],
-            const double (*inverses)[4], double (*x)[2][MODES])
+            const double (*inverses)[4], double (*restrict x)[2][WHOLE],
+            double (*restrict given)[SKIPPED + MODES][2])
 {
   for (int done = 0, row = way > 0 ? 0 : nodes - 1; done < nodes; done++, row += way) {
-    double u[MODES], v[MODES];
-    for (int m = 0; m < MODES; m++) u[m] = x[row][0][m], v[m] = x[row][1][m];
+    double u[WHOLE], v[WHOLE], (*own)[2] = given[row] + SKIPPED;
+    for (int m = 0; m < WHOLE * (way > 0); m++)
+      x[row][0][m] = m < MODES ? own[m][0] : 0, x[row][1][m] = m < MODES ? own[m][1] : 0;
+    for (int m = 0; m < WHOLE; m++) u[m] = x[row][0][m], v[m] = x[row][1][m];
     for (int entry = starts[done]; entry < starts[done + 1]; entry++) {
-      const double *a = blocks[entry], (*known)[MODES] = x[columns[entry]];
+      const double *a = blocks[entry], (*known)[WHOLE] = x[columns[entry]];
       _Pragma("GCC unroll 8")
-      for (int m = 0; m < MODES; m++) {
+      for (int m = 0; m < WHOLE; m++) {
         u[m] -= a[0] * known[0][m] + a[1] * known[1][m];
         v[m] -= a[2] * known[0][m] + a[3] * known[1][m];
       }
     }
     const double *a = inverses[done];
-    for (int m = 0; m < MODES; m++) {
+    for (int m = 0; m < WHOLE; m++) {
       x[row][0][m] = a[0] * u[m] + a[1] * v[m];
       x[row][1][m] = a[2] * u[m] + a[3] * v[m];
     }
+    for (int m = 0; m < MODES * (way < 0); m++) own[m][0] = x[row][0][m], own[m][1] = x[row][1][m];
   }
 }
 """
@@ -83,15 +90,13 @@ class ManyModes:
         roots = np.sqrt(abs(factors.U.diagonal()))
         return cls(_pruned(factors.L, roots, 1 / roots), _pruned(factors.U, roots, roots))
 
-    def __call__(self, right: Array, out: Array) -> None:
-        """Both are [node, mode, component]."""
-        nodes, modes, _ = right.shape
-        values = np.zeros((nodes, 2, modes + -modes % 4))  # whole vectors of the processor's
-        values[..., :modes] = right.swapaxes(1, 2)
-        substitute = compiled(f"#define MODES {values.shape[2]}{_SUBSTITUTION}")
-        substitute(nodes, *self._lower, values)
-        substitute(nodes, *self._upper, values)
-        out[:] = values[..., :modes].swapaxes(1, 2)
+    def __call__(self, right: Array, out: Array, first: int = 0) -> None:
+        """Both are contiguous [node, mode, component]. Modes before the `first` are left alone."""
+        nodes, modes = len(right), right.shape[1] - first
+        substitute = compiled(f"#define MODES {modes}\n#define SKIPPED {first}{_SUBSTITUTION}")
+        between = aligned(nodes * 2 * (modes + -modes % 4))
+        substitute(nodes, *self._lower, between, right)
+        substitute(nodes, *self._upper, between, out)
 
 
 def _pruned(factor: Sparse, of_rows: Array, of_columns: Array) -> Sparse:

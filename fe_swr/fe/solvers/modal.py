@@ -221,7 +221,7 @@ class Modes:
             self._baroclinic(velocity, out)
             return
         if self._all_at_once:
-            self._all_at_once(velocity[:, first:], out[:, first:])
+            self._all_at_once(velocity, out, first)
             return
         self._baroclinic = self._baroclinic or step.factorised(
             step.matrix.each.tobsr((2, 2), copy=True)

@@ -194,7 +194,7 @@ class FiniteElements:
 
     def _apply_mass(self, flat: Array, out: Array) -> None:
         split, nodes = self.solver.split, self.layout.velocity.size
-        out[:split].reshape(nodes, -1, 2)[:] = self._mass(flat[:split].reshape(nodes, -1, 2))
+        self._mass(flat[:split].reshape(nodes, -1, 2), out[:split].reshape(nodes, -1, 2))
         out[split:] = self._mass_of_zeta @ flat[split:]
 
     @property

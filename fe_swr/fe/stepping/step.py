@@ -145,7 +145,7 @@ class Step:
         values = yield from self._flow_values(middle, data, neighbours)
         flux = yield from self._volume.flux(values, neighbours, data.times)
         surface, stretch = yield from self._smooth_surface(middle, data, neighbours)
-        motion = self._volume.motion(middle.velocity, stretch, flux, values)
+        motion = self._volume.motion(middle.velocity, stretch, flux, values, values[s.U])
         rates = check.rates(state, values[s.U], motion.omega, water, now)
         check.water_under(middle.zeta, now, rates)
 

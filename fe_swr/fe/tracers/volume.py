@@ -11,6 +11,7 @@ from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
+from fe_swr.fe.kernels.product import Product
 from fe_swr.fe.tracers.halo import Halo, Neighbours
 from fe_swr.schwarz.messages import Coroutine, Times
 
@@ -48,9 +49,9 @@ class Volume:
 
     def __init__(self, terms: TermList, prisms: Prisms, halo: Halo, divergence: Sparse) -> None:
         self._s, self._prisms, self._halo = terms.symbols.s, prisms, halo
-        self._divergence = divergence
+        self._divergence = Product(divergence)
         less_mean = np.eye(prisms.shape[1]) - prisms.shares[:, None]
-        self._to_omega = -less_mean @ prisms.from_bottom
+        self._to_omega = -prisms.vertical_inverse @ less_mean @ prisms.from_bottom
         explicit = terms.parts("explicit", "volume")
         self._inside, self._across, self._given = (
             Tendency.by_level(terms.symbols, parts)
@@ -73,19 +74,29 @@ class Volume:
         return np.asarray(flux.inside.sum(axis=1) + self._halo.scattered(flux.outward))
 
     def motion(
-        self, velocity: Array, stretch: Array | None, flux: VolumeFlux, values: Values
+        self,
+        velocity: Array,
+        stretch: Array | None,
+        flux: VolumeFlux,
+        values: Values,
+        at_levels: Array | None = None,
     ) -> Motion:
-        """With the linear step's flux of a velocity in the modes, times any `stretch`."""
+        """With the linear step's flux of a velocity in the modes, times any `stretch`.
+
+        The same velocity `at_levels` saves work, if it is at hand.
+        """
         prisms, water = self._prisms, self._s.water
-        velocity = velocity if stretch is None else stretch[:, None, None] * velocity
-        at_levels = in_depth(prisms.layout.column.modes, velocity)
-        by_row = velocity.swapaxes(1, 2).reshape(self._divergence.shape[1], -1)
-        spreading = self._divergence @ by_row @ prisms.of_modes
+        if at_levels is None:
+            at_levels = in_depth(prisms.layout.column.modes, velocity)
+        if stretch is not None:
+            velocity, at_levels = (stretch[:, None, None] * own for own in (velocity, at_levels))
+        by_row = velocity.swapaxes(1, 2).reshape(2 * len(velocity), -1)
+        spreading = self._divergence(by_row) @ prisms.of_modes
         spreading += flux.inside
-        spreading += flux.given
+        if self._given:
+            spreading += flux.given
         self._halo.add_to(spreading, flux.across + prisms.evenly(flux.made_up))
-        nodal = prisms.plain.solved(spreading @ prisms.vertical_inverse)
-        rise = nodal @ -prisms.shares
-        omega = nodal @ self._to_omega
+        nodal = prisms.plain.solved(spreading)
+        rise, omega = nodal @ np.full(prisms.shape[1], -1.0), nodal @ self._to_omega
         values = {**values, water.U_flux: at_levels, water.omega: omega}
         return Motion(at_levels, rise, omega, flux, values)
