@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from firedrake import COMM_SELF
@@ -17,19 +17,16 @@ _LINE = 8  # numbers in a line of the processor's cache
 
 @cache
 def compiled(source: str) -> Callable[..., None]:
-    """The function `kernel` of some source. It takes whole numbers and contiguous arrays."""
+    """The function `kernel` of some source. It takes whole numbers, arrays, and `pointers`."""
     function = load(source, "c", cppargs=("-O2",), ldargs=("-lm",), comm=COMM_SELF).kernel
     function.restype = None
-
-    def call(*arguments: int | Array) -> None:
-        function(*(own if isinstance(own, int) else _address(own) for own in arguments))
-
-    return call
+    return lambda *arguments: function(*pointers(*arguments))
 
 
-def _address(array: Array) -> ctypes.c_void_p:
-    assert array.flags.c_contiguous
-    return ctypes.c_void_p(array.ctypes.data)
+def pointers(*arguments: Any) -> list[Any]:
+    """Some arguments as C takes them. Each pointer keeps its array, which must be contiguous."""
+    assert all(own.flags.c_contiguous for own in arguments if isinstance(own, np.ndarray))
+    return [own.ctypes if isinstance(own, np.ndarray) else own for own in arguments]
 
 
 def aligned(count: int) -> Array:

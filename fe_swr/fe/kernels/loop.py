@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.compiler import aligned, compiled
+from fe_swr.fe.kernels.compiler import aligned, compiled, pointers
 from fe_swr.fe.kernels.inputs import Field, Slot
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, SIDES, Kernel
 from fe_swr.fe.kernels.source import LANES
@@ -35,23 +35,22 @@ class Loop:
         self._units = np.zeros(kernel.places)
         self._units[list(kernel.slots)] = [unit_of(slot.key) for slot in kernel.slots.values()]
         self._in_a_batch = len(range(*self._layers)) * kernel.held
-        self._last: list[Any] = []  # the values from which `_held` was worked out
+        self._last: list[Any] = []  # the values that gave what is held
+        self._pointed_at: list[Array] = []  # so that they stay alive
 
     @cached_property
-    def _held(self) -> Array:
-        return aligned(self._batches * self._in_a_batch * LANES)
-
-    @cached_property
-    def _storage(self) -> tuple[Array, list[Array]]:
-        """The addresses of each slot's table and of its batch of columns, and those arrays."""
-        addresses, tables, columns = np.zeros((2, self._kernel.places), np.uintp), {}, []
+    def _lasting(self) -> list[Any]:
+        """The arguments that are the same at every call."""
+        addresses, tables = np.zeros((2, self._kernel.places), np.uintp), {}
         for number, slot in self._kernel.slots.items():
             if (key := (slot.field._replace(changes=False), slot.cell)) not in tables:
                 tables[key] = self._table(slot)
-            columns.append(aligned(len(slot.field.nodes.reference) * slot.field.width * LANES))
-            columns[-1].fill(0.0)
-            addresses[:, number] = tables[key].ctypes.data, columns[-1].ctypes.data
-        return addresses, [*tables.values(), *columns]
+            columns = aligned(len(slot.field.nodes.reference) * slot.field.width * LANES)
+            columns.fill(0.0)
+            addresses[:, number] = tables[key].ctypes.data, columns.ctypes.data
+            self._pointed_at += tables[key], columns
+        held, layering = aligned(self._batches * self._in_a_batch * LANES), self._layering
+        return pointers(layering.edges, layering.shares, self._units, *addresses, held)
 
     def _table(self, slot: Slot) -> Array:
         """Where each node's values start, as [batch, node, lane].
@@ -73,7 +72,7 @@ class Loop:
         The `reads` differ only in the fields that change. Unless the others will come `again`,
         what is held is dropped after each batch, and so never leaves the processor's cache.
         """
-        kernel, layering = self._kernel, self._layering
+        kernel = self._kernel
         if not (self._batches and range(*self._layers)):
             return
         fields, arrays, steady = np.zeros((len(reads), kernel.places), np.uintp), [], []
@@ -90,8 +89,7 @@ class Loop:
         spacing = self._in_a_batch * (is_held or again)
         self._last = [constants, *steady] if spacing else []
         loops = self._batches, *self._layers, *fields.shape, int(is_held), spacing
-        numbers = layering.edges, layering.shares, constants, self._units
-        compiled(kernel.source)(*loops, *numbers, fields, *self._storage[0], self._held)
+        compiled(kernel.source)(*loops, constants, fields, *self._lasting)
 
 
 def _checked(values: Array, field: Field) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.kernels.compiler import compiled
+from fe_swr.fe.kernels.compiler import compiled, pointers
 
 _SOURCE = """
 typedef double vec __attribute__((vector_size(32), aligned(8)));
@@ -42,7 +42,7 @@ class Product:
     def __init__(self, matrix: Sparse) -> None:
         self._matrix = own = sparse.csr_array(matrix, dtype=float)
         places = (each.astype(np.int32, copy=False) for each in (own.indptr, own.indices))
-        self._parts = *places, np.ascontiguousarray(own.data)
+        self._parts = pointers(*places, np.ascontiguousarray(own.data))
 
     def __call__(self, values: Array, out: Array | None = None) -> Array:
         """`values` are [column of the matrix, ...]. Any `out` must be contiguous."""

@@ -48,10 +48,10 @@ INLINE vec power(vec a, vec b) EACH(pow(a[i], b[i]))
   vec *restrict column, double *field, const int *restrict rows, double unit, \\
   int nodes, int used, const int *which, int from, int to)
 
-/* The next batch's rows are scattered, so the processor cannot foresee them. */
+/* The next batch's rows are scattered, so the processor cannot foresee the long ones. */
+#define FETCH(lane) __builtin_prefetch(field + rows[lane] + k, 0, 2)
 INLINE void fetch(const double *field, const int *rows, int from, int to) {
-  for (int lane = 0; lane < LANES; lane++)
-    for (int k = from; k < to + 7; k += 8) __builtin_prefetch(field + rows[lane] + k, 0, 2);
+  for (int k = from; k < to + 7 && to - from >= 4; k += 8) FETCH(0), FETCH(1), FETCH(2), FETCH(3);
 }
 
 COPY(gather) {
@@ -88,8 +88,8 @@ COPY(scatter) { /* It leaves the column at 0 */
 }
 
 void kernel(int batches, int first, int last, int turns, int slots, int is_held, int spacing,
-            const double *edges, const double *shares, const double *constants,
-            const double *units, double *const *all_fields, const int *const *rows,
+            const double *constants, double *const *all_fields, const double *edges,
+            const double *shares, const double *units, const int *const *rows,
             vec *const *columns, vec *restrict all_held)
 """
 

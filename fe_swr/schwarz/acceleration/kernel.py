@@ -15,6 +15,8 @@ from scipy import sparse
 from fe_swr.arrays import Array, Sparse
 from fe_swr.schwarz.protocol import Subdomain
 
+_ROUND_OFF = 1e-17  # of a response's peak. A baroclinic one falls below it within some cells
+
 
 def impulse_response(
     subdomain: Subdomain, steps: int, mixing: bool, sheared: bool = True
@@ -52,7 +54,10 @@ class Kernel:
         total = sparse.csr_array((steps * self._groups * self._sent,) * 2)
         for lag in range(steps):
             blocks = self._values[:, :, lag].swapaxes(1, 2)  # [group, entry sent, entry read]
+            sizes = abs(blocks)
+            blocks = np.where(sizes < _ROUND_OFF * sizes.max(axis=1, keepdims=True), 0, blocks)
             at_this_lag = sparse.bsr_array((blocks, *on_the_diagonal)).tocsr()
+            at_this_lag.eliminate_zeros()
             total = total + sparse.kron(np.eye(steps, k=-lag), at_this_lag, "csr")
         return total
 
