@@ -179,3 +179,18 @@ def by_mode(state: State, modes: int) -> Array:
     rows[:given, :split] = state.velocity.swapaxes(0, 1).reshape(given, 2 * nodes)
     rows[0, split:] = state.zeta
     return rows
+
+
+class Reading:
+    """Applies a `Pair` that reads only a few nodes of a state. U has its first `split` columns."""
+
+    def __init__(self, pair: Pair, split: int) -> None:
+        read = np.union1d(*(matrix.indices for matrix in pair))
+        self._nodes, self._of_zeta = np.unique(read[read < split] // 2), read[read >= split] - split
+        columns = np.concatenate([components(self._nodes), split + self._of_zeta])
+        self._pair = pair.part(slice(None), columns)
+
+    def __call__(self, state: State) -> Array:
+        """As [mode, row]."""
+        few = State(state.velocity[self._nodes], state.zeta[self._of_zeta])
+        return self._pair(by_mode(few, state.velocity.shape[1]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -25,8 +26,12 @@ def compiled(source: str) -> Callable[..., None]:
 
 def pointers(*arguments: Any) -> list[Any]:
     """Some arguments as C takes them. Each pointer keeps its array, which must be contiguous."""
-    assert all(own.flags.c_contiguous for own in arguments if isinstance(own, np.ndarray))
-    return [own.ctypes if isinstance(own, np.ndarray) else own for own in arguments]
+    return [_pointer(own) if isinstance(own, np.ndarray) else own for own in arguments]
+
+
+def _pointer(array: Array) -> ctypes.c_void_p:
+    assert array.flags.c_contiguous
+    return array.ctypes.data_as(ctypes.c_void_p)
 
 
 def aligned(count: int) -> Array:

@@ -23,7 +23,7 @@ from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.fe.assembly.assembler import vertical
-from fe_swr.fe.assembly.kronecker import ForEachMode, by_mode
+from fe_swr.fe.assembly.kronecker import ForEachMode, Reading
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.equations import recursion
 from fe_swr.fe.physics.inputs import inputs_of
@@ -86,7 +86,7 @@ class FiniteElements:
         """Build all that depends on the transmission condition."""
         self._incoming = self.operators.data.incoming(self.operators.free)
         self._outgoing = self.operators.data.outgoing()
-        self._held = cache(self.operators.data.held)
+        self._held = cache(lambda: Reading(self.operators.data.held(), self.operators.split))
         self._use(self._new_solver(changes=self.problem.advection == "implicit"))
 
     def retune(self, condition: Condition) -> None:
@@ -130,7 +130,7 @@ class FiniteElements:
 
     def held_data(self, state: State) -> Array:
         """See `Subdomain`."""
-        return self._held()(by_mode(state, self.layout.column.size))
+        return self._held()(state)
 
     def midway(self, old: State, new: State) -> State:
         """The state on which the implicit terms acted in a step."""
