@@ -22,6 +22,7 @@ from fe_swr.mesh.layering import Layering
 
 Tracers = dict[str, Array]
 _TINY = 1e-200
+_ROUND_OFF = 1e-14  # of a bound. Water that sits at one is not limited for passing it by so little
 _INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp
 
 
@@ -200,7 +201,8 @@ class ThicknessMass:
         """
         values = tracer.reshape(self._prisms.by_cell)
         by_column = values.reshape(len(values), -1)
-        is_beyond = ((by_column < low) | (by_column > high)).any(axis=1)
+        lowest, highest = low - _ROUND_OFF * np.abs(low), high + _ROUND_OFF * np.abs(high)
+        is_beyond = ((by_column < lowest) | (by_column > highest)).any(axis=1)
         if not len(beyond := np.flatnonzero(is_beyond)):
             return tracer
 
