@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -59,8 +60,7 @@ def second_tracer() -> Iterator[Row]:
 def _process(changes: Changes, steps: int, package: Path = ROOT) -> tuple[float, float]:
     """The seconds and the peak memory of a whole run of the vortex."""
     changes = VORTEX | changes | {"time.end": 100 * steps, "time.steps": steps, "time.windows": 1}
-    with tempfile.TemporaryDirectory() as folder:
-        found = python(*run_words("vortex", changes, folder), package=package)
+    found = command(changes, "vortex", package=package)
     return found.seconds, found.peak
 
 
@@ -91,14 +91,23 @@ def more_cells() -> Iterator[Row]:
 
 
 def two_ranks() -> Iterator[Row]:
-    """Whole runs of 320 steps on 10 layers. No key says how the ranks are to share them."""
-    changes = VORTEX | {"mesh.nz": 10, "time.end": 216e3, "time.steps": 320, "time.windows": 1}
+    """Whole runs of five days on 10 layers. No key says how the ranks are to share them.
+
+    Two runs of half the sea, which never wait for each other, show what the machine allows.
+    """
+    changes = VORTEX | {"mesh.nz": 10, "time.end": 432e3, "time.steps": 640, "time.windows": 1}
     command(changes | {"mesh.nx": 20, "mesh.ny": 20}, "vortex", ranks=2)  # fills the caches
     one, two = (command(changes, "vortex", ranks) for ranks in (1, 2))
     detail = f"{one.seconds:.0f} / {two.seconds:.0f} s; answers agree to {gap(one, two):.0e}"
     yield row("1 rank over 2", one.seconds / two.seconds, ">= 1.6", detail)
     alone, shared = (run.figures["seconds"]["solve"] for run in (one, two))
     yield row("the same without the set-up", alone / shared, "", f"{alone:.0f} / {shared:.0f} s")
+    half = changes | {"mesh.x": [-450e3, 450e3], "mesh.nx": 30}
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        runs = [pool.submit(python, *run_words("vortex", half, Path(folder, n))) for n in "ab"]
+        apart = max(run.result().seconds for run in runs)
+    detail = f"{one.seconds:.0f} / {apart:.0f} s"
+    yield row("1 rank over two separate halves at once", one.seconds / apart, "", detail)
 
 
 PARTS = {own.__name__: own for own in (step, second_tracer, first_run, more_cells, two_ranks)}

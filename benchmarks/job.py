@@ -1,8 +1,7 @@
 """One timed loop in a process of its own, so that its peak memory is its own too.
 
 Usage: job.py baseline|ours|traffic CHANGES_AS_JSON STEPS VELOCITY.npy; prints its figures as JSON.
-The change "sponge" names one of `SPONGES`, and "case" another case than the basin. Without them,
-"ours" also runs on the released version.
+The change "sponge" names one of `SPONGES`.
 """
 
 from __future__ import annotations
@@ -36,10 +35,9 @@ SPONGES = {"in x": lambda x, z: 5 * _exp(x - 4), "in x and z": lambda x, z: 5 * 
 def baseline(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]:
     """Set-up ends with the first step, which factorises. A step is the median of the others."""
     from benchmarks.baseline import Baseline
-    from benchmarks.full_baseline import FullBaseline
 
     clock = [time.perf_counter()]
-    loop = FullBaseline(case) if case.is_full else Baseline(case, sponge)
+    loop = Baseline(case, sponge)
     for _ in range(steps):
         loop.step()
         clock.append(time.perf_counter())
@@ -47,8 +45,8 @@ def baseline(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array
 
 
 def _stepped(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Any, Any]:
-    # By their names in version 0.1, and before the clock starts.
-    from fe_swr.fe import forms, subdomain  # noqa: F401
+    from fe_swr.fe.equations import forms
+    from fe_swr.fe.stepping import linear  # noqa: F401  (before the clock starts)
     from fe_swr.simulation.design import Design
     from fe_swr.simulation.schemes import build
 
@@ -62,7 +60,7 @@ def _stepped(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Any, 
     end = own.solve(
         own.initial_state(), 0, nothing, watch=lambda *_: clock.append(time.perf_counter())
     )
-    return _figures(clock), getattr(own, "linear", own), end.state
+    return _figures(clock), own, end.state
 
 
 def ours(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array]:
@@ -95,6 +93,6 @@ if __name__ == "__main__":
     changes = json.loads(text)
     rate = SPONGES.get(changes.pop("sponge", None))
     job = {"baseline": baseline, "ours": ours, "traffic": traffic}[kind]
-    figures, velocity = job(fe_swr.load_case(changes.pop("case", BASIN), changes), int(count), rate)
+    figures, velocity = job(fe_swr.load_case(BASIN, changes), int(count), rate)
     np.save(file, velocity)
     print(json.dumps(figures))

@@ -44,6 +44,7 @@ class Measured:
     output: str
     figures: dict[str, Any] = field(default_factory=dict)
     velocity: Array | None = None
+    zeta: Array | None = None
 
 
 def environment_for(package: Path) -> dict[str, str]:
@@ -62,19 +63,11 @@ def python(*words: str, ranks: int = 1, package: Path = ROOT) -> Measured:
     return Measured(*map(float, last.split()), output)
 
 
-def loop(kind: str, changes: Changes, steps: int, package: Path = ROOT) -> Measured:
+def loop(kind: str, changes: Changes, steps: int) -> Measured:
     """Some steps of the basin, by one of the jobs in `job.py`."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "velocity.npy")
-        found = python(
-            "-m",
-            "benchmarks.job",
-            kind,
-            json.dumps(changes),
-            str(steps),
-            str(file),
-            package=package,
-        )
+        found = python("-m", "benchmarks.job", kind, json.dumps(changes), str(steps), str(file))
         found.figures, found.velocity = json.loads(found.output.splitlines()[-1]), np.load(file)
     return found
 
@@ -97,15 +90,17 @@ def run_words(case: str, changes: Changes, folder: Path | str) -> list[str]:
     return ["-m", "fe_swr", "run", case, "--out", str(folder), *settings]
 
 
-def command(changes: Changes, case: str = str(BASIN), ranks: int = 1, repeats: int = 1) -> Measured:
+def command(
+    changes: Changes, case: str = str(BASIN), ranks: int = 1, repeats: int = 1, package: Path = ROOT
+) -> Measured:
     """`fe-swr run`, from its start to its files; the run of median time."""
     runs = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
-            found = python(*run_words(case, changes, folder), ranks=ranks)
+            found = python(*run_words(case, changes, folder), ranks=ranks, package=package)
             result = fe_swr.load_result(folder, in_memory=True)
         last = result.fields.isel(time=-1)
-        found.figures = result.summary
+        found.figures, found.zeta = result.summary, last.zeta.values
         found.velocity = np.array([last.u, last.v]).reshape(2, last.sizes["z"], -1)
         runs.append(found)
     return median(runs)

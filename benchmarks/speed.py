@@ -17,7 +17,7 @@ import numpy as np
 
 import fe_swr
 from benchmarks.job import BASIN, SPONGES
-from benchmarks.processes import ROOT, Changes, command, gap, loop, median, package_at, python
+from benchmarks.processes import Changes, command, gap, loop, median, python
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.tables import table
@@ -35,7 +35,6 @@ BOX = {
     "initial.zeta": "tanh(4 * (1.7 - x)) * cos(y)",
 }
 REPEATS = 3
-RELEASED = "cb7a55a38c0cb65bfe006e0f3013807346d8098b"
 
 
 def row(what: str, value: float, target: str = "", detail: str = "") -> Row:
@@ -136,41 +135,6 @@ def own_term() -> Iterator[Row]:
         yield row(f"3D, a sponge {name}: speed of a step", slow / fast, ">= 3", detail)
 
 
-def full_equations() -> Iterator[Row]:
-    """The lock exchange in 3D from a smoothed front, in steps of 20 s."""
-    lock = {"case": "lock", "schwarz": None, "boundary.y": "wall", "time.steps": 3060}
-    lock |= {"time.smoothing": 0, "initial.temperature": "17.5 + 12.5 * tanh((x - 32e3) / 2e3)"}
-    for name, nx, ny, degree in ("128 x 2 x 20", 128, 2, 2), ("64 x 64 x 20, CG1", 64, 64, 1):
-        grid = {"mesh.nx": nx, "mesh.ny": ny, "mesh.y": [0, 64e3 * ny / nx], "mesh.degree": degree}
-        theirs, mine = (loop(kind, lock | grid, 8) for kind in ("baseline", "ours"))
-        slow, fast = theirs.figures["step"], mine.figures["step"]
-        detail = f"{1e3 * slow:.0f} ms / {1e3 * fast:.0f} ms"
-        detail += f"; answers agree to {gap(mine, theirs, 1e-4):.0e}"  # The limiters differ
-        yield row(f"lock exchange, {name}: speed of a step", slow / fast, ">= 5", detail)
-
-
-def released() -> Iterator[Row]:
-    """Steps and set-up over those of version 0.1, which git takes from the history."""
-    flat = BOX | {"mesh.nx": 128, "mesh.ny": 128, "mesh.nz": 1, "mesh.degree": 2}
-    cases = {"slice": ({}, 300), "3D": (BOX, 20)}
-    cases |= {f"{name}, friction": (own | FRICTION, steps) for name, (own, steps) in cases.items()}
-    cases["128 x 128 x 1"] = flat | {"initial.u": "sin(pi * x / 4)", "initial.v": "cos(x)"}, 3
-    cases["128 x 128 x 1, sheared"] = flat, 3
-    with package_at(RELEASED) as folder:
-        for name, (changes, steps) in cases.items():
-            for package in folder, ROOT:
-                loop("ours", _tiny(changes), 2, package)  # fills the compile caches
-            old, new = (loop("ours", changes, steps, package) for package in (folder, ROOT))
-            figure, target = ("setup", "<= 0.5") if "128" in name else ("step", "<= 1.1")
-            now, before = new.figures[figure], old.figures[figure]
-            detail = f"{1e3 * now:.2f} ms / {1e3 * before:.2f} ms"
-            yield row(f"{name}: {figure}, of version 0.1's", now / before, target, detail)
-            detail = f"{new.peak / 1e6:.0f} MB / {old.peak / 1e6:.0f} MB"
-            yield row(
-                f"{name}: peak memory, of version 0.1's", new.peak / old.peak, "<= 1.1", detail
-            )
-
-
 def whole_runs() -> Iterator[Row]:
     """1000 steps of the slice, from the start of the process to its end."""
     command(SPLIT | {"mesh.nx": 4, "time.steps": 2})
@@ -239,8 +203,6 @@ PARTS = {
         box_step,
         bathymetry,
         own_term,
-        full_equations,
-        released,
         whole_runs,
         large,
         interface,

@@ -1,6 +1,6 @@
 """The bundled baroclinic `vortex`: uniformly fine, coarse, nested one way and nested both ways.
 
-Usage: scripts/python -m benchmarks.vortex [--days 1] [--cells 60] [--out FOLDER]
+Usage: scripts/python -m benchmarks.vortex [--days 5] [--cells 60] [--out FOLDER]
 With --out the runs are kept there beside a picture, and those that have finished are not repeated.
 """
 
@@ -89,7 +89,7 @@ def draw(runs: Mapping[str, Run], cells: int, days: Any, file: Path) -> None:
 def main() -> None:
     """Run them, print the table and draw the picture."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=1)
+    parser.add_argument("--days", type=int, default=5)
     parser.add_argument("--cells", type=int, default=60, choices=(30, 60))
     parser.add_argument("--out", type=Path)
     given = parser.parse_args()

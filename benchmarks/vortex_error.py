@@ -5,7 +5,6 @@ Usage: scripts/python -m benchmarks.vortex_error. Leave the machine otherwise id
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-import fe_swr
 from benchmarks.full_step import RELEASED, VORTEX
-from benchmarks.processes import ROOT, package_at, python, run_words
+from benchmarks.processes import ROOT, command, package_at
 from benchmarks.vortex import DAY, SEA
 from fe_swr.arrays import Array
 from fe_swr.studies.tables import table
@@ -47,10 +45,8 @@ def run(grid: Grid, package: Path = ROOT, days: float = 5) -> tuple[float, Array
     """The seconds of the whole process, and the last ζ as means over the cells."""
     changes = {"mesh.nx": grid.cells, "mesh.ny": grid.cells, "mesh.nz": grid.layers}
     changes |= {"time.steps": grid.steps, "time.windows": 1, "output.every": grid.steps}
-    with tempfile.TemporaryDirectory() as folder:
-        words = run_words("vortex", VORTEX | changes | {"time.end": days * DAY}, folder)
-        seconds = python(*words, package=package).seconds
-        return seconds, fe_swr.load_result(folder, in_memory=True).fields.zeta[-1].values
+    found = command(VORTEX | changes | {"time.end": days * DAY}, "vortex", package=package)
+    return found.seconds, found.zeta
 
 
 def error(zeta: Array, reference: Array) -> float:

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from helpers import case, write_irregular_square
+from scipy import sparse
 
 from fe_swr.fe.assembly.tendency import FlowTendency, Tendency
+from fe_swr.fe.kernels.product import Product
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.schemes import build
 
@@ -67,3 +69,11 @@ def _compare_in_turns(symbols, parts, values, random):
 def _of_u(symbols, parts):
     tendency = FlowTendency(symbols, parts)
     return lambda values: tendency(values).velocity
+
+
+@pytest.mark.parametrize("shape", [(), (3,), (4,), (3, 2), (13,), (21, 2)])
+def test_a_product_with_many_columns_is_scipys(shape):
+    random = np.random.default_rng(0)
+    matrix = sparse.random_array((30, 20), density=0.1, rng=random)  # Some rows are empty
+    values = random.random((20, *shape))
+    assert Product(matrix)(values) == pytest.approx(np.tensordot(matrix.toarray(), values, 1))

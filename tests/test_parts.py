@@ -4,7 +4,7 @@ import importlib
 
 import numpy as np
 import pytest
-from helpers import case, python, settings, widest_gap
+from helpers import case, python, settings, widest_gap, write_irregular_square
 
 import fe_swr
 from fe_swr.simulation import parts
@@ -52,6 +52,15 @@ def test_it_resumes_in_any_count_of_parts(monkeypatch, before, after):
     assert widest_gap(resumed.fields, run_in(1, monkeypatch).fields) < 1e-9
 
 
+@pytest.mark.long
+def test_a_run_that_turns_implicit_is_still_that_of_one_subdomain(monkeypatch):
+    surge = {"open.u": "t / 1000", "time": {"end": 4800, "steps": 8}}
+    whole, cut = (run_in(count, monkeypatch, surge) for count in (1, 3))
+    assert cut.summary["method"]["advection"] == "implicit"
+    assert cut.summary["warnings"][-1] == whole.summary["warnings"][-1]  # It says when and where
+    assert widest_gap(cut.fields, whole.fields) < 1e-7
+
+
 @pytest.mark.parametrize(
     ("changes", "ranks", "count"),
     [
@@ -71,10 +80,17 @@ def test_it_is_cut_only_where_that_pays_and_no_key_says_otherwise(changes, ranks
     assert len(parts.in_parts(whole, ranks).patches) == count
 
 
+def on_triangles():
+    mesh = {"file": write_irregular_square("square.msh", 9e5, 16, 3), "nz": 4}
+    return BASIN | {"mesh": mesh, "boundary": {}, "time": {"end": 72e3, "steps": 120}}
+
+
 @pytest.mark.long
-def test_two_ranks_give_the_serial_result():
-    done = python("-m", "fe_swr", "run", "vortex", "--out", "out", *settings(BASIN), ranks=2)
+@pytest.mark.parametrize("sea", [BASIN.copy, on_triangles])
+def test_two_ranks_give_the_serial_result(sea):
+    changes = sea()
+    done = python("-m", "fe_swr", "run", "vortex", "--out", "out", *settings(changes), ranks=2)
     assert done.returncode == 0, done.stderr
-    shared, serial = fe_swr.load_result("out"), fe_swr.run(case(BASIN, name="vortex"))
+    shared, serial = fe_swr.load_result("out"), fe_swr.run(case(changes, name="vortex"))
     assert len(shared.summary["method"]["subdomains"]) == 2
     assert widest_gap(shared.fields, serial.fields) < 1e-9

@@ -96,8 +96,8 @@ def test_friction_is_solved_to_its_round_off_at_a_huge_courant_number():
     assert modal.relative(plain) < 1e-8
 
 
-@pytest.mark.parametrize("modes", [4, 7])
-def test_many_modes_are_solved_to_round_off_on_cells_of_very_different_sizes(modes):
+@pytest.mark.parametrize(("modes", "first"), [(5, 1), (7, 0)])
+def test_many_modes_are_solved_to_round_off_on_cells_of_very_different_sizes(modes, first):
     """A mass matrix with rotation, on a lattice. Most of its factors' fill is dropped."""
     from fe_swr.fe.solvers.many_modes import ManyModes
 
@@ -109,6 +109,6 @@ def test_many_modes_are_solved_to_round_off_on_cells_of_very_different_sizes(mod
     matrix = sparse.kron(horizontal, [[1, -0.3], [0.3, 1]], "csr")
     truth = np.random.default_rng(0).normal(size=(horizontal.shape[0], 2, modes))
     right = (matrix @ truth.reshape(-1, modes)).reshape(truth.shape).swapaxes(1, 2)
-    found = np.empty_like(right)
-    ManyModes.of(matrix)(right, found)
+    found, truth[..., :first] = np.zeros(right.shape), 0
+    ManyModes.of(matrix)(right.copy(), found, first)
     assert abs(found.swapaxes(1, 2) - truth).max() < 1e-11

@@ -77,21 +77,21 @@ def convected(
     return mixed
 
 
-def stirred(prisms: Prisms, tracer: Array, thickness: Array, amounts: Array) -> Array:
+def stirred(prisms: Prisms, tracers: Array, thickness: Array, amounts: Array) -> Array:
     """After an implicit step of a diffusivity that varies. `amounts` are κΔt, as [node, edge].
 
     The layers' means exchange two-point fluxes, and each slope follows the fluxes on its two sides.
-    So a straight profile stays straight.
+    So a straight profile stays straight. `tracers` are [..., node, level], and share one matrix.
     """
     heights = np.outer(thickness, prisms.layering.shares)
     exchange = amounts[:, 1:-1] / np.outer(thickness, np.diff(prisms.layering.middles))
-    bottom, top = tracer[:, ::2], tracer[:, 1::2]
+    bottom, top = tracers[..., ::2], tracers[..., 1::2]
     means = (bottom + top) / 2
     means += _change_of_means(exchange, heights, means)
     fluxes = np.add(*below_and_above(exchange * np.diff(means)))
     flattening = 6 * (amounts[:, 1:] + amounts[:, :-1]) / heights**2
     half_rise = (top - bottom + 6 * fluxes / heights) / (1 + flattening) / 2
-    return np.stack([means - half_rise, means + half_rise], axis=-1).reshape(tracer.shape)
+    return np.stack([means - half_rise, means + half_rise], axis=-1).reshape(tracers.shape)
 
 
 def _change_of_means(exchange: Array, heights: Array, means: Array) -> Array:

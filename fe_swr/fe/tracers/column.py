@@ -71,9 +71,8 @@ class ColumnStep:
             mixed = mixing.convected(self._full, prisms, water, tracers, self._dt)
         else:
             amounts, thickness = self._dt * diffusivity, prisms.layout.zeta.depths + flow.zeta
-            mixed = {
-                n: mixing.stirred(prisms, own, thickness, amounts) for n, own in tracers.items()
-            }
+            stirred = mixing.stirred(prisms, np.array(list(tracers.values())), thickness, amounts)
+            mixed = dict(zip(tracers, stirred, strict=True))
         return limited(water, mixed, self._holding(tracers, bounds))
 
     def _relaxed(self, tracers: Tracers, data: StepData) -> Tracers:
