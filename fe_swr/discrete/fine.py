@@ -15,9 +15,8 @@ class FineScales:
 
     def __init__(self, layout: Layout) -> None:
         nodes, column = layout.velocity, layout.column
-        along = from_corners(nodes)
-        self._vertices = np.unique(along.indices)
-        self._along = along[:, self._vertices] * (nodes.degree > 1)
+        self._vertices = np.unique(nodes.table[:, : nodes.mesh.shape])
+        self._along = from_corners(nodes) * (nodes.degree > 1)
         ends = column.saved
         hats = [np.interp(column.levels, column.levels[ends], e[ends]) for e in np.eye(column.size)]
         self._up = np.transpose(hats)

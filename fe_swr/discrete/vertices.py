@@ -12,12 +12,14 @@ from fe_swr.mesh import shapes
 
 
 def from_corners(nodes: Nodes) -> Sparse:
-    """The linear interpolation from the nodes that are vertices to all the nodes."""
+    """The linear interpolation from the nodes that are vertices, in their order, to all."""
     shape = nodes.mesh.shape
     cell, local = np.divmod(np.unique(nodes.table, return_index=True)[1], nodes.table.shape[1])
     weights = shapes.basis(shape, 1, nodes.reference)[local]
-    places = np.arange(nodes.size).repeat(shape), nodes.table[cell, :shape].ravel()
-    matrix = sparse.csr_array((weights.ravel(), places), shape=(nodes.size,) * 2)
+    vertices = np.unique(nodes.table[:, :shape])
+    columns = np.searchsorted(vertices, nodes.table[cell, :shape].ravel())
+    places = np.arange(nodes.size).repeat(shape), columns
+    matrix = sparse.csr_array((weights.ravel(), places), shape=(nodes.size, len(vertices)))
     matrix.eliminate_zeros()
     return matrix
 
@@ -29,7 +31,7 @@ class Vertices:
         base, self._velocity = layout.patch.mesh, layout.velocity
         corners = layout.velocity.table[:, : base.shape].ravel()
         self._nodes, self._of_corners = np.unique(corners, return_inverse=True)
-        self._to_nodes = from_corners(layout.velocity)[:, self._nodes]
+        self._to_nodes = from_corners(layout.velocity)
         cells = np.arange(len(base.cells)).repeat(base.shape)
         at_corners = shapes.basis(base.shape, layout.zeta.degree, shapes.CORNERS[base.shape])
         by_area = sparse.csr_array((base.sizes[cells], (self._of_corners, np.arange(len(cells)))))

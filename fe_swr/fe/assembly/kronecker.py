@@ -190,7 +190,7 @@ class Reading:
         columns = np.concatenate([components(self._nodes), split + self._of_zeta])
         self._pair = pair.part(slice(None), columns)
 
-    def __call__(self, state: State) -> Array:
-        """As [mode, row]."""
+    def __call__(self, state: State, modes: int) -> Array:
+        """As [mode, row]. The state may have only its first mode."""
         few = State(state.velocity[self._nodes], state.zeta[self._of_zeta])
-        return self._pair(by_mode(few, state.velocity.shape[1]))
+        return self._pair(by_mode(few, modes))

@@ -77,10 +77,13 @@ class Loop:
             return
         fields, arrays, steady = np.zeros((len(reads), kernel.places), np.uintp), [], []
         for number, (key, field, _) in kernel.slots.items():
-            if field.is_test or field.changes:
-                given = moments if field.is_test else [read(key) for read in reads]
+            if field.is_test:
+                given = moments
+            elif field.changes:
+                given = [read(key) for read in reads]
             else:
-                steady += (given := [reads[0](key)])
+                given = [reads[0](key)]
+                steady += given
             arrays.append([_checked(values, field) for values in given])
             fields[:, number] = [own.ctypes.data for own in arrays[-1]]
         constants = np.array([own.dat.data_ro[part or 0] for own, part in kernel.constants], float)

@@ -1,6 +1,6 @@
 """A sparse matrix times many columns.
 
-SciPy adds each entry's share to memory. Summing a row in registers takes a third of that time.
+SciPy adds each entry's share to memory. Summing a row in registers is quicker.
 """
 
 from __future__ import annotations

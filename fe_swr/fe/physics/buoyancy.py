@@ -37,6 +37,7 @@ class Buoyancy:
         level: LevelPart | None,
     ) -> None:
         self._s, self._prisms, self._full, self._level = s, prisms, full, level
+        self._to_surface = prisms.from_bottom[:, -1:] - prisms.from_bottom
         self._reference = np.zeros(prisms.shape)
         if reference:
             self._reference = prisms.sampled(lambda x, y, z: lambda t: reference(z))(0.0)
@@ -49,8 +50,7 @@ class Buoyancy:
         return np.broadcast_to(self._full.excess_density(tracers, z), z.shape)
 
     def _load(self, b: Array) -> Array:
-        from_bottom = self._prisms.from_bottom
-        return np.asarray(b @ (from_bottom[:, -1:] - from_bottom))
+        return np.asarray(b @ self._to_surface)
 
     def profiles(self, state: State, seconds: float) -> Array | None:
         """Those of the level part, once they have followed a state's water for a step so long."""

@@ -130,7 +130,7 @@ class FiniteElements:
 
     def held_data(self, state: State) -> Array:
         """See `Subdomain`."""
-        return self._held()(state)
+        return self._held()(state, self.layout.column.size)
 
     def midway(self, old: State, new: State) -> State:
         """The state on which the implicit terms acted in a step."""
