@@ -60,8 +60,13 @@ class LengthScale:
 
     @cached_property
     def c3_if_stable(self) -> float:
-        """The one that gives `STEADY_RICHARDSON`. In unstable water c3 is 1."""
+        """The one that gives `STEADY_RICHARDSON`."""
         return self.c2 - (self.c2 - self.c1) / flux_richardson_number(STEADY_RICHARDSON)
+
+    @property
+    def c3_if_unstable(self) -> float:
+        """The one that is 1 in the equation for ε, as ψ is ε times k to the power m - 3/2."""
+        return self.power - 0.5
 
     def __call__(self, columns: Columns) -> Mixing:
         """One step of both equations, in as many substeps as a front needs to advance."""
@@ -105,7 +110,8 @@ class LengthScale:
             self.schmidt_of_psi,
         )
         amounts = amounts * grid.of_source / k
-        source = amounts * psi * (self.c1 * production + gain + max(-c3, 0) * loss)
+        by_buoyancy = self.c3_if_unstable * gain + max(-c3, 0) * loss
+        source = amounts * psi * (self.c1 * production + by_buoyancy)
         decay = amounts * (self.c2 * epsilon + max(c3, 0) * loss)
         inflow = NEUTRAL * new_k[_ENDS] ** (self.power + 0.5) / (schmidt * grid.from_walls)
         for end in 0, -1:
