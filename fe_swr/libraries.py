@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import hashlib
 import importlib
 import os
 import platform
@@ -11,6 +12,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from fe_swr.errors import FeSwrError
@@ -18,6 +20,7 @@ from fe_swr.errors import FeSwrError
 __version__ = "0.2.0"
 FIREDRAKE_SERIES = "2026.10"
 OUT_OF_MEMORY = 55  # PETSc's error code
+_PROCESSORS = Path("/proc/cpuinfo")
 _MEND = (
     "run ./fe-swr from a checkout, which builds it, or activate an environment that has "
     f"Firedrake {FIREDRAKE_SERIES} (see docs/install.md)"
@@ -46,7 +49,13 @@ def _load(name: str, title: str) -> Any:
 
 def petsc() -> Any:
     """The module `petsc4py.PETSc`."""
-    return _load("petsc4py.PETSc", "PETSc")
+    api = _load("petsc4py.PETSc", "PETSc")
+    if api.ScalarType.__name__ != "float64":
+        raise FeSwrError(
+            f"this PETSc was built for numbers of the type {api.ScalarType.__name__}, but fe_swr "
+            f"needs real ones of double precision; {_MEND}"
+        )
+    return api
 
 
 def petsc_rows(matrix: Any) -> tuple[Any, Any, Any]:
@@ -102,6 +111,21 @@ def load_firedrake() -> None:
     if found and not f"{found}.".startswith(f"{FIREDRAKE_SERIES}."):
         raise FeSwrError(f"Firedrake {found} is installed, which does not match; {_MEND}")
     _load("firedrake", "Firedrake")
+    petsc()
+    from pyop2.configuration import configuration
+
+    # Code is compiled with -march=native, and cached by its flags. So a flag must name the
+    # processor, or a cluster's unlike nodes would load one another's instructions.
+    if (flag := f"-DFE_SWR_PROCESSOR={processor_key()}") not in configuration["cflags"]:
+        configuration.reconfigure(cflags=f"{configuration['cflags']} {flag}")
+
+
+def processor_key() -> str:
+    """A digest of the instructions that this processor has."""
+    lines = _PROCESSORS.read_text(encoding="utf-8").splitlines() if _PROCESSORS.exists() else []
+    listed = next((line for line in lines if line.startswith(("flags", "Features", "isa"))), "")
+    described = [platform.machine(), *(sorted(listed.split()) or [platform.processor()])]
+    return hashlib.sha256(" ".join(described).encode()).hexdigest()[:16]
 
 
 def _installed(name: str) -> str | None:
