@@ -34,6 +34,12 @@ def nearest(word: str, known: Iterable[str]) -> str:
     return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(names)}"
 
 
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """The first few of some names, for a message."""
+    every = [str(name) for name in names]
+    return ", ".join(every[:most]) + f" and {len(every) - most} more" * (len(every) > most)
+
+
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
     """Put a file or a key in front of the message of any input error raised inside."""

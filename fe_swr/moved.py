@@ -1,4 +1,4 @@
-"""Lets programs import a module by the name that it had in version 0.1."""
+"""Lets programs import a module by the name that it had in an earlier release."""
 
 from __future__ import annotations
 
@@ -31,6 +31,7 @@ _MOVED = {
     ("studies", "studies.verification"): "verify",
 }
 _RENAMED = {
+    "case.tides": "data.tides.constituents",
     "fe.chosen": "fe.solvers.ksp",
     "fe.foreign": "fe.user.cross_mesh",
     "fe.full_step": "fe.stepping.step",

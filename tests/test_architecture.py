@@ -9,13 +9,14 @@ import pytest
 from helpers import ROOT
 
 # Each may import those after it, and none before it. A module is in the longest name that it has.
-LAYERS = ["cli", "studies.verification", "studies", "simulation", "simulation.setup"]
+LAYERS = ["cli", "studies.verification", "studies.skill", "studies", "simulation"]
+LAYERS += ["simulation.doubts", "simulation.setup"]
 LAYERS += ["output.pictures", "output"]
 LAYERS += ["fe.stepping", "fe.tracers"]
 LAYERS += ["fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.kernels", "fe.equations"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
 LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
-LAYERS += ["data.readers", "data.resolve", "data"]
+LAYERS += ["data.tides", "data.readers", "data.tables", "data.resolve", "data"]
 PACKAGES = [file.parent for file in ROOT.glob("fe_swr/*/**/__init__.py")]
 
 
@@ -86,4 +87,4 @@ def test_no_private_attribute_of_a_library_is_used():
     used = {node.attr for node in attributes}
     used |= {part.name for node in nodes if isinstance(node, ast.ImportFrom) for part in node.names}
     private = {name for name in used if name.startswith("_") and not name.startswith("__")}
-    assert private - ours <= {"_replace"}  # which is public, for a NamedTuple
+    assert private - ours <= {"_replace", "_asdict"}  # which are public, for a NamedTuple

@@ -8,11 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from fe_swr.case import tides, values
+from fe_swr.case import values
 from fe_swr.case.formula import Formula
 from fe_swr.case.markers import Marker
 from fe_swr.case.values import Outline, Stretching
 from fe_swr.data.request import FileField
+from fe_swr.data.tides.constituents import period_of
 
 MOST_REFINEMENT = 16
 MOST_DEGREE = 8  # Equally spaced nodes lose accuracy beyond it
@@ -64,7 +65,7 @@ class Ocean:
     vertical_viscosity: float | Field = key(_IN_WATER, 1e-2)
     bottom_drag: float | Field = key(_ON_BED, 0.0)
     current: tuple[float, float] = key(values.pair, (0.0, 0.0))
-    minimum_depth: float | None = key(_POSITIVE, None)
+    minimum_depth: float | Field | None = key(values.coefficient(_POSITIVE, "xy"), None)
     nonlinear: bool = key(values.flag, False)
     quadratic_drag: float | Field = key(_ON_BED, 0.0)
     state: str = key(values.choice("linear", "teos-10"), "linear")
@@ -214,28 +215,37 @@ class OpenBoundary:
 
 @dataclass(frozen=True)
 class Tide:
-    """One constituent of the sea outside."""
+    """One constituent of the sea outside, or an atlas of them."""
 
-    amplitude: Field = key(values.formula_or_file("xy"))
+    amplitude: Field | None = key(values.formula_or_file("xy"), None)
     phase: Field = key(values.formula_or_file("xy"), _ZERO)
     period: float | None = key(_POSITIVE, None)
     name: str | None = key(values.text, None)
     ramp: float = key(values.number(0), 0.0)
     phase_from: str | None = key(values.choice("start", "greenwich"), None)
     given_as: str | None = key(values.choice("incoming", "level"), None)
+    atlas: FileField | None = key(values.file_field, None)
+    names: tuple[str, ...] | None = key(values.names, None)
+    astronomy: str | None = key(values.choice("fes", "got", "tpxo", "utide"), None)
 
     @property
     def seconds(self) -> float:
-        """The period, as given or by the name."""
-        return self.period or tides.period_of(str(self.name))
+        """The period of one constituent, as given or by the name."""
+        return self.period or period_of(str(self.name))
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it is the height at the boundary itself, as an atlas is unless it says not."""
+        return self.given_as == "level" if self.given_as else bool(self.atlas)
 
 
 @dataclass(frozen=True)
 class Station:
-    """A place whose fields are saved at every step."""
+    """A place whose fields are saved at every step, or a table of such places."""
 
-    name: str = key(values.text)
-    at: tuple[float, ...] = key(values.position)
+    name: str | None = key(values.text, None)
+    at: tuple[float, ...] | None = key(values.position, None)
+    file: FileField | None = key(values.file_field, None)
 
 
 @dataclass(frozen=True)
@@ -403,13 +413,21 @@ class Case:
     @property
     def is_flat(self) -> bool:
         """Whether the whole sea has one depth."""
-        is_number = self.ocean is None or isinstance(self.ocean.depth, float)
+        depths = (self.ocean.depth, self.ocean.minimum_depth or 0.0) if self.ocean else ()
+        is_number = all(isinstance(depth, float) for depth in depths)
         return is_number and not any(own.depth for own in self.subdomain)
 
     @property
     def holds_the_level(self) -> bool:
         """Whether the tide is given as the level at the boundary, which is then clamped."""
-        return any(tide.given_as == "level" for tide in self.tide)
+        return any(tide.is_level for tide in self.tide)
+
+    @property
+    def shortest_step(self) -> tuple[float, float]:
+        """How far the shortest step reaches before and after the time at which it reads data."""
+        counts = [own.steps or self.time.steps for own in self.subdomain] or [self.time.steps]
+        dt = self.time.end / max(counts)
+        return self.time.theta * dt, (1 - self.time.theta) * dt
 
     @property
     def has_regions(self) -> bool:

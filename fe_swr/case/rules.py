@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import fields
 
-from fe_swr.case import tides
-from fe_swr.case.model import BUILT_IN_TRACERS, Case, Mesh, SubdomainKeys
+from fe_swr.case.model import BUILT_IN_TRACERS, Case, Mesh, SubdomainKeys, Tide
+from fe_swr.data.tides.constituents import constituent
 from fe_swr.errors import InputError, blaming, nearest
 
 # What a tracer cannot be called: the results' own names, a checkpoint's, and the keys beside it.
@@ -25,7 +26,8 @@ def check_rules(case: Case) -> None:
     _layers(case)
     _schwarz(case)
     _subdomains(case)
-    _tides_and_stations(case)
+    _tides(case)
+    _stations(case)
     _tracers(case)
     _own_boundaries(case)
     _full_equations(case)
@@ -73,9 +75,9 @@ def _tracers(case: Case) -> None:
             f"{section}.{key} needs initial.{name}, which switches that tracer on",
         )
     names = [own.name.lower() for own in case.tracer]
-    for name in names:
+    for name, count in Counter(names).items():
         _refuse(name in BUILT_IN_TRACERS, f"tracer.name: switch {name} on with initial.{name}")
-        _refuse(names.count(name) > 1, f"tracer.name: two tracers are called '{name}'")
+        _refuse(count > 1, f"tracer.name: two tracers are called '{name}'")
         _refuse(
             name in _TAKEN or name.startswith(("total_", "subdomain_")),
             f"tracer.name: '{name}' is taken by a key or by a variable of the results; rename it",
@@ -144,30 +146,65 @@ def _full_equations(case: Case) -> None:
         _refuse(broken, f"advection, quadratic drag, a closure and tracers need {need}")
 
 
-def _tides_and_stations(case: Case) -> None:
+def _tides(case: Case) -> None:
+    holds_the_level = case.holds_the_level
     for index, tide in enumerate(case.tide):
-        _refuse(tide.period is None and tide.name is None, f"tide.{index}: give its name or period")
-        if tide.phase_from == "greenwich":
-            for broken, need in (
-                (not case.time.start, "time.start, the date of t = 0"),
-                (not tide.name or tide.period, "the constituent's name, and no period"),
-            ):
-                _refuse(broken, f'tide.{index}.phase_from: "greenwich" needs {need}')
-        if tide.period is None:
-            with blaming(f"tide.{index}.name"):
-                tides.constituent(tide.name)
+        (_atlas if tide.atlas else _constituent)(case, tide, f"tide.{index}")
         _refuse(
-            case.holds_the_level and tide.given_as != "level",
-            f'tide.{index}.given_as: a tide that is a "level" clamps the boundary, so every '
-            "constituent must be one",
+            holds_the_level and not tide.is_level,
+            f'tide.{index}.given_as: an atlas, or a tide that is a "level", clamps the boundary, '
+            "so every constituent must be one",
         )
     _refuse(
         case.open.inverted_barometer and not case.forcing.pressure,
         "open.inverted_barometer needs forcing.pressure",
     )
-    names = [station.name for station in case.station]
-    for name in names:
-        _refuse(names.count(name) > 1, f"station.name: two stations are called '{name}'")
+
+
+def _atlas(case: Case, tide: Tide, key: str) -> None:
+    for name in "name", "period", "amplitude":
+        _refuse(
+            getattr(tide, name),
+            f"{key}.{name} cannot go with an atlas; choose its constituents with `names`",
+        )
+    _refuse(tide.phase != Tide.phase, f"{key}.phase cannot go with an atlas; remove it")
+    _refuse(not case.ocean, f"{key}.atlas needs SI units; use [ocean] in place of [physics]")
+    _refuse(
+        not case.time.start and tide.phase_from != "start",
+        f"{key}.atlas needs time.start, the date of t = 0",
+    )
+    with blaming(f"{key}.names"):
+        names = [constituent(name) for name in tide.names or ()]
+        _refuse(len(set(names)) < len(names), "two of them are spellings of one constituent")
+
+
+def _constituent(case: Case, tide: Tide, key: str) -> None:
+    _refuse(tide.amplitude is None, f"{key}.amplitude is missing; add it, or give an `atlas`")
+    _refuse(tide.names, f"{key}.names needs an `atlas`; give one constituent as `name`")
+    _refuse(tide.period is None and tide.name is None, f"{key}: give its name or period")
+    if tide.phase_from == "greenwich":
+        for broken, need in (
+            (not case.time.start, "time.start, the date of t = 0"),
+            (not tide.name or tide.period, "the constituent's name, and no period"),
+        ):
+            _refuse(broken, f'{key}.phase_from: "greenwich" needs {need}')
+    else:
+        _refuse(tide.astronomy, f'{key}.astronomy needs phase_from = "greenwich"')
+    if tide.period is None:
+        with blaming(f"{key}.name"):
+            constituent(tide.name)
+
+
+def _stations(case: Case) -> None:
+    for index, station in enumerate(case.station):
+        for name in "name", "at":
+            is_given = getattr(station, name) is not None
+            _refuse(is_given and station.file, f"station.{index}.{name} cannot go with its `file`")
+            _refuse(
+                not (is_given or station.file), f"station.{name} is missing; add it, or a `file`"
+            )
+    for label, count in Counter(station.name for station in case.station).items():
+        _refuse(label and count > 1, f"station.name: two stations are called '{label}'")
 
 
 def _mesh(case: Case) -> None:

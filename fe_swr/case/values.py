@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fe_swr.case.formula import Formula, plain_signs
+from fe_swr.data.netcdf import SUFFIXES
 from fe_swr.data.request import FileField
 from fe_swr.errors import InputError, blaming, nearest
 
@@ -19,6 +21,9 @@ Reader = Callable[[Any], Any]
 MAX_COUNT = 10**9
 MOST_LAYERS = 2000
 _THINNEST = 1e-6  # of the depth. Round-off would spoil the vertical modes of thinner layers
+# Those that cannot be read are listed too, so that their refusal is that of a file.
+_UNREAD = ".xlsx", ".xls", ".ods", ".grib", ".grib2", ".grb", ".grb2", ".gz", ".zip"
+_FILE_SUFFIXES = (*SUFFIXES, ".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".rdb", *_UNREAD)
 _FLAGS = ("true", "false")
 MAGNITUDES = (1e-100, 1e100)  # squares and inverses of these still fit a double
 
@@ -223,7 +228,7 @@ def path(value: Any) -> Path:
 def _names_a_file(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and all(map(_names_a_file, value))
-    return isinstance(value, dict) or str(value).strip().lower().endswith((".nc", ".nc4"))
+    return isinstance(value, dict) or str(value).strip().lower().endswith(_FILE_SUFFIXES)
 
 
 def formula(variables: str) -> Reader:
@@ -241,22 +246,22 @@ def formula(variables: str) -> Reader:
 
 
 def formula_or_file(variables: str) -> Reader:
-    """A formula; the name of a NetCDF file, a pattern or a list; or `{file = ..., ...}`."""
+    """A formula, or what `file_field` reads."""
 
     def read(value: Any) -> Formula | FileField:
-        if not _names_a_file(value):
-            return formula(variables)(value)
-        return _file_field(value if isinstance(value, dict) else {"file": value})
+        return file_field(value) if _names_a_file(value) else formula(variables)(value)
 
     return read
 
 
-def _file_field(table: dict[Any, Any]) -> FileField:
+def file_field(value: Any) -> FileField:
+    """The name of a file, a pattern or a list of those; or `{file = ..., ...}`."""
+    table = value if isinstance(value, dict) else {"file": value}
     readers: dict[str, Reader] = {
         "file": _paths,
-        "variable": str,
+        "variable": lambda value: names(value) if isinstance(value, list | tuple) else str(value),
         "units": text,
-        "positive": choice("up", "down"),
+        "positive": _direction,
         "mask": lambda value: flag(value) if str(value).lower() in _FLAGS else text(value),
         "standard_name": text,
         "coordinates": _words,
@@ -264,6 +269,15 @@ def _file_field(table: dict[Any, Any]) -> FileField:
         "time_origin": date,
         "climatology": flag,
         "grid": path,
+        "select": _selection,
+        "averaged": _averaged,
+        "interval": number(0, zero=False),
+        "with_sunlight": flag,
+        "separator": _separator,
+        "decimal": _decimal,
+        "day_first": flag,
+        "time_zone": text,
+        "missing": text,
     }
     given = {str(key).lower(): item for key, item in table.items() if item is not None}
     if "file" not in given:
@@ -275,6 +289,46 @@ def _file_field(table: dict[Any, Any]) -> FileField:
         with blaming(name):
             found[name] = readers[name](item)
     return FileField(**found)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    """A name, or a list of different ones."""
+    found = tuple(map(text, value if isinstance(value, list | tuple) else [value]))
+    if not found or len(set(found)) < len(found):
+        raise InputError(f"must list one or more different names, not {_shown(value)}")
+    return found
+
+
+def _direction(value: Any) -> str:
+    """What goes down through the surface goes into the sea."""
+    word = str(choice("up", "down", "in", "out")(value))
+    return {"in": "down", "out": "up"}.get(word, word)
+
+
+def _selection(value: Any) -> dict[str, str | float]:
+    if not isinstance(value, dict):
+        raise InputError(f'must be a table such as {{station = "east"}}, not {_shown(value)}')
+    return {
+        text(axis): number()(entry) if type(entry) in (int, float) else text(str(entry))
+        for axis, entry in value.items()
+    }
+
+
+def _averaged(value: Any) -> str:
+    return "no" if value is False else choice("before", "after", "around", "no")(value)
+
+
+def _separator(value: Any) -> str:
+    character = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(value).lower(), value)
+    if not isinstance(character, str) or len(character) != 1 or character.isalnum():
+        raise InputError(f'must be one sign such as ";", or "tab" or "space", not {_shown(value)}')
+    return character
+
+
+def _decimal(value: Any) -> str:
+    if value not in (".", ","):
+        raise InputError(f'must be "." or ",", not {_shown(value)}')
+    return str(value)
 
 
 def _words(value: Any) -> str:
@@ -325,14 +379,17 @@ def ends(read: Reader) -> Reader:
 
 
 def text(value: Any) -> str:
-    """A name."""
-    if (
-        isinstance(value, dict | list | bool)
-        or not str(value).strip().isprintable()
-        or not str(value).strip()
-    ):
+    """A name, in any script. It may hold any character but those that control a terminal."""
+    name = str(value).strip()
+    if isinstance(value, dict | list | bool) or not name:
         raise InputError(f"must be a name in quotes, not {_shown(value)}")
-    return str(value).strip()
+    for character in name:
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp"):
+            raise InputError(
+                f"must be a name on one line, but {_shown(value)} holds the control character "
+                f"U+{ord(character):04X}; remove it"
+            )
+    return name
 
 
 def identifier(value: Any) -> str:

@@ -15,12 +15,17 @@ EPOCH = 2000, 1, 1
 NOMINAL = "seconds SINCE 2000-01-01"  # the unit in our own files of a run that has no date
 _ALIASES = {"": "standard", "gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _ALIASES |= {"no_leap": "noleap", "365_days": "noleap", "360_days": "360_day"}
+_ALIASES |= {"utc": "standard", "iso8601": "proleptic_gregorian"}
+# ROMS's own. Its "Julian" dates are truncated Julian days, which it counts in the real calendar.
+_ALIASES |= {"gregorian_proleptic": "proleptic_gregorian", "proleptic_julian": "standard"}
+_ALIASES |= {"360.0_days_in_every_year": "360_day", "365.25_days_in_every_year": "julian"}
 _KNOWN = ("standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day")
 
 
 def calendar_named(text: str) -> str:
     """CF's first name for a calendar."""
-    name = _ALIASES.get(text.lower(), text.lower())
+    name = "_".join(text.lower().replace("-", " ").split())
+    name = _ALIASES.get(name, name)
     if name not in _KNOWN:
         raise InputError(f"its calendar '{text}' is none of CF's: {', '.join(_KNOWN)}")
     return name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -101,6 +102,13 @@ class Terrain:
             return h * (hc * self.s + h * self.C) / (hc + h)
         return hc * self.s + (h - hc) * self.C
 
+    @cached_property
+    def reaches(self) -> tuple[bool, bool]:
+        """Whether the outer levels lie within a layer of the bed, and of the surface."""
+        depth = np.median(self.bottom[self.bottom > 0])
+        z = self.heights(np.array([depth]))[0]
+        return bool(z[0] + depth <= 1.2 * (z[1] - z[0])), bool(-z[-1] <= 1.2 * (z[-1] - z[-2]))
+
 
 class Record(NamedTuple):
     """Where the values of one time are."""
@@ -108,6 +116,8 @@ class Record(NamedTuple):
     file: Path
     indices: Mapping[str, int]  # along each dimension that is not one of space
     units: str
+    summed_over: float | None = None  # the seconds that it is a sum over, if a rate is wanted
+    other_version: Mapping[str, int] | None = None  # the indices that serve where it is missing
 
 
 @dataclass(frozen=True)
@@ -128,6 +138,8 @@ class Times:
     calendar: str = "standard"
     problem: str = ""
     in_months: bool = False  # counted in months since a date, as climatologies are
+    bounds: Array | None = None  # [record, 2]: the interval of which each is a mean or a sum
+    cycle: float | None = None  # the seconds after which the records repeat, if that is no year
 
 
 class Meaning(NamedTuple):
@@ -151,7 +163,7 @@ class Description:
 
     variable: str
     meaning: Meaning
-    positive: str | None  # for the bottom: "up" or "down", if anything tells
+    positive: str | None  # for the bottom or a flux: "up" or "down", if anything tells
     on_compass: bool  # for a vector's component: east or north, and not along the grid
     positions: Positions
     levels: Axis | Terrain | None
@@ -160,6 +172,23 @@ class Description:
     times: Times
     has_valid_range: bool
     notices: tuple[str, ...]
+    holds_sunlight: bool = False  # for a flux of heat
+    selected: str | None = None  # the entries of its further axes, in words
+
+
+@dataclass(frozen=True)
+class Gauged:
+    """One file's series in time at one place, in the wanted unit and sign. NaN is missing."""
+
+    variable: str
+    units: str  # in the file
+    meaning: Meaning
+    values: Array
+    times: Times
+    positive: str | None = None
+    notices: tuple[str, ...] = ()
+    holds_sunlight: bool = False
+    selected: str | None = None
 
 
 def require_distinct(values: Array, title: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.data.units import AS_TYPED
 from fe_swr.errors import InputError, nearest
 
 _UNDECLARED_FILL = 1e19  # such as 1e20 or 9.97e36, left in a file without saying so
+_SAMPLED_ROWS = 300
+SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 Chosen = Mapping[str, int | Array]  # by dimension: one index, or several in any order
 
 
@@ -22,6 +25,14 @@ class Values(NamedTuple):
 
     numbers: Array
     doubtful: Array  # missing only by a `missing_value` of the wrong type, which CF forbids
+
+
+def is_netcdf(file: Path) -> bool:
+    """Whether a file is NetCDF, or is named as if it were. Any other is taken for a table."""
+    if file.suffix.lower() in SUFFIXES or not file.is_file():
+        return file.suffix.lower() in SUFFIXES
+    with file.open("rb") as stream:
+        return stream.read(4) in (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
 
 
 @contextmanager
@@ -60,9 +71,29 @@ def holds_numbers(variable: Any) -> bool:
     return isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "iuf"
 
 
+def texts_in(variable: Any) -> list[str]:
+    """The words that a variable of strings or of characters holds, without their padding."""
+    variable.set_auto_chartostring(False)
+    stored = np.asarray(variable[...])
+    if stored.dtype.kind != "S":
+        return [str(each).strip() for each in stored.ravel()]
+    rows = stored.reshape(-1, stored.shape[-1] if stored.ndim else 1)
+    return [row.tobytes().decode("utf-8", "replace").strip("\0 ") for row in rows]
+
+
 def text_of(holder: Any, attribute: str) -> str:
     """An attribute of a variable or a file, as text; empty if there is none."""
     return str(holder.getncattr(attribute)).strip() if attribute in holder.ncattrs() else ""
+
+
+def title_of_variable(variable: Any) -> str:
+    """Its name and its long name, as words that may tell what it is."""
+    return f"{variable.name} {text_of(variable, 'long_name')}"
+
+
+def typed_units_of(variable: Any) -> str:
+    """The units of a variable of our own results, as its case gave them."""
+    return text_of(variable, AS_TYPED) or text_of(variable, "units")
 
 
 def numbers_of(holder: Any, attribute: str) -> Array:
@@ -103,6 +134,22 @@ def read(variable: Any, chosen: Chosen | None = None, check_range: bool = True) 
     if check_range:
         missing = missing | _out_of_range(variable, stored, numbers)
     return Values(np.where(missing | doubtful, np.nan, numbers), doubtful & ~missing)
+
+
+def has_any(variable: Any, test: Callable[[Array], Array]) -> bool:
+    """Whether some value passes a test. Of a large variable only a sample of the rows is read."""
+    name, size = next(zip(variable.dimensions, variable.shape, strict=True), ("", 1))
+    rows = np.unique(np.linspace(0, size - 1, _SAMPLED_ROWS).astype(int))
+    return any(test(read(variable, {name: int(row)}).numbers).any() for row in rows)
+
+
+def read_either(variable: Any, chosen: Chosen, otherwise: Chosen | None) -> Values:
+    """The values at some indices; and where those are missing, the ones at some other indices."""
+    first = read(variable, chosen)
+    if not otherwise or not (is_missing := np.isnan(first.numbers)).any():
+        return first
+    second = read(variable, {**chosen, **otherwise})
+    return Values(*(np.where(is_missing, b, a) for a, b in zip(first, second, strict=True)))
 
 
 def _gathered(variable: Any, index: tuple[Any, ...]) -> Array:

@@ -57,6 +57,13 @@ class Polygons:
         found[outside] = np.where(gaps <= reach * self._widths[nearest], nearest, -1)
         return found
 
+    def nearest(self, positions: Array) -> tuple[Array, Array]:
+        """The cell that is nearest to each position, and the nearest point of that cell."""
+        places = shapely.points(positions)
+        cells = self._tree.query_nearest(places, all_matches=False)[1]
+        lines = shapely.shortest_line(self._tree.geometries[cells], places)
+        return cells, shapely.get_coordinates(lines)[::2]
+
     def corner_weights(self, cells: Array, positions: Array) -> Array:
         """Wachspress's weights: linear in a triangle, and bilinear in a rectangle."""
         corners = self.points[self.cells[cells]] @ [1, 1j]

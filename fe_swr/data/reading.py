@@ -29,6 +29,8 @@ class Reading:
     frame: str | None  # of a vector's component
     positive: str | None = None  # of a bottom, or of a flux through the surface
     mask: str | None = None
+    selected: str | None = None  # the entries of its further axes, or the rows of a table
+    holds_sunlight: bool = False  # of a flux of heat
 
     @classmethod
     def of_records(
@@ -66,6 +68,8 @@ def reading_of(description: Description, wanted: Wanted, records: Records) -> Re
         frame=frame,
         positive=description.positive,
         mask=description.mask.name if description.mask else None,
+        selected=description.selected,
+        holds_sunlight=description.holds_sunlight and wanted.name == "heat_flux",
     )
 
 

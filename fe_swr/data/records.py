@@ -17,6 +17,7 @@ from fe_swr.data.request import Period
 from fe_swr.errors import InputError
 
 _GAP = 1.9  # times the usual interval between records; one that is missing makes it 2
+_TILED = 0.9  # the share of the time that means must cover, or they are taken as samples
 _SHORTEST_YEAR = 360 * 86400.0
 
 
@@ -30,6 +31,7 @@ class Records:
         self.notices: list[str] = []
         self.calendar = times.calendar if times.kind == "dated" else None
         self._rows = np.argsort(np.nan_to_num(times.values, nan=-np.inf), kind="stable")
+        self._edges: Array | None = None  # between a flux's means, each of which holds up to them
         self._offset = 0.0  # the value of `times` at t = 0
         has_dates = times.kind in ("dated", "yearly")
         if has_dates and period.start:
@@ -52,8 +54,12 @@ class Records:
         self._times = times.values[self._rows] - self._offset
         if period.start and times.kind == "yearly":
             self._repeat_yearly(period.start)
+        elif times.cycle:
+            self._repeat_every(times.cycle)
         else:
             self._require_cover()
+            if times.bounds is not None and period.step and self.varies:
+                self._edges = _edges_between(times.bounds[self._rows] - self._offset)
         self.told = self._about_records()
 
     def _shown(self, value: float) -> str:
@@ -101,6 +107,13 @@ class Records:
         self._times = calendars.from_months(months.ravel(), self._given.calendar) - self._offset
         self._rows = np.tile(self._rows, len(years))
 
+    def _repeat_every(self, cycle: float) -> None:
+        """The records of a cycle that is no year, in each turn from before the run to after it."""
+        first = math.floor(-self._times[0] / cycle) - 1
+        turns = first + np.arange(math.ceil((self._period.end or 0.0) / cycle) + 4)
+        self._times = (cycle * turns[:, None] + self._times).ravel()
+        self._rows = np.tile(self._rows, len(turns))
+
     def _require_cover(self) -> None:
         if not self._is_covered(1e-6 * np.diff(self._times).min()):
             low, high = map(self._shown, self._given.reach)
@@ -129,16 +142,50 @@ class Records:
         if first == last:
             return f"the record of {shown[0]}"
         kind = " of a climatology" * (self._given.kind == "yearly")
+        kind += " of means, dated at their middles" * (self._given.bounds is not None)
         return f"{last - first + 1} records{kind}, from {shown[0]} to {shown[1]}"
 
+    @property
+    def knots(self) -> Array:
+        """The times between which the field is linear in t."""
+        if self._edges is None or self._period.step is None:
+            return self._times if self.varies else np.zeros(0)
+        before, after = self._period.step
+        return np.union1d(self._edges + before, self._edges - after)
+
     def in_time(self, record: Callable[[int], Array]) -> Callable[[float], Array]:
-        """The linear interpolant of some records, of which it keeps two at a time."""
+        """The field as a function of t, from its records, of which two at a time are kept.
+
+        It is linear between them. But a flux's means are each held through their interval, and a
+        step takes its own mean of those, so that the sea gains just what the file says.
+        """
         kept, places = lru_cache(maxsize=2)(record), np.arange(len(self._times))
 
-        def at(t: float) -> Array:
+        def interpolated(t: float) -> Array:
             place = float(np.interp(t if self.varies else 0.0, self._times, places))
             before, share = int(place), place % 1
             first = kept(int(self._rows[before]))
             return first + share * (kept(int(self._rows[before + 1])) - first) if share else first
 
-        return at
+        def averaged(t: float) -> Array:
+            assert self._edges is not None and self._period.step is not None
+            first, shares = _overlaps(self._edges, t, self._period.step)
+            parts = (share * kept(int(self._rows[first + i])) for i, share in enumerate(shares))
+            return np.asarray(sum(parts))
+
+        return interpolated if self._edges is None else averaged
+
+
+def _edges_between(bounds: Array) -> Array | None:
+    """The edges of some intervals, widened over any gaps. None if they are mostly far apart."""
+    if np.median(np.diff(bounds)) < _TILED * np.median(np.diff(bounds[:, 0])):
+        return None
+    return np.concatenate([bounds[:1, 0], (bounds[1:, 0] + bounds[:-1, 1]) / 2, bounds[-1:, 1]])
+
+
+def _overlaps(edges: Array, t: float, step: tuple[float, float]) -> tuple[int, Array]:
+    """The first interval that the step round t overlaps, and its share in each from there on."""
+    low, high, slack = t - step[0], t + step[1], 1e-9 * sum(step)
+    first, last = np.searchsorted(edges[1:-1], [low + slack, high - slack])
+    ends = np.concatenate([[low], edges[first + 1 : last + 1], [high]])
+    return int(first), np.diff(ends) / (high - low)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from fe_swr.errors import InputError
 
+# The keys of what passes into the sea. Each has a direction, and its mean over a time matters.
+FLUXES = ("wind_u", "wind_v", "heat_flux", "shortwave", "freshwater", "discharge")
+
 
 @dataclass(frozen=True)
 class FileField:
-    """A field held in NetCDF files. Each key after `file` overrides what the files say."""
+    """A field in NetCDF files or in tables. Each key after `file` overrides what those say."""
 
     file: Path | tuple[Path, ...]
-    variable: str | None = None
+    variable: str | tuple[str, ...] | None = None  # several are added up
     units: str | None = None
-    positive: str | None = None  # of the bottom's values, or else of the levels
+    positive: str | None = None  # of the bottom's values or a flux's, or else of the levels
     mask: str | bool | None = None
     standard_name: str | None = None
     coordinates: str | None = None
@@ -25,6 +28,16 @@ class FileField:
     time_origin: datetime | None = None
     climatology: bool | None = None
     grid: Path | None = None  # a further file, with positions, a mask or a bottom
+    select: Mapping[str, str | float] | None = None  # an entry of each further axis; a table's rows
+    averaged: str | None = None  # where a mean's interval lies: "before", "after", "around", "no"
+    interval: float | None = None  # the length of that, in seconds
+    with_sunlight: bool | None = None  # whether a flux of heat holds the sunlight
+    # How a table is written:
+    separator: str | None = None
+    decimal: str | None = None
+    day_first: bool | None = None
+    time_zone: str | None = None
+    missing: str | None = None  # a further mark of a missing value
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -49,6 +62,8 @@ class Period:
 
     start: datetime | None = None
     end: float | None = None
+    # For a flux, how far a step reaches before and after the time at which it reads its data.
+    step: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,8 @@ class Wanted:
     is_of_the_sea: bool = False  # It has no meaning over land, as the air's fields have
     takes_position: bool = True
     takes_a_series: bool = False  # in time, with no position
+    near: tuple[float, ...] | None = None  # a river's place, which picks the nearest of some gauges
+    near_in_degrees: bool = False  # whether that is a longitude and a latitude
 
     def require_z_allowed(self, variable: str) -> None:
         """Refuse a variable with levels, unless the key may depend on z."""

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
+from functools import cache
 
 import numpy as np
 
@@ -17,7 +19,10 @@ _SPELLINGS = {
     r"deg(rees?)?[ ._]*(k|kelvin)": "K",
     r"deg(rees?)?[ _]*(e|east)": "degrees_east",
     r"deg(rees?)?[ _]*(n|north)": "degrees_north",
-    r"degs?|°": "degrees",
+    r"deg(rees?)?[ _]*\(?(gmt|utc)\)?|degs?|°": "degrees",
+    r"m(etres|eters)? of water( equivalent)?": "m",
+    r"cumecs?|cms(?![-^])": "(m3 s-1)",
+    r"cfs|cusecs?": "(ft3 s-1)",
     r"mb": "hPa",
     r"dyn": "dyne",
     r"hrs": "hours",
@@ -26,9 +31,18 @@ _SPELLINGS = {
 }
 
 
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+AS_TYPED = "units_as_typed"  # the attribute of our results for units that UDUNITS cannot read
+
+
+def _as_power(superscripts: re.Match[str]) -> str:
+    return f"^{superscripts[0].translate(_SUPERSCRIPTS)}"
+
+
 def spelled(units: str) -> str:
     """The units as UDUNITS knows them."""
-    text = units.strip().replace("**", "")
+    text = re.sub(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", _as_power, units.strip().replace("−", "-"))
+    text = re.sub(r"\s*(?:\*\*|\^)\s*(?:[({]([-+]?\d+)[)}])?", r"^\1", text)
     for pattern, known in _SPELLINGS.items():
         text = re.sub(rf"(?<![\w.])(?:{pattern})(?!\w)", known, text, flags=re.IGNORECASE)
     return "1" if text == "-" else text
@@ -53,15 +67,48 @@ def converted(values: Array, units: str, wanted: str | None, name: str) -> Array
         return values
     from cf_units import Unit
 
-    for reading in _readings(text, wanted):
+    for reading in _readings(text, spelled(wanted)):
         try:
-            return np.asarray(Unit(reading).convert(np.asarray(values, float), Unit(wanted)))
+            target = Unit(spelled(wanted))
+            return np.asarray(Unit(reading).convert(np.asarray(values, float), target))
         except ValueError:
             continue
     raise InputError(
         f"'{name}' is in '{units}', which cannot be converted to {wanted}; if that is a slip, give "
         "the right unit as `units` beside `file`"
     )
+
+
+def converts(units: str, wanted: str) -> bool:
+    """Whether values that are said to be in some units can be had in the wanted one."""
+    try:
+        converted(np.ones(1), units, wanted, "")
+    except InputError:
+        return False
+    return bool(units.strip())
+
+
+def _is_read_by_udunits(text: str) -> bool:
+    from cf_units import Unit, suppress_errors
+
+    with suppress(ValueError), suppress_errors():
+        return bool(Unit(text).is_udunits())
+    return False
+
+
+def is_unit(text: str) -> bool:
+    """Whether some text names a unit."""
+    return _is_read_by_udunits(spelled(text))
+
+
+@cache
+def for_udunits(units: str) -> str:
+    """The nearest to a user's units that CF allows on a field: "1" if UDUNITS has none like them.
+
+    Readers take "days since release" for dates, so only "days" is kept of such units.
+    """
+    undated = re.sub(r"\s+since\s+\w[^()]*", "", units, flags=re.IGNORECASE)
+    return next(filter(_is_read_by_udunits, (undated, spelled(undated))), "1")
 
 
 def _readings(text: str, wanted: str) -> list[str]:

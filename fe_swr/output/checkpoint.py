@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
-import math
-import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import MISSING, asdict, dataclass, field, fields, replace
-from functools import cache, partial
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -18,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.model import BUILT_IN_TRACERS, LISTS, Case, Ocean
+from fe_swr.case.model import BUILT_IN_TRACERS
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
 from fe_swr.output.files import atomically
+from fe_swr.output.identity import Identity
 
 # The second adds the previous state, temperature, salinity and `Progress.since`. The third lists
 # the tracers in its header. The fourth adds the column step's friction and `Progress.implicit`.
@@ -29,24 +27,7 @@ from fe_swr.output.files import atomically
 # holds it.
 LINEAR_FORMAT, FULL_FORMAT, TRACER_FORMAT, FRICTION_FORMAT, FORMAT = 1, 2, 3, 4, 5
 _BY_NAME = ("turbulence", "memory")  # the parts of a state that are stored as part_0.name
-# The keys that may change when a run is resumed. None of them changes the converged answer.
-_FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time")
-_FIXED_KEYS = (
-    "schwarz.overlap",
-    "solver.scheme",
-    "output.every",
-    "time.theta",
-    "time.start",
-    "time.smoothing",
-)
-_BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refine", "cells"))
-# A run that was stored before a key existed had its default.
-_DEFAULTS = {
-    f"ocean.{key.name}": key.default for key in fields(Ocean) if key.default not in (MISSING, None)
-}
-_DEFAULTS |= {"open.inverted_barometer": False, "mesh.depth_averaged": False}
-_DEFAULTS |= {"tide.phase_from": "start", "tide.given_as": "incoming"}
-_CUTS = ("schwarz.interfaces", "schwarz.subdomains")
+_OPTIONAL = ("doubts", "stations_since")  # the parts of the progress that a header may lack
 
 
 @dataclass
@@ -66,6 +47,8 @@ class Progress:
     published: int = 0  # the macro step up to which `fields.nc` holds this run's frames
     since: int = 0  # the macro step from which the run has had its present step
     implicit: str = ""  # what the run said when its advection became implicit, if it has
+    doubts: dict[str, str] = field(default_factory=dict)  # the warnings of its steps, by kind
+    stations_since: int = 0  # the macro step from which it has had any station
     converged: bool = True
     status: str = "converged"
     residuals: list[float] = field(default_factory=list)
@@ -77,67 +60,6 @@ class Progress:
     seconds: dict[str, float] = field(
         default_factory=lambda: dict.fromkeys(("setup", "solve", "output"), 0.0)
     )
-
-
-def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    if name in LISTS:
-        value = dict(enumerate(value))
-    if not isinstance(value, dict):
-        yield name, value
-        return
-    for key, item in value.items():
-        yield from _leaves(item, f"{name}.{key}" if name else key)
-
-
-def _digest(file: str) -> str:
-    with open(file, "rb") as stream:
-        return f"SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}"
-
-
-def identity(case: Case, given: Mapping[str, str]) -> dict[str, Any]:
-    """What a resumed run must keep. Steps stand as their length, and files as their contents.
-
-    `given` has the digests of the mesh and the terms that came with the case, if any did.
-    """
-    digest = cache(_digest)
-    kept = {"time.steps": case.time.end / case.time.steps, **given}
-    for name, value in _leaves(case.as_dict()):
-        if "mesh" in given and name in _BASE_MESH:
-            continue
-        if name.startswith("subdomain") and name.endswith(".steps"):
-            value = case.time.end / value
-        elif name.endswith((".file", ".grid")):
-            value = list(map(digest, value)) if isinstance(value, list) else digest(value)
-        if name.split(".")[0] not in _FREE_SECTIONS or name in (*_FIXED_KEYS, *_CUTS):
-            kept[name] = value
-    return kept
-
-
-def require_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    """Refuse to resume a run as another, and name the key."""
-    for name in {**stored, **now}:
-        usual = _DEFAULTS.get(re.sub(r"\.\d+\.", ".", name), "unset")
-        old, new = (each.get(name, usual) for each in (stored, now))
-        if name.endswith(".steps") and isinstance(old, float) and isinstance(new, float):
-            if not math.isclose(old, new, rel_tol=1e-12):
-                raise InputError(
-                    f"{name}: the time step was {old:g} and is now {new:g}; to extend a run, "
-                    "raise time.end and the steps in proportion"
-                )
-        elif old != new:
-            raise InputError(
-                f"{name} was {old} in the run to be resumed and is now {new}; change it back, or "
-                "start afresh with --overwrite"
-            )
-
-
-def shortening(stored: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[float, dict[str, Any]]:
-    """How many times shorter every step has become, and `stored` as if it always had been."""
-    factor = stored["time.steps"] / now["time.steps"]
-    if factor < 1 + 1e-9:
-        return 1.0, dict(stored)
-    steps = {name: length / factor for name, length in stored.items() if name.endswith(".steps")}
-    return factor, {**stored, **steps, "output.every": now["output.every"]}
 
 
 def with_shorter_step(state: State, factor: float) -> State:
@@ -201,11 +123,12 @@ def _format_of(state: State) -> int:
 
 
 def write(
-    file: Path, kept: Mapping[str, Any], progress: Progress, states: Iterable[tuple[int, State]]
+    file: Path, kept: Identity, progress: Progress, states: Iterable[tuple[int, State]]
 ) -> None:
     """Replace the checkpoint. Only one subdomain's state need be in memory at a time."""
-    header: dict[str, Any] = {"case": kept, "progress": asdict(progress)}
-    header["effort"] = header["progress"].pop("effort")
+    header: dict[str, Any] = {"case": kept.keys, "files": kept.files, "read": kept.read}
+    header["progress"] = asdict(progress)
+    header |= {name: header["progress"].pop(name) for name in ("effort", *_OPTIONAL)}
     header["progress"]["beat"] = header["progress"].pop("macro_step")  # as every format names them
     header["effort"]["beats"] = header["effort"].pop("macro_steps")
     with atomically(file) as draft, zipfile.ZipFile(draft, "w") as archive:
@@ -241,15 +164,17 @@ def _opened(file: Path) -> Iterator[Any]:
         ) from None
 
 
-def read_header(file: Path) -> tuple[dict[str, Any], Progress]:
-    """The stored `identity` and progress."""
+def read_header(file: Path) -> tuple[Identity, Progress]:
+    """What a stored run is, and how far it has come."""
     with _opened(file) as archive:
         header = json.loads(str(archive["header"]))
         if header["format"] not in range(LINEAR_FORMAT, FORMAT + 1):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
         progress, effort = header["progress"], header.get("effort", {})
         progress["macro_step"], effort["macro_steps"] = progress.pop("beat"), effort.pop("beats", 0)
-        return header["case"], Progress(**progress, effort=Effort(**effort))
+        progress |= {name: header[name] for name in _OPTIONAL if name in header}
+        kept = Identity(header["case"], header.get("files", {}), header.get("read", {}))
+        return kept, Progress(**progress, effort=Effort(**effort))
 
 
 def read_packed(file: Path, indices: Iterable[int] | None = None) -> Iterator[tuple[int, State]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 PICTURES = ("overview.png", "surface.png", "maps.png", "sections.png", "animation.gif")
 EXTRAS = ("grids.png", "water.png", "mixing.png", "history.png")
-TIDES = ("stations.png", "harmonics.nc", "harmonics.png")
+TIDES = ("stations.png", "harmonics.nc", "harmonics.png", "skill.json", "skill.png")
 
 
 def remove_vtk(folder: Path) -> None:
@@ -20,7 +20,7 @@ def remove_vtk(folder: Path) -> None:
 
 
 def remove_derived(folder: Path) -> None:
-    """Remove the pictures, the VTK files and the harmonics, which can all be made again."""
+    """Remove the pictures, VTK files, harmonics and scores, which can all be made again."""
     for name in *PICTURES, *EXTRAS, *TIDES:
         (folder / name).unlink(missing_ok=True)
     remove_vtk(folder)

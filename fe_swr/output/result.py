@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.data.units import AS_TYPED
 from fe_swr.errors import InputError
 
 FIELDS, STATIONS, SUMMARY = "fields.nc", "stations.nc", "summary.json"
@@ -58,7 +59,14 @@ class Result:
         import xarray
 
         assert self.folder is not None
-        tree = xarray.open_datatree(self.folder / name, engine="netcdf4", decode_timedelta=False)
+        tree = xarray.open_datatree(self.folder / name, engine="netcdf4", decode_times=False)
+        for group in tree.subtree:
+            # Only `time` holds dates, though a tracer's units may be "days since release".
+            if "time" in group.variables:
+                group["time"] = xarray.decode_cf(xarray.Dataset({"time": group["time"]})).time
+            for variable in group.variables.values():
+                if AS_TYPED in variable.attrs:
+                    variable.attrs["units"] = variable.attrs[AS_TYPED]
         if tree.children:
             return tree
         data = tree.to_dataset()

@@ -13,6 +13,7 @@ from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.calendars import NOMINAL
 from fe_swr.data.frame import Globe, metres_in
+from fe_swr.data.units import AS_TYPED, for_udunits
 from fe_swr.libraries import __version__
 from fe_swr.mesh.partition.patch import Resolution
 from fe_swr.problem.fields import FieldRecord, in_space
@@ -197,6 +198,8 @@ class Series(Generic[G]):
             units = "g kg-1"  # as CF spells 1e-3 for this name
         if units == "degC":
             more["units_metadata"] = "temperature: on_scale"
+        if record.has_typed_units and for_udunits(units) != units:
+            units, more[AS_TYPED] = for_udunits(units), units
         self.variable(place, record.name, ("time", *where), units, record.title, **more)
 
     def define_degrees(self, place: Any, suffix: str, where: tuple[str, ...], points: Array) -> str:
@@ -266,7 +269,7 @@ class Series(Generic[G]):
                 numbers = np.array(steps)
                 times = self.case.time.end * numbers / group.resolution.steps
                 columns = {"time": times, "step": numbers, **self.values(group, steps, frames)}
-                _put(group.within(dataset), columns)
+                put(group.within(dataset), columns)
 
     def copy(self, dataset: Any, sources: Sequence[tuple[Path, float]], since: float) -> None:
         """Fill an open file from others, each up to a fraction of the run, in order of time.
@@ -276,9 +279,14 @@ class Series(Generic[G]):
         for file, until in sources:
             with open_netcdf(file) as source:
                 for group in self.groups:
-                    place = group.within(dataset)
-                    for columns in self._batches(group, group.within(source), place, since, until):
-                        _put(place, columns)
+                    self._copy_group(group, source, group.within(dataset), since, until)
+
+    def _copy_group(self, group: G, source: Any, target: Any, since: float, until: float) -> None:
+        for columns in self._batches(group, group.within(source), target, since, until):
+            put(target, columns)
+
+    def fill_to(self, dataset: Any, until: float) -> None:
+        """Complete an open file up to a fraction of the run, where that lacks some places' data."""
 
     def missing(self, dataset: Any, since: float, until: float) -> bool:
         """Whether an open file lacks a saved step between two fractions of the run."""
@@ -316,7 +324,8 @@ def _sigma(name: str, surface: str, depth: str) -> dict[str, str]:
     }
 
 
-def _put(place: Any, columns: Mapping[str, Array]) -> None:
+def put(place: Any, columns: Mapping[str, Array]) -> None:
+    """Add rows to some variables of a group, along its time."""
     at = len(place.dimensions["time"])
     for name, values in columns.items():
         place[name][at : at + len(values)] = values.reshape(len(values), *place[name].shape[1:])

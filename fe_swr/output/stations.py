@@ -10,10 +10,11 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
+from fe_swr.data.results import groups_in
 from fe_swr.mesh.base import planar
 from fe_swr.mesh.partition.patch import Resolution
 from fe_swr.output.result import STATIONS
-from fe_swr.output.series import Group, Series, Snapshots, position_names
+from fe_swr.output.series import Group, Series, Snapshots, position_names, put
 from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem
 
@@ -25,10 +26,11 @@ class Places(NamedTuple):
     """The stations."""
 
     names: list[str]
-    native: Array  # as the case gives them
+    native: Array  # in the mesh's own coordinates
     positions: Array  # dimensionless, on the plane
     depths: Array | None
     owners: Array  # each one's subdomain
+    asked: Array  # as the case gives them
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,43 @@ class StationLayout(Series[_Some]):
         self.define_velocity(place, where, **more)
         self.define_layers(place, where, "depth", **more)
         self.define_field(place, self.fields["zeta"], where, **more)
+
+    def _copy_group(
+        self, group: _Some, source: Any, target: Any, since: float, until: float
+    ) -> None:
+        """A station that was added on resuming has NaN before then. Its group may be new too."""
+        names = target["station"][:].tolist()
+        for held in groups_in(source):
+            places = {name: index for index, name in enumerate(held["station"][:])}
+            if not places.keys() & set(names):
+                continue
+            chosen = np.array([places.get(name, -1) for name in names])
+            for columns in self._batches(group, held, target, since, until):
+                if not len(target["time"]):
+                    self._blank(group, target, int(columns["step"][0]))
+                picked = {
+                    name: np.where(chosen < 0, np.nan, own[..., chosen]) if own.ndim > 1 else own
+                    for name, own in columns.items()
+                }
+                put(target, picked)
+
+    def fill_to(self, dataset: Any, until: float) -> None:
+        """See `Series`. A group is empty if its stations were added and no step was taken."""
+        for group in self.groups:
+            if not len((place := group.within(dataset))["time"]):
+                self._blank(group, place, round(until * group.resolution.steps) + 1)
+
+    def _blank(self, group: _Some, place: Any, count: int) -> None:
+        """Fill an empty group with NaN for so many steps."""
+        steps = np.arange(count)
+        columns = {
+            name: np.broadcast_to(np.nan, (count, *own.shape[1:]))
+            for name, own in place.variables.items()
+            if own.dimensions[:1] == ("time",)
+        }
+        if count:
+            times = self.case.time.end * steps / group.resolution.steps
+            put(place, columns | {"time": times, "step": steps})
 
     def values(self, group: _Some, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
         """See `Series`."""

@@ -11,36 +11,44 @@ import contextlib
 import copy
 import fcntl
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError
-from fe_swr.output import checkpoint, files
+from fe_swr.output import checkpoint, files, identity
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.derived import remove_derived
+from fe_swr.output.identity import Identity
 from fe_swr.output.result import FIELDS, STATIONS, SUMMARY
 from fe_swr.output.series import Series, Snapshots
 
 CHECKPOINT, WINDOWS = "checkpoint.npz", "windows"
 _GONE_PAST = "time.end: the run to be resumed has gone past it; raise it"
 _PREFIXES = {FIELDS: "beat-", STATIONS: "stations-"}  # of their windows' files
+# Refuses a key's other files, given the stored run, this one, and the share of it that is done.
+Vet = Callable[[Identity, Identity, str, float], None]
 
 
 class Store:
     """Used by the first rank alone, except to read `states`."""
 
-    def __init__(
-        self, folder: Path, series: Sequence[Series[Any]], given: Mapping[str, str]
-    ) -> None:
+    def __init__(self, folder: Path, series: Sequence[Series[Any]]) -> None:
         """`series` are the layouts of the fields, and then of any other files that grow in time."""
-        self.folder, self.series, self._given = folder, series, given
+        self.folder, self.series = folder, series
         self._lock: int | None = None
         self._open: dict[Path, Any] = {}  # the window's files
         self._saved = Progress()
 
-    def open(self, macro_steps: int, resume: bool, overwrite: bool) -> Progress:
+    def open(
+        self,
+        macro_steps: int,
+        resume: bool,
+        overwrite: bool,
+        identify: Callable[[], Identity],
+        vet: Vet,
+    ) -> Progress:
         """Take the folder, and say where the run starts."""
         folder, self._macro_steps = self.folder, macro_steps
         files.make_folder(folder)
@@ -51,28 +59,38 @@ class Store:
             raise InputError(f"another run is writing to {folder}; wait, or change --out") from None
         except OSError:
             pass  # Some cluster file systems have no locks
-        self._identity = checkpoint.identity(self.series[0].case, self._given)
         stored = (folder / CHECKPOINT).exists()
-        if resume and stored:
-            before, self._saved = checkpoint.read_header(folder / CHECKPOINT)
-            factor = 1.0
-            if self.series[0].case.is_full:  # Its step may have proved too long
-                factor, before = checkpoint.shortening(before, self._identity)
-            checkpoint.require_same(before, self._identity)
-            if factor > 1:
-                self._shorten(factor)
-            if self._saved.macro_step > macro_steps:
-                raise InputError(_GONE_PAST)
-            for file in (folder / each.file for each in self.series):
-                if self._saved.published and not file.exists():
-                    raise InputError(f"{file} is gone; put it back, or use --overwrite")
-        elif not overwrite and (stored or any((folder / n).exists() for n in (FIELDS, SUMMARY))):
+        has_results = stored or any((folder / name).exists() for name in (FIELDS, SUMMARY))
+        if has_results and not overwrite and not (resume and stored):
             mend = " and no checkpoint; use" if resume else "; use --resume to go on,"
             raise InputError(
                 f"{folder} holds earlier results{mend} --overwrite to replace them, "
                 "or another --out"
             )
+        self._identity = identify()
+        if resume and stored:
+            self._resume(vet)
         return copy.deepcopy(self._saved)
+
+    def _resume(self, vet: Vet) -> None:
+        now, factor = self._identity, 1.0
+        before, saved = checkpoint.read_header(self.folder / CHECKPOINT)
+        if self.series[0].case.is_full:  # Its step may have proved too long
+            factor, before = identity.shortening(before, now)
+        other_files = identity.require_same(before, now)
+        if round(saved.macro_step * factor) > self._macro_steps:
+            raise InputError(_GONE_PAST)
+        for key in other_files:
+            vet(before, now, key, saved.macro_step * factor / self._macro_steps)
+        if now.stations and not before.stations:
+            saved.stations_since = saved.macro_step
+        for file in (self.folder / each.file for each in self.series):
+            since = saved.stations_since if file.name == STATIONS else 0
+            if saved.published > since and not file.exists():
+                raise InputError(f"{file} is gone; put it back, or use --overwrite")
+        self._saved = saved
+        if factor > 1:
+            self._shorten(factor)
 
     def _shorten(self, factor: float) -> None:
         """Count the stored run in steps that are so many times shorter."""
@@ -82,14 +100,13 @@ class Store:
                 "time.steps: the last good window does not end on one of the new steps; multiply "
                 "the old count by a whole number"
             )
-        if macro_step > self._macro_steps:
-            raise InputError(_GONE_PAST)
         self._drop_parts_from(saved.macro_step)
         states = ((i, checkpoint.with_shorter_step(own, factor)) for i, own in self._packed())
         saved.effort.macro_steps *= factor
         saved.effort.solved *= factor
         saved.macro_step = saved.since = macro_step
         saved.published = round(saved.published * factor)
+        saved.stations_since = round(saved.stations_since * factor)
         saved.worst_span = [round(count * factor) for count in saved.worst_span]
         self.save(saved, states)
 
@@ -159,7 +176,7 @@ class Store:
             (self.folder / STATIONS).unlink(missing_ok=True)
         # The checkpoint on disk, not `progress`: that may tell of a window that failed.
         _, saved = checkpoint.read_header(self.folder / CHECKPOINT)
-        saved.published = saved.macro_step
+        saved.published, saved.stations_since = saved.macro_step, progress.stations_since
         self.save(saved, self._packed())
         for prefix in _PREFIXES.values():
             for pattern in f"{prefix}*.nc", f".draft-{prefix}*":
@@ -170,7 +187,8 @@ class Store:
 
     def _join(self, series: Series[Any], progress: Progress) -> None:
         file, parts = self.folder / series.file, self._parts(series).values()
-        sources = [(file, progress.published / self._macro_steps)] if progress.published else []
+        is_published = progress.published and file.exists()
+        sources = [(file, progress.published / self._macro_steps)] if is_published else []
         with files.atomically(file) as draft:
             with series.create(draft, progress.converged) as dataset:
                 series.copy(
@@ -178,6 +196,7 @@ class Store:
                     [*sources, *((part, 1.0) for part in parts)],
                     progress.since / self._macro_steps,
                 )
+                series.fill_to(dataset, progress.macro_step / self._macro_steps)
                 missing = series.missing(
                     dataset,
                     progress.since / self._macro_steps,

@@ -34,6 +34,7 @@ class FieldRecord:
     total_of: str | None = None  # the tracer that it sums
     # A tracer's value in rain and in rivers. None stands for that of the sea which they enter.
     in_fresh_water: float | None = 0.0
+    has_typed_units: bool = False  # They are a user's text, which UDUNITS may not know
 
     @property
     def rate_units(self) -> str:
@@ -67,7 +68,7 @@ def _tracer(table: Tracer, is_teos_10: bool) -> FieldRecord:
     if table.name == "salinity":
         name = f"sea_water_{'absolute_' * is_teos_10}salinity"
         return replace(record, units="1e-3", standard_name=name)
-    return record
+    return replace(record, has_typed_units=table.units != "1")
 
 
 def _diagnosed(case: Case, unit: Scales) -> Iterator[FieldRecord]:
@@ -108,14 +109,16 @@ def _totals(tracers: list[FieldRecord], unit: Scales, dimension: int) -> Iterato
 
     yield total("volume", "m3", volume, "volume of the water")
     yield total("energy", "J", mass * unit.speed**2, "kinetic and potential energy")
-    for name, units in ((record.name, record.units) for record in tracers):
+    for record in tracers:
+        name, units = record.name, record.units
         if name == "temperature":
             yield total("heat", "J", mass * HEAT_CAPACITY, "heat above 0 degC", name)
         elif name == "salinity":
             yield total("salt", "kg", mass / 1000, "mass of the salt", name)
         else:
             in_all = "m3" if units == "1" else f"({units}) m3"
-            yield total(f"total_{name}", in_all, volume, f"volume integral of {name}", name)
+            summed = total(f"total_{name}", in_all, volume, f"volume integral of {name}", name)
+            yield replace(summed, has_typed_units=record.has_typed_units)
 
 
 def given_fields(unit: Scales, dimension: int) -> dict[str, FieldRecord]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from fe_swr.problem.scales import COEFFICIENTS, EARTH_ROTATION, Equations, Scale
 from fe_swr.problem.sources import FlowSources, InTime, Role, Source, Sources
 from fe_swr.problem.sponge import Sponge
 from fe_swr.problem.surface import Surface
+from fe_swr.problem.tides import tides_of
 from fe_swr.turbulence.closure import Closure, names_of
 from fe_swr.turbulence.length_scale import CLOSURES
 
@@ -38,7 +40,7 @@ _FRICTION = ("vertical_viscosity", "drag")  # the coefficients that may change i
 class _Planetary:
     """A `Field`: the Coriolis parameter at each latitude."""
 
-    variables, reading = frozenset("xy"), None
+    variables, reading, knots = frozenset("xy"), None, np.zeros(0)
 
     def __init__(self, globe: Globe) -> None:
         self._globe, self.notices = globe, list[str]()
@@ -101,7 +103,8 @@ class Problem:
 
         initial, surface = flow("initial", "initial"), Surface.of(source, given)
         full, varying = Full.of(source, saved, closure), _planetary(source)
-        tracers = full.initial if full else {}
+        start = Sea(initial, None, full.initial if full else {})
+        tides = tides_of(source, given, dimension)
         return cls(
             equations=Equations.of(case, unit),
             varying=_varying(source, "ocean", vars(case.ocean) if case.ocean else {}) | varying,
@@ -113,7 +116,7 @@ class Problem:
             initial=initial,
             forcing=flow("forcing", "rate"),
             surface=surface,
-            boundaries=boundaries_of(source, saved, given, Sea(initial, (), tracers), surface),
+            boundaries=boundaries_of(source, saved, given, start, surface, tides),
             exact=flow("exact", "forcing") if case.exact else None,
             full=full,
         )
@@ -194,8 +197,15 @@ class Problem:
 
     def markers_of(self, source: Source) -> list[Marker]:
         """The boundaries that read a source."""
-        boundaries = self.boundaries.items()
-        return [each for each, own in boundaries if source in (*own.drivers, *own.tracers.values())]
+        return self._markers_by_source.get(source, [])
+
+    @cached_property
+    def _markers_by_source(self) -> dict[Source, list[Marker]]:
+        found: dict[Source, list[Marker]] = {}
+        for marker, own in self.boundaries.items():
+            for source in dict.fromkeys([*own.drivers, *own.tracers.values()]):
+                found.setdefault(source, []).append(marker)
+        return found
 
     @property
     def drivers(self) -> list[Source]:

@@ -38,8 +38,9 @@ class Scales:
         if case.ocean is None:
             return cls()
         if depth is None:
-            assert isinstance(case.ocean.depth, float)
-            depth = max(case.ocean.depth, case.ocean.minimum_depth or 0.0)
+            given, least = case.ocean.depth, case.ocean.minimum_depth or 0.0
+            assert isinstance(given, float) and isinstance(least, float)
+            depth = max(given, least)
         return cls(ASPECT * depth, depth, math.sqrt(case.ocean.gravity * depth), case.ocean.density)
 
     @property

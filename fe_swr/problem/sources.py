@@ -13,10 +13,10 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.formula import Formula
 from fe_swr.case.model import Case
-from fe_swr.data.frame import Frame, Where
+from fe_swr.data.frame import Frame, Globe, Where
 from fe_swr.data.readers.fields import Field, open_field
 from fe_swr.data.reading import Reading
-from fe_swr.data.request import FileField, Period, Wanted
+from fe_swr.data.request import FLUXES, FileField, Period, Wanted
 from fe_swr.errors import InputError, blaming
 from fe_swr.problem.fields import FieldRecord, Space
 from fe_swr.problem.scales import Scales
@@ -40,11 +40,17 @@ class Source:
     units: str | None = None  # of the case's values; None if it is dimensionless
     space: Space = "corners"
     role: Role = "coefficient"
+    given_by: str = ""  # for a message, the key and the files of an atlas that it is a part of
 
     @property
     def title(self) -> str:
         """The key and the file, for a message."""
         return f"{self.key}: {self.file.title}" if self.file else self.key
+
+    @property
+    def knots(self) -> Array:
+        """The times in the case's unit between which a field from a file is linear in t."""
+        return np.zeros(0) if isinstance(self.given, Formula) else self.given.knots
 
     @property
     def reading(self) -> Reading | None:
@@ -137,6 +143,7 @@ class _Derived:
         self.variables = frozenset(also).union(*(part.given.variables for part in parts))
         self.notices = [] if isinstance(first, Formula) else first.notices
         self.reading = parts[0].reading
+        self.knots = np.unique(np.concatenate([part.knots for part in parts]))
 
     def at(self, where: Where) -> InTime:
         combined, parts = self._rule(where), [part.in_units(where) for part in self._parts]
@@ -155,7 +162,8 @@ def notices_of(sources: Iterable[Source]) -> list[str]:
     for source in sources:
         if source.file and not isinstance(source.given, Formula):
             for notice in source.given.notices:
-                keys[f"{source.file.title}: {notice}"][source.key] = None
+                key, _, files = (source.given_by or source.title).partition(": ")
+                keys[f"{files}: {notice}"][key] = None
     return [f"{', '.join(own)}: {notice}" for notice, own in keys.items()]
 
 
@@ -179,47 +187,81 @@ class Sources:
     frame: Frame
 
     def __call__(
+        self, key: str, given: float | Formula | FileField, record: FieldRecord, role: Role
+    ) -> Source:
+        """What a key gives."""
+        return self._opened(key, given, record, role, self.wanted(record, role))
+
+    def gauged(
+        self,
+        key: str,
+        given: Formula | FileField,
+        record: FieldRecord,
+        at: tuple[float, ...] | None,
+    ) -> Source:
+        """What a key gives of a boundary's water. A file may hold one series, which serves for all.
+
+        If it holds those of several gauges, a river that is `at` a place takes the nearest.
+        """
+        if at and len(at) == 2 and isinstance(self.frame, Globe):
+            at = tuple(map(float, self.frame.degrees(*self.frame.to_plane(*at))))
+        wanted = replace(
+            self.wanted(record, "outside"),
+            takes_a_series=True,
+            near=at,
+            near_in_degrees=isinstance(self.frame, Globe),
+        )
+        return self._opened(key, given, record, "outside", wanted)
+
+    def _opened(
         self,
         key: str,
         given: float | Formula | FileField,
         record: FieldRecord,
         role: Role,
-        change: Callable[[Array], Array] | None = None,
-        is_gauged: bool = False,
+        wanted: Wanted,
     ) -> Source:
-        """What a key gives. `change` is applied to a file's values before they are interpolated.
+        if not isinstance(given, FileField):
+            formula = given if isinstance(given, Formula) else Formula.parse(repr(given))
+            return self.of_field(key, formula, None, record, role)
+        with blaming(f"{key}: {given.title}"):
+            return self.of_field(key, open_field(given, wanted, self.frame), given, record, role)
 
-        If it `is_gauged`, a file may hold one series in time, which serves for every place.
-        """
-        units, size = record.units, record.size
-        if role == "rate":
-            units, size = record.rate_units, size / self.scales.time
-        si_units = units if self.case.ocean else None
-        field: Formula | Field
-        if isinstance(given, FileField):
-            wanted = replace(self._wanted(record, role, si_units), takes_a_series=is_gauged)
-            with blaming(f"{key}: {given.title}"):
-                field = open_field(given, wanted, self.frame, change)
-        else:
-            field = given if isinstance(given, Formula) else Formula.parse(repr(given))
-        file = given if isinstance(given, FileField) else None
-        return Source(key, field, self.scales, size, file, self.frame, si_units, record.space, role)
+    def of_field(
+        self,
+        key: str,
+        field: Formula | Field,
+        file: FileField | None,
+        record: FieldRecord,
+        role: Role,
+    ) -> Source:
+        """The source of a field that is already open."""
+        size = record.size / self.scales.time if role == "rate" else record.size
+        units = self._units(record, role)
+        return Source(key, field, self.scales, size, file, self.frame, units, record.space, role)
+
+    def _units(self, record: FieldRecord, role: Role) -> str | None:
+        if not self.case.ocean:
+            return None
+        return record.rate_units if role == "rate" else record.units
 
     @property
     def friction_role(self) -> Role:
         """A file of friction is followed in time only if the case asks for the column step."""
         return "forcing" if self.case.time.friction == "column" else "coefficient"
 
-    def _wanted(self, record: FieldRecord, role: Role, units: str | None) -> Wanted:
-        time = self.case.time
+    def wanted(self, record: FieldRecord, role: Role) -> Wanted:
+        """What a key with this record and role asks of a file."""
+        time, name = self.case.time, record.name.lower()
         start = None if role in ("coefficient", "tide") else time.start
         end = time.end if role in ("rate", "forcing", "outside") else None
+        is_flux = role == "rate" or (name in FLUXES and record.space != "tracer")
         return Wanted(
-            record.name.lower(),
-            units,
-            Period(start, end),
+            name,
+            self._units(record, role),
+            Period(start, end, self.case.shortest_step if is_flux else None),
             is_rate=role == "rate",
             takes_z="z" in record.axes,
-            is_of_the_sea=role in ("initial", "outside"),
+            is_of_the_sea=role in ("initial", "outside", "tide"),
             takes_position=bool(record.axes),
         )

@@ -37,13 +37,17 @@ class Surface:
                 f"forcing.{name}", getattr(forcing, name) or 0.0, records[name], "forcing"
             )
 
+        fluxes = {name: given(name) for name in FLUXES if getattr(forcing, name)}
+        heat, sunlight = fluxes.get("heat_flux"), fluxes.get("shortwave")
+        if heat and sunlight and heat.reading and heat.reading.holds_sunlight:
+            fluxes["heat_flux"] = heat.derived(lambda _: np.subtract, sunlight)
         has_speed = forcing.wind_speed_u or forcing.wind_speed_v
         return cls(
             wind=(given("wind_u"), given("wind_v")),
             wind_speed=(given("wind_speed_u"), given("wind_speed_v")) if has_speed else (),
             wind_drag=forcing.wind_drag,
             pressure=given("pressure") if forcing.pressure else None,
-            fluxes={name: given(name) for name in FLUXES if getattr(forcing, name)},
+            fluxes=fluxes,
         )
 
     @property

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import copy
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
 from fe_swr.errors import blaming
 from fe_swr.problem.sources import notices_of
+from fe_swr.simulation.doubts.tide_step import about_the_tides_step
 from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
 from fe_swr.simulation.setup.cfl import MOST_SMOOTHING
 from fe_swr.simulation.setup.decomposition import Decomposition
@@ -23,6 +23,25 @@ from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
+
+
+@dataclass(frozen=True)
+class Spans(Sequence[tuple[int, int]]):
+    """A window's even spans, as (first macro step, macro steps). They may be too many to list."""
+
+    first: int
+    macro_steps: int
+    number: int
+
+    def __len__(self) -> int:
+        return self.number
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self.number)[index]
+        if isinstance(chosen, range):
+            return [self[each] for each in chosen]
+        low, high = (self.macro_steps * end // self.number for end in (chosen, chosen + 1))
+        return self.first + low, high - low
 
 
 class Design(Decomposition):
@@ -50,9 +69,12 @@ class Design(Decomposition):
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
         self.warnings += cautions.about_layers(case)
+        self.warnings += cautions.about_many_levels(self.resolutions)
         self.warnings += cautions.about_mixing(self.case, self.resolutions)
         self.warnings += notices_of(s for own in (problem, *self.problems) for s in own.sources)
         self.warnings += cautions.about_files(problem)
+        self.warnings += cautions.about_astronomy(problem)
+        self.warnings += about_the_tides_step(self)
 
     @property
     def beats(self) -> int:
@@ -104,12 +126,16 @@ class Design(Decomposition):
         # A mortar holds the data of a level sea only if Λ is the same all along it.
         return replace(condition, follows_depth=not self.has_mortar)
 
-    def windows(self, start: int = 0) -> Iterator[list[tuple[int, int]]]:
-        """The spans, as (first macro step, macro steps), of each window that ends after `start`."""
+    def windows(self, start: int = 0) -> Iterator[Spans]:
+        """The spans of each window that ends after the macro step `start`."""
         count = self.case.time.windows
-        for index in range(count):
+        for index in range(start * count // self.macro_steps, count):
             first = max(start, self.macro_steps * index // count)
             if (macro_steps := self.macro_steps * (index + 1) // count - first) > 0:
-                spans = math.ceil(macro_steps / self.strategy.span)
-                ends = (first + macro_steps * span // spans for span in range(spans + 1))
-                yield [(low, high - low) for low, high in itertools.pairwise(ends)]
+                yield Spans(first, macro_steps, math.ceil(macro_steps / self.strategy.span))
+
+    def starts_a_window(self, macro_step: int) -> bool:
+        """Whether one begins there."""
+        count = self.case.time.windows
+        index = -(-macro_step * count // self.macro_steps)
+        return self.macro_steps * index // count == macro_step

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.layout import Layout, State
 from fe_swr.errors import InputError, NotConvergedError, PastExplicitLimit, blaming
 from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
@@ -24,9 +24,11 @@ from fe_swr.output.series import Series, Snapshots
 from fe_swr.output.stations import StationLayout
 from fe_swr.output.store import CHECKPOINT, Store
 from fe_swr.schwarz.ranks import Ranks
-from fe_swr.simulation import summary
+from fe_swr.simulation import resuming, summary
 from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks, Functions
-from fe_swr.simulation.design import Design
+from fe_swr.simulation.design import Design, Spans
+from fe_swr.simulation.doubts.tide_step import about_the_tides_step
+from fe_swr.simulation.doubts.watch import Watch
 from fe_swr.simulation.parts import Parts, in_parts
 from fe_swr.simulation.progress import tell_of_sweep, told_progress
 from fe_swr.simulation.setup import memory
@@ -70,8 +72,9 @@ def run(
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
     design = ranks.locally(lambda: Design(case, mesh, terms or (), models, closure))
-    if resume and out is not None and ranks.on_first(lambda: _keeps_exact_friction(design, out)):
-        design = ranks.locally(lambda: design.changed({"time.friction": "exact"}))
+    if resume and out is not None:
+        kept = ranks.on_first(lambda: resuming.kept_choices(design, Path(out) / CHECKPOINT))
+        design = ranks.locally(lambda: design.changed(kept)) if kept else design
     if isinstance(globe := design.problem.frame, Globe):
         _LOG.info("solving on a plane whose largest scale error is %.2g", globe.scale_error)
     as_functions, whole = AsFunctions(design), design
@@ -88,11 +91,11 @@ def run(
         folder = Path(
             out or ranks.on_first(lambda: stack.enter_context(tempfile.TemporaryDirectory()))
         )
-        store = Store(folder, _series(design), design.additions)
+        store = Store(folder, _series(design))
         stack.callback(store.close)
         runner = _Runner(design, ranks, store, listening, parts)
         with blaming(case.source):
-            failure = runner.run(resume, overwrite)
+            failure = runner.run(whole, resume, overwrite)
         if out is not None:
             ranks.on_first(lambda: _illustrate(case, folder))
         result = ranks.on_first(lambda: load_result(folder, in_memory=out is None))
@@ -107,16 +110,6 @@ def run(
         error.result = result
         raise error
     return result
-
-
-def _keeps_exact_friction(design: Design, out: str | os.PathLike[str]) -> bool:
-    """A stored run that took no column step goes on without, unless the case now asks for one."""
-    file, keys = Path(out) / CHECKPOINT, design.case.time
-    is_by_default = keys.friction is None and keys.advection != "implicit"
-    if not (is_by_default and design.problem.friction == "column" and file.exists()):
-        return False
-    _, stored = checkpoint.read_header(file)
-    return stored.macro_step > 0 and stored.method.get("friction", "exact") == "exact"
 
 
 def _series(design: Design) -> list[Series[Any]]:
@@ -154,10 +147,17 @@ class _Runner:
         )
         return start(self.design, self.ranks)
 
+    @property
+    def _layouts(self) -> dict[int, Layout]:
+        return {index: own.layout for index, own in self.simulation.subdomains.items()}
+
     @cached_property
     def _gauges(self) -> Gauges:
-        layouts = {index: own.layout for index, own in self.simulation.subdomains.items()}
-        return Gauges(self.design.stations, layouts)
+        return Gauges(self.design.stations, self._layouts)
+
+    @cached_property
+    def _watch(self) -> Watch:
+        return Watch(self.design, self._layouts, self.ranks, self.progress.doubts)
 
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:
@@ -166,10 +166,19 @@ class _Runner:
             yield
         self.progress.seconds[name] += time.perf_counter() - began
 
-    def run(self, resume: bool, overwrite: bool) -> str | None:
-        """Do the run and publish it. If the iteration fails, give the message."""
+    def run(self, whole: Design, resume: bool, overwrite: bool) -> str | None:
+        """Do the run and publish it. If the iteration fails, give the message.
+
+        `whole` is the design as the user gave it, before any cut for the ranks.
+        """
         design, ranks, store = self.design, self.ranks, self.store
-        self.progress = ranks.on_first(lambda: store.open(design.macro_steps, resume, overwrite))
+        checks = (
+            partial(resuming.identity_of_run, whole),
+            partial(resuming.require_same_data, whole),
+        )
+        self.progress = ranks.on_first(
+            lambda: store.open(design.macro_steps, resume, overwrite, *checks)
+        )
         with self._timed("setup"):
             simulation = self.simulation
             if self.progress.macro_step:
@@ -195,21 +204,22 @@ class _Runner:
         ranks.on_first(lambda: store.publish_summary(told))
         return failure
 
-    def _window(self, spans: list[tuple[int, int]], reach: Callable[[int], object]) -> str | None:
+    def _window(self, spans: Spans, reach: Callable[[int], object]) -> str | None:
         simulation, ranks, store = self.simulation, self.ranks, self.store
         frames: Snapshots = {}
-        gauges = ranks.locally(lambda: self._gauges)
+        gauges, watch = ranks.locally(lambda: (self._gauges, self._watch))
         if spans[0][0] == 0:
             for index in simulation.subdomains:
                 frames[index, 0] = simulation.frame(index, simulation.states[index])
-                gauges.read(index, 0, partial(simulation.states.__getitem__, index))
+                for listener in gauges.read, watch.hear:
+                    listener(index, 0, partial(simulation.states.__getitem__, index))
         ranks.on_first(lambda: store.begin_window(spans[0][0]))
         for span in spans:
             self.callbacks.begin(*span, simulation.states)
             with self._timed("solve"):
                 report = partial(tell_of_sweep, self.design, span)
                 history = simulation.advance(
-                    *span, frames, report, [self.callbacks.keep, gauges.read]
+                    *span, frames, report, [self.callbacks.keep, gauges.read, watch.hear]
                 )
             if history.instability:  # Only some subdomains have reached the span's steps
                 frames, gauges.frames = (
@@ -217,6 +227,8 @@ class _Runner:
                 )
             with self._timed("output"):
                 self._write(span, [frames, gauges.frames])
+            if not history.failed:
+                self._tell_of_doubts(watch.doubts(frames))
             frames, gauges.frames = {}, {}
             summary.record(self.progress, history, span)
             if history.passed:
@@ -234,9 +246,9 @@ class _Runner:
         return None
 
     def _stored_states(self) -> dict[int, State]:
-        mine, parts = self.simulation.subdomains, self.parts
+        mine, parts = self._layouts, self.parts
         if parts is None:
-            return self.store.states({index: own.layout for index, own in mine.items()})
+            return self.store.states(mine)
         whole = self.store.states({0: parts.layout})[0]
         return {index: parts.part(index, whole) for index in mine}
 
@@ -250,10 +262,12 @@ class _Runner:
         if self.parts:
             self.ranks.in_turn(simulation.states, count, partial(save_whole, self.parts))
             return
-        packed = {
-            index: checkpoint.pack(own.layout, simulation.states[index])
-            for index, own in simulation.subdomains.items()
-        }
+        packed = self.ranks.locally(
+            lambda: {
+                index: checkpoint.pack(own.layout, simulation.states[index])
+                for index, own in simulation.subdomains.items()
+            }
+        )
         self.ranks.in_turn(packed, count, partial(self.store.save, self.progress))
 
     def _tell_of_implicit(self, passed: PastExplicitLimit) -> None:
@@ -263,6 +277,14 @@ class _Runner:
         progress.setup_sweeps = simulation.setup_sweeps
         if self.ranks.rank == 0:
             _LOG.warning("warning: %s", progress.implicit)
+        text = next(about_the_tides_step(simulation.design), None)  # The step is now smoothed more
+        if text and not any(about_the_tides_step(self.design)):
+            self._tell_of_doubts({"tide": text})
+
+    def _tell_of_doubts(self, doubts: Mapping[str, str]) -> None:
+        self.progress.doubts |= doubts
+        for text in doubts.values() if self.ranks.rank == 0 else ():
+            _LOG.warning("warning: %s", text)
 
     def _write(self, span: tuple[int, int], series: Sequence[Snapshots]) -> None:
         """Pass a span's frames to the first rank, a few macro steps at a time."""

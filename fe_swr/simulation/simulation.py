@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from fe_swr.arrays import Array
@@ -111,10 +111,6 @@ class Simulation:
         steps = sum(count * design.rates[index] for index, count in solves.items())
         self.setup_macro_steps += strategy.span * steps / sum(design.rates)
 
-    @cached_property
-    def _window_starts(self) -> set[int]:
-        return {spans[0][0] for spans in self.design.windows()}
-
     def _recycler(self, macro_steps: int) -> Recycler | None:
         if not self.design.strategy.recycles:
             return None
@@ -176,7 +172,7 @@ class Simulation:
     def _span(
         self, first: int, macro_steps: int, watch: Listener, report: Report | None
     ) -> History:
-        if first in self._window_starts:  # So that a resumed run is the unbroken one
+        if self.design.starts_a_window(first):  # So that a resumed run is the unbroken one
             self._recyclers.clear()
         try:
             if reference := self.reference:

@@ -6,14 +6,18 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from fe_swr.case.model import Schwarz
 from fe_swr.data.frame import Globe
 from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.libraries import versions
+from fe_swr.mesh.base import planar
 from fe_swr.output.checkpoint import Progress
 from fe_swr.output.result import FORMAT
 from fe_swr.schwarz.iteration import History
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.doubts.question import shorter_steps
 from fe_swr.theory.conditions import Condition
 
 _ROUND_OFF = 1e-12  # residuals below it are equally good
@@ -51,8 +55,13 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "residuals": _finite(progress.residuals),
         "errors": _finite(progress.errors),
         "worst_span": [first * macro_step, (first + macro_steps) * macro_step],
-        "warnings": design.warnings + [progress.implicit] * bool(progress.implicit),
+        "warnings": [
+            *design.warnings,
+            *filter(None, [progress.implicit]),
+            *progress.doubts.values(),
+        ],
         "inputs": design.inputs,
+        "tides": _tides(design),
         "seconds": progress.seconds,
         "method": progress.method,
         "ranks": ranks,
@@ -63,6 +72,25 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
     if not design.case.schwarz.compare:
         del summary["errors"]
     return summary
+
+
+def _tides(design: Design) -> list[dict[str, Any]]:
+    """Each constituent, with its complex height at t = 0 where the whole tide is the largest."""
+    problem, whole = design.problem, design.whole
+    markers = [marker for marker, sea in problem.seas.items() if sea.tides]
+    points = whole.middles[whole.marked(markers)[:, 0]]
+    if not (tides := problem.sea.tides):
+        return []
+    heights = np.zeros(len(tides.constituents), dtype=complex)
+    if len(points):
+        constants = np.atleast_2d(tides.constants_at(*planar(points)))
+        heights = constants[abs(constants).sum(axis=1).argmax()] * tides.turning(0.0)
+    return [
+        own.wave._asdict() | {"table": own.table, "at_start": [height.real, height.imag]}
+        for own, height in zip(
+            tides.constituents, (heights * problem.scales.depth).tolist(), strict=True
+        )
+    ]
 
 
 def method(design: Design, condition: Condition) -> dict[str, Any]:
@@ -107,6 +135,12 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
         cause = "the residual is at the level of round-off; raise schwarz.tolerance"
     elif growing and design.is_explicit:
         cause = "an explicit term is unstable at this time step; raise time.steps"
+    elif design.is_split and design.is_explicit and not design.has_nested_steps:
+        steps = ", ".join(str(own.steps) for own in design.resolutions)
+        cause = (
+            f"the subdomains' steps, {steps}, do not nest, so the explicit terms are iterated too; "
+            "set subdomain.steps so that each is a multiple of the least, and divides the most"
+        )
     elif not design.is_split:
         cause = "the solution overflowed; check the sizes of the data and the coefficients"
     elif design.strategy.acceleration != "transparent" and design.transmission in (
@@ -144,10 +178,8 @@ def explain_implicit(design: Design, passed: PastExplicitLimit) -> str:
 def _explain_instability(design: Design, error: UnstableError) -> str:
     case, problem = design.case, design.problem
     where = design.place_of(error.place)
-    steps = error.factor * case.time.steps
-    mend = f"a step of {case.time.end / steps:.10g} s should do: set time.steps = {steps}"
-    if any(own.steps for own in case.subdomain):
-        mend += f", with each subdomain's steps times {error.factor}"
+    step = case.time.end / (error.factor * case.time.steps)
+    mend = f"a step of {step:.10g} s should do: {shorter_steps(design, error.factor)}"
     if error.what == "dried out":
         mend = (
             "there is no wetting and drying, so raise ocean.minimum_depth; or if an instability "

@@ -13,6 +13,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
+from fe_swr.mesh.raw import among
 from fe_swr.mesh.soundness import place
 from fe_swr.output.files import make_folder
 from fe_swr.simulation.design import Design
@@ -72,6 +73,7 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
             f"boundary: {len(whole.open)} open edges, {len(whole.wall)} walls"
             + f", {len(whole.clamped)} clamped" * bool(len(whole.clamped))
         )
+    notes += _open_boundaries(design)
     for marker, river in design.problem.rivers.items():
         area = f"{river.section * unit.depth * unit.length ** (whole.dimension - 1):.4g}"
         notes.append(
@@ -103,6 +105,23 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         make_folder(Path(out))
         notes += [f"plot: {file}" for file in draw_inputs(design, Path(out))]
     return Report(numbers, _sizes(design), factor, notes, warnings, design.inputs, steps.cells)
+
+
+def _open_boundaries(design: Design) -> list[str]:
+    """Each that the mesh's file lists: where it is, and what the case makes of it."""
+    whole, notes = design.whole, []
+    for name, facets in design.open_curves.items():
+        edges = whole.vertices(facets)
+        kinds = [
+            marker.table or marker.kind
+            for marker, own in whole.boundaries.items()
+            if among(edges, whole.vertices(own)).any()
+        ]
+        if len(edges):
+            middle = design.place_of(whole.points[edges].mean(axis=(0, 1)))
+            used = " and ".join(kinds)
+            notes.append(f"open boundary {name}: {len(edges)} edge(s) about {middle}, as {used}")
+    return notes
 
 
 def _deformation_radii(design: Design) -> list[str]:

@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case import tides, values
+from fe_swr.case import values
+from fe_swr.data.tides.astronomy import Wave
+from fe_swr.data.tides.constituents import constituent, period_of, spelling_of
 from fe_swr.errors import InputError, NotConvergedError, blaming
 from fe_swr.output.files import atomically, make_folder
 from fe_swr.output.result import FIELDS, STATIONS, Result, groups_of, load_result, seconds_of
+from fe_swr.studies.tide_fit import Fit, RunsTide
 
+_LOG = logging.getLogger("fe_swr")
 FORMAT = 1
-_WORST_CONDITION = 20.0  # of the fit; constituents that a record separates give about 1.4
-_BATCH = 16  # times that are read at once
+_NONE_GIVEN = "give the constituents, as names or as periods, or a [[tide]] in the case"
 _PLACING = ("mesh", "location", "grid_mapping")  # the attributes that say where a field lies
-
-
-class _Wave(NamedTuple):
-    """A constituent that is to be fitted."""
-
-    period: float
-    phase_from: str
-    turning: Callable[[Array], Array]
 
 
 def harmonics(
@@ -41,121 +36,112 @@ def harmonics(
 ) -> Any:
     """Fit a mean and the tide's constituents to ζ, u and v, and to the stations' ζ.
 
-    `constituents` are names or periods, by default the case's. The fit starts at t = `since`, by
-    default halfway from the end of the ramps. Phases are from the "start" or at "greenwich", by
-    default as the case's are. With `out`, write `harmonics.nc` and its maps there.
+    `constituents` are names or periods: by default the case's, and those of its atlases that the
+    record parts. The fit starts at t = `since`: by default halfway from the end of the ramps, or
+    earlier if that parts more. Phases are from the "start" or at "greenwich", by default as the
+    case's are. What is doubtful is in the attribute `warnings`. With `out`, write `harmonics.nc`
+    and its maps there.
     """
     import xarray
 
     result = run if isinstance(run, Result) else load_result(run)
     if not result.converged:
         raise NotConvergedError("the run did not converge, so its tide means nothing")
-    case = result.summary["case"]
-    periods = _periods(constituents, case.get("tide", []))
-    waves = {name: _wave(name, own, phase_from, result.summary) for name, own in periods.items()}
-    if since is None:
-        ramp = max((tide["ramp"] for tide in case.get("tide", [])), default=0.0)
-        since = (min(ramp, case["time"]["end"]) + case["time"]["end"]) / 2
+    tide, warnings = RunsTide(result.summary), dict[str, None]()
+    since = tide.usual_since() if since is None else since
+    with blaming(FIELDS):
+        labels = [str(item).upper() for item in constituents] or _usual_labels(tide, result, since)
+    waves = {label: _wave(label, phase_from, tide) for label in labels}
+    if not waves:
+        raise InputError(_NONE_GIVEN)
 
     def fitted(data: Any, names: Sequence[str], file: str) -> dict[str, Any]:
-        with blaming(file):
-            return {path: _fit(own, names, waves, since) for path, own in groups_of(data).items()}
+        found = {}
+        for path, own in groups_of(data).items():
+            with blaming(file):
+                fit = Fit(tide, seconds_of(own), since, waves)
+            if not warnings:  # Those of other groups differ only in their record's length
+                warnings.update(dict.fromkeys(fit.warnings))
+            found[path] = _fitted(own, names, waves, fit)
+        return found
 
     groups = fitted(result.fields, ("zeta", "u", "v"), FIELDS)
     if result.stations is not None:
         for path, part in fitted(result.stations, ("zeta",), STATIONS).items():
             named = _at_stations(part)
+            for name in named.station.values[named.station_amplitude.isnull().any("constituent")]:
+                warnings[f"station '{name}' was added after t = {since:g}, and has no fit"] = None
             groups[path] = groups[path].merge(named) if path in groups else named
     found = groups["/"] if list(groups) == ["/"] else xarray.DataTree.from_dict(groups)
     found.attrs = {name: result.fields.attrs[name] for name in ("Conventions", "source", "history")}
     found.attrs |= {"title": "The tide's amplitudes and phases"}
     found.attrs |= {"fe_swr_harmonics_format": FORMAT, "since": since}
+    if warnings:
+        found.attrs["warnings"] = "\n".join(warnings)
+    for warning in warnings:
+        _LOG.warning("warning: %s", warning)
     if out is not None:
         _write(found, result, waves, Path(out))
     return found
 
 
-def _periods(asked: Sequence[str | float], own: Sequence[Mapping[str, Any]]) -> dict[str, float]:
-    """By name, or by the period's own digits."""
-    known = {
-        tide.get("name", f"{tide.get('period', 0):g}").upper(): tide.get("period")
-        or tides.period_of(tide["name"])
-        for tide in own
-    }
-    periods = {}
-    for item in asked or known:
-        word = str(item).upper()
-        try:
-            periods[word] = known.get(word) or float(word)
-        except ValueError:
-            periods[word] = tides.period_of(word)
-    if not periods or not all(0 < period < math.inf for period in periods.values()):
-        raise InputError("give the constituents, as names or as periods, or a [[tide]] in the case")
-    return periods
+def _usual_labels(tide: RunsTide, result: Result, since: float) -> list[str]:
+    """Those of the constituents that the case gives one by one, and those of atlases that part."""
+    by_hand = {own.label: own.wave for own in tide.forced if not own.is_from_an_atlas}
+    if len(by_hand) == len(tide.forced):
+        return list(by_hand)
+    times = seconds_of(next(iter(groups_of(result.fields).values())))
+    return list(Fit(tide, times, since, by_hand).waves) or [tide.by_size[0].label]
 
 
-def _wave(name: str, period: float, asked: str | None, summary: Mapping[str, Any]) -> _Wave:
+def _wave(label: str, asked: str | None, tide: RunsTide) -> Wave:
     """Unless asked, one of the case's is fitted as it was given, and another as the first was."""
-    case = summary["case"]
-    given = {t.get("name", "").upper(): t.get("phase_from", "start") for t in case.get("tide", [])}
-    is_named = not re.fullmatch(r"[\d.E+-]+", name)
-    usual = next(iter(given.values()), "start") if is_named else "start"
+    given = [own.wave for own in tide.forced if spelling_of(own.label) == spelling_of(label)]
+    try:
+        wave = given[0] if given else Wave(None, float(label))
+    except ValueError:
+        wave = Wave(constituent(label), period_of(label))
+    if not 0 < wave.period < math.inf:
+        raise InputError(_NONE_GIVEN)
+    usual = tide.forced[0].wave if tide.forced and wave.name and not given else wave
     with blaming("phase_from"):
-        phase_from = values.choice("start", "greenwich")(asked or given.get(name, usual))
+        phase_from = values.choice("start", "greenwich")(asked or _phase_from(usual))
     if phase_from == "start":
-        return _Wave(period, phase_from, tides.turning_from_start(period))
-    if "start" not in case["time"] or not is_named:
-        raise InputError("Greenwich phases need a run with time.start, and constituents by name")
-    centre = summary["method"].get("plane", {}).get("centre")
-    latitude = tides.latitude_of(centre, case["ocean"].get("latitude"))
-    turning = tides.turning_at_greenwich(name, values.date(case["time"]["start"]), latitude)
-    return _Wave(tides.period_of(name), phase_from, turning)
+        return Wave(wave.name, wave.period)
+    if wave.name is None:
+        raise InputError("Greenwich phases need constituents by name")
+    return tide.at_greenwich(wave.name, wave.astronomy)
 
 
-def _fit(data: Any, names: Sequence[str], waves: Mapping[str, _Wave], since: float) -> Any:
-    times = seconds_of(data)
-    rows, count = np.flatnonzero(times >= since), len(waves)
-    design = np.ones((len(rows), 2 * count + 1))
-    for index, wave in enumerate(waves.values() if len(rows) else ()):
-        turning = wave.turning(times[rows])
-        design[:, index], design[:, count + index] = turning.real, turning.imag
-    if len(rows) < design.shape[1] or np.linalg.cond(design) > _WORST_CONDITION:
-        raise InputError(
-            f"its {len(rows)} times from t = {since:g} on cannot tell {', '.join(waves)} and the "
-            "mean apart; run for longer, save more often, start earlier or fit fewer"
-        )
-    weights, batches = (
-        np.linalg.pinv(design),
-        np.split(np.arange(len(rows)), range(_BATCH, len(rows), _BATCH)),
-    )
+def _phase_from(wave: Wave) -> str:
+    return "greenwich" if wave.astronomy else "start"
 
-    def parts_of(field: Any) -> Any:
-        return sum(np.tensordot(weights[:, some], field[rows[some]].values, 1) for some in batches)
+
+def _fitted(data: Any, names: Sequence[str], waves: Mapping[str, Wave], fit: Fit) -> Any:
+    def parts_of(field: Any) -> tuple[Array, Array]:
+        constants, mean = fit(lambda rows: field[rows].values)
+        return np.array([constants[label] for label in waves]), mean
 
     found = _frame_for(data, waves)
     for name in names:
-        field, parts = data[name], parts_of(data[name])
-        size, where = parts[:count] + 1j * parts[count:-1], ("constituent", *field.dims[1:])
-        found[f"{name}_amplitude"] = where, abs(size), _like(field, "amplitude")
-        lag = np.degrees(np.angle(size)) % 360
+        field, (constants, mean) = data[name], parts_of(data[name])
+        where, lag = ("constituent", *field.dims[1:]), np.angle(constants.conj(), deg=True) % 360
+        found[f"{name}_amplitude"] = where, abs(constants), _like(field, "amplitude")
         found[f"{name}_phase"] = where, lag, _like(field, "phase lag") | {"units": "degrees"}
-        found[f"{name}_mean"] = where[1:], parts[-1], _like(field, "mean")
+        found[f"{name}_mean"] = where[1:], mean, _like(field, "mean")
     if "eta" in data:  # The levels' `formula_terms` name it
-        found["eta"] = (
-            data.eta.dims[1:],
-            parts_of(data.eta)[-1],
-            data.eta.attrs | _like(data.eta, "mean"),
-        )
+        attributes = data.eta.attrs | _like(data.eta, "mean")
+        found["eta"] = data.eta.dims[1:], parts_of(data.eta)[1], attributes
     return found
 
 
-def _frame_for(data: Any, waves: Mapping[str, _Wave]) -> Any:
+def _frame_for(data: Any, waves: Mapping[str, Wave]) -> Any:
     """A dataset with the grid of some fields, and with the constituents."""
-    found = data.drop_dims(["time", "layer"], errors="ignore").drop_encoding()
+    found = data.drop_dims(["time", "layer", "edge"], errors="ignore").drop_encoding()
     found = found.assign_coords(constituent=("constituent", [*waves], {"long_name": "constituent"}))
-    periods, origins, _ = zip(*waves.values(), strict=True)
+    periods, origins = [wave.period for wave in waves.values()], map(_phase_from, waves.values())
     units = "1" if data.zeta.units == "1" else "s"
-    found["period"] = "constituent", list(periods), {"long_name": "period", "units": units}
+    found["period"] = "constituent", periods, {"long_name": "period", "units": units}
     title = "whether its phases count from the start, or are lags at Greenwich"
     found["phase_from"] = "constituent", list(origins), {"long_name": title}
     return found
@@ -179,7 +165,7 @@ def _at_stations(fitted: Any) -> Any:
     return named.set_coords([names[name] for name in places])
 
 
-def _write(found: Any, result: Result, waves: Mapping[str, _Wave], out: Path) -> None:
+def _write(found: Any, result: Result, waves: Mapping[str, Wave], out: Path) -> None:
     from fe_swr.output.pictures.plots import tide_maps
 
     make_folder(out)
@@ -192,7 +178,7 @@ def _write(found: Any, result: Result, waves: Mapping[str, _Wave], out: Path) ->
         groups = [each for each in getattr(found, "subtree", [found]) if "zeta_phase" in each]
         tide_maps(
             result.folder,
-            {name: wave.phase_from for name, wave in waves.items()},
+            {name: _phase_from(wave) for name, wave in waves.items()},
             [g.zeta_amplitude.values for g in groups],
             [g.zeta_phase.values for g in groups],
             out,

@@ -13,7 +13,7 @@ from fe_swr.arrays import Array
 from fe_swr.data.frame import Globe, east_in
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.output.pictures import panels
-from fe_swr.output.pictures.grids import Sheet, with_units
+from fe_swr.output.pictures.grids import Sheet, literal, with_units
 from fe_swr.output.pictures.rulers import Clock, Ruler
 from fe_swr.output.series import position_names
 from fe_swr.problem.sources import Source, vector_at
@@ -96,7 +96,7 @@ class _Sea:
         if places := self._design.stations:
             for name, point in zip(places.names, self._ruler.shown(places.native), strict=True):
                 axes.plot(*planar(point), "k^")
-                axes.annotate(" " + name.replace("$", r"\$"), planar(point), fontsize=8)
+                axes.annotate(" " + literal(name), planar(point), fontsize=8)
         if not self.is_slice:
             panels.frame_map(axes, self._sheets, "")
         axes.set_title("Boundaries and subdomains")

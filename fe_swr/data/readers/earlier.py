@@ -16,7 +16,7 @@ from fe_swr.arrays import Array
 from fe_swr.data import calendars
 from fe_swr.data.description import Axis, Meaning, Times
 from fe_swr.data.frame import DEGREES, Frame, Globe, Where, east_in, read_crs, transformer
-from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
+from fe_swr.data.netcdf import numbers_in, opened, text_of, typed_units_of, variable_named
 from fe_swr.data.polygons import Polygons
 from fe_swr.data.readers import masks
 from fe_swr.data.readers.levels import between_levels
@@ -97,7 +97,7 @@ def _at_both_ends(means: Array, heights: Array) -> Array:
 
 
 class EarlierField:
-    """A `data.fields.Field` that gives the saved values back on the mesh that they came from.
+    """A `readers.fields.Field` that gives the saved values back on the mesh that they came from.
 
     Values at vertices are interpolated linearly. Cell means get a slope from their neighbours.
     Below the run's own bottom, a tracer goes on as it does in the nearest deeper water.
@@ -111,9 +111,9 @@ class EarlierField:
         self._unit, self.notices = wanted.unit, list[str]()
         with opened(request.files[0]) as dataset:
             groups = groups_in(dataset)
-            name = request.variable or wanted.name
+            name = str(request.variable or wanted.name)
             stored = [variable_named(group.variables, name) for group in groups]
-            self.name, self._units = stored[0].name, text_of(stored[0], "units")
+            self.name, self._units = stored[0].name, typed_units_of(stored[0])
             self._paths = [f"{group.path.rstrip('/')}/{self.name}" for group in groups]
             self._place(list(map(SavedGroup, groups)), stored[0], frame)
             standard_name, outline = text_of(stored[0], "standard_name"), _outline(groups)
@@ -124,6 +124,7 @@ class EarlierField:
         self._records = [Records(times, period) for times, _ in series]
         self._places = [places for _, places in series]
         self.notices += self._records[0].notices
+        self.knots = np.unique(np.concatenate([records.knots for records in self._records]))
         others = "z" * bool(self._own_levels) + "t" * self._records[0].varies
         self.variables = frozenset("x" + "y" * (not self._is_slice) + others)
         turned = ON_COMPASS if self._crs else "along its grid"

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.data.description import Description, Terrain, Unstructured
+from fe_swr.data.description import Description, Record, Terrain, Unstructured
 from fe_swr.data.frame import Frame, Where
-from fe_swr.data.netcdf import opened, read
+from fe_swr.data.means import per_second
+from fe_swr.data.netcdf import Values, opened, read_either
 from fe_swr.data.readers import masks
-from fe_swr.data.readers.horizontal import Stencil, grid_of
+from fe_swr.data.readers.horizontal import Grid, Stencil, grid_of
 from fe_swr.data.readers.levels import between_levels, fixed_heights, on_fixed_heights
 from fe_swr.data.reading import reading_of
 from fe_swr.data.records import Records
@@ -41,7 +42,7 @@ class _Points:
     def interpolated(self, values: Array, weights: Sparse = None) -> Array:
         """By the stencil's weights, unless others are given."""
         weights = self.stencil.weights if weights is None else weights
-        columns = (weights @ values.astype(float)).reshape(*self.shape, -1)
+        columns = (weights @ (1.0 * values)).reshape(*self.shape, -1)
         return columns[..., 0] if self.heights is None else between_levels(columns, *self.heights)
 
     def need(self, marked: Array) -> Array:
@@ -52,18 +53,18 @@ class _Points:
 
 
 class GriddedField:
-    """A `data.fields.Field`. `change` is applied to the grid's values before they are mixed."""
+    """A `readers.fields.Field` on a grid or a mesh of its own."""
 
     def __init__(
         self,
         description: Description,
         wanted: Wanted,
         frame: Frame,
-        change: Callable[[Array], Array] | None = None,
+        grid: Grid | None = None,
     ) -> None:
+        """Fields with the same positions may share one `grid`."""
         self._description, self._unit = description, wanted.unit
-        self._change = np.negative if description.positive == "up" else change
-        self._grid, levels = grid_of(description.positions, frame), description.levels
+        self._grid, levels = grid or grid_of(description.positions, frame), description.levels
         self._levels = fixed_heights(levels) if isinstance(levels, Terrain) else levels
         self._records = Records(description.times, wanted.period)
         self.name, self.notices = description.variable, [*description.notices]
@@ -71,6 +72,7 @@ class GriddedField:
         others = "z" * bool(levels) + "t" * self._records.varies
         self.variables = self._grid.variables | set(others)
         self.reading = reading_of(description, wanted, self._records)
+        self.knots = self._records.knots
 
     def at(self, where: Where) -> Callable[[float], Array]:
         """See `Field`."""
@@ -96,19 +98,31 @@ class GriddedField:
             f"any water; {'; '.join(causes)}"
         )
 
-    def _read(self, window: dict[str, Array], row: int) -> tuple[Array, Array]:
-        """One record's values, and which are doubtful, as [column, level from the bottom]."""
-        record, levels = self._description.records[row], self._description.levels
+    def _numbers(self, record: Record, window: dict[str, Array]) -> Values:
+        """A record in the wanted unit and sign, as [column, level from the bottom]."""
+        numbers, doubtful = self._stored(self.name, record, window)
+        if record.summed_over:
+            numbers = converted(numbers, per_second(record.units), self._unit, self.name)
+            numbers = numbers / record.summed_over
+        else:
+            numbers = converted(numbers, record.units, self._unit, self.name)
+        return Values(-numbers if self._description.positive == "up" else numbers, doubtful)
+
+    def _stored(self, name: str, record: Record, window: dict[str, Array]) -> Values:
+        """A variable's numbers as the file has them, as [column, level from the bottom]."""
+        levels = self._description.levels
         chosen = window | ({levels.dimension: levels.order} if levels else {})
         with opened(record.file) as dataset:
-            variable = dataset[self.name]
-            stored = read(variable, {**record.indices, **chosen})
-            kept = [name for name in variable.dimensions if name in chosen]
-        order, count = [kept.index(name) for name in chosen], len(levels.order) if levels else 1
-        numbers, doubtful = (each.transpose(order).reshape(-1, count) for each in stored)
-        numbers = converted(numbers, record.units, self._unit, self.name)
-        if self._change:
-            numbers = self._change(numbers)
+            variable = dataset[name]
+            stored = read_either(variable, {**record.indices, **chosen}, record.other_version)
+            kept = [dimension for dimension in variable.dimensions if dimension in chosen]
+        order, count = [kept.index(each) for each in chosen], len(levels.order) if levels else 1
+        return Values(*(each.transpose(order).reshape(-1, count) for each in stored))
+
+    def _read(self, window: dict[str, Array], row: int) -> tuple[Array, Array]:
+        """One record's values on fixed heights, with NaN on land, and which are doubtful."""
+        levels = self._description.levels
+        numbers, doubtful = self._numbers(self._description.records[row], window)
         within = np.ix_(*window.values())
         if mask := self._description.mask:
             is_water = mask.is_water[within].reshape(len(numbers), -1)
@@ -131,7 +145,8 @@ class GriddedField:
         filled = self._filled(given, points) if points.need(np.isnan(given)).any() else given
         missing = np.isnan(filled)
         values = points.interpolated(np.where(missing, 0.0, filled))
-        if isinstance(self._description.positions, Unstructured) and np.isfinite(given).any():
+        is_on_a_mesh = isinstance(self._description.positions, Unstructured)
+        if is_on_a_mesh and np.isrealobj(given) and np.isfinite(given).any():
             values = values.clip(np.nanmin(given), np.nanmax(given))  # A face's slope may overshoot
         return np.where(points.need(missing), np.nan, values)
 

@@ -42,12 +42,13 @@ def on_fixed_heights(values: Array, terrain: Terrain, bottom: Array, heights: Ar
     """Columns [column, level] at some heights, with NaN below their `bottom`.
 
     They go on linearly through the outer half layers, no more steeply than either nearest pair.
+    If the levels are an extract that stops short of the bed or the surface, the last value is held.
     """
     bottom = np.where(bottom > 0, bottom, np.nan)
     own = terrain.heights(bottom)
     slopes = np.diff(values) / np.diff(own)
     ends = [_gentler(slopes[:, :2]), _gentler(slopes[:, -2:])]
-    slopes = np.column_stack([ends[0], slopes, ends[1]])
+    slopes = np.column_stack([ends[0] * terrain.reaches[0], slopes, ends[1] * terrain.reaches[1]])
     result, columns = np.empty((len(values), len(heights))), np.arange(len(values))
     for index, z in enumerate(heights):
         count_below = (own <= z).sum(axis=1)

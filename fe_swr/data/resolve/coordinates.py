@@ -12,15 +12,19 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.data.netcdf import holds_numbers, numbers_in, text_of, variable_named
 from fe_swr.data.request import FileField
-from fe_swr.data.resolve.producers import ROMS, ROMS_LEVELS, ROMS_STAGGERED
-from fe_swr.data.units import spelled
+from fe_swr.data.resolve.producers import ERA5_VERSIONS, ROMS, ROMS_LEVELS, ROMS_STAGGERED
+from fe_swr.data.resolve.selection import Selection, selected
+from fe_swr.data.units import converts, is_angle, spelled
 from fe_swr.errors import InputError
 
 # cf-xarray's names for coordinates and axes, the more telling first, with ours.
 _ROLES = {"longitude": "longitude", "latitude": "latitude", "T": "t", "X": "x", "Y": "y"}
 _ROLES |= {"Z": "z", "vertical": "z"}
 _MARKS = ("standard_name", "units", "axis", "positive", "cartesian_axis", "_CoordinateAxisType")
-_GUESSES = {"easting": "x", "northing": "y", r".*_time": "t"}  # which cf-xarray does not make
+# Guesses by name that cf-xarray does not make, or makes otherwise: to it "zeta_time" is a z.
+_GUESSES = {"easting": "x", "northing": "y", r".*_time": "t"}
+_GUESSES |= {r".*_lon(g|gitude)?": "longitude", r".*_lat(itude)?": "latitude"}
+_PAIRS = ("longitude", "latitude"), ("x", "y")
 _PLAIN_NAMES = r"(nav_)?(lon|lat)(gitude|itude)?|(valid_|ocean_|scrum_)?time"
 
 
@@ -31,12 +35,12 @@ def _role(name: str, marks: tuple[tuple[str, str], ...], guess: bool) -> str | N
     import xarray
 
     alone = xarray.Dataset(coords={name: (name, [0.0], dict(marks))})
+    roles = []
     if guess:
+        roles = [role for words, role in _GUESSES.items() if re.fullmatch(words, name.lower())]
         alone = alone.cf.guess_coord_axis()
     found = {*alone.cf.axes, *alone.cf.coordinates}
-    roles = [role for key, role in _ROLES.items() if key in found]
-    if guess:
-        roles += [role for words, role in _GUESSES.items() if re.fullmatch(words, name.lower())]
+    roles += [role for key, role in _ROLES.items() if key in found]
     return roles[0] if roles else None
 
 
@@ -49,7 +53,25 @@ def role_of(variable: Any, guess: bool = True) -> str | None:
     marks |= {"positive": marks["positive"].lower()}
     stated = tuple((key, text) for key, text in marks.items() if text)
     marked = _role("unnamed", stated, guess=False) if stated else None
-    return marked or (_role(variable.name, stated, guess=True) if guess else None)
+    guessed = _role(variable.name, stated, guess=True) if guess and not marked else None
+    if guessed == "z" and converts(marks["units"], "s"):  # Levels have no unit of time
+        return "t" if "time" in variable.name.lower() else None
+    return marked or guessed
+
+
+def _roles_of_named(variables: list[Any], in_degrees: bool) -> dict[str, str]:
+    """The roles of the two positions that `coordinates` names, where their attributes tell none.
+
+    One is the other's partner. If neither is known, x or the longitude comes first.
+    """
+    roles = {each.name: role_of(each) for each in variables}
+    horizontal = {name: role for name, role in roles.items() if role not in ("z", "t")}
+    unknown = [name for name, role in horizontal.items() if role is None]
+    if len(horizontal) != 2:
+        return {}
+    known = set(horizontal.values())
+    pair = next((own for own in _PAIRS if known & set(own)), _PAIRS[not in_degrees])
+    return dict(zip(unknown, (role for role in pair if role not in known), strict=False))
 
 
 class Coordinate(NamedTuple):
@@ -101,20 +123,38 @@ class Coordinates:
     """Those of one field, among the `variables` of its files. Use it while they are open."""
 
     def __init__(
-        self, field: Any, variables: Mapping[str, Any], request: FileField, si: bool
+        self,
+        field: Any,
+        variables: Mapping[str, Any],
+        request: FileField,
+        si: bool,
+        selection: Selection | None = None,
     ) -> None:
+        """A dimension from which an entry is selected, by default by the case, has the size 1."""
         self.field, self.variables, self.request, self.si = field, variables, request, si
+        self.selection = selection or selected(field, variables, request.select or {})
         self.sizes = dict(zip(field.dimensions, field.shape, strict=True))
+        self.sizes |= dict.fromkeys(self.selection.indices, 1)
+        self.other_version = None
+        if self.sizes.get(ERA5_VERSIONS) == 2:
+            self.sizes[ERA5_VERSIONS], self.other_version = 1, {ERA5_VERSIONS: 1}
         self.all = list(self._candidates())
         self.lines = cache(self._lines)
+
+    @property
+    def fixed_indices(self) -> dict[str, int]:
+        """The index along each dimension that is neither one of space nor one of several times."""
+        return {name: 0 for name, size in self.sizes.items() if size == 1} | self.selection.indices
 
     def _candidates(self) -> Iterator[Coordinate]:
         """The declared ones first."""
         field, variables = self.field, self.variables
         declared = [*field.dimensions, *text_of(field, "coordinates").split()]
+        told = {}
         if self.request.coordinates:
-            named = [variable_named(variables, n).name for n in self.request.coordinates.split()]
-            declared = [*named, *field.dimensions]
+            named = [variable_named(variables, name) for name in self.request.coordinates.split()]
+            declared = [*(each.name for each in named), *field.dimensions]
+            told = _roles_of_named(named, any(is_angle(text_of(n, "units")) for n in named))
         for name in dict.fromkeys([*declared, *variables]):
             variable = variables.get(name)
             if variable is None or name == field.name or not holds_numbers(variable):
@@ -124,7 +164,7 @@ class Coordinates:
                 continue
             is_plain = bool(re.fullmatch(_PLAIN_NAMES, name.lower()))
             if name in declared or is_plain or set(variable.dimensions) & set(field.dimensions):
-                role = role_of(variable, guess=name in declared or is_plain)
+                role = told.get(name) or role_of(variable, guess=name in declared or is_plain)
                 if role and not text_of(variable, "standard_name").startswith("sea_floor"):
                     yield Coordinate(variable, role, name in declared)
 
@@ -197,7 +237,19 @@ class Coordinates:
             spans = each.variable.dimensions
             if each.role not in ("z", "t") and dimension in spans:
                 return False
+        if dimension in self._listing_places:
+            return False
         return any(line.role == "z" for line in self.lines(dimension))
+
+    @cached_property
+    def _listing_places(self) -> set[str]:
+        """The dimensions of a mesh's nodes and faces, or of gauges. Heights there are a bed's."""
+        listing = [each for each in self.variables.values() if text_of(each, "cf_role")]
+        for mesh in list(listing):
+            keys = "face_node_connectivity", "node_coordinates"
+            names = " ".join(text_of(mesh, key) for key in keys).split()
+            listing += [self.variables[name] for name in names if name in self.variables]
+        return {name for each in listing for name in each.dimensions}
 
     @cached_property
     def staggered(self) -> list[str]:

@@ -13,8 +13,9 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.data import calendars
 from fe_swr.data.description import Times, require_distinct
+from fe_swr.data.means import Averaging, over_intervals
 from fe_swr.data.netcdf import numbers_in, numbers_of, text_of
-from fe_swr.data.request import FileField, Wanted
+from fe_swr.data.request import FileField, Period, Wanted
 from fe_swr.data.resolve.producers import TIME_ORIGINS
 from fe_swr.data.units import converted
 from fe_swr.errors import InputError
@@ -30,14 +31,20 @@ _DATE = re.compile(
 )
 
 
-def times_of(variable: Any | None, count: int, request: FileField, wanted: Wanted) -> Times:
-    """Those of one file's records, from its time coordinate if it has one."""
+def times_of(
+    variable: Any | None,
+    count: int,
+    request: FileField,
+    wanted: Wanted,
+    averaging: Averaging | None = None,
+) -> Times:
+    """The times of one file's records, from its time coordinate if it has one."""
     if variable is None or variable.size != count:
         problem = "its time axis has no coordinate; give it one, with `units`" if count > 1 else ""
         return Times("ordered", np.arange(float(count)), (0.0, 0.0), problem=problem)
     values = numbers_in(variable).ravel()
     try:
-        return _read(variable, values, request, wanted)
+        return _read(variable, values, request, wanted, averaging)
     except InputError as error:
         needs_dates = wanted.period.start and " since " in text_of(variable, "units").lower()
         if needs_dates and count > 1:
@@ -45,20 +52,24 @@ def times_of(variable: Any | None, count: int, request: FileField, wanted: Wante
         return Times("ordered", values, (0.0, 0.0), problem=str(error))
 
 
-def _read(variable: Any, values: Array, request: FileField, wanted: Wanted) -> Times:
+def _read(
+    variable: Any, values: Array, request: FileField, wanted: Wanted, averaging: Averaging | None
+) -> Times:
     units, counted = text_of(variable, "units"), _as_counted(variable, values)
     unit, *origin = re.split(r"\s+since\s+", units, maxsplit=1, flags=re.IGNORECASE)
     if request.time_origin:
         origin = [str(request.time_origin)]
     elif units == calendars.NOMINAL:
-        return counted
+        return over_intervals(counted, averaging)
     elif wanted.period.start and not origin:
         if (months := _months_of_a_cycle(variable, values, unit, request)) is not None:
             return Times("yearly", months % 12, (0, 12))
         origin = _habitual_origin(variable)
     if not origin:
         seconds = "s" if wanted.si else None
-        return _mapped(counted, lambda own: converted(own, unit, seconds, variable.name))
+        undated = _mapped(counted, lambda own: converted(own, unit, seconds, variable.name))
+        undated = over_intervals(undated, averaging)
+        return replace(undated, cycle=_cycle_of(variable, undated, unit, request, wanted))
 
     year = int(_parsed(origin[0], variable)["year"])
     calendar = calendars.calendar_named(text_of(variable, "calendar"))
@@ -66,11 +77,41 @@ def _read(variable: Any, values: Array, request: FileField, wanted: Wanted) -> T
     counted_in = "noleap" if year == 0 and calendar in ("standard", "julian") else calendar
     dated = _mapped(counted, lambda own: _seconds(own, unit, origin[0], counted_in, variable))
     dated = replace(dated, kind="dated", calendar=counted_in, in_months=unit.lower() in _MONTHS)
-    dated = _when_it_holds(dated, variable)
+    dated = over_intervals(_when_it_holds(dated, variable), averaging)
+    cycle = _cycle_of(variable, dated, unit, request, wanted)
     is_yearly = request.climatology
     if is_yearly is None:
         is_yearly = _says_it_is_a_climatology(dated, variable, year, wanted)
-    return replace(as_yearly(dated), calendar=calendar) if is_yearly else dated
+    if cycle == 360 * _DAY and counted_in != "360_day":  # Its months have 30 days each
+        zero = _seconds(np.zeros(1), unit, origin[0], counted_in, variable)
+        first = calendars.to_months(zero, counted_in)
+        elapsed = converted(values, unit.lower(), "s", variable.name)
+        return Times("yearly", (first + 12 * elapsed / cycle) % 12, (0, 12))
+    if is_yearly or (cycle and 360 * _DAY <= cycle <= 366 * _DAY):
+        return replace(as_yearly(dated), calendar=calendar)
+    return replace(dated, cycle=cycle)
+
+
+def _cycle_of(
+    variable: Any, times: Times, unit: str, request: FileField, wanted: Wanted
+) -> float | None:
+    """ROMS's `cycle_length` in seconds, if the run needs the records to repeat."""
+    stated = numbers_of(variable, "cycle_length").astype(float)
+    if not (stated.size and wanted.si) or request.climatology is False:
+        return None
+    if times.kind == "dated" and not wanted.period.start:
+        return None
+    cycle = float(converted(stated, unit.lower() or "days", "s", variable.name)[0])
+    repeats = np.ptp(times.values) < cycle and not covers(times, wanted.period)
+    return cycle if repeats else None
+
+
+def covers(times: Times, period: Period) -> bool:
+    """Whether some records reach from a run's start to its end."""
+    start = 0.0
+    if period.start and times.kind == "dated":
+        start = calendars.start_in(period.start, times.calendar)
+    return times.reach[0] <= start and start + (period.end or 0.0) <= times.reach[1]
 
 
 def _as_counted(variable: Any, values: Array) -> Times:
@@ -79,12 +120,15 @@ def _as_counted(variable: Any, values: Array) -> Times:
     edges = np.append(values, [] if bounds is None else numbers_in(bounds))
     if not np.isfinite(edges).any():
         raise InputError(f"the coordinate '{variable.name}' has only missing values")
-    return Times("undated", values, (float(np.nanmin(edges)), float(np.nanmax(edges))))
+    reach, ends = (float(np.nanmin(edges)), float(np.nanmax(edges))), edges[len(values) :]
+    pairs = np.sort(ends.reshape(-1, 2)) if len(ends) == 2 * len(values) else None
+    return Times("undated", values, reach, bounds=pairs)
 
 
 def _mapped(times: Times, change: Callable[[Array], Array]) -> Times:
     low, high = change(np.array(times.reach)).tolist()
-    return replace(times, values=change(times.values), reach=(low, high))
+    bounds = None if times.bounds is None else change(times.bounds.ravel()).reshape(-1, 2)
+    return replace(times, values=change(times.values), reach=(low, high), bounds=bounds)
 
 
 def as_yearly(dated: Times) -> Times:
@@ -203,4 +247,6 @@ def joined(parts: Sequence[Times]) -> tuple[Times, Array]:
     if len(np.unique(file[rows])) < len(parts):
         raise InputError("some of its files have just the same times; list only one of those")
     reach = min(part.reach[0] for part in parts), max(part.reach[1] for part in parts)
-    return replace(first, values=values[rows], reach=reach), rows
+    bounds = [part.bounds for part in parts if part.bounds is not None]
+    intervals = np.vstack(bounds)[rows] if len(bounds) == len(parts) else None
+    return replace(first, values=values[rows], reach=reach, bounds=intervals), rows

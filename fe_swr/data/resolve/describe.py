@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from fe_swr.data import calendars
-from fe_swr.data.description import Description, Record, Times
-from fe_swr.data.netcdf import numbers_in, opened, text_of, variable_named
-from fe_swr.data.request import FileField, Wanted
-from fe_swr.data.resolve import dates, land, positions, variable, vertical
+from fe_swr.data.description import Axis, Description, Meaning, Record, Terrain, Times
+from fe_swr.data.means import lengths_of_sums
+from fe_swr.data.netcdf import numbers_in, opened, text_of, title_of_variable, variable_named
+from fe_swr.data.request import FLUXES, FileField, Wanted
+from fe_swr.data.resolve import dates, fluxes, land, positions, variable, vertical
 from fe_swr.data.resolve.coordinates import Coordinates
 from fe_swr.data.units import converted
 from fe_swr.errors import InputError, blaming
@@ -37,7 +38,15 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
             wanted.require_z_allowed(field.name)
         levels = vertical.levels_of(found, placed.dimensions)
         records, times = _records(found, shared, wanted)
-        notices = list(_about_one_level(found)) if wanted.takes_z and not levels else []
+        positive, title = _positive(found, meaning, wanted), title_of_variable(field)
+        notices = [*fluxes.averaging_of(found)[1], *_about_levels(found, levels, wanted)]
+        if placed.dimensions or wanted.name != "pressure":  # A buoy's is at sea level
+            notices += fluxes.notices_about(wanted.name, meaning, title, positive)
+        if wanted.name == "depth" and variable.is_water_thickness(field):
+            notices.append(
+                f"'{field.name}' is the depth under the moving surface, and not that at rest; "
+                "name the bed with `variable`, if the file has it"
+            )
         if _is_an_unmarked_climatology(times, request, wanted):
             times = dates.as_yearly(times)
             notices.append(
@@ -49,7 +58,7 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
         return Description(
             variable=field.name,
             meaning=meaning,
-            positive=variable.sign_of(field, request, meaning, wanted.name),
+            positive=positive,
             on_compass=may_be_turned and variable.is_on_compass(field, meaning),
             positions=placed,
             levels=levels,
@@ -58,7 +67,17 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
             times=times,
             has_valid_range=bool(_VALID & set(field.ncattrs())),
             notices=tuple(notices),
+            holds_sunlight=fluxes.holds_sunlight(request, meaning, title),
+            selected=", ".join(found.selection.told) or None,
         )
+
+
+def _positive(found: Coordinates, meaning: Meaning, wanted: Wanted) -> str | None:
+    if wanted.name == "depth":
+        return variable.sign_of_bottom(found.field, found.request, meaning)
+    if wanted.name in FLUXES and not wanted.is_rate:
+        return fluxes.direction_of(found.field, found.request, meaning)
+    return None
 
 
 def _records(
@@ -79,14 +98,24 @@ def _records(
 
 def _in_one_file(file: Path, found: Coordinates, wanted: Wanted) -> tuple[list[Record], Times]:
     field, request = found.field, found.request
-    units = request.units or text_of(field, "units")
-    converted(np.zeros(1), units, wanted.unit, field.name)
-    single = {name: 0 for name, size in found.sizes.items() if size == 1}
+    units, (averaging, _) = request.units or text_of(field, "units"), fluxes.averaging_of(found)
+    indices = list(np.ndindex(*(found.sizes[name] for name in found.in_time)))
+    times = dates.times_of(found.time, len(indices), request, wanted, averaging)
+    lengths = lengths_of_sums(field.name, units, wanted.unit, times, averaging)
+    if lengths is None:
+        converted(np.zeros(1), units, wanted.unit, field.name)
+    fixed = found.fixed_indices
     records = [
-        Record(file, single | dict(zip(found.in_time, index, strict=True)), units)
-        for index in np.ndindex(*(found.sizes[name] for name in found.in_time))
+        Record(
+            file,
+            fixed | dict(zip(found.in_time, index, strict=True)),
+            units,
+            None if lengths is None else float(lengths[row]),
+            found.other_version,
+        )
+        for row, index in enumerate(indices)
     ]
-    return records, dates.times_of(found.time, len(records), request, wanted)
+    return records, times
 
 
 def _require_same_grid(first: Coordinates, other: Coordinates) -> None:
@@ -111,9 +140,21 @@ def _require_same_grid(first: Coordinates, other: Coordinates) -> None:
         raise InputError(f"its grid is not that of {first.request.files[0].name}")
 
 
-def _about_one_level(found: Coordinates) -> Iterator[str]:
-    if level := vertical.only_level(found):
-        yield f"'{found.field.name}' has only the level {level}, which stands for the whole column"
+def _about_levels(
+    found: Coordinates, levels: Axis | Terrain | None, wanted: Wanted
+) -> Iterator[str]:
+    name = found.field.name
+    if wanted.takes_z and not levels and (level := vertical.only_level(found)):
+        yield f"'{name}' has only the level {level}, which stands for the whole column"
+    if isinstance(levels, Terrain):
+        for end, which, reaches in zip(
+            ("bed", "surface"), ("lowest", "highest"), levels.reaches, strict=True
+        ):
+            if not reaches:
+                yield (
+                    f"'{name}' has only some of its model's levels, which stop short of the {end}; "
+                    f"the {which} value goes on to there, so extract them all"
+                )
 
 
 def _is_an_unmarked_climatology(times: Times, request: FileField, wanted: Wanted) -> bool:
@@ -124,6 +165,4 @@ def _is_an_unmarked_climatology(times: Times, request: FileField, wanted: Wanted
         return False
     months = np.sort(calendars.to_months(times.values, times.calendar))
     fills_a_year = np.allclose(np.diff(months), 12 / len(months), atol=0.1)
-    start = calendars.start_in(wanted.period.start, times.calendar)
-    is_covered = times.reach[0] <= start and start + (wanted.period.end or 0.0) <= times.reach[1]
-    return fills_a_year and not is_covered
+    return fills_a_year and not dates.covers(times, wanted.period)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fe_swr.data.description import Mask
 from fe_swr.data.netcdf import numbers_of, text_of, variable_named
-from fe_swr.data.request import Wanted
+from fe_swr.data.request import FLUXES, Wanted
 from fe_swr.data.resolve.coordinates import Coordinates
 from fe_swr.data.resolve.producers import ROMS, ROMS_MASKS
 from fe_swr.errors import InputError
@@ -19,18 +19,45 @@ _LAND_IS_ONE = r"land_?mask|lsm|land"
 
 
 def mask_of(found: Coordinates, wanted: Wanted, horizontal: tuple[str, ...]) -> Mask | None:
-    """The mask that the case names, or else the one that the file has for a field of the sea."""
+    """The mask that the case names, or else the file's own, if the field means nothing on land."""
     named = found.request.mask
     if isinstance(named, str):
         variable = variable_named(found.variables, named)
     elif named or (named is None and wanted.is_of_the_sea):
         variable = _own_mask(found)
+    elif named is None and wanted.period.end:
+        return _mask_of_forcing(found, wanted, horizontal)
     else:
         variable = None
     if variable is None:
         if named:
             raise InputError("it has no mask that says so; name the variable with `mask`")
         return None
+    return _read(variable, found, horizontal)
+
+
+def _mask_of_forcing(
+    found: Coordinates, wanted: Wanted, horizontal: tuple[str, ...]
+) -> Mask | None:
+    """An ocean model has no fluxes on its land. The air has values there, unless all are zero."""
+    try:
+        variable = _own_mask(found)
+        mask = None if variable is None else _read(variable, found, horizontal)
+    except InputError:
+        if ROMS.wrote(found.field) and wanted.name in FLUXES:
+            raise
+        return None
+    if variable is None or mask is None:
+        return None
+    is_oceans = re.fullmatch(ROMS_MASKS, mask.name) or not _marks_land(variable)
+    if is_oceans and (wanted.is_rate or wanted.name in FLUXES):
+        return mask
+    values, is_water = found.beside(found.field, horizontal), mask.is_water.any(axis=-1)
+    is_zeroed = not values[~is_water].any() and values[is_water].any()
+    return mask if is_zeroed else None
+
+
+def _read(variable: Any, found: Coordinates, horizontal: tuple[str, ...]) -> Mask:
     levels = [found.vertical] if found.vertical and found.twin(variable, found.vertical) else []
     values = found.beside(variable, (*horizontal, *levels))
     # A staggered point, whose mask is the mean of two, needs water on both sides.

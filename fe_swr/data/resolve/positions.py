@@ -15,8 +15,9 @@ from fe_swr.data.resolve import ugrid
 from fe_swr.data.resolve.coordinates import Coordinates, Line, indices_alone, only, role_of
 from fe_swr.data.resolve.mapping import in_metres, mapping_of
 from fe_swr.data.resolve.producers import ROMS, X_DIMENSIONS, Y_DIMENSIONS
+from fe_swr.data.resolve.selection import labels_along, unpicked
 from fe_swr.data.units import is_angle
-from fe_swr.errors import InputError
+from fe_swr.errors import InputError, blaming
 
 _ON_GLOBE, _ON_PLANE = ("longitude", "latitude"), ("x", "y")
 _ROMS_NAMES = {_ON_GLOBE: ("lon_rho", "lat_rho"), _ON_PLANE: ("x_rho", "y_rho")}
@@ -99,7 +100,7 @@ def _require_a_grid(dimension: str, lines: list[Line]) -> None:
     if len(varying) > 1 and lines[0].variable.name != dimension:
         raise InputError(
             f"its '{dimension}' lists scattered points; give it on a grid, or on a mesh whose "
-            "faces the file describes after UGRID"
+            "faces the file describes after UGRID; or pick one point for every place with `select`"
         )
 
 
@@ -224,6 +225,12 @@ def _refuse(found: Coordinates, has_crs: bool) -> Positions:
     on_globe = any(each.role in _ON_GLOBE and each.variable.size > 1 for each in found.all)
     if not has_crs and (on_globe or "lon_rho" in found.variables):
         raise InputError(_NEEDS_CRS)
+    placed = {name for each in found.all for name in each.variable.dimensions}
+    for name in found.horizontal:
+        is_further = len(found.horizontal) > 2 or labels_along(found.variables, name)
+        if name not in placed and placed & set(found.horizontal) and is_further:
+            with blaming(f"cannot tell which axis '{name}' is"):
+                raise unpicked(found.field, found.variables, name)
     for name in found.horizontal:
         if not (lines := found.lines(name)):
             raise InputError(

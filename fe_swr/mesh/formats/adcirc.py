@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.case.text import decoded
 from fe_swr.case.values import MAGNITUDES
+from fe_swr.data.encoding import decoded
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.raw import RawMesh, among, of_one_shape
@@ -18,10 +18,11 @@ from fe_swr.mesh.raw import RawMesh, among, of_one_shape
 ALL_OPEN, ALL_LAND, RADIATION, ALL_RIVERS = -3, -4, -5, -6
 _NAMES = {ALL_OPEN: "open", ALL_LAND: "land", RADIATION: "radiation", ALL_RIVERS: "river"}
 _PLAIN_LAND = (0, 1, 10, 11, 20, 21)  # ADCIRC's types of mainland and island with no flow
-_RIVERS = (2, 12, 22, 52, 102, 112, 122)  # its boundaries with a given flux
+_RIVERS = (2, 12, 22, 32, 52, 102, 112, 122)  # its boundaries with a given flux
+_RADIATING = (30, 32)
 _OTHER_LAND = {
     "weirs and barriers": (3, 13, 23, 4, 24, 64, 5, 25),
-    "radiation boundaries": (30, 32),
+    "radiation boundaries": (30,),
     "boundaries with no gradient of the flow": (40, 41),
     "periodic boundaries": (94,),
 }
@@ -121,7 +122,7 @@ def read_adcirc(data: bytes, needs_boundaries: bool) -> RawMesh:
         base = BaseMesh(points[:, :2], table)
         opens, lands = (_boundaries(lines, kind, vertices) for kind in ("open", "land"))
         curves = _curves(base.vertices(base.boundary), opens, lands)
-        paths = [_along(path) for path, _, kind in lands if kind in _RIVERS and len(path) > 1]
+        paths = [_along(path) for path, _, kind in lands if kind in _RIVERS]
         rivers = {ALL_RIVERS - number: path for number, path in enumerate(paths, 1)}
         curves |= {ALL_RIVERS: np.vstack([table[:0, :2], *paths])} | rivers
         notices = _about_land({kind for _, _, kind in lands})
@@ -136,7 +137,7 @@ def read_adcirc(data: bytes, needs_boundaries: bool) -> RawMesh:
         depth=points[:, 2],
         open_curves=tuple(tag for tag in curves if tag > 0),
         gives_levels=True,
-        river_curves=tuple(rivers),
+        river_curves=tuple(tag for tag in rivers if tag in curves),
         notices=notices,
     ).without_unused_points()
 
@@ -160,8 +161,8 @@ def _curves(coast: Array, opens: list[_Boundary], lands: list[_Boundary]) -> dic
         if len(path) > 2 and among(closing, coast)[0] and not among(closing, land)[0]:
             curves[number] = np.vstack([curves[number], closing])
     every_open = np.vstack([coast[:0], *curves.values()])
-    kinds = _OTHER_LAND["radiation boundaries"]
-    radiating = np.vstack([coast[:0], *(_along(path) for path, _, kind in lands if kind in kinds)])
+    paths = (_along(path) for path, _, kind in lands if kind in _RADIATING)
+    radiating = np.vstack([coast[:0], *paths])
     named = {ALL_OPEN: every_open, ALL_LAND: coast[~among(coast, every_open)]}
     return curves | named | {RADIATION: radiating}
 

@@ -15,7 +15,7 @@ from fe_swr.data.netcdf import numbers_in, numbers_of, opened, read, text_of
 from fe_swr.data.request import FileField
 from fe_swr.data.resolve import ugrid
 from fe_swr.data.resolve.mapping import in_metres
-from fe_swr.data.resolve.variable import fields_among, meaning_of, ranked, sign_of
+from fe_swr.data.resolve.variable import fields_among, meaning_of, ranked, sign_of_bottom
 from fe_swr.data.units import converted, is_angle
 from fe_swr.errors import InputError
 from fe_swr.mesh.raw import RawMesh, of_one_shape
@@ -106,6 +106,6 @@ def _bottom(file: Path, variables: ugrid.Variables, dimension: str) -> Array | N
         values = converted(read(variable).numbers, text_of(variable, "units"), "m", variable.name)
         if np.isfinite(values).any():
             request = FileField(file)
-            sign = sign_of(variable, request, meaning_of(variable, request, "depth"), "depth")
+            sign = sign_of_bottom(variable, request, meaning_of(variable, request, "depth"))
             return -values if sign == "up" else values
     return None

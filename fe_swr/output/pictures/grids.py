@@ -11,6 +11,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data.frame import east_in, read_crs
+from fe_swr.data.netcdf import typed_units_of
 from fe_swr.data.results import SavedGroup, groups_in
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
@@ -22,15 +23,22 @@ _SHORT_UNITS = {"m s-1": "m/s", "degC": "°C", "kg m-3": "kg/m³", "g kg-1": "g/
 _SHORT_UNITS |= {"m2 s-1": "m²/s", "m2 s-2": "m²/s²"}
 
 
+def literal(text: str) -> str:
+    """A user's text as Matplotlib must be given it, so that dollar signs start no formula."""
+    return text.replace("$", r"\$")
+
+
 def with_units(text: str, units: str | None) -> str:
     """An axis label."""
-    return text if units in (None, "1") else f"{text} ({_SHORT_UNITS.get(str(units), units)})"
+    if units is None or units == "1":
+        return literal(text)
+    return literal(f"{text} ({_SHORT_UNITS.get(units, units)})")
 
 
 def label(group: Any, name: str, text: str | None = None) -> str:
     """That of a saved variable."""
-    units = group["depth" if name == "z" and "depth" in group.variables else name].units
-    return with_units(text or name, units)
+    variable = group["depth" if name == "z" and "depth" in group.variables else name]
+    return with_units(text or name, typed_units_of(variable))
 
 
 class Sheet:

@@ -12,15 +12,17 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.data.frame import near_longitude
+from fe_swr.data.netcdf import typed_units_of
 from fe_swr.output.files import atomically, make_folder
 from fe_swr.output.pictures import panels
-from fe_swr.output.pictures.grids import label, saved_grids, saved_groups
+from fe_swr.output.pictures.grids import label, literal, saved_grids, saved_groups
 from fe_swr.output.pictures.panels import colour_bar
 from fe_swr.output.pictures.rulers import Clock
 from fe_swr.output.result import STATIONS, load_result
 
 MOST_FRAMES = 40
 _SNAPSHOTS = 4
+_MOST_STATIONS = 10  # that are drawn; there are no more colours
 
 
 def overview(folder: Path, out: Path) -> Path:
@@ -117,7 +119,8 @@ def _history(grids: panels.Grids, out: Path) -> Path:
         total = np.asarray(total)
         place.plot(grids[0].clock.shown(times), total - total[0])
         title = f"Change of {name}, from {total[0]:.6g}"
-        place.set(xlabel=grids[0].clock.label, ylabel=grids[0].group[name].units, title=title)
+        units = literal(typed_units_of(grids[0].group[name]))
+        place.set(xlabel=grids[0].clock.label, ylabel=units, title=title)
     return panels.save(figure, out / "history.png")
 
 
@@ -162,15 +165,20 @@ def _stations(folder: Path, out: Path) -> Path:
     figure.set_figwidth(9)
     with saved_groups(folder / STATIONS) as groups:
         clock = Clock.of(groups[0])
-        for group in groups:
+        every = [(group, *each) for group in groups for each in enumerate(group["station"][:])]
+        shown, title = every[:_MOST_STATIONS], "Stations"
+        for group, index, _ in shown:
             times = clock.shown(group["time"][:])
-            speeds = np.hypot(group["u"][:, -1], group["v"][:, -1])
-            for index, name in enumerate(group["station"][:]):
-                top.plot(times, group["zeta"][:, index], label=name.replace("$", r"\$"))
-                bottom.plot(times, speeds[:, index])
-        top.set(ylabel=label(groups[0], "zeta", "ζ"), title="Stations")
+            top.plot(times, group["zeta"][:, index])
+            bottom.plot(times, np.hypot(group["u"][:, -1, index], group["v"][:, -1, index]))
+        if len(shown) < len(every):
+            title = f"The first {len(shown)} of {len(every)} stations"
+        top.set(ylabel=label(groups[0], "zeta", "ζ"), title=title)
         bottom.set(xlabel=clock.label, ylabel=label(groups[0], "u", "surface speed"))
-    top.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    # Matplotlib would leave out a label that starts with "_", so the names are put in afterwards.
+    legend = top.legend(top.lines, ["name"] * len(shown), loc="upper left", bbox_to_anchor=(1, 1))
+    for text, (_, _, name) in zip(legend.get_texts(), shown, strict=True):
+        text.set_text(literal(name))
     return panels.save(figure, out / "stations.png")
 
 

@@ -12,7 +12,7 @@ from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.soundness import place
 from fe_swr.problem.fields import coefficient
 from fe_swr.problem.scales import Scales
-from fe_swr.problem.sources import Sources, notices_of
+from fe_swr.problem.sources import Source, Sources, notices_of
 
 _DEPTH = coefficient("depth", "xy", "m", 1.0)
 
@@ -26,11 +26,14 @@ class Bottom:
         self._frame, self.source = frame, None
         self.key, given = "ocean.depth", case.ocean.depth if case.ocean else 1.0
         self._is_flat = case.is_flat
-        self._least = case.ocean.minimum_depth if case.ocean else None
+        sources, least = Sources(case, Scales(), frame), case.ocean and case.ocean.minimum_depth
+        self._least = (
+            sources("ocean.minimum_depth", least, _DEPTH, "coefficient") if least else None
+        )
         if index is not None:
             self.key, given = f"subdomain.{index}.depth", case.subdomain[index].depth or given
         if not isinstance(given, str):
-            self.source = Sources(case, Scales(), frame)(self.key, given, _DEPTH, "coefficient")
+            self.source = sources(self.key, given, _DEPTH, "coefficient")
         self.extremes: list[float] = []  # of each mesh so far, before any deepening
 
     def under(self, base: BaseMesh, warnings: list[str] | None = None) -> Array | None:
@@ -40,29 +43,39 @@ class Bottom:
         """
         if self._is_flat:
             return None
-        depth, key, least = base.depth, self.key, self._least
-        if self.source:
-            found = self.source(*planar(self._frame.points_on_plane(base.wrapped(base.points))))
-            depth = np.broadcast_to(found, len(base.points))
+        depth, key = self._at_vertices(self.source, base) if self.source else base.depth, self.key
         if depth is None:
             raise InputError(f'{key} is "mesh", but the mesh has no depths; give them another way')
         if len(unknown := np.flatnonzero(~np.isfinite(depth))):
             raise InputError(f"{key}: the mesh has none at {place(base.points[unknown[0]])}")
         if warnings is not None:
-            warnings += notices_of([self.source] if self.source else [])
+            warnings += notices_of(filter(None, [self.source, self._least]))
             warnings += self._about_the_sign(depth)
         self.extremes += [float(depth.min()), float(depth.max())]
-        if least is None and depth.min() <= 0:
+        if self._least is None:
+            if depth.min() <= 0:
+                raise InputError(
+                    f"{key}: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
+                    f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
+                    "ocean.minimum_depth to deepen them"
+                )
+            return np.array(depth)
+        least = self._at_vertices(self._least, base)
+        if (deepened := np.maximum(depth, least)).min() <= 0:
             raise InputError(
-                f"{key}: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
-                f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
-                "ocean.minimum_depth to deepen them"
+                f"{self._least.title}: it must be above 0 wherever the depth is not, but leaves "
+                f"no water at {place(base.points[deepened.argmin()])}"
             )
-        if warnings is not None and least and (count := int((depth < least).sum())):
+        if warnings is not None and len(used := least[depth < least]):
+            to = " to ".join(dict.fromkeys(f"{end:g}" for end in (used.min(), used.max())))
             warnings.append(
-                f"ocean.minimum_depth: deepened {count} of {len(depth)} nodes to {least:g} m"
+                f"ocean.minimum_depth: deepened {len(used)} of {len(depth)} nodes to {to} m"
             )
-        return np.maximum(depth, least or 0.0)
+        return deepened
+
+    def _at_vertices(self, source: Source, base: BaseMesh) -> Array:
+        found = source(*planar(self._frame.points_on_plane(base.wrapped(base.points))))
+        return np.broadcast_to(found, len(base.points))
 
     def _about_the_sign(self, depth: Array) -> list[str]:
         """A mesh is mostly sea. If it seems not to be, heights may have passed for depths."""

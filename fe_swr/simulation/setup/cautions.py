@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.markers import CLAMPED, OPEN
 from fe_swr.case.model import Case, Ocean
 from fe_swr.data.frame import Globe
+from fe_swr.data.tides import astronomy
+from fe_swr.errors import listed
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.partition.owners import cuts_by_surface
 from fe_swr.mesh.partition.patch import Resolution
@@ -18,6 +22,8 @@ from fe_swr.problem.problem import Problem
 
 DEEPEST_TANK = 1.0  # m
 WORST_SCALE = 0.01
+_MOUTH = 0.1  # of the longest open boundary's edges: one with no more may be a river's
+_MANY_LEVELS = 1000
 
 
 def about_degrees(case: Case, points: Array, depth: float) -> Iterator[str]:
@@ -64,6 +70,40 @@ def about_rivers(case: Case, whole: BaseMesh, raw: RawMesh) -> Iterator[str]:
         )
 
 
+def about_open_boundaries(case: Case, whole: BaseMesh, raw: RawMesh) -> Iterator[str]:
+    """SCHISM lets its rivers in through open boundaries, and its mesh file does not say which."""
+    if not (raw.gives_levels and (case.tide or case.open.zeta)):
+        return
+    shared = whole.vertices(whole.marked([OPEN, CLAMPED]))
+    counts = {tag: int(among(raw.curves[tag], shared).sum()) for tag in raw.open_curves}
+    counts = {tag: count for tag, count in counts.items() if count}
+    others = sorted(counts, key=counts.__getitem__, reverse=True)[1:]
+    if case.tide and all(tide.atlas for tide in case.tide):  # It has a tide for any sea
+        others = [tag for tag in others if counts[tag] <= _MOUTH * max(counts.values())]
+    if others := [tag for tag in others if str(tag) not in case.boundary]:
+        yield (
+            f"{'tide' if case.tide else 'open.zeta'}: it acts on all the mesh's open boundaries "
+            f"{listed(counts)}; if {others[-1]} is a river's, add a [[river]] with boundary = "
+            f'{others[-1]}, or else write {others[-1]} = "open" under [boundary]'
+        )
+
+
+def about_astronomy(problem: Problem) -> Iterator[str]:
+    """The conventions agree on the large constituents, but not on all."""
+    constituents = problem.sea.tides.constituents if problem.sea.tides else ()
+    for own in constituents:
+        if own.is_astronomy_assumed and own.wave.name in astronomy.DISPUTED:
+            yield (
+                f"tide.{own.table}: the Greenwich phase of {own.wave.name} is taken as FES has it, "
+                'which differs from other sources by up to half a turn; set astronomy = "fes", '
+                '"got", "tpxo" or "utide"'
+            )
+    counts = Counter(own.wave.name for own in constituents)
+    for own in constituents:
+        if own.amplitude.given_by and own.wave.name and counts.pop(own.wave.name, 0) > 1:
+            yield f"tide: {own.wave.name} is given twice, and the two add up; choose with `names`"
+
+
 def about_elements(
     whole: BaseMesh, resolutions: Sequence[Resolution], rotating: bool
 ) -> Iterator[str]:
@@ -90,12 +130,28 @@ def about_layers(case: Case) -> Iterator[str]:
             )
 
 
+def about_many_levels(resolutions: Sequence[Resolution]) -> Iterator[str]:
+    """The vertical modes are dense, which is quick only for the usual counts of layers."""
+    if (levels := max(own.levels for own in resolutions)) > _MANY_LEVELS:
+        yield (
+            f"mesh.nz: with {levels} levels the run is slow however few its columns are, as "
+            "finding the vertical modes takes work that grows with the cube of that count, and "
+            "each step with its square; fewer layers with mesh.stretching may resolve as much"
+        )
+
+
 def about_mixing(case: Case, resolutions: Sequence[Resolution]) -> Iterator[str]:
     """Keys that do less than they seem to."""
     if not (ocean := case.ocean):
         return
     if ocean.closure and ocean.convective_diffusivity not in (0, Ocean.convective_diffusivity):
         yield "ocean.convective_diffusivity is not used, as the closure mixes unstable water"
+    if ocean.manning and not ocean.closure and any(own.levels > 1 for own in resolutions):
+        yield (
+            "ocean.manning: its formula is for the depth mean, but with layers and no closure it "
+            "acts on the slower water at the bed, so the flow is too fast; set ocean.closure, or "
+            "mesh.depth_averaged"
+        )
     is_coarse = any(not (own.zeta_degree or own.depth_averaged) for own in resolutions)
     if ocean.horizontal_diffusivity and case.tracers and is_coarse and not case.is_flat:
         yield (
@@ -106,13 +162,14 @@ def about_mixing(case: Case, resolutions: Sequence[Resolution]) -> Iterator[str]
 
 def about_the_sea_outside(case: Case, whole: BaseMesh, gives_levels: bool) -> Iterator[str]:
     """Choices that the case has left to defaults which are not what atlases and models mean."""
-    named = [tide.name or "" for tide in case.tide if tide.phase_from is None and not tide.period]
+    by_hand = [tide for tide in case.tide if not tide.atlas]
+    named = [tide.name or "" for tide in by_hand if tide.phase_from is None and not tide.period]
     if named and case.time.start:
         yield (
             f"tide: the phases of {', '.join(named)} count from t = 0, whatever the date; for "
             'those of an atlas or a gauge set phase_from = "greenwich", or else "start"'
         )
-    if gives_levels and len(whole.open) and any(tide.given_as is None for tide in case.tide):
+    if gives_levels and len(whole.open) and any(tide.given_as is None for tide in by_hand):
         yield (
             "tide: it is taken as the incoming wave alone, so the level at the boundary may be "
             "twice as high; for the level itself, as ADCIRC and SCHISM take it, set given_as = "
@@ -138,13 +195,6 @@ def about_files(problem: Problem) -> Iterator[str]:
         yield (
             f"{title}: it does not say which kind it is, so it is taken as TEOS-10's own; give "
             "its `standard_name`, such as sea_water_potential_temperature"
-        )
-    heat = problem.surface.fluxes.get("heat_flux")
-    is_net = heat and heat.reading and "_heat_flux_in_" in (heat.reading.standard_name or "")
-    if heat and is_net and "shortwave" in problem.surface.fluxes:
-        yield (
-            f"{heat.title}: by its standard name it is the whole flux of heat, so the sunlight of "
-            "forcing.shortwave is counted twice; give the flux without the sunlight"
         )
     for start, outside in zip(problem.initial, problem.sea.flow, strict=True):
         is_same = start.file and outside.file and start.file.files == outside.file.files

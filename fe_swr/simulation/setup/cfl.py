@@ -46,7 +46,8 @@ def _froude_number(problem: Problem, whole: BaseMesh) -> float:
         sea, (x, y, depth) = seas[marker], _middles(whole, whole.boundaries[marker][:, 0])
         speed = max(speed, _speeds(sea.flow, x, y, depth).max())
         height = max(height, abs(sea.flow.zeta(x, y)).max())
-        tide = max(tide, sum(abs(own.amplitude(x, y)).max() for own in sea.tides))
+        constituents = sea.tides.constituents if sea.tides else ()
+        tide = max(tide, sum(abs(own.amplitude(x, y)).max() for own in constituents))
     height += _RESONANCE * tide
     shallowest = whole.depths.min()
     return float(speed / math.sqrt(shallowest) + height / shallowest)

@@ -119,7 +119,7 @@ class Decomposition:
         to_cut = change_case(case, {"schwarz.subdomains": parts}) if parts > 1 else case
         domain = domain_of(to_cut, mesh)
         self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
-        self.bottoms = domain.bottoms
+        self.bottoms, self.open_curves = domain.bottoms, domain.open_curves
         problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension, closure)
         problem = problem.with_sections(_sections(problem, [self.whole]))
         problem = replace(problem, sponge=_sponge(case, problem, self.whole))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+from fe_swr.arrays import Array
 from fe_swr.case.model import Case, SubdomainKeys
 from fe_swr.case.rules import check_own_mesh
 from fe_swr.data.frame import Frame, Globe
@@ -22,7 +23,7 @@ from fe_swr.mesh.partition.nesting import aligned, with_parents
 from fe_swr.mesh.partition.owners import owners_of
 from fe_swr.mesh.partition.patch import Patch
 from fe_swr.mesh.partition.strips import as_strips, finer_strip
-from fe_swr.mesh.raw import RawMesh
+from fe_swr.mesh.raw import RawMesh, among
 from fe_swr.problem.scales import Scales
 from fe_swr.simulation.setup import cautions, limits
 from fe_swr.simulation.setup.bottom import Bottom
@@ -40,6 +41,7 @@ class Domain:
     depth: float | None  # the mean, over bathymetry
     warnings: list[str]
     bottoms: list[Bottom]  # the case's, and the subdomains' own
+    open_curves: dict[str, Array]  # by name, the facets of each open boundary of the mesh's file
 
 
 def domain_of(case: Case, given: Any = None) -> Domain:
@@ -89,9 +91,21 @@ def domain_of(case: Case, given: Any = None) -> Domain:
         warnings += cautions.about_scale(frame)
     else:
         warnings += cautions.about_degrees(case, whole.points, unit.depth)
-    warnings += cautions.about_rivers(case, whole, raw) if raw else []
+    if raw:
+        warnings += cautions.about_rivers(case, whole, raw)
+        warnings += cautions.about_open_boundaries(case, whole, raw)
     warnings += cautions.about_the_sea_outside(case, whole, bool(raw and raw.gives_levels))
-    return Domain(laid(whole), patches, frame, mean, warnings, bottoms)
+    return Domain(laid(whole), patches, frame, mean, warnings, bottoms, _open_curves(whole, raw))
+
+
+def _open_curves(whole: BaseMesh, raw: RawMesh | None) -> dict[str, Array]:
+    if raw is None:
+        return {}
+    edges = whole.vertices(whole.boundary)
+    return {
+        raw.names.get(tag, str(tag)): whole.boundary[among(edges, raw.curves[tag])]
+        for tag in raw.open_curves
+    }
 
 
 def _whole_mesh(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.partition.patch import Resolution
 from fe_swr.problem import seawater
+from fe_swr.problem.problem import Problem
 from fe_swr.problem.sources import Source
 from fe_swr.simulation.setup.decomposition import Decomposition
 
@@ -24,6 +25,13 @@ _SAMPLED_TIMES, _SAMPLED_POINTS = 5000, 20
 _WHOLE_TIMES = 5  # at which a field that varies in time is read everywhere
 _UNITS = {"1e-3": "g/kg", "1e-3 s-1": "g/kg s-1", "m s-1 s-1": "m s-2"}
 _UNITS |= {"m3 m-2 s-1": "m s-1", "1 s-1": "s-1"}
+
+
+class Sampled(NamedTuple):
+    """Points [point, 1, 1, axis], and heights that broadcast with them."""
+
+    points: Array
+    z: Array
 
 
 def survey(cut: Decomposition) -> dict[str, Entry]:
@@ -44,9 +52,8 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
             is_given = source.file or source.is_formula or source.is_outside  # unlike the globe's f
             if is_given and not source.is_zero:
                 sources[source.key] = source
-                coast = patch.mesh.marked(problem.markers_of(source))[:, 0]
-                cells = coast if source.is_outside else slice(None)
-                for values in _samples(source, patch.mesh, cells, own, times):
+                where = sampled(source, problem, patch.mesh, own)
+                for values in _samples(source, where, times) if where else ():
                     extremes[source.key] += [source.unit * values.min(), source.unit * values.max()]
     for key, source in sources.items():
         if source.space == "corners" and key != "ocean.coriolis" and min(extremes[key]) < 0:
@@ -56,28 +63,38 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
         entries[source.key]["converted"] = "to TEOS-10, by gsw"
     for sea in cut.problem.seas.values() if cut.case.open.inverted_barometer else ():
         entries[sea.flow.zeta.key]["converted"] = "by adding the inverted barometer"
+    fluxes = cut.problem.surface.fluxes
+    if "shortwave" in fluxes and entries.get("forcing.heat_flux", {}).get("holds_sunlight"):
+        entries["forcing.heat_flux"]["converted"] = (
+            "by taking off forcing.shortwave, which it holds"
+        )
     return entries
 
 
-def _samples(
-    source: Source, base: BaseMesh, cells: Array | slice, own: Resolution, times: Array
-) -> Iterator[Array]:
-    """A field's values in some cells, where the run reads it."""
+def sampled(source: Source, problem: Problem, base: BaseMesh, own: Resolution) -> Sampled | None:
+    """The points of a subdomain at which the run reads a field; None if it reads it at none."""
+    cells = base.marked(problem.markers_of(source))[:, 0] if source.is_outside else slice(None)
     if not base.cells[cells].size:
-        return
+        return None
     reference = shapes.nodes(base.shape, 1 if source.space == "corners" else own.degree)
     if source.space == "surface":
         reference = shapes.gauss(base.shape, shapes.data_points(own.zeta_degree))[0]
     points = base.wrapped(base.positions(reference)[cells]).reshape(-1, 1, 1, base.dimension)
-    z = levels = own.layering.divided(own.degree)[:, None]
+    z = own.layering.divided(own.degree)[:, None]
     if base.depth is not None and "z" in source.given.variables:
-        z = levels * base.depths_at(reference)[cells].reshape(-1, 1, 1)
+        z = z * base.depths_at(reference)[cells].reshape(-1, 1, 1)
+    return Sampled(points, z)
+
+
+def _samples(source: Source, where: Sampled, times: Array) -> Iterator[Array]:
+    """A field's values everywhere at a few times, and a formula's at a few points at all times."""
+    points, z = where
     everywhere = source.at(*planar(points), z)
     rows = np.linspace(0, len(times) - 1, 1 if source.is_steady else _WHOLE_TIMES)
     yield from map(everywhere, times[np.unique(rows.round().astype(int))])
     if not source.is_steady and source.is_formula:
-        some = slice(None, None, len(points) // _SAMPLED_POINTS + 1)
-        ends = np.broadcast_to(z, (len(points), *levels.shape))[some, :: len(levels) - 1]
+        some, levels = slice(None, None, len(points) // _SAMPLED_POINTS + 1), z.shape[-2]
+        ends = np.broadcast_to(z, (len(points), levels, 1))[some, :: levels - 1]
         yield source(*planar(points[some]), ends, times)
 
 
@@ -94,7 +111,8 @@ def _entry(source: Source | None, extremes: list[float]) -> Entry:
 
 
 def lines(entries: Mapping[str, Entry]) -> Iterator[str]:
-    """The record as `check` prints it."""
+    """The record as `check` prints it. An atlas's details are not repeated for each constituent."""
+    last: list[str] = []
     for key, entry in entries.items():
         if "files" not in entry:
             yield f"{key}: {_span(entry)}, by {entry['from']}"
@@ -106,10 +124,12 @@ def lines(entries: Mapping[str, Entry]) -> Iterator[str]:
             "is": meaning if "standard_name" in entry else None,
             "units in the file": entry.get("file_units", "none"),
             **{name: entry.get(name) for name in ("converted", "positive", "frame", "mask")},
-            **{name: entry.get(name) for name in ("grid", "levels", "dates")},
+            **{name: entry.get(name) for name in ("selected", "grid", "levels", "dates")},
             "calendar": entry.get("calendar") if entry.get("calendar") != "standard" else None,
         }
-        yield from (f"    {name}: {told}" for name, told in details.items() if told)
+        shown = [f"    {name}: {told}" for name, told in details.items() if told]
+        yield from shown if shown != last or not key.startswith("tide.") else ()
+        last = shown
 
 
 def _span(entry: Entry) -> str:

@@ -73,5 +73,5 @@ def require(total: float) -> None:
             raise InputError(
                 f"the run needs about {limit.needed(total) / 1e9:.3g} GB of memory, and "
                 f"{limit.name} allows {limit.allowed / 1e9:.3g} GB; lower mesh.nx, mesh.ny or "
-                "mesh.nz, or raise time.windows"
+                "mesh.nz, or lower time.steps in a window by raising time.windows"
             )

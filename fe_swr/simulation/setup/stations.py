@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Frame
+from fe_swr.data.tables.places import labels_in, positions_in
+from fe_swr.data.tables.table import read_table
 from fe_swr.discrete.layout import Layout, State
-from fe_swr.errors import InputError
+from fe_swr.errors import InputError, blaming, listed
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.locate import cells_at, nearest_on, reference_points
@@ -19,40 +24,92 @@ from fe_swr.mesh.soundness import place
 from fe_swr.output.series import Snapshots
 from fe_swr.output.stations import Places
 from fe_swr.problem.problem import Problem
+from fe_swr.turbulence.closure import DIFFUSIVITY, TKE, VISCOSITY
 
 _MOST_CELLS = 2  # by which a station may lie beyond the coast
 _REACH = 0.01  # of a cell: so near the coast, it is put on it without a word
 _INWARDS = 1e-9  # of the way to its cell's middle, so that every cut gives a station the same ζ
 
 
+class _Asked(NamedTuple):
+    """A station as the case gives it."""
+
+    name: str
+    at: Sequence[float]
+    table: str = ""  # the key and the file that list it, if it is one of many
+
+
+def _asked(case: Case, frame: Frame, dimension: int, warnings: list[str]) -> list[_Asked]:
+    found = []
+    for index, station in enumerate(case.station):
+        for file in station.file.files if station.file else ():
+            assert station.file is not None
+            with blaming(title := f"station.{index}.file: {file}"):
+                table = read_table(file, station.file)
+                rows = zip(labels_in(table), positions_in(table, frame.crs, dimension), strict=True)
+            found += [_Asked(name, at.tolist(), title) for name, at in rows]
+            warnings += [f"{title}: {notice}" for notice in table.notices]
+        if station.name and station.at:
+            if len(station.at) != dimension:
+                raise InputError(f"station '{station.name}': `at` must hold {dimension} number(s)")
+            found.append(_Asked(station.name, station.at))
+    firsts: dict[str, _Asked] = {}
+    for own in found:
+        if list((first := firsts.setdefault(own.name, own)).at) != list(own.at):
+            raise InputError(
+                f"{own.table or first.table}: two stations are called '{own.name}'; rename one, or "
+                "take the names from another column with `variable`"
+            )
+    return list(firsts.values())
+
+
 def place_stations(
     case: Case, problem: Problem, whole: BaseMesh, patches: Sequence[Patch], warnings: list[str]
 ) -> Places:
-    """Where the stations are. One just beyond the coast is moved to it, with a warning."""
-    frame, length = problem.frame, problem.scales.length
-    for station in case.station:
-        if len(station.at) != whole.dimension:
-            raise InputError(
-                f"station '{station.name}': `at` must hold {whole.dimension} number(s)"
-            )
-    native = np.reshape([station.at for station in case.station], (-1, whole.dimension))
-    positions = np.nan_to_num(frame.points_on_plane(native) / length, posinf=1e30, neginf=-1e30)
+    """Where the stations are. One just beyond the coast is moved to it, with a warning.
+
+    One that is further out is refused; or, if it is a row of a table, left out with a warning.
+    """
+    frame, length, metres = problem.frame, problem.scales.length, " m" * bool(case.ocean)
+    stations = _asked(case, frame, whole.dimension, warnings)
+    asked = np.reshape([station.at for station in stations], (-1, whole.dimension))
+    positions = np.nan_to_num(frame.points_on_plane(asked) / length, posinf=1e30, neginf=-1e30)
+    native, is_kept = asked.copy(), np.ones(len(stations), dtype=bool)
+    moved, left_out = defaultdict[str, list[float]](list), defaultdict[str, list[str]](list)
     owners, inside, depths = _owned(whole, patches, positions)
     for index in np.flatnonzero(owners < 0):
-        station, asked = case.station[index], positions[index].copy()
-        shores = (nearest_on(patch.core, patch.core.boundary, asked) for patch in patches)
+        station, position = stations[index], positions[index].copy()
+        shores = (nearest_on(patch.core, patch.core.boundary, position) for patch in patches)
         shore = min(shores, key=lambda each: each.distance)
-        coast = nearest_on(whole, whole.boundary, asked)  # and not a subdomain's own island
+        coast = nearest_on(whole, whole.boundary, position)  # and not a subdomain's own island
         positions[index], native[index] = shore.point, _native(frame, length * shore.point)
+        is_kept[index] = all(each.distance <= _MOST_CELLS * each.size for each in (shore, coast))
         title = f"station '{station.name}': {place(station.at)} is outside the mesh"
-        if any(each.distance > _MOST_CELLS * each.size for each in (shore, coast)):
+        if station.table and is_kept[index]:
+            moved[station.table].append(shore.distance * length)
+        elif station.table:
+            left_out[station.table].append(station.name)
+        elif is_kept[index]:
+            distance = f"{shore.distance * length:.4g}{metres}"
+            warnings.append(f"{title}; it is moved by {distance}, to {place(native[index])}")
+        else:
             raise InputError(f"{title}; the nearest water is at {place(native[index])}")
-        distance = f"{shore.distance * length:.4g}" + " m" * bool(case.ocean)
-        warnings.append(f"{title}; it is moved by {distance}, to {place(native[index])}")
+    if not is_kept.any():
+        raise InputError(f"{stations[0].table}: all its places are outside the mesh; check them")
+    warnings += [
+        f"{table}: {len(own)} of its places are just outside the mesh, and are moved to the "
+        f"nearest water, by up to {max(own):.4g}{metres}"
+        for table, own in moved.items()
+    ]
+    warnings += [
+        f"{table}: {len(own)} of its places are outside the mesh, and are left out: {listed(own)}"
+        for table, own in left_out.items()
+    ]
     if (owners < 0).any():
-        owners, inside, depths = _owned(whole, patches, positions)
-    names = [station.name for station in case.station]
-    return Places(names, native, inside, None if whole.depth is None else depths, owners)
+        owners, inside, depths = _owned(whole, patches, positions[is_kept])
+    names = [station.name for station in compress(stations, is_kept)]
+    depth = None if whole.depth is None else depths
+    return Places(names, native[is_kept], inside, depth, owners, asked[is_kept])
 
 
 def _native(frame: Frame, point: Array) -> Array:
@@ -111,5 +168,6 @@ class Gauges:
             velocity, zeta = probe(now)
             ends = {name: (probe.zeta @ values).T for name, values in now.tracers.items()}
             means = {name: (own[::2] + own[1::2]) / 2 for name, own in ends.items()}
-            means |= {name: own[cells].T for name, own in now.turbulence.items()}
+            saved = now.turbulence.keys() & {TKE, VISCOSITY, DIFFUSIVITY}
+            means |= {name: now.turbulence[name][cells].T for name in saved}
             self.frames[index, step] = {"U": velocity.T, "zeta": zeta, **means}

@@ -39,7 +39,7 @@ DRAG = 0.0025  # that case's C_d
 class _Computed:
     """A `Field` from a function of x, y, z and t."""
 
-    variables, reading = frozenset("xyzt"), None
+    variables, reading, knots = frozenset("xyzt"), None, np.zeros(0)
 
     def __init__(self, function: Callable[..., Array]) -> None:
         self._function, self.notices = function, list[str]()

@@ -1,0 +1,1 @@
+"""Tables of series and of places, as spreadsheets and agencies save them."""
