@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from fe_swr.studies.paper import paper
     from fe_swr.studies.refine import refine
     from fe_swr.studies.regrid import regrid
+    from fe_swr.studies.skill.compare import compare
     from fe_swr.studies.verification.verify import verify
     from fe_swr.turbulence.closure import Columns, Mixing
 
@@ -47,6 +48,7 @@ _HOMES = {
     "Term": "fe.equations.term",
     "change_case": "case.load",
     "check": "studies.check",
+    "compare": "studies.skill.compare",
     "harmonics": "studies.harmonics",
     "load_case": "case.load",
     "load_result": "output.result",
@@ -72,6 +74,7 @@ __all__ = [
     "__version__",
     "change_case",
     "check",
+    "compare",
     "harmonics",
     "load_case",
     "load_result",

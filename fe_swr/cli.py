@@ -7,6 +7,7 @@ import logging
 import os
 import re
 import sys
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -17,7 +18,8 @@ from fe_swr import libraries
 from fe_swr.errors import FeSwrError, NotConvergedError
 from fe_swr.schwarz.ranks import Ranks
 
-INTERRUPTED = 130
+INTERRUPTED, BROKEN_PIPE = 130, 141  # as a shell reports those signals
+_PATIENCE = 15.0  # seconds that a rank which has failed waits for the others to fail too
 _LOG = logging.getLogger("fe_swr")
 Arguments = argparse.Namespace
 
@@ -96,6 +98,17 @@ def _harmonics(arguments: Arguments) -> int:
     return 0
 
 
+def _compare(arguments: Arguments) -> int:
+    from fe_swr.case.text import parse_setting
+
+    keys, out = dict(map(parse_setting, arguments.set)), Path(arguments.out or arguments.folder)
+    observations = [{"file": file, **keys} for file in arguments.observations]
+    options = {name: getattr(arguments, name) for name in ("where", "since", "places")}
+    print(fe_swr.compare(arguments.folder, observations, out, **options))
+    print(out / "skill.json", out / "skill.png", sep="\n")
+    return 0
+
+
 def _cases(arguments: Arguments) -> int:
     from fe_swr.case.bundled import bundled_cases, copy_case, describe
 
@@ -164,8 +177,18 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_harmonics, "fit the tide's amplitudes and phases to a run, and map them")
     add("folder", metavar="DIR", help="the run's folder")
     add("names", nargs="*", metavar="NAME", help="constituents or periods (default: the case's)")
-    add("--since", type=float, metavar="T", help="the first time to fit (default: halfway)")
+    add("--since", type=float, metavar="T", help="the first time to fit (default: about halfway)")
     add("--phase-from", choices=("start", "greenwich"), help="(default: as the case's tide)")
+    add = command(_compare, "score a run against gauges' constants or series, and map its errors")
+    add("folder", metavar="DIR", help="the run's folder")
+    add("observations", nargs="+", metavar="OBSERVATIONS", help="tables, or gauges' NetCDF files")
+    several = {"action": "append", "default": []}
+    add("--where", **several, metavar="COLUMN=VALUE", help="keep only such rows")
+    add("--since", type=float, metavar="T", help="the first time that counts")
+    add("--places", metavar="TABLE", help="the positions of series that are not the run's stations")
+    add(
+        "--set", **several, metavar="KEY=VALUE", help="how the files are read, as in day_first=true"
+    )
     add = command(_cases, "list the bundled cases, or copy one out to edit")
     add("name", nargs="?", metavar="NAME", help="the case to copy")
     return parser
@@ -186,6 +209,16 @@ def _without_petsc_options(words: Sequence[str]) -> list[str]:
     return ours
 
 
+def _all_arrive(comm: Any) -> bool:
+    """Whether every rank comes here soon. If just one has failed, the others wait elsewhere."""
+    barrier, deadline = comm.Ibarrier(), time.monotonic() + _PATIENCE
+    while not barrier.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.01)
+    return True
+
+
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     parser = _parser()
@@ -200,20 +233,30 @@ def main(words: Sequence[str] | None = None) -> int:
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     _LOG.handlers, _LOG.propagate = [logging.StreamHandler(sys.stderr)], False
     _LOG.setLevel(logging.ERROR if ranks.rank else logging.INFO)
+    meeting = ranks.comm.Dup() if ranks.comm and action is _run else None
     try:
         with libraries.petsc_errors():
-            return action(arguments)
+            status = action(arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # The reader has had enough, as in `fe-swr check CASE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
     except (FeSwrError, OSError, MemoryError) as error:
         message = "out of memory; use a coarser mesh" if isinstance(error, MemoryError) else error
         if isinstance(error, NotConvergedError) and error.result:
             message = (
                 f"{error}. The last iterate is in {error.result.folder}, marked as not converged"
             )
+        status = getattr(error, "status", 1)
         if ranks.rank == 0:
             print(f"fe-swr: {message}", file=sys.stderr, flush=True)
-        if ranks.comm and action is _run:
-            ranks.comm.Barrier()  # The launcher ends all ranks as soon as one fails
-        return getattr(error, "status", 1)
+        # The launcher ends all ranks as soon as one has left, so they wait for that message.
+        if meeting and not _all_arrive(meeting):
+            if ranks.rank:
+                print(f"fe-swr: on rank {ranks.rank}: {message}", file=sys.stderr, flush=True)
+            ranks.comm.Abort(status)
+        return status
     except KeyboardInterrupt:
         hint = "; --resume goes on from the last finished window" if action is _run else ""
         print(f"fe-swr: interrupted{hint}", file=sys.stderr, flush=True)

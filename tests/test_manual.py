@@ -29,9 +29,11 @@ DEMOS = {
     "downscaling": r"'water_temp'.*start\.png.*converged, 2 sweeps.*0 +0\.000.*1 +0\.00\d ",
     "coupling": r"converged, 2 sweeps.*largest error: 0\.0[01]",
     "reaction": r"converged, 2 sweeps.*hours: (1\.00000000|0\.99999999).*water\.png",
+    "tide": r"converged.*M2 +2 +0\.00[01] .*K1 +2 +0\.00[01] .*skill\.png",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
+LONG |= {"tide.py"}
 LONG |= {"cases.md", "seas.md", "shelf.md", "steps.md"}
 
 

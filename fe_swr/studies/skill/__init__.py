@@ -1,0 +1,1 @@
+"""`compare`: scores a run against the constants and the series that gauges have measured."""
