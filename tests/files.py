@@ -20,6 +20,11 @@ DEGREES = {
     "lon": ("lon", LON, {"units": "degrees_east"}),
     "lat": ("lat", LAT, {"units": "degrees_north"}),
 }
+ROMS = ("eta_rho", "xi_rho")
+ROMS_GRID = {
+    "lon_rho": (ROMS, np.tile(LON, (4, 1)), {"units": "degree_east"}),
+    "lat_rho": (ROMS, LAT[:, None], {"units": "degree_north"}),
+}
 ALONG_X = {"x": ("x", [0.0, 64e3], {"units": "m"})}
 
 
@@ -34,10 +39,22 @@ def write(variables, file="in.nc", grid=DEGREES, **attributes):
                 if dimension not in dataset.dimensions:
                     dataset.createDimension(dimension, size)
             fill = marks.pop("_FillValue", None)
-            variable = dataset.createVariable(name, values.dtype, dimensions, fill_value=fill)
-            variable[...] = np.broadcast_to(values, variable.shape)
+            kind = str if values.dtype.kind == "U" else values.dtype
+            variable = dataset.createVariable(name, kind, dimensions, fill_value=fill)
+            whole = np.broadcast_to(values, variable.shape)
+            variable[...] = whole.astype(object) if kind is str else whole
             variable.setncatts(marks)
     return file
+
+
+def clock(hours, name="time", **more):
+    """A time axis, from the start of `SEA`."""
+    return {name: (name, np.array(hours, float), {"units": "hours since 2020-01-01", **more})}
+
+
+def over_time(values):
+    """One value for each record, on `MAP`."""
+    return np.reshape(values, (-1, 1, 1)).astype(float)
 
 
 def sea(*changes):

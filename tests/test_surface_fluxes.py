@@ -100,11 +100,11 @@ def test_a_files_flux_has_its_sign_and_its_units(key, name, units, given, known)
     assert read["range"] == pytest.approx([known] * 2)
 
 
-def test_a_net_flux_beside_the_sunlight_is_warned_of():
+def test_a_net_flux_beside_the_sunlight_does_not_count_it_twice():
     net = {"standard_name": "surface_downward_heat_flux_in_sea_water"}
-    write({"flux": ("x", [1.0, 1.0], net)}, "a.nc", ALONG_X)
-    both = case({"forcing": {"heat_flux": "a.nc", "shortwave": 100}}, name="lock")
-    assert any("counted twice" in warning for warning in Design(both).warnings)
+    write({"flux": ("x", [50.0, 50.0], net)}, "a.nc", ALONG_X)
+    fields = run({"forcing.heat_flux": "a.nc", "forcing.shortwave": 200}, UNDIVIDED).fields
+    assert gained(fields, "heat") == pytest.approx(50 * 2000 * 64e3, rel=1e-9)
 
 
 def test_heat_needs_a_temperature():

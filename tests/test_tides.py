@@ -42,7 +42,8 @@ def test_m2_has_its_astronomical_argument():
 
 @pytest.mark.long
 def test_utide_finds_the_given_constants_in_a_year_of_the_forcing():
-    found = design(BASIN, {"tide": GREENWICH, "time.start": "2024-03-09T07:20"})
+    tides = [tide | {"astronomy": "utide"} for tide in GREENWICH]
+    found = design(BASIN, {"tide": tides, "time.start": "2024-03-09T07:20"})
     seconds = np.arange(1, 365, 0.11) * 86400
     dates = np.datetime64("2024-03-09T07:20") + seconds.astype("timedelta64[s]")
     options = {"constit": list(GAUGE), "conf_int": "none", "trend": False, "verbose": False}

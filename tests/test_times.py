@@ -204,7 +204,7 @@ def test_a_run_on_several_files_resumes_only_with_the_same_ones():
     resumed = fe_swr.run(sea(*changes, longer), "out", resume=True).fields
     assert gap(resumed, fe_swr.run(sea(*changes, longer, {KEY: "t / 720"})).fields) < 1e-12
     write_hour(1, 6.0)
-    with pytest.raises(fe_swr.InputError, match=f"{KEY}.file was"):
+    with pytest.raises(fe_swr.InputError, match=rf"{KEY}: \S*at_1.nc has changed"):
         fe_swr.run(sea(*changes, longer), "out", resume=True)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ class Constituent(NamedTuple):
     amplitude: Source
     phase: Source
     is_astronomy_assumed: bool = False  # Neither the case nor a file tells it
+    misses: Callable[[Array], Array] | None = None  # says where a table of points gives none
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,6 @@ def _from_atlas(
         constant = replace(constant, given_by=f"tide.{index}.atlas: {table.atlas.title}")
         amplitude, phase = constant.derived(lambda _: np.abs), _phase_of(constant)
         is_assumed = bool(wave.astronomy and not convention)
-        yield Constituent(
-            index, wave, table.ramp, amplitude, replace(phase, key=f"{key}.phase"), is_assumed
-        )
+        phase = replace(phase, key=f"{key}.phase")
+        misses = entry.chain.misses if entry.chain else None
+        yield Constituent(index, wave, table.ramp, amplitude, phase, is_assumed, misses)

@@ -38,7 +38,8 @@ _USGS_UNITS = {"00060": "cfs", "00065": "ft"}  # by the code of the parameter in
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number, a date or a position in degrees."""
-    is_angle = not cell[-1:].isdigit() and ANGLE.fullmatch(cell)
+    is_width = re.fullmatch(r"\d+[sdn]", cell)  # of a column, in the USGS's row of formats
+    is_angle = not (cell[-1:].isdigit() or is_width) and ANGLE.fullmatch(cell)
     return bool(NUMBER.fullmatch(cell) or DATE.fullmatch(cell) or is_angle)
 
 

@@ -23,7 +23,7 @@ from fe_swr.data.tables.table import read_table
 from fe_swr.data.tides import constituents, layouts
 from fe_swr.data.tides.gridded import ConstantField, SharedGrids, lagging
 from fe_swr.data.tides.layouts import Holding, Pair
-from fe_swr.data.tides.tabled import along_boundary
+from fe_swr.data.tides.tabled import Chain, along_boundary
 from fe_swr.errors import InputError, blaming, listed
 
 
@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     astronomy: str | None = None
     counts_from_a_date: bool = False  # Its phases do, and are not those at Greenwich
     zero_phase: datetime | None = None
+    chain: Chain | None = None  # of a table's points
 
 
 def atlas_entries(
@@ -51,7 +52,10 @@ def atlas_entries(
                 entries = list(_in_netcdf(own, wanted, grids, names))
             else:
                 fields = along_boundary(read_table(file, own), frame, dimension, wanted.unit)
-                entries = [Entry(n, None, file, partial(fields.__getitem__, n)) for n in fields]
+                entries = [
+                    Entry(name, None, file, partial(fields.__getitem__, name), chain=field.chain)
+                    for name, field in fields.items()
+                ]
         for entry in entries:
             key = entry.name or f"{entry.period:g}"
             if key in found and (key in names or not names):

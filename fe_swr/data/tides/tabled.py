@@ -125,6 +125,10 @@ class Chain:
         links, shares, is_far = map(np.concatenate, zip(*found, strict=True))
         return links, shares, is_far
 
+    def misses(self, positions: Array) -> Array:
+        """Whether each of some positions on a boundary lies too far away to be given a value."""
+        return self.weights(positions)[2]
+
 
 class AlongBoundary:
     """A `readers.fields.Field` of one constituent's constants, linear between a chain's points."""
@@ -134,7 +138,7 @@ class AlongBoundary:
     def __init__(
         self, name: str, chain: Chain, values: Array, dimension: int, notices: list[str]
     ) -> None:
-        self._chain, self._values, self._dimension, self.notices = chain, values, dimension, notices
+        self.chain, self._values, self._dimension, self.notices = chain, values, dimension, notices
         self.variables = frozenset("xy"[:dimension])
         grid = f"{len(values)} points along the boundary"
         self.reading = Reading(name, None, None, None, grid, None, "no date", False, None, None)
@@ -142,9 +146,9 @@ class AlongBoundary:
     def at(self, where: Where) -> Callable[[float], Array]:
         """See `Field`."""
         positions = np.column_stack([where.x.ravel(), where.y.ravel()])[:, : self._dimension]
-        links, shares, is_far = self._chain.weights(positions)
+        links, shares, _ = self.chain.weights(positions)
         first, second = self._values[links.T]
-        values = np.where(is_far, np.nan, first + shares * (second - first))
+        values = first + shares * (second - first)
         return lambda t: values.reshape(where.x.shape)
 
     def direction(self, where: Where, which: int) -> Any:
@@ -153,7 +157,7 @@ class AlongBoundary:
 
     def fault(self, place: str) -> str:
         """See `Field`."""
-        return f"its points lie far from the open boundary{place}; give some along all of it"
+        return f"it has no finite value{place}"
 
 
 def along_boundary(

@@ -260,7 +260,8 @@ class Symbols:
             U = self._new(self.spaces.mean, problem.scales.speed)
         coefficient = drag and self._coefficient(drag.coefficient)
         lowest = fd.Constant(column.layering.shares[0])
-        return Bed(drag.law if drag else None, coefficient, U, lowest)
+        is_logarithmic = bool(problem.full.closure) and not column.is_depth_averaged
+        return Bed(drag.law if drag else None, coefficient, U, lowest, is_logarithmic)
 
     def _layer_share(self) -> forms.Expr:
         """On an edge it is the mean of the two layers' shares of the depth."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ufl import FacetNormal, inner, ln, sqrt
+from ufl import FacetNormal, exp, inner, ln, sqrt
 
 from fe_swr.fe.equations import forms
 from fe_swr.fe.equations.forms import Expr, Form
@@ -33,14 +33,23 @@ def linear_drag(s: Variables) -> Form:
 
 
 def drag_coefficient(s: Variables, thickness: Expr) -> Expr:
-    """C_d. The log law's is for the mean over the lowest layer of u = (u*/κ) ln(1 + height/z0)."""
+    """C_d. The log law's is for the mean over the lowest layer of u = (u*/κ) ln(1 + height/z0).
+
+    Manning's is for the depth mean. Where a closure gives the layers their logarithmic profile,
+    it becomes the log law with the z0 that has the same C_d over the whole depth.
+    """
     bed = s.water.bed
-    if bed.law == "manning":
-        return s.k.gravity * bed.coefficient**2 / thickness ** (1 / 3)
     if bed.law == "roughness":
         ratio = bed.layer * thickness / (bed.coefficient + _TINY)
         return (KARMAN / ((1 + 1 / ratio) * ln(1 + ratio) - 1)) ** 2
-    return bed.coefficient
+    if bed.law != "manning":
+        return bed.coefficient
+    of_mean = s.k.gravity * bed.coefficient**2 / thickness ** (1 / 3)
+    if not bed.is_logarithmic:
+        return of_mean
+    log_ratio = ln(bed.layer) + 1 + KARMAN / sqrt(of_mean + _TINY)  # The ratio may overflow
+    inverse = exp(-log_ratio)
+    return (KARMAN / ((1 + inverse) * (log_ratio + ln(1 + inverse)) - 1)) ** 2
 
 
 def quadratic_drag(s: Variables) -> Form:

@@ -77,6 +77,7 @@ class Bed(NamedTuple):
     coefficient: Expr  # C_d, Manning's n or the log law's z0
     U: Expr  # the velocity on the bed; for the log law, its mean over the lowest layer
     layer: Expr  # the share of the water that the lowest layer has
+    is_logarithmic: bool  # whether a closure shapes the current in the layers above it
 
 
 class Water(NamedTuple):

@@ -24,9 +24,9 @@ from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.messages import Coroutine, Times
-from fe_swr.turbulence.closure import DIFFUSIVITY, VISCOSITY, Columns, fields_of
+from fe_swr.turbulence.closure import DIFFUSIVITY, KARMAN, VISCOSITY, Columns, fields_of
 
-_ROUGHNESS = 1e-3  # m, of a bed whose drag has another law. It only adds to half a layer's height
+_ROUGHNESS = 1e-3  # m, of a bed whose C_d is given. It only adds to half a layer's height
 
 
 class Shared(NamedTuple):
@@ -64,9 +64,7 @@ class Turbulence:
         self._over_corners = sparse.csr_array((np.full(corners.size, 1 / base.shape), places))
         self._to_differences = np.diff(layout.column.layer_means, axis=0)
         self._from_corners = shapes.basis(base.shape, 1, layout.zeta.reference)
-        self._roughness = None
-        if drag and drag.law == "roughness":
-            self._roughness = drag.coefficient.at(*planar(base.middles[:, None]))
+        self._of_bed = drag and drag.coefficient.at(*planar(base.middles[:, None]))
 
         # What lies beyond each side is a cell, a link's facet, or on a boundary the cell itself.
         cells, sides = np.divmod(np.arange(base.cells.size), base.shape)
@@ -174,7 +172,7 @@ class Turbulence:
             bed, surface = (
                 np.sqrt(size * (self._over_corners @ own[self._vertices, None])) for own in stresses
             )
-        roughness = self._roughness(t) if self._roughness else _ROUGHNESS
+        roughness = self._roughness(thickness * unit.depth, t)
         return Columns(
             height=thickness * (1 + layering.edges) * unit.depth,
             shear=_to_the_ends(squares * (unit.speed / distances) ** 2),
@@ -187,6 +185,16 @@ class Turbulence:
             carried=_carried(fields),
             dt=self._dt * unit.time,
         )
+
+    def _roughness(self, thickness: Array, t: float) -> Array | float:
+        """z0 in metres. That of Manning's n gives the same drag on the depth mean."""
+        drag = self._full.drag
+        if not (drag and self._of_bed) or drag.law == "quadratic_drag":
+            return _ROUGHNESS
+        if drag.law == "roughness":
+            return self._of_bed(t)
+        root_of_drag = self._of_bed(t) * np.sqrt(self._full.ocean.gravity) / thickness ** (1 / 6)
+        return np.asarray(thickness * np.exp(-1 - KARMAN / np.maximum(root_of_drag, 1e-6)))
 
 
 def _carried(fields: Mapping[str, Array]) -> Tracers:

@@ -39,6 +39,7 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
 
     A formula is also tried at a few points at many more times. The run itself catches the rest.
     """
+    _require_a_tide_all_along(cut)
     entries = {
         bottom.key: _entry(bottom.source, bottom.extremes)
         for bottom in cut.bottoms
@@ -69,6 +70,20 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
             "by taking off forcing.shortwave, which it holds"
         )
     return entries
+
+
+def _require_a_tide_all_along(cut: Decomposition) -> None:
+    problem, whole = cut.problem, cut.whole
+    facets = whole.marked(marker for marker, sea in problem.seas.items() if sea.tides)
+    if not (problem.sea.tides and len(facets)):
+        return
+    points = whole.points[np.unique(whole.vertices(facets))]
+    for own in problem.sea.tides.constituents:
+        if own.misses and (is_far := own.misses(points * problem.scales.length)).any():
+            raise InputError(
+                f"{own.amplitude.title}: its points lie far from the open boundary at "
+                f"{cut.place_of(points[is_far.argmax()])}; give some along all of it"
+            )
 
 
 def sampled(source: Source, problem: Problem, base: BaseMesh, own: Resolution) -> Sampled | None:

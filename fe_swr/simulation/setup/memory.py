@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
+from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh
-from fe_swr.mesh.partition.patch import Resolution
+from fe_swr.mesh.partition.patch import Patch, Resolution
 from fe_swr.schwarz.acceleration.krylov import RESTART
 from fe_swr.schwarz.acceleration.recycling import MOST_DIRECTIONS
 from fe_swr.simulation.setup.decomposition import Decomposition
@@ -16,6 +17,21 @@ _STEP_ARRAYS = 10  # copies of a state that are alive at once
 
 def _state(base: BaseMesh, own: Resolution) -> float:
     return 16 * own.nodes_on(base) * own.levels
+
+
+def _tracer_count(cut: Decomposition) -> int:
+    return max(len(own.full.tracers) if own.full else 0 for own in (cut.problem, *cut.problems))
+
+
+def _tracers(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
+    """Those of one state. Each is discontinuous, with two values in a layer at each node of ζ."""
+    nodes = len(base.cells) * len(shapes.nodes(base.shape, own.zeta_degree))
+    return 16 * nodes * own.nz * _tracer_count(cut)
+
+
+def _frame(patch: Patch, own: Resolution, cut: Decomposition) -> float:
+    velocity = 16 * len(patch.vertices) * own.saved_levels
+    return velocity + 8 * len(patch.cells) * own.nz * _tracer_count(cut)
 
 
 def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
@@ -29,14 +45,14 @@ def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
         coupled = levels + 6 + (30 + levels if cut.mixes_modes else 0)
     matrices = 3 * row * (levels + 20)
     states = _STEP_ARRAYS * (4 if cut.problem.full else 1)
-    return 36 * count * (fill * coupled + matrices) + states * _state(base, own)
+    carried = states * _state(base, own) + _STEP_ARRAYS * _tracers(base, own, cut)
+    return 36 * count * (fill * coupled + matrices) + carried
 
 
 def saved_in_a_macro_step(cut: Decomposition) -> float:
     """About how many bytes of frames all subdomains save."""
     parts = zip(cut.patches, cut.resolutions, cut.rates, strict=True)
-    values = sum(rate * len(patch.vertices) * own.saved_levels for patch, own, rate in parts)
-    return 16 * values / cut.case.output.every
+    return sum(rate * _frame(patch, own, cut) for patch, own, rate in parts) / cut.case.output.every
 
 
 def of_run(cut: Decomposition, strategy: Strategy) -> float:
@@ -48,11 +64,11 @@ def of_run(cut: Decomposition, strategy: Strategy) -> float:
     for patch, own, rate, entries in parts:
         frames = span * rate / case.output.every + 2
         total += _subdomain(patch.mesh, own, cut)
-        total += 2 * frames * 16 * len(patch.vertices) * own.saved_levels
+        total += 2 * frames * _frame(patch, own, cut)
         total += vectors * 8 * span * rate * entries * own.levels
     total += strategy.kernels.peak(span, max(cut.rates))
     if case.schwarz.compare:
         steps = span * cut.base.steps / cut.macro_steps + 2
         total += _subdomain(cut.whole, cut.base, cut)
-        total += steps * _state(cut.whole, cut.base)
+        total += steps * (_state(cut.whole, cut.base) + _tracers(cut.whole, cut.base, cut))
     return total
