@@ -79,6 +79,26 @@ def test_the_log_layer(changes):
 
 
 @pytest.mark.long(but_rows=[0])
+@pytest.mark.parametrize(
+    ("name", "layers", "depth", "n"),
+    [
+        ("k-epsilon", 20, 10, 0.025),
+        ("k-epsilon", 5, 10, 0.025),
+        ("k-epsilon", 40, 10, 0.025),
+        ("k-omega", 20, 3, 0.04),
+        ("k-omega", 10, 10, 0.012),
+    ],
+)
+def test_mannings_formula_gives_the_depth_mean_of_any_layers(name, layers, depth, n):
+    stream = {"forcing.u": 9.81e-5, "ocean.manning": n, "ocean.closure": name}
+    fields = fe_swr.run(
+        fe_swr.load_case(shelf_cases.column_tables(depth, layers, 57600, 96), stream)
+    ).fields
+    mean = float(fields.u[-1, :, 0].integrate("z")) / depth
+    assert mean == pytest.approx(depth ** (2 / 3) * 1e-5**0.5 / n, rel=0.05)
+
+
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("name", CLOSURES)
 def test_the_wind_mixes_to_prices_depth(name):
     found = shelf_cases.mixed_depth(600, {"ocean.closure": name})

@@ -154,10 +154,10 @@ def _culprits(stored: Identity, now: Identity, key: str) -> str:
     if changed := [
         file for file in unknown if Path(file).name in (Path(own).name for own in old_names)
     ]:
-        return f"{listed(changed)} has changed"
+        return f"{listed(changed)} {'have' if changed[1:] else 'has'} changed"
     if unknown:
-        return f"{listed(unknown)} is not one of the files of the run to be resumed"
+        return f"the run to be resumed did not have {listed(unknown)}"
     gone = [file for file, digest in zip(old_names, old, strict=False) if digest not in new]
     return (
-        f"{listed(gone)} is no longer given" if gone else "its files are fewer, or in another order"
+        f"it no longer has {listed(gone)}" if gone else "its files are fewer, or in another order"
     )

@@ -56,6 +56,8 @@ _NAMES = {  # beside the key's own
     "depth": "h|z|band1|(mesh2d_|bottom_)?(depth|bathy(metry)?|bed_?level|elevation)|topo(graphy)?",
     "temperature": "temp|theta",
     "salinity": "salt|sal",
+    "wind_u": "tau_?x",
+    "wind_v": "tau_?y",
     "amplitude": "amp|ha",
     "phase": "pha|hg|hp",
     "discharge": "q|(river_?)?(flow|discharge|transport)|streamflow",
