@@ -339,3 +339,11 @@ def test_the_work_on_many_constituents_grows_with_their_count(count, monkeypatch
     tides = [{"period": 1e5 + index, "amplitude": 1e-3} for index in range(count)]
     assert len(fe_swr.check(sea(SHELF, {"tide": tides})).inputs) == count
     assert len(listings) < 40
+
+
+def test_a_constituent_whose_column_is_empty_is_not_dropped():
+    Path("points.csv").write_text(
+        "lon,lat,M2_amp,M2_phase,S2_amp,S2_phase\n3,53,1,0,1,\n5,54,1,0,1,"
+    )
+    with pytest.raises(fe_swr.InputError, match="none of its points has both constants of S2"):
+        design(SHELF, {"tide": [{"atlas": "points.csv"}]})

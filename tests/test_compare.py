@@ -183,7 +183,7 @@ def test_a_short_record_does_not_pass_for_one_that_parts_its_waves():
     """S2 is forced too. Left out, it would add its 0.1 m to M2, as the two start in phase."""
     tides = [CHANNEL["tide"][0], CHANNEL["tide"][0] | {"name": "S2", "amplitude": 0.1}]
     result = fe_swr.run(
-        fe_swr.load_case(CHANNEL, {"tide": tides, "time": {"end": 4 * DAY, "steps": 192}})
+        fe_swr.load_case(CHANNEL, {"tide": tides, "time": {"end": 4 * DAY, "steps": 288}})
     )
     assert "does not part S2 from M2, which takes 14.8 days" in fe_swr.harmonics(result).warnings
     alone = fe_swr.harmonics(result, constituents=["M2"])
@@ -207,3 +207,15 @@ def test_a_slice_that_is_cut_is_scored_in_every_subdomain():
     result = fe_swr.run(fe_swr.load_case(CHANNEL, changes))
     found = fe_swr.compare(result, "gauges.csv", "scores")["constituents"]["M2"]
     assert found["gauges"] == 3 and found["largest"] < 2e-3
+
+
+def test_a_series_may_go_by_any_label_in_the_runs_table_of_stations():
+    Path("places.csv").write_text("id,name,lon,lat,core\n1a,head,0.57,0,1\n2b,middle,0.33,0,0")
+    changes = {
+        "station": [{"file": "places.csv"}],
+        "time": {"start": "2022-01-01", "end": 2 * DAY, "steps": 48},
+    }
+    found = fe_swr.compare(
+        fe_swr.run(fe_swr.load_case(CHANNEL, changes)), a_column_each()[0], where="core=1"
+    )
+    assert {name: own["from"] for name, own in found["series"].items()} == {"head": "stations.nc"}

@@ -109,6 +109,7 @@ def test_what_is_ambiguous_is_refused_with_the_key_that_settles_it(key):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("time,flow\n43874,1\n43875,2", "line 2: .* may be a spreadsheet's date or seconds"),
         ("time,flow\n2020-02-13,10,5\n2020-02-14,20,5", "line 2 has 3 cells"),
         ("time,flow\n2020-02-13,1\n2020-02-31,1\n2020-03-14,2", "line 3: '2020-02-31'.*no date"),
         ("time,flow\n2020-02-13,1\n,1\n2020-02-14,2", "line 3: ''.*no date"),
@@ -180,6 +181,12 @@ def test_a_table_gives_a_station_for_each_row(text):
     assert found.stations.native == pytest.approx(
         np.array([[4, 53.5], [3.5, 53.25], [4.125, 53.75]])
     )
+
+
+def test_a_row_of_totals_is_no_station():
+    Path("gauges.csv").write_text(PLACES["clean"] + "\nTotal,7.625,107", encoding="utf-8")
+    found = design({"station": [{"file": "gauges.csv"}]})
+    assert found.stations.names == ["Helgoland", "Süd"] and "its line 4" in said(found)
 
 
 def test_rows_outside_the_mesh_are_moved_or_left_out_and_others_are_selected():

@@ -16,6 +16,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # Of two that fit equally, the first i
 _SAMPLED_LINES = 300
 _COMMENT = re.compile(r"\s*(#+|%|!|//)\s*")
 _FOOTER = re.compile(r"(grand )?(totals?|sum|mean|average|source|notes?)\b.*", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 _LEADING = re.compile("|".join([words.TIME, words.YEAR, words.LONGITUDE, words.X]))
 
 
@@ -174,6 +175,8 @@ def _holds_units(row: Row) -> bool:
 
 
 def _is_data(row: Row, key: int, has_heading: bool) -> bool:
+    if _TOTAL.fullmatch(row.cells[0]):
+        return False
     if row.has_value_in(key) or not has_heading:
         return row.has_value_in(key)
     has_values = any(map(row.has_value_in, range(len(row.cells))))

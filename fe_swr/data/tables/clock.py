@@ -45,6 +45,9 @@ def times_in(table: Table, si: bool) -> tuple[Times, list[Column]]:
         if not 1e4 < counts.min() <= counts.max() < 1e5:
             raise table.error(0, column, "is no date; write dates, or give `time_origin`")
         origin, unit = _SPREADSHEET_EPOCH, "days"
+    elif si and not (origin or unit) and 2e4 < counts.min() <= counts.max() < 6e4:
+        what = "may be a spreadsheet's date or seconds; head the column `date`, or `time (s)`"
+        raise table.error(0, column, what)
     seconds = converted(counts, unit, "s" if si else None, column.name)
     if origin:
         seconds = (seconds + calendars.seconds_of(origin, "standard")).round(3)

@@ -168,7 +168,7 @@ def along_boundary(
     points, chains, fields = frame.points_on_plane(constants.positions), {}, {}
     for name, values in constants.values.items():
         if not (is_known := np.isfinite(values)).any():
-            continue
+            raise InputError(f"none of its points has both constants of {name}; fill them in")
         if (key := is_known.tobytes()) not in chains:
             chains[key] = Chain(points[is_known])
         gaps = [f"{(~is_known).sum()} of its points lack {name}"] * (not is_known.all())

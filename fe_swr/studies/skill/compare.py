@@ -98,6 +98,12 @@ def compare(
         observed.read(_request(files))
     if places is not None:
         observed.place(_request(places))
+    elif observed.unused or any(own.gauge.at is None for own in observed.series):
+        for station in case.get("station", ()):  # The run's own tables may know other labels
+            if "file" in station and all(
+                map(Path.exists, (own := _request(station["file"])).files)
+            ):
+                observed.place(own)
     if observed.unused:
         raise InputError(f"where: no table has a column {listed(sorted(observed.unused))}")
     if not (observed.constants or observed.series):
