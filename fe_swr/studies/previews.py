@@ -165,6 +165,10 @@ class _Sea:
         else:
             flat = [own[:, 0] for own in sizes]
             image = panels.cell_map(axes, self._sheets, flat, title, limits, "viridis")
+        if quantity.is_outside and not self.is_slice:  # Small cells would hide under the frame
+            applies, colours = np.isfinite(every), {"cmap": image.cmap, "norm": image.norm}
+            dots = np.vstack(middles)[applies].T
+            axes.scatter(*dots, 16, every[applies], clip_on=False, zorder=3, **colours)
         if quantity.parts[1:] and not self.is_slice:
             applies = np.isfinite(every)
             panels.arrows(axes, np.vstack(middles)[applies], np.vstack(values)[applies, 0])

@@ -200,10 +200,12 @@ def tide_maps(
             # About their mean, so that a small range does not jump from 360 to 0.
             mean = np.angle(np.hstack(sizes) @ np.exp(1j * np.radians(np.hstack(angles))), deg=True)
             angles = [near_longitude(own, mean % 360) for own in angles]
+            is_round = np.ptp(np.hstack(angles)) > 300 and grids[0].mesh.dimension == 2
+            angles = [own % 360 if is_round else own for own in angles]
             phase = "Greenwich phase" if names[name] == "greenwich" else "phase"
             for place, values, what, text, colours in (
                 (pair[0], sizes, "amplitude", grids[0].label("zeta", "amplitude"), "viridis"),
-                (pair[1], angles, phase, "phase (°)", "Spectral"),
+                (pair[1], angles, phase, "phase (°)", "twilight" if is_round else "Spectral"),
             ):
                 if grids[0].mesh.dimension == 1:
                     x = np.hstack([grid.shown.corners.mean(axis=1)[:, 0] for grid in grids])

@@ -112,4 +112,5 @@ def _series(
     axes.plot(clock.shown(times), model, linewidth=0.8, label="model")
     title = f"{literal(name)}: bias {scores['bias']:.3g}, root mean square {scores['rms']:.3g}"
     axes.set(xlabel=clock.label, ylabel=with_units("ζ", units), title=title)
+    axes.margins(y=0.15)
     axes.legend(loc="upper left", ncols=2)
