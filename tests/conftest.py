@@ -38,3 +38,17 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture(params=["fe", "fv"])
 def scheme(request):
     return {"solver.scheme": request.param}
+
+
+@pytest.fixture
+def doubts(monkeypatch):
+    """What any run in the test doubts of itself."""
+    from fe_swr.simulation import design
+    from fe_swr.simulation.doubts.watch import Watch
+
+    found, of_spans, of_tide = [], Watch.doubts, design.about_the_tides_step
+    monkeypatch.setattr(Watch, "doubts", lambda *given: found.extend(of_spans(*given)) or {})
+    monkeypatch.setattr(
+        design, "about_the_tides_step", lambda cut: found.extend(of_tide(cut)) or []
+    )
+    return found

@@ -144,3 +144,9 @@ def test_a_calm_sea_that_is_cooled_convects_to_the_bed(closure):
     fields, said = run(tables, COOLED, {"initial.temperature": 15})
     assert np.ravel(fields.temperature[-1]) == pytest.approx(15 - RATE * 86400 / 4, abs=0.03)
     assert said == ""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["inlet", "lock", "shelf"])
+def test_a_bundled_case_has_no_doubts(name, doubts):
+    assert fe_swr.run(fe_swr.load_case(name)).converged and doubts == []

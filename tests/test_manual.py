@@ -34,7 +34,7 @@ DEMOS = {
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
 LONG |= {"tide.py"}
-LONG |= {"cases.md", "seas.md", "shelf.md", "steps.md"}
+LONG |= {"cases.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
 
 
 def rows_of(files):
@@ -101,6 +101,10 @@ def test_examples(page, capsys, monkeypatch):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        text = (page.parent / (target or page.name)).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
 
 
 def test_every_key_is_documented():

@@ -16,9 +16,9 @@ from fe_swr.studies.solution import exact_solution
 
 
 @pytest.mark.long
-def test_verify_passes(capsys):
+def test_verify_passes(capsys, doubts):
     status, said, _ = cli(capsys, "verify", "--out", "out")
-    assert status == 0, said
+    assert (status, doubts) == (0, []), said
     with open("out/verify.csv") as stream:
         assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 40
 
