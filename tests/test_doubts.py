@@ -150,3 +150,28 @@ def test_a_calm_sea_that_is_cooled_convects_to_the_bed(closure):
 @pytest.mark.parametrize("name", ["inlet", "lock", "shelf"])
 def test_a_bundled_case_has_no_doubts(name, doubts):
     assert fe_swr.run(fe_swr.load_case(name)).converged and doubts == []
+
+
+@pytest.mark.long
+def test_the_tides_step_is_questioned_again_when_the_advection_becomes_implicit():
+    changes = {"tide": [M2 | {"amplitude": 0.3}], "time.advection": None, "time.steps": 72}
+    changes |= {"mesh.nx": 120}
+    assert "tide" not in " ".join(fe_swr.check(fe_swr.load_case(CHANNEL, TIDAL | changes)).warnings)
+    _, said = run(CHANNEL, TIDAL, changes)
+    assert re.search("implicit.*too long for the tide: M2.* has 18 steps.* needs 21", said)
+
+
+@pytest.mark.long
+def test_steps_that_do_not_nest_are_named_as_the_cause_of_a_stall():
+    changes = {
+        "initial.temperature": "12 + 0.2 * z",
+        "forcing": {"heat_flux": -80, "shortwave": 300},
+    }
+    changes |= {"river": [{"boundary": "x0", "discharge": 2.0, "temperature": 0.0}]}
+    changes |= {"schwarz": {"interfaces": [8e3], "max_sweeps": 20}}
+    tables = slice_of(24e3, 12, 4, {"depth": 10}, 600, 2)
+    with pytest.raises(
+        fe_swr.NotConvergedError, match=r"steps, 3, 2, do not nest.*subdomain\.steps"
+    ):
+        run(tables, changes, {"subdomain": [{"steps": 3}, {}]})
+    run(tables, changes, {"subdomain": [{"steps": 4}, {}], "schwarz.max_sweeps": 3})
