@@ -154,8 +154,8 @@ def test_a_bundled_case_has_no_doubts(name, doubts):
 
 @pytest.mark.long
 def test_the_tides_step_is_questioned_again_when_the_advection_becomes_implicit():
-    changes = {"tide": [M2 | {"amplitude": 0.3}], "time.advection": None, "time.steps": 72}
-    changes |= {"mesh.nx": 120}
+    changes = {"tide": [M2 | {"amplitude": 0.05}], "time.advection": None, "time.steps": 72}
+    changes |= {"mesh.nx": 400, "ocean.horizontal_viscosity": 0}
     assert "tide" not in " ".join(fe_swr.check(fe_swr.load_case(CHANNEL, TIDAL | changes)).warnings)
     _, said = run(CHANNEL, TIDAL, changes)
     assert re.search("implicit.*too long for the tide: M2.* has 18 steps.* needs 21", said)
