@@ -175,3 +175,11 @@ def test_steps_that_do_not_nest_are_named_as_the_cause_of_a_stall():
     ):
         run(tables, changes, {"subdomain": [{"steps": 3}, {}]})
     run(tables, changes, {"subdomain": [{"steps": 4}, {}], "schwarz.max_sweeps": 3})
+
+
+@pytest.mark.long
+def test_the_slow_mixing_of_a_stratified_eddy_is_not_blamed_on_the_step(doubts):
+    changes = {"subdomain": [], "mesh.nx": 30, "mesh.ny": 30, "output.every": 64}
+    changes |= {"time": {"end": 864000, "steps": 640}, "output.picture": False}
+    fields = fe_swr.run(fe_swr.load_case("vortex", changes)).fields
+    assert fields.energy[-1] > fields.energy[0] and doubts == []

@@ -15,6 +15,10 @@ from fe_swr.simulation.doubts.question import Doubt, shorter_steps
 from fe_swr.simulation.setup.decomposition import Decomposition
 
 _SHARE = 0.1  # of the most kinetic energy so far: a smaller gain is the discretisation's usual one
+# Upwinding and the limiter mix a stratified sea, which lifts its heavy water at any step. They may
+# add this share of the kinetic energy as the flow crosses a cell, but no more than the second in a
+# step.
+_IN_A_CROSSING, _IN_A_STEP = 0.25, 0.01
 _STILL = 0.01  # m/s. A gain that could not give the whole sea this speed does not matter
 
 
@@ -24,7 +28,7 @@ class Budget(NamedTuple):
     energy: float
     kinetic: float  # roughly, from the vertices
     volume: float
-    mixing_power: float  # the most by which diffusion can lift its heavy water, in a unit of time
+    mixing_power: float  # the most by which mixing can lift its heavy water, in a unit of time
     fastest: float
     place: Array  # of that
 
@@ -42,10 +46,16 @@ def budget_of(cut: Decomposition, index: int, frame: Snapshot) -> Budget:
     full, base = cut.problem.full, cut.patches[index].core
     assert full is not None
     squares, volume = (frame["U"] ** 2).sum(axis=0), float(frame["volume"])
-    contrast = np.ptp(frame["density"]) if "density" in frame else 0.0
-    power = full.vertical_diffusivity * contrast * base.sizes.sum()
     place = base.points[squares.max(axis=0).argmax()]
     kinetic, fastest = volume * squares.mean() / 2, math.sqrt(squares.max())
+    power = 0.0
+    if "density" in frame:
+        own = cut.resolutions[index]
+        # The layers' means do not reach to the bed and the surface.
+        contrast = np.ptp(frame["density"]) / (np.ptp(own.layering.middles) or 1)
+        crossings, steps = fastest / base.widths.min(), own.steps / cut.problem.end
+        power = full.vertical_diffusivity * contrast * base.sizes.sum()
+        power += kinetic * min(_IN_A_CROSSING * crossings, _IN_A_STEP * steps)
     return Budget(float(frame["energy"]), kinetic, volume, power, fastest, place)
 
 
