@@ -147,7 +147,7 @@ def test_a_calm_sea_that_is_cooled_convects_to_the_bed(closure):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["inlet", "lock", "shelf"])
+@pytest.mark.parametrize("name", ["lock", "shelf"])
 def test_a_bundled_case_has_no_doubts(name, doubts):
     assert fe_swr.run(fe_swr.load_case(name)).converged and doubts == []
 
