@@ -22,7 +22,7 @@ sys.meta_path.append(OldNames())
 if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
-    from fe_swr.discrete.layout import State
+    from fe_swr.discrete.state import State
     from fe_swr.fe.equations.term import Term
     from fe_swr.output.pictures.plots import plot
     from fe_swr.output.result import Result, load_result
@@ -44,7 +44,7 @@ _HOMES = {
     "Mixing": "turbulence.closure",
     "Result": "output.result",
     "Setting": "simulation.setup.models",
-    "State": "discrete.layout",
+    "State": "discrete.state",
     "Term": "fe.equations.term",
     "change_case": "case.load",
     "check": "studies.check",

@@ -121,7 +121,7 @@ def test_a_resumed_run_is_the_unbroken_one():
     saved = COLUMN | {"output.every": 10}
     shelf(saved, {"time.end": 1e4, "time.steps": 10}, out="out")
     with np.load("out/checkpoint.npz") as stored:
-        assert json.loads(str(stored["header"]))["format"] == 4
+        assert json.loads(str(stored["header"]))["format"] == 6
     assert gap(shelf(saved, out="out", resume=True).fields, shelf(saved, WHOLE).fields) < 1e-10
 
 

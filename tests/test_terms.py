@@ -11,7 +11,7 @@ from helpers import BOX, FV, SHEAR, case, gap, python
 import fe_swr
 from fe_swr import Term
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import Symbols

@@ -1,9 +1,8 @@
-"""A subdomain's state, and how to read values and integrals from it."""
+"""Where the numbers of a state sit on a patch, and how to read values and integrals from them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,41 +10,10 @@ import numpy as np
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column, depth_quadrature, in_depth
 from fe_swr.discrete.nodes import Nodes
+from fe_swr.discrete.state import State
 from fe_swr.mesh import shapes
 from fe_swr.mesh.locate import locate
 from fe_swr.mesh.partition.patch import Patch
-
-
-@dataclass(frozen=True)
-class State:
-    """U and ζ at one time. It unpacks to those two."""
-
-    velocity: Array  # [node, vertical mode, component]
-    zeta: Array  # [node]
-    previous: State | None = None  # a step earlier, where explicit terms need that
-    tracers: Mapping[str, Array] = field(default_factory=dict)  # each as in `prisms`
-    bounds: Array = field(default_factory=lambda: np.zeros((0, 2)))  # each tracer's two
-    friction: Array | None = None  # what the last column step took of U in a unit of time
-    profiles: Array | None = None  # [cell, level]: the recent level part of the water's weight
-    turbulence: Mapping[str, Array] = field(default_factory=dict)  # a closure's, as [cell, edge]
-    memory: Mapping[str, Array] = field(default_factory=dict)  # of each tracer, on the boundaries
-
-    def __iter__(self) -> Iterator[Array]:
-        return iter((self.velocity, self.zeta))
-
-    def velocity_with_past(self, share: float) -> Array:
-        """U, moved this share of the way back to the previous state's."""
-        return self.velocity + share * ((self.previous or self).velocity - self.velocity)
-
-    def towards(self, other: State, share: float) -> State:
-        """The state this share of the way to another; a negative share extrapolates."""
-        velocity, zeta = (own + share * (far - own) for own, far in zip(self, other, strict=True))
-        tracers = {
-            name: own + share * (other.tracers[name] - own)
-            for name, own in self.tracers.items()
-            if name in other.tracers
-        }
-        return State(velocity, zeta, tracers=tracers)
 
 
 @dataclass(frozen=True)

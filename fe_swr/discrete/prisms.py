@@ -16,11 +16,11 @@ from scipy import linalg
 from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete.column import depth_quadrature
 from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import Tracers
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
 from fe_swr.mesh.layering import Layering
 
-Tracers = dict[str, Array]
 _TINY = 1e-200
 _ROUND_OFF = 1e-14  # of a bound. Water that sits at one is not limited for passing it by so little
 _INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.problem.problem import FlowSources

@@ -12,8 +12,9 @@ from scipy.sparse.linalg import splu
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.sampling import Sampler
+from fe_swr.discrete.state import State
 from fe_swr.fv import ends, scheme
 from fe_swr.mesh.partition.patch import Patch, Resolution
 from fe_swr.problem.boundaries import Sea

@@ -10,24 +10,22 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import BUILT_IN_TRACERS
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import BOUNDS, FRICTION, PROFILES, Place, Record, State
 from fe_swr.errors import InputError
 from fe_swr.output.files import atomically
 from fe_swr.output.identity import Identity
 
-# The second adds the previous state, temperature, salinity and `Progress.since`. The third lists
-# the tracers in its header. The fourth adds the column step's friction and `Progress.implicit`.
-# The fifth adds a state's profiles, turbulence and memory. A checkpoint has the lowest format that
-# holds it.
-LINEAR_FORMAT, FULL_FORMAT, TRACER_FORMAT, FRICTION_FORMAT, FORMAT = 1, 2, 3, 4, 5
-_BY_NAME = ("turbulence", "memory")  # the parts of a state that are stored as part_0.name
-_OPTIONAL = ("doubts", "stations_since")  # the parts of the progress that a header may lack
+# Format 6 stores each field of subdomain 0's state as "place_0.name", by its record. So a new field
+# needs no new format. `_fields_before_records` reads formats 1 to 5.
+FORMAT = 6
+_OPTIONAL = ("doubts", "stations_since")  # the parts of the progress that stand beside it
 
 
 @dataclass
@@ -74,52 +72,43 @@ def _by_cell(layout: Layout) -> Array:
 
 def pack(layout: Layout, state: State) -> State:
     """A state as it is stored."""
-    previous = state.previous and pack(layout, state.previous)
-    order = _by_cell(layout)
-    friction = None if state.friction is None else state.friction[order]
-    return replace(state, velocity=state.velocity[order], previous=previous, friction=friction)
+    return state.in_rows({"velocity": _by_cell(layout)})
 
 
 def _arrays(state: State, suffix: str) -> dict[str, Array]:
     arrays = {f"velocity_{suffix}": state.velocity, f"zeta_{suffix}": state.zeta}
-    if state.friction is not None:
-        arrays[f"velocity_{suffix}_friction"] = state.friction
-    if state.profiles is not None:
-        arrays[f"zeta_{suffix}_profiles"] = state.profiles
-    for part in _BY_NAME:
-        arrays |= {f"{part}_{suffix}.{name}": own for name, own in getattr(state, part).items()}
-    if state.tracers:
-        arrays |= {
-            f"{name}_{suffix}": own
-            for name, own in {**state.tracers, "bounds": state.bounds}.items()
-        }
+    arrays |= {f"{place}_{suffix}.{name}": field for (name, place), field in state.fields.items()}
     return arrays | (_arrays(state.previous, f"{suffix}_previous") if state.previous else {})
 
 
 def _state(archive: Any, suffix: str) -> State:
     earlier = f"{suffix}_previous"
     previous = _state(archive, earlier) if f"zeta_{earlier}" in archive else None
-    friction = archive.get(f"velocity_{suffix}_friction")
-    velocity, zeta = archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"]
-    parts: dict[str, Any] = {part: {} for part in _BY_NAME}
-    for part, own in parts.items():
-        prefix = f"{part}_{suffix}."
-        own |= {key.removeprefix(prefix): archive[key] for key in archive if key.startswith(prefix)}
-    profiles = archive.get(f"zeta_{suffix}_profiles")
-    state = State(velocity, zeta, previous, friction=friction, profiles=profiles, **parts)
-    names = json.loads(str(archive["header"])).get("tracers", BUILT_IN_TRACERS)
-    tracers = {name: archive[key] for name in names if (key := f"{name}_{suffix}") in archive}
-    return replace(state, tracers=tracers, bounds=archive[f"bounds_{suffix}"]) if tracers else state
+    header = json.loads(str(archive["header"]))
+    if header["format"] < FORMAT:
+        keys = _fields_before_records(archive, suffix, header.get("tracers", BUILT_IN_TRACERS))
+    else:
+        keys = {}
+        for place in get_args(Place):
+            keys |= _fields_after(archive, f"{place}_{suffix}.", place)
+    fields = {record: archive[key] for record, key in keys.items()}
+    return State(archive[f"velocity_{suffix}"], archive[f"zeta_{suffix}"], previous, fields=fields)
 
 
-def _format_of(state: State) -> int:
-    if state.profiles is not None or state.turbulence or state.memory:
-        return FORMAT
-    if state.friction is not None:
-        return FRICTION_FORMAT
-    if state.tracers.keys() - BUILT_IN_TRACERS:
-        return TRACER_FORMAT
-    return FULL_FORMAT if state.previous else LINEAR_FORMAT
+def _fields_after(archive: Any, prefix: str, place: Place) -> dict[Record, str]:
+    """The keys that begin with a prefix, by the record whose name is the rest of each."""
+    keys = (key for key in archive if key.startswith(prefix))
+    return {Record(key.removeprefix(prefix), place): key for key in keys}
+
+
+def _fields_before_records(archive: Any, suffix: str, tracers: Iterable[str]) -> dict[Record, str]:
+    """The key of each field in formats 1 to 5, which named every kind of field in its own way."""
+    keys = {Record(name, "tracer"): f"{name}_{suffix}" for name in tracers}
+    keys |= {BOUNDS: f"bounds_{suffix}", FRICTION: f"velocity_{suffix}_friction"}
+    keys |= {PROFILES: f"zeta_{suffix}_profiles"}
+    keys |= _fields_after(archive, f"turbulence_{suffix}.", "closure")
+    keys |= _fields_after(archive, f"memory_{suffix}.", "boundary")
+    return {record: key for record, key in keys.items() if key in archive}
 
 
 def write(
@@ -137,18 +126,10 @@ def write(
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 np.save(stream, values, allow_pickle=False)
 
-        needed = FULL_FORMAT if progress.since else LINEAR_FORMAT
-        needed = FRICTION_FORMAT if progress.implicit else needed
         for index, state in states:
-            needed = max(needed, _format_of(state))
-            if state.tracers.keys() - BUILT_IN_TRACERS:
-                header["tracers"] = list(state.tracers)
             for name, values in _arrays(state, str(index)).items():
                 add(name, values)
-        for name, first in ("since", FULL_FORMAT), ("implicit", FRICTION_FORMAT):
-            if needed < first:
-                del header["progress"][name]
-        add("header", np.array(json.dumps({"format": needed, **header})))
+        add("header", np.array(json.dumps({"format": FORMAT, **header})))
 
 
 @contextmanager
@@ -168,7 +149,7 @@ def read_header(file: Path) -> tuple[Identity, Progress]:
     """What a stored run is, and how far it has come."""
     with _opened(file) as archive:
         header = json.loads(str(archive["header"]))
-        if header["format"] not in range(LINEAR_FORMAT, FORMAT + 1):
+        if header["format"] not in range(1, FORMAT + 1):
             raise InputError(f"{file} has format {header['format']}; upgrade fe_swr to read it")
         progress, effort = header["progress"], header.get("effort", {})
         progress["macro_step"], effort["macro_steps"] = progress.pop("beat"), effort.pop("beats", 0)
@@ -202,7 +183,4 @@ def unpack(layout: Layout, packed: State) -> State:
         raise InputError(
             "the checkpoint does not fit the subdomains; start afresh with --overwrite"
         )
-    order = np.argsort(_by_cell(layout))
-    previous = packed.previous and unpack(layout, packed.previous)
-    friction = None if packed.friction is None else packed.friction[order]
-    return replace(packed, velocity=packed.velocity[order], previous=previous, friction=friction)
+    return packed.in_rows({"velocity": np.argsort(_by_cell(layout))})

@@ -15,7 +15,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.errors import InputError
 from fe_swr.output import checkpoint, files, identity
 from fe_swr.output.checkpoint import Progress

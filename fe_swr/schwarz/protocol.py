@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import Column
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.schwarz.messages import Answer, Coroutine
 
 # Called after each step with the count of steps since t = 0, and a way to get the state then.

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Subdomain, Watch
 from fe_swr.schwarz.ranks import Ranks

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.messages import Replay
 from fe_swr.schwarz.sweep import Sweep, Swept

@@ -5,15 +5,15 @@ The user's case, its results, its Functions and its checkpoint all stay those of
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case.model import Schwarz, Solver
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import Place, State
 from fe_swr.errors import InputError
 from fe_swr.mesh.partition.patch import Patch
 from fe_swr.simulation.design import Design
@@ -39,15 +39,6 @@ def in_parts(whole: Design, ranks: int) -> Design:
     return cut if repays and not cut.strategy.krylov else whole
 
 
-class _Rows(NamedTuple):
-    """Those of each kind of array in the whole sea's state that one part has, in its own order."""
-
-    velocity: Array
-    zeta: Array
-    cells: Array
-    memory: Array
-
-
 class Parts:
     """Passes between the states of a design's parts and that of the whole sea."""
 
@@ -62,66 +53,47 @@ class Parts:
         return layout_of(Patch.undivided(self._cut.whole), self._cut.base)
 
     @cached_property
-    def _rows(self) -> list[_Rows]:
+    def _rows(self) -> list[dict[Place, Array]]:
+        """For each part and place, the rows of the whole sea's state that it has, in its order."""
         from fe_swr.fe.stepping.linear import layout_of
         from fe_swr.fe.tracers.memory import remembering
 
-        whole, found = self.layout, []
+        whole, found = self.layout, list[dict[Place, Array]]()
         remembered = remembering(self._cut.problem, whole)
         for patch in self._cut.patches:
             nodes, cells = layout_of(patch, self._cut.base).velocity, patch.whole_cells
             velocity = np.zeros(nodes.size, dtype=int)
             velocity[nodes.table] = whole.velocity.table[cells]
-            zeta = whole.zeta.table[cells].ravel()
-            found.append(_Rows(velocity, zeta, cells, np.flatnonzero(np.isin(remembered, zeta))))
+            surface = whole.zeta.table[cells].ravel()
+            rows: dict[Place, Array] = {"velocity": velocity, "surface": surface, "tracer": surface}
+            rows |= {"cells": cells, "closure": cells}
+            found.append(rows | {"boundary": np.flatnonzero(np.isin(remembered, surface))})
         return found
 
     def part(self, index: int, state: State) -> State:
         """One part of the whole sea's state."""
-        rows = self._rows[index]
-        memory = state.memory if len(rows.memory) else {}
-        return State(
-            state.velocity[rows.velocity],
-            state.zeta[rows.zeta],
-            state.previous and self.part(index, state.previous),
-            {name: own[rows.zeta] for name, own in state.tracers.items()},
-            state.bounds,
-            None if state.friction is None else state.friction[rows.velocity],
-            None if state.profiles is None else state.profiles[rows.cells],
-            {name: own[rows.cells] for name, own in state.turbulence.items()},
-            {name: own[rows.memory] for name, own in memory.items()},
-        )
+        return state.in_rows(self._rows[index])
 
     def joined(self, states: Mapping[int, State]) -> State:
-        """The whole sea's state."""
-        parts = [states[index] for index in range(len(self._rows))]
-        velocity, zeta, cells, memory = zip(*self._rows, strict=True)
-        previous = {index: own.previous for index, own in states.items() if own.previous}
-        friction = [own.friction for own in parts if own.friction is not None]
-        profiles = [own.profiles for own in parts if own.profiles is not None]
-        lows, highs = np.array([own.bounds for own in parts]).T
+        """The whole sea's state. A part that has no rows of a field need not have the field."""
+        previous = {index: part.previous for index, part in states.items() if part.previous}
+        fields = {}
+        for record in dict.fromkeys(record for part in states.values() for record in part.fields):
+            having = {i: part.fields[record] for i, part in states.items() if record in part.fields}
+            fields[record] = self._joined(having, record.place)
         return State(
-            _joined([own.velocity for own in parts], velocity),
-            _joined([own.zeta for own in parts], zeta),
+            self._joined({index: part.velocity for index, part in states.items()}, "velocity"),
+            self._joined({index: part.zeta for index, part in states.items()}, "surface"),
             self.joined(previous) if previous else None,
-            _by_name([own.tracers for own in parts], zeta),
-            np.column_stack([lows.min(axis=1), highs.max(axis=1)]),
-            _joined(friction, velocity) if friction else None,
-            _joined(profiles, cells) if profiles else None,
-            _by_name([own.turbulence for own in parts], cells),
-            _by_name([own.memory for own in parts], memory),
+            fields=fields,
         )
 
-
-def _joined(arrays: Sequence[Array], rows: Sequence[Array]) -> Array:
-    places, values = np.concatenate(rows), np.concatenate(arrays)
-    whole = np.empty((places.max() + 1, *values.shape[1:]))
-    whole[places] = values
-    return whole
-
-
-def _by_name(fields: Sequence[Mapping[str, Array]], rows: Sequence[Array]) -> dict[str, Array]:
-    """A part that has no rows need not have the fields."""
-    having = [own for own in fields if own]
-    names = having[0] if having else ()
-    return {name: _joined([own[name] for own in having], rows) for name in names}
+    def _joined(self, parts: Mapping[int, Array], place: Place) -> Array:
+        if place == "range":
+            lows, highs = np.array(list(parts.values())).T
+            return np.column_stack([lows.min(axis=1), highs.max(axis=1)])
+        rows = np.concatenate([self._rows[index][place] for index in parts])
+        values = np.concatenate(list(parts.values()))
+        whole = np.empty((rows.max() + 1, *values.shape[1:]))
+        whole[rows] = values
+        return whole

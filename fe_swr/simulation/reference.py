@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.errors import PastExplicitLimit
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.simulation import schemes

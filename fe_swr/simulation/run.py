@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.errors import InputError, NotConvergedError, PastExplicitLimit, blaming
 from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.libraries import petsc
 from fe_swr.output.series import Snapshot, Snapshots, is_saved

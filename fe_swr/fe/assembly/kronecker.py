@@ -14,7 +14,7 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import Column
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.kernels.product import Product
 
 

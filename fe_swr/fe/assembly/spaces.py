@@ -10,8 +10,9 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.nodes import Nodes
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.meshes import horizontal, matching, move_to_edges
 from fe_swr.fe.kernels.inputs import Field

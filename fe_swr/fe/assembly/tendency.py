@@ -14,7 +14,7 @@ from firedrake.assemble import get_assembler
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.spaces import Space
 from fe_swr.fe.assembly.symbols import (
     Integral,

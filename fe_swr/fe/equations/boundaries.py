@@ -10,8 +10,8 @@ import numpy as np
 from ufl import dot
 
 from fe_swr.case.markers import WALL, Marker
-from fe_swr.discrete.layout import State
 from fe_swr.discrete.sampling import Sampler
+from fe_swr.discrete.state import State
 from fe_swr.fe.equations import forms, momentum, transport
 from fe_swr.fe.equations.forms import Expr, Form
 from fe_swr.fe.equations.term import Term, advective, explicit, implicit, linearised

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
 from fe_swr.discrete.level_part import LevelPart
-from fe_swr.discrete.prisms import Prisms, Tracers
+from fe_swr.discrete.prisms import Prisms
 from fe_swr.discrete.profile import Profile
+from fe_swr.discrete.state import State, Tracers
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.fe.physics.step_data import Inflow, beyond_boundaries

@@ -8,8 +8,8 @@ import numpy as np
 from ufl import inner
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
 from fe_swr.discrete.prisms import Prisms
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.tendency import Tendency, values_of
 from fe_swr.fe.assembly.term_list import TermList

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly import columns
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.assembly.tendency import Values

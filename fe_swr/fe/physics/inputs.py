@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.sampling import Sampler
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.equations.boundaries import Datum, conditions_of
 from fe_swr.fe.physics.sponge import flow_outside

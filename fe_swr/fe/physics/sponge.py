@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import Layout, State
-from fe_swr.discrete.prisms import Prisms, Tracers
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.prisms import Prisms
 from fe_swr.discrete.sampling import Sampler
+from fe_swr.discrete.state import State, Tracers
 from fe_swr.fe.equations.boundaries import Datum
 from fe_swr.mesh import shapes
 from fe_swr.problem.sponge import Sponge

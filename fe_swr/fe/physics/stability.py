@@ -10,8 +10,9 @@ import numpy as np
 from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete import courant
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.prisms import Prisms, ThicknessMass
+from fe_swr.discrete.state import State
 from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.mesh.base import planar
 from fe_swr.problem.problem import Problem

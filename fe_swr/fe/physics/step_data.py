@@ -10,8 +10,9 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import Layout, State
-from fe_swr.discrete.prisms import Prisms, Tracers
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.prisms import Prisms
+from fe_swr.discrete.state import State, Tracers
 from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.equations.boundaries import conditions_of

@@ -18,7 +18,7 @@ from firedrake.petsc import PETSc
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, times_each_mode
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.solvers import friction

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import FRICTION, State
 from fe_swr.fe.physics.friction import Friction, Smoothed
 from fe_swr.fe.stepping.linear import FiniteElements, Known
 from fe_swr.schwarz.messages import Answer, Coroutine
@@ -58,7 +58,7 @@ class WithColumnStep:
 
     def _along_levels(self, state: State, step: _Step, received: Array) -> Outcome:
         outcome = self.linear.with_known([step.known]).solve(state, step.number, received[None])
-        return outcome._replace(state=replace(outcome.state, friction=step.friction))
+        return outcome._replace(state=outcome.state.with_fields({FRICTION: step.friction}))
 
     def solve(
         self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
@@ -99,4 +99,4 @@ class WithColumnStep:
         """See `Staged`."""
         yield from ()
         pairs = zip(stepped, prepared, strict=True)
-        return [replace(flow, friction=own.friction) for flow, own in pairs]
+        return [flow.with_fields({FRICTION: own.friction}) for flow, own in pairs]

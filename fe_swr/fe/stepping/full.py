@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.physics.diagnostics import Diagnostics
 from fe_swr.fe.physics.step_data import StepData
 from fe_swr.fe.stepping.linear import FiniteElements
@@ -103,7 +103,13 @@ class FullEquations:
                 state = converse(step.finish(state, latest, stepped, alone), echo).state
             else:
                 friction = latest.hindrance.friction if latest.hindrance else None
-                state = replace(stepped, tracers=state.tracers, friction=friction)
+                state = State(
+                    stepped.velocity,
+                    stepped.zeta,
+                    stepped.previous,
+                    state.tracers,
+                    friction=friction,
+                )
             steps.append(converse(step.prepare(state, following, latest.bounds, alone), echo))
         # Their tracers started from predicted states, so `finish` must not take them.
         steps[1:] = [own._replace(tracers=None) for own in steps[1:]]

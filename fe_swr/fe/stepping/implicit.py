@@ -15,7 +15,7 @@ from scipy import sparse
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.kronecker import added, keeping, times_each_mode
 from fe_swr.fe.assembly.linearised import derivative
 from fe_swr.fe.solvers.condensed import Change

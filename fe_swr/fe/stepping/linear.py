@@ -20,8 +20,9 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.sampling import Sampler
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.assembler import vertical
 from fe_swr.fe.assembly.kronecker import ForEachMode, Reading
 from fe_swr.fe.assembly.operators import Operators

@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, Pair, by_mode, components
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.assembly.tendency import FlowTendency, values_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
+from fe_swr.discrete.state import State
 from fe_swr.fe.stepping.full import FullEquations, Prepared
 from fe_swr.schwarz.messages import Coroutine
 from fe_swr.schwarz.protocol import Outcome, Watch

@@ -7,17 +7,16 @@ yields a message and is sent the reply; `schwarz/messages.py` runs those.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.fine import FineScales
-from fe_swr.discrete.layout import State
 from fe_swr.discrete.level_part import LevelPart, has_level_part
-from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
+from fe_swr.discrete.prisms import Prisms, ThicknessMass
 from fe_swr.discrete.profile import Profile
+from fe_swr.discrete.state import BOUNDS, State, Tracers, at_place
 from fe_swr.fe.assembly.tendency import FlowTendency, Values, values_of
 from fe_swr.fe.physics.buoyancy import Buoyancy
 from fe_swr.fe.physics.friction import Friction, Hindrance, Smoothed
@@ -206,7 +205,16 @@ class Step:
         """
         data, hindrance, turbulence = tendencies.data, tendencies.hindrance, self._turbulence
         friction, now = hindrance.friction if hindrance else None, (data.number + 1) * self._dt
-        new, left = replace(stepped, friction=friction, profiles=tendencies.profiles), None
+        new, left = (
+            State(
+                stepped.velocity,
+                stepped.zeta,
+                stepped.previous,
+                friction=friction,
+                profiles=tendencies.profiles,
+            ),
+            None,
+        )
         water = self._check.water_under(new.zeta, now, tendencies.rates)
         self._check.require_no_ringing(state, new, tendencies.rates, now)
         if not (state.tracers or turbulence):
@@ -225,13 +233,15 @@ class Step:
             if self.coupling.terms_move_tracers:
                 bounds = widened(bounds, tracers)
             memory = self._memory.stepped(data, state, tracers, motion.velocity)
-            new = replace(new, tracers=tracers, bounds=bounds, memory=memory)
+            new = new.with_fields(
+                at_place("tracer", tracers) | at_place("boundary", memory) | {BOUNDS: bounds}
+            )
 
         # 7. The closure gives the next step's viscosity and diffusivity.
         if turbulence and tendencies.turbulence:
             flow = Flow(motion, velocity, hindrance.stresses if hindrance else None)
             fields = turbulence.stepped(state, tendencies.turbulence, flow, new, water, now)
-            new = replace(new, turbulence=fields)
+            new = new.with_fields(at_place("closure", fields))
         return Finished(new, water, data.times, left)
 
     def _carried(

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
-from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers, limited
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, limited
+from fe_swr.discrete.state import State, Tracers
 from fe_swr.fe.assembly.tendency import Tendency, values_of
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics import mixing

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
+from fe_swr.discrete.prisms import Prisms, ThicknessMass
+from fe_swr.discrete.state import Tracers
 from fe_swr.errors import NotConvergedError
 from fe_swr.fe.assembly.linearised import Reassembled, on_cell_means
 from fe_swr.fe.assembly.tendency import Tendency, Values

@@ -10,8 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from fe_swr.arrays import Array, slices
-from fe_swr.discrete.layout import Layout, State
-from fe_swr.discrete.prisms import Prisms, Tracers
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.prisms import Prisms
+from fe_swr.discrete.state import State, Tracers
 from fe_swr.fe.equations.boundaries import conditions_of
 from fe_swr.fe.physics.step_data import StepData, nodes_along
 from fe_swr.fe.tracers.sides import Sides

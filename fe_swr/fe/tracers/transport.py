@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import State
 from fe_swr.discrete.level_part import LevelPart
-from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers, limited
+from fe_swr.discrete.prisms import Prisms, ThicknessMass, limited
+from fe_swr.discrete.state import State, Tracers, at_place
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics.step_data import StepData, beyond_boundaries
@@ -282,7 +281,7 @@ class Transport:
         tracers = limited(water, tracers, state.bounds)
         for name, (low, high) in zip(tracers, state.bounds, strict=True):
             tracers[name] = water.shared_out(tracers[name], low, high, halo.beside)
-        return replace(state, tracers=tracers)
+        return state.with_fields(at_place("tracer", tracers))
 
 
 def held_by(water: ThicknessMass, contents: Tracers, bounds: Array) -> Tracers:

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.layout import State
-from fe_swr.discrete.prisms import Prisms, ThicknessMass, Tracers
+from fe_swr.discrete.prisms import Prisms, ThicknessMass
+from fe_swr.discrete.state import State, Tracers, at_place
 from fe_swr.fe.physics.friction import Stresses
 from fe_swr.fe.tracers.halo import Halo, Neighbours
 from fe_swr.fe.tracers.sides import Sides
@@ -79,7 +79,9 @@ class Turbulence:
         none = np.zeros((self._prisms.by_cell[0], self._prisms.layers + 1))
         water, fields = self._prisms.under(state.zeta), {VISCOSITY: none, DIFFUSIVITY: none}
         columns = self._columns(state, water, state.velocity, None, fields, 0.0)
-        return replace(state, turbulence=fields_of(self._closure, replace(columns, dt=0.0)))
+        return state.with_fields(
+            at_place("closure", fields_of(self._closure, replace(columns, dt=0.0)))
+        )
 
     def shared(self, state: State, times: Times, neighbours: Neighbours) -> Coroutine[Shared]:
         """See `Shared`."""

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple, Protocol
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.simulation.setup.decomposition import Decomposition
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.output.series import Snapshots
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.doubts import energy

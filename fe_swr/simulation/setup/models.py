@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.errors import InputError
 from fe_swr.schwarz.protocol import Outcome, Subdomain, Watch
 

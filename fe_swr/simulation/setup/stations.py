@@ -14,7 +14,8 @@ from fe_swr.case.model import Case
 from fe_swr.data.frame import Frame
 from fe_swr.data.tables.places import labels_in, positions_in
 from fe_swr.data.tables.table import read_table
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
+from fe_swr.discrete.state import State
 from fe_swr.errors import InputError, blaming, listed
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh

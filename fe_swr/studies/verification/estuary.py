@@ -12,8 +12,9 @@ from fe_swr.arrays import Array
 from fe_swr.case.load import load_case
 from fe_swr.case.model import Case
 from fe_swr.discrete.column import depth_quadrature
-from fe_swr.discrete.layout import Layout, State
+from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.prisms import Prisms
+from fe_swr.discrete.state import State
 from fe_swr.errors import NotConvergedError
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.run import run
