@@ -14,7 +14,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.fe.equations import forms
-from fe_swr.fe.equations.expressions import to_ufl
+from fe_swr.fe.user.expressions import to_ufl
 from fe_swr.problem.problem import Equations, Scales
 
 Damping = Callable[[forms.Expr, forms.Expr], forms.Expr]  # a rate, from x and z

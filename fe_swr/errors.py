@@ -59,9 +59,26 @@ class UnstableError(NotConvergedError):
         self.what, self.place, self.time, self.factor = what, place, time, factor
 
 
-class PastExplicitLimit(FeSwrError):
-    """The step from some time is too long for explicit advection. Both are dimensionless."""
+class Outgrown(FeSwrError):
+    """The flow has outgrown the way in which it is stepped, from some dimensionless `time` on.
+
+    The run catches this, builds its subdomains anew, and goes on.
+    """
+
+    time: float
+
+
+class PastExplicitLimit(Outgrown):
+    """The step is too long for explicit advection at some dimensionless place."""
 
     def __init__(self, place: Any, time: float, courant_number: float) -> None:
         super().__init__(place, time, courant_number)
         self.place, self.time, self.courant_number = place, time, courant_number
+
+
+class HighWater(Outgrown):
+    """The water stands too high for the steady matrix, whose surface must rise to `level`."""
+
+    def __init__(self, time: float, level: float) -> None:
+        super().__init__(time, level)
+        self.time, self.level = time, level

@@ -112,12 +112,6 @@ def load_firedrake() -> None:
         raise FeSwrError(f"Firedrake {found} is installed, which does not match; {_MEND}")
     _load("firedrake", "Firedrake")
     petsc()
-    from pyop2.configuration import configuration
-
-    # Code is compiled with -march=native, and cached by its flags. So a flag must name the
-    # processor, or a cluster's unlike nodes would load one another's instructions.
-    if (flag := f"-DFE_SWR_PROCESSOR={processor_key()}") not in configuration["cflags"]:
-        configuration.reconfigure(cflags=f"{configuration['cflags']} {flag}")
 
 
 def processor_key() -> str:

@@ -91,7 +91,7 @@ def _compound(inner):
 )
 @example("-abs(abs(z))")
 def test_formulas_agree_between_numpy_and_ufl(text):
-    from fe_swr.fe.equations import expressions
+    from fe_swr.fe.user import expressions
 
     formula, point = Formula.parse(text), {"x": 0.31, "y": 0.83, "z": -0.47, "t": 1.9}
     expected = float(formula(**point))

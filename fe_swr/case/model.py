@@ -288,6 +288,7 @@ class Solver:
     path: str = key(values.choice("modal", "assembled"), "modal")
     petsc: dict[str, str] = key(values.options, {})
     share: str = key(values.choice("modes", "mesh"), "modes")
+    assembly: str = key(values.choice("kernels", "firedrake"), "kernels")
 
 
 @dataclass(frozen=True)

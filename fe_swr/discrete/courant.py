@@ -10,7 +10,6 @@ from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete.layout import Layout
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.layering import Layering
-from fe_swr.problem.full import Full
 from fe_swr.problem.problem import Problem, Source
 
 _VERLET = 1.5  # the largest ωΔt of an internal wave that the step keeps from growing
@@ -33,7 +32,7 @@ def explicit_limit(base: BaseMesh, degree: int, speed: Array, viscosity: Array) 
 
 
 def internal_speed(jumps: Array, depth: Array, layering: Layering) -> Array:
-    """That of the fastest internal wave, from the jumps of b between layers, [column, jump].
+    """The fastest internal wave's speed, from the jumps of b between layers, [column, jump].
 
     This is the first mode's, by a few steps of the power method.
     """
@@ -50,17 +49,22 @@ def internal_speed(jumps: Array, depth: Array, layering: Layering) -> Array:
 
 
 def speed_in(
-    full: Full, water: Mapping[str, Source], positions: Array, depths: Array, layering: Layering
+    problem: Problem, water: Mapping[str, Source], where: Array, depths: Array, layering: Layering
 ) -> Array:
-    """The same at the start, for some tracers in columns at some positions."""
-    z = np.outer(depths, layering.middles)
-    means = {name: water[name](*planar(positions[:, None]), z) + 0 * z for name in full.active}
-    jumps = full.stratification(means, np.outer(depths, layering.edges))
-    return internal_speed(jumps, depths, layering)
+    """The fastest internal wave's speed at the start, for some tracers in some columns."""
+    full, z, thickness = (
+        problem.full,
+        np.outer(depths, layering.middles),
+        depths + problem.start_level,
+    )
+    assert full is not None
+    means = {name: water[name](*planar(where[:, None]), z) + 0 * z for name in full.active}
+    jumps = full.stratification(means, np.outer(thickness, layering.edges))
+    return internal_speed(jumps, thickness, layering)
 
 
 def speeds_on_boundaries(problem: Problem, layout: Layout) -> Array:
-    """The greater of that inside and that outside, at the corners of the cells along a sea."""
+    """The internal waves' speed at the corners of the cells along a sea: the greater side's."""
     base, full, layering = layout.patch.mesh, problem.full, layout.column.layering
     speeds = np.zeros(base.cells.shape)
     for marker in problem.seas.keys() & base.boundaries.keys() if full and full.is_buoyant else ():
@@ -68,8 +72,10 @@ def speeds_on_boundaries(problem: Problem, layout: Layout) -> Array:
         cells = base.boundaries[marker][:, 0]
         positions = base.corners_in_period()[cells].reshape(-1, base.dimension)
         for water in full.initial, problem.seas[marker].tracers:
-            own = speed_in(full, water, positions, base.depths[base.cells[cells]].ravel(), layering)
-            speeds[cells] = np.maximum(speeds[cells], own.reshape(len(cells), -1))
+            found = speed_in(
+                problem, water, positions, base.depths[base.cells[cells]].ravel(), layering
+            )
+            speeds[cells] = np.maximum(speeds[cells], found.reshape(len(cells), -1))
     return speeds
 
 

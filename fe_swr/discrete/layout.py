@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fe_swr.arrays import Array, Sparse
+from fe_swr.arrays import Array, Sparse, row_maxima
 from fe_swr.discrete.column import Column, depth_quadrature, in_depth
 from fe_swr.discrete.nodes import Nodes
 from fe_swr.discrete.state import State
@@ -61,6 +61,15 @@ class Layout:
         """(degree + 1)² of ζ over each cell's width, which bounds the gradients in it."""
         return (self.zeta.degree + 1) ** 2 / self.patch.mesh.widths
 
+    @cached_property
+    def _nodes_of_cells(self) -> Array:
+        return np.ascontiguousarray(self.velocity.table.T)
+
+    def fastest_in_cells(self, velocity: Array) -> Array:
+        """The largest speed in each column of cells, from values [node, level, component]."""
+        speeds = np.sqrt(row_maxima(velocity[..., 0] ** 2 + velocity[..., 1] ** 2))
+        return np.asarray(speeds[self._nodes_of_cells].max(axis=0))
+
     def zero(self) -> State:
         """The state of rest."""
         return State(np.zeros((self.velocity.size, self.column.size, 2)), np.zeros(self.zeta.size))
@@ -92,7 +101,7 @@ class Layout:
         cells = np.repeat(self.patch.cells, len(weights))
         return Quadrature(
             core.positions(reference).reshape(len(cells), -1),
-            (core.volume_factors(reference) * weights).ravel(),
+            (core.area_factors(reference) * weights).ravel(),
             z,
             z_weights,
             self.probe(cells, np.tile(reference, (len(core.cells), 1)), z),
@@ -106,7 +115,7 @@ class Layout:
         nodes[base.cells] = self.velocity.table[:, : base.shape]
         reference, weights = shapes.gauss(base.shape, self.zeta.degree + 1)
         basis = shapes.basis(base.shape, self.zeta.degree, reference)
-        means = (base.volume_factors(reference) * weights) @ basis / base.sizes[:, None]
+        means = (base.area_factors(reference) * weights) @ basis / base.areas[:, None]
         return nodes[self.patch.vertices], means
 
     def cell_means(self, state: State) -> Array:

@@ -32,9 +32,10 @@ class LevelPart:
     It is linear in the field, and needs no neighbour. Fields are as in `prisms`.
     """
 
-    def __init__(self, prisms: Prisms) -> None:
+    def __init__(self, prisms: Prisms, level: float) -> None:
+        """The heights are those of the sea at rest, with its surface at the `level`."""
         self._prisms, edges = prisms, prisms.layering.edges
-        depths = prisms.layout.zeta.depths.reshape(prisms.by_cell[:2])
+        depths = prisms.layout.zeta.depths.reshape(prisms.by_cell[:2]) + level
         self._ratios = depths / depths.max(axis=1, keepdims=True)
         is_deepest = self._ratios > 1 - _TIE
         self._deepest = is_deepest / is_deepest.sum(axis=1, keepdims=True)

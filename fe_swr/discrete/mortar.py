@@ -1,7 +1,7 @@
 """The space of the data on an interface whose two sides have different grids or degrees.
 
 It is the finest that both sides hold. Data are embedded in a side's own traces, and those are
-projected back in L². With the depth as weight, both sides so see the same flux of volume.
+projected back in L². With the thickness D0 as weight, both sides so see the same flux of volume.
 """
 
 from __future__ import annotations
@@ -55,15 +55,18 @@ def _table(nodes: Nodes, interface: Interface, groups: Array, degree: int) -> Ar
     return np.argsort(np.argsort(first))[inverse].reshape(labels.shape)
 
 
-def maps(nodes: Nodes, interface: Interface, degree: int) -> Maps:
-    """Those for a mortar of this degree, which is continuous wherever the nodes are."""
+def maps(nodes: Nodes, interface: Interface, degree: int, level: float) -> Maps:
+    """The maps of a mortar of this degree, which is continuous wherever the nodes are.
+
+    D0 is the thickness under a flat surface at the `level`.
+    """
     assert interface.mortar is not None
     groups = interface.mortar.facets
-    return _maps(nodes, interface, groups, _table(nodes, interface, groups, degree))
+    return _maps(nodes, interface, groups, _table(nodes, interface, groups, degree), level)
 
 
-def hats(layout: Layout, interface: Interface) -> Maps:
-    """Those between ζ's nodes and the hat functions on the mortar, or on matching facets.
+def hats(layout: Layout, interface: Interface, level: float) -> Maps:
+    """The maps between ζ's nodes and the hat functions on the mortar, or on matching facets.
 
     Both sides' fluxes of volume have the same moments against hats. Where ζ is constant on a
     facet it holds no hats, and one constant along the whole interface takes their place.
@@ -75,10 +78,10 @@ def hats(layout: Layout, interface: Interface) -> Maps:
         groups, degree = interface.mortar.facets, interface.mortar.zeta_degree
     constant = np.zeros((groups[-1] + 1, 1), dtype=int)
     table = _table(layout.velocity, interface, groups, 1) if degree else constant
-    return _maps(layout.zeta, interface, groups, table)
+    return _maps(layout.zeta, interface, groups, table, level)
 
 
-def _maps(nodes: Nodes, interface: Interface, groups: Array, table: Array) -> Maps:
+def _maps(nodes: Nodes, interface: Interface, groups: Array, table: Array, level: float) -> Maps:
     base, own, degree = nodes.mesh, _along(nodes, interface), table.shape[1] - 1
     points, weights = shapes.gauss(2, nodes.degree + 2)
     ends, shares = interface.shares(base, groups)
@@ -88,7 +91,10 @@ def _maps(nodes: Nodes, interface: Interface, groups: Array, table: Array) -> Ma
     coarse, fine = _at_points(table[groups], coarse), _at_points(own, fine)
 
     lengths = np.linalg.norm(np.diff(base.points[ends], axis=1), axis=-1)
-    weight = (lengths * weights * (base.depths[ends] @ _basis(1, points[:, 0]).T)).reshape(-1, 1)
+    thickness, scales = (
+        values[ends] @ _basis(1, points[:, 0]).T for values in (base.depths + level, base.scales)
+    )
+    weight = (lengths * weights * scales * thickness).reshape(-1, 1)
 
     def projecting(target: Array, source: Array) -> Array:
         matrix = np.linalg.solve(target.T @ (weight * target), target.T @ (weight * source))

@@ -55,7 +55,7 @@ class Prisms:
         self.vertical_inverse = linalg.inv(self.vertical_mass)
         reference, weights = shapes.gauss(base.shape, 3 * nodes.degree // 2 + 2)
         self._basis = shapes.basis(base.shape, nodes.degree, reference)
-        self._areas = np.ascontiguousarray((base.volume_factors(reference) * weights).T)
+        self._areas = np.ascontiguousarray((base.area_factors(reference) * weights).T)
         self._depths = np.ascontiguousarray(base.depths_at(reference).T)  # Both are [point, cell]
         self.plain = ThicknessMass(self, np.ones_like(self._depths))
 
@@ -72,6 +72,10 @@ class Prisms:
             return self._places_at(self.layout.column.levels.repeat(2))
         heights = np.outer(self.layering.shares, [_INWARDS, 1 - _INWARDS])
         return self._places_at((self.layering.edges[:-1, None] + heights).ravel())
+
+    def heights_under(self, level: float) -> Array:
+        """The height of each node over a flat surface at some level, as [node, level]."""
+        return np.asarray(self.places[2] * (1 + level / self.layout.zeta.depths[:, None]))
 
     def sampled(
         self, at: Callable[..., Callable[[float], Array]], nodes: Array | slice = slice(None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,33 +15,33 @@ Profile = Callable[[Array], Array]  # the water's excess weight b at any heights
 _COLUMNS, _HEIGHTS = 501, 400
 
 
-def typical_profile(full: Full, whole: BaseMesh) -> Profile:
-    """At each height its gradient is the typical one, by area, of the columns that reach there.
+def typical_profile(full: Full, whole: BaseMesh, level: float) -> Profile:
+    """The sea's typical stratification, by the height over a flat surface at some `level`.
 
+    At each height its gradient is the typical one, by area, of the columns that reach there.
     Only a profile's shape makes an error on sloping levels. The typical weight itself would jump
     between two water masses at the height where one of them runs out. The profile is kept as a
     table of its difference from the deepest column, so that it is exact at every height in a sea
     whose columns are all alike.
     """
 
-    def weight(points: Array, z: Array) -> Array:
+    def weight(points: Array, depths: Array, z: Array) -> Array:
         x, y = planar(whole.wrapped(points))
-        tracers = {name: own.initial(x, y, z) + 0 * z for name, own in full.active.items()}
+        at_rest = z * (1 - level / depths)  # A case gives its fields by the height at rest
+        tracers = {name: each.initial(x, y, at_rest) + 0 * z for name, each in full.active.items()}
         return full.excess_density(tracers, z)
 
     shares = (np.arange(_COLUMNS) + 0.5) / _COLUMNS
-    cells = np.searchsorted(np.cumsum(whole.sizes), shares * whole.sizes.sum())
-    middles, depths = (
-        whole.corners[cells].mean(axis=1),
-        whole.depths[whole.cells[cells]].mean(axis=1),
-    )
-    deepest = whole.points[whole.depths.argmax()]
+    cells = np.searchsorted(np.cumsum(whole.areas), shares * whole.areas.sum())
+    middles = whole.corners[cells].mean(axis=1)
+    depths = whole.depths[whole.cells[cells]].mean(axis=1) + level
+    deepest = partial(weight, whole.points[whole.depths.argmax()], whole.depths.max() + level)
     z = -depths.max() * np.linspace(1, 0, _HEIGHTS) ** 2  # closer towards the surface
-    columns = weight(middles[:, None], np.maximum(z, -depths[:, None]))
-    differences = np.where(z >= -depths[:, None], columns - weight(deepest, z), np.nan)
+    columns = weight(middles[:, None], depths[:, None], np.maximum(z, -depths[:, None]))
+    differences = np.where(z >= -depths[:, None], columns - deepest(z), np.nan)
     rises = _typical(np.diff(differences))
     table = _typical(differences[:, -1]) - np.append(np.cumsum(rises[::-1])[::-1], 0)
-    return lambda heights: weight(deepest, heights) + np.interp(heights, z, table)
+    return lambda heights: deepest(heights) + np.interp(heights, z, table)
 
 
 def _typical(values: Array) -> Array:

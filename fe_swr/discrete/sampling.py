@@ -23,7 +23,7 @@ class Projection:
     def __init__(self, base: BaseMesh, degree: int, cells: Array | slice = slice(None)) -> None:
         reference, weights = shapes.gauss(base.shape, shapes.data_points(degree))
         basis = shapes.basis(base.shape, degree, reference)
-        weighted = basis.T * (base.volume_factors(reference)[cells] * weights)[:, None]
+        weighted = basis.T * (base.area_factors(reference)[cells] * weights)[:, None]
         self._matrices = np.linalg.solve(weighted @ basis, weighted)
         self.points = base.positions(reference)[cells]
 

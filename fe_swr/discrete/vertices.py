@@ -34,7 +34,7 @@ class Vertices:
         self._to_nodes = from_corners(layout.velocity)
         cells = np.arange(len(base.cells)).repeat(base.shape)
         at_corners = shapes.basis(base.shape, layout.zeta.degree, shapes.CORNERS[base.shape])
-        by_area = sparse.csr_array((base.sizes[cells], (self._of_corners, np.arange(len(cells)))))
+        by_area = sparse.csr_array((base.areas[cells], (self._of_corners, np.arange(len(cells)))))
         self._summing = by_area @ sparse.kron(sparse.eye_array(len(base.cells)), at_corners, "csr")
         self._areas = by_area.sum(axis=1)
 

@@ -34,6 +34,7 @@ class BaseMesh:
     walls_on_axes: bool = False  # every wall runs along x or y, and U·n is to be set to 0 outright
     depth: Array | None = None  # at each vertex; None for a flat bottom, whose depth is 1
     native: Array | None = None  # the points as the case gives them, as `axes` are
+    scale: Array | None = None  # at each vertex, a true length over that on the plane; None for 1
 
     @property
     def shape(self) -> int:
@@ -57,34 +58,48 @@ class BaseMesh:
 
     @cached_property
     def sizes(self) -> Array:
-        """The length or the signed area of each cell."""
+        """The length or the signed area of each cell, on the plane."""
         points, weights = shapes.gauss(self.shape, 1 if self.shape != 3 else 2)
         return np.asarray(self.volume_factors(points) @ weights)
 
     @cached_property
     def lengths(self) -> Array:
-        """That of each side of each cell. On the slice it is 1."""
+        """The length on the plane of each side of each cell. On the slice it is 1."""
         if self.dimension == 1:
             return np.ones(self.cells.shape)
         return np.asarray(np.linalg.norm(np.roll(self.corners, -1, axis=1) - self.corners, axis=-1))
 
     @cached_property
+    def areas(self) -> Array:
+        """The true area of each cell, which on the globe is not its size on the plane."""
+        if self.scale is None:
+            return self.sizes
+        points, weights = shapes.gauss(self.shape, 3)
+        return np.asarray(self.area_factors(points) @ weights)
+
+    @cached_property
+    def cell_scales(self) -> Array:
+        """A true length over that on the plane, as a mean in each cell."""
+        return np.asarray(self.scales[self.cells].mean(axis=1))
+
+    @cached_property
     def widths(self) -> Array:
-        """Each cell's size over its longest side."""
-        return np.asarray(self.sizes / self.lengths.max(axis=1))
+        """Each cell's true size over its longest side."""
+        return np.asarray(self.cell_scales * self.sizes / self.lengths.max(axis=1))
 
     @cached_property
     def between_middles(self) -> Array:
         """How far each cell's middle is from that of a neighbour like it, across its mean side."""
-        return np.asarray(2 * self.dimension * self.sizes / self.lengths.sum(axis=1))
+        on_plane = 2 * self.dimension * self.sizes / self.lengths.sum(axis=1)
+        return np.asarray(self.cell_scales * on_plane)
 
     @cached_property
     def spacings(self) -> Array:
-        """The length of the interval whose shortest wave is as short as each cell's."""
+        """The true length of the interval whose shortest wave is as short as each cell's."""
         if self.dimension == 1:
             return self.sizes
         squares = ((self.corners - np.roll(self.corners, 1, axis=1)) ** 2).sum(axis=(1, 2))
-        return self.sizes / np.sqrt(squares / (8 if self.shape == 3 else 2))
+        return self.cell_scales * self.sizes / np.sqrt(squares / (8 if self.shape == 3 else 2))
 
     @cached_property
     def edges(self) -> Array:
@@ -157,6 +172,11 @@ class BaseMesh:
         """The depth at each vertex."""
         return np.ones(len(self.points)) if self.depth is None else self.depth
 
+    @cached_property
+    def scales(self) -> Array:
+        """A true length over that on the plane, at each vertex: one over the map factor."""
+        return np.ones(len(self.points)) if self.scale is None else self.scale
+
     def depths_at(self, reference: Array) -> Array:
         """The depth at the reference points, indexed [cell, point]."""
         return self.depths[self.cells] @ shapes.basis(self.shape, 1, reference).T
@@ -169,6 +189,13 @@ class BaseMesh:
     def volume_factors(self, reference: Array) -> Array:
         """det ∂x/∂ξ, indexed [cell, reference point]."""
         return np.asarray(np.linalg.det(shapes.jacobians(self.corners, reference)))
+
+    def area_factors(self, reference: Array) -> Array:
+        """The true area over that of the reference cell, indexed [cell, reference point]."""
+        if self.scale is None:
+            return self.volume_factors(reference)
+        scales = self.scale[self.cells] @ shapes.basis(self.shape, 1, reference).T
+        return np.asarray(self.volume_factors(reference) * scales**2)
 
     def positions(self, reference: Array) -> Array:
         """Where the reference points lie, indexed [cell, point, axis]."""
@@ -185,12 +212,17 @@ class BaseMesh:
         along = np.diff(self.points[self.vertices(facets)], axis=1)[:, 0]
         return np.asarray(along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True))
 
-    def section(self, facets: Array) -> float:
-        """The area at rest of the water over some facets; on the slice, its depth."""
+    def section(self, facets: Array) -> tuple[float, float]:
+        """The area at rest of the water over some facets, and their length. A slice is 1 wide."""
         vertices = self.vertices(facets)
-        depths = self.depths[vertices].mean(axis=1)
-        lengths = np.linalg.norm(np.ptp(self.points[vertices], axis=1), axis=1)
-        return float(depths @ lengths if self.dimension == 2 else depths.sum())
+        if self.dimension == 1:
+            return float(self.depths[vertices].sum()), float(len(facets))
+        points, weights = shapes.gauss(2, 2)
+        depths, scales = (
+            values[vertices] @ shapes.basis(2, 1, points).T for values in (self.depths, self.scales)
+        )
+        lengths = self.lengths[facets[:, 0], facets[:, 1], None] * scales * weights
+        return float((depths * lengths).sum()), float(lengths.sum())
 
     def crossing(self, facets: Array, current: tuple[float, float]) -> Array:
         """U0·n on each facet, with rounding errors set to zero."""

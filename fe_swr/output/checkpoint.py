@@ -47,6 +47,7 @@ class Progress:
     implicit: str = ""  # what the run said when its advection became implicit, if it has
     doubts: dict[str, str] = field(default_factory=dict)  # the warnings of its steps, by kind
     stations_since: int = 0  # the macro step from which it has had any station
+    reference_level: float | None = None  # that of the surface over the thickness D0
     converged: bool = True
     status: str = "converged"
     residuals: list[float] = field(default_factory=list)

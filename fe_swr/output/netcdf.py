@@ -36,7 +36,7 @@ class Grid(Group):
         """The mean, weighted by area, over the cells round each vertex."""
         mesh = self.mesh
         cells = np.repeat(np.arange(len(mesh.cells)), mesh.shape)
-        areas = sparse.csr_array((mesh.sizes[cells], (mesh.cells.ravel(), cells)))
+        areas = sparse.csr_array((mesh.areas[cells], (mesh.cells.ravel(), cells)))
         return sparse.diags_array(1 / areas.sum(axis=1)) @ areas
 
 
@@ -185,5 +185,5 @@ def _by_saved_cell(base: BaseMesh, values: Array) -> Array:
     """Means along the last axis. The two triangles of a grid square are saved as one cell."""
     if not (base.axes and base.shape == 3):
         return values
-    areas = base.sizes.reshape(-1, 2)
+    areas = base.areas.reshape(-1, 2)
     return (values.reshape(*values.shape[:-1], -1, 2) * areas).sum(axis=-1) / areas.sum(axis=1)

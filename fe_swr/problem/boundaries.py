@@ -44,6 +44,11 @@ class River:
     discharge: Source
     tracers: Mapping[str, Source]
     section: float = math.nan  # the area at rest, in all the subdomains together
+    width: float = math.nan  # the length of that mouth
+
+    def section_under(self, level: float) -> float:
+        """The area of the mouth under a flat surface at some level."""
+        return self.section + level * self.width
 
     @property
     def drivers(self) -> list[Source]:

@@ -77,6 +77,10 @@ class Problem:
     friction: str = "exact"  # or "column"
     advection: str = "explicit"  # or "implicit"; or "auto", which is explicit up to its limit
     sponge: Sponge | None = None
+    thickness_moves: bool = False  # whether D is H + ζ in some subdomain; otherwise it is H
+    start_level: float = 0.0  # if so, the mean of ζ at the start
+    reference_level: float = 0.0  # D0 less H. It starts at that level, and rises with high water
+    assembly: str = "kernels"  # or "firedrake"
 
     @classmethod
     def of(
@@ -119,6 +123,8 @@ class Problem:
             boundaries=boundaries_of(source, saved, given, start, surface, tides),
             exact=flow("exact", "forcing") if case.exact else None,
             full=full,
+            thickness_moves=case.advects,
+            assembly=case.solver.assembly,
         )
 
     def in_subdomain(self, case: Case, index: int) -> Problem:
@@ -132,9 +138,12 @@ class Problem:
         equations = replace(self.equations, **numbers)
         return replace(self, equations=equations, varying=varying, full=full)
 
-    def with_sections(self, areas: Mapping[Marker, float]) -> Problem:
-        """The problem with the cross-section of each river."""
-        rivers = {each: replace(own, section=areas[each]) for each, own in self.rivers.items()}
+    def with_mouths(self, sizes: Mapping[Marker, tuple[float, float]]) -> Problem:
+        """The problem with the area at rest and the width of each river's mouth."""
+        rivers = {
+            marker: replace(river, section=sizes[marker][0], width=sizes[marker][1])
+            for marker, river in self.rivers.items()
+        }
         return replace(self, boundaries={**self.boundaries, **rivers})
 
     def without_drag(self) -> Problem:
@@ -163,6 +172,15 @@ class Problem:
         source, (x, y) = self.varying.get(name), (*positions.T, 0.0)[:2]
         values = source(x, y, z) if source else getattr(self.equations, name)
         return np.broadcast_to(values, len(positions))
+
+    @property
+    def thickness_margin(self) -> float:
+        """The share of D0 by which the water may be thicker, under an explicit flux of volume.
+
+        The fastest gravity waves grow beyond (2θ - 1 + 4κ)/(1 + 2θ), and this is four fifths of
+        that.
+        """
+        return 0.8 * (2 * self.theta - 1 + 4 * self.smoothing) / (1 + 2 * self.theta)
 
     @property
     def rotates(self) -> bool:

@@ -1,22 +1,24 @@
 """What neighbours tell one another between the explicit stages of a step.
 
-A subdomain's explicit work is a generator, which yields a `Message` or some `Peaks` and is sent the
-reply. Over one macro step at a time all subdomains go in lockstep. Over a longer span each is
-answered from what its neighbours said in the sweep before, so the messages converge with the
-interface data.
+A subdomain's explicit work is a plain function, which is given a way to ask: it passes a `Message`
+or some `Peaks`, and gets the reply. Over one macro step at a time all subdomains go in lockstep,
+each in a greenlet that waits at every question until the others have asked it too. Over a longer
+span each is answered from what its neighbours said in the sweep before, so the messages converge
+with the interface data.
 """
 
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Generator, Mapping, Sequence
+from contextvars import copy_context
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from greenlet import getcurrent, greenlet
 
 from fe_swr.arrays import Array
 from fe_swr.mesh.partition.patch import Patch
@@ -46,16 +48,12 @@ class Peaks(NamedTuple):
 Said = Message | Peaks
 Coroutine = Generator[Said, Any, T]
 Answer = Callable[[Said], Any]
+Work = Callable[[Answer], T]
 
 
 def echo(said: Said) -> Any:
     """The reply of neighbours that are just like the sender."""
     return said.values
-
-
-def largest(name: str, times: Times, values: ArrayLike) -> Coroutine[Array]:
-    """The largest of every subdomain's numbers."""
-    return np.asarray((yield Peaks(name, times, np.array(values, dtype=float))))
 
 
 def parts_of(times: Times, count: int) -> list[Times]:
@@ -64,8 +62,18 @@ def parts_of(times: Times, count: int) -> list[Times]:
     return list(pairwise(start + (end - start) * index / count for index in range(count + 1)))
 
 
+def as_coroutine(work: Work[T]) -> Coroutine[T]:
+    """Some work as a generator, which yields each of its questions and is sent the reply."""
+    worker = greenlet(work)
+    worker.gr_context = copy_context()  # NumPy's handling of errors goes with it
+    said = worker.switch(getcurrent().switch)
+    while not worker.dead:
+        said = worker.switch((yield said))
+    return said
+
+
 def converse(coroutine: Coroutine[T], answer: Answer) -> T:
-    """Take one subdomain's work to its end."""
+    """Take one subdomain's work to its end, with some answer to each of its questions."""
     try:
         message = next(coroutine)
         while True:
@@ -83,8 +91,11 @@ class Lockstep:
     def __init__(self, patches: Sequence[Patch], exchange: Exchange) -> None:
         self._patches, self._exchange, self.rounds = patches, exchange, 0
 
-    def __call__(self, coroutines: Mapping[int, Coroutine[T]]) -> dict[int, T]:
-        """What each subdomain's work gives."""
+    def __call__(self, works: Mapping[int, Work[T]]) -> dict[int, T]:
+        """What each subdomain's work gives. That of an undivided sea answers itself."""
+        if len(self._patches) == 1:
+            return {i: self._exchange.ranks.locally(partial(w, echo)) for i, w in works.items()}
+        coroutines = {index: as_coroutine(work) for index, work in works.items()}
         results: dict[int, T] = {}
 
         def advance(replies: Mapping[int, Any]) -> dict[int, Said]:
@@ -104,7 +115,7 @@ class Lockstep:
     def _replies(self, said: Mapping[int, Said]) -> dict[int, Any]:
         first, parcels = next(iter(said.values())), {}
         if isinstance(first, Peaks):
-            peaks = np.max([own.values for own in said.values()], axis=0)
+            peaks = np.max([each.values for each in said.values()], axis=0)
             return dict.fromkeys(said, self._exchange.ranks.largest(peaks))
         for index, message in said.items():
             for side, values in zip(self._patches[index].interfaces, message.values, strict=True):
@@ -132,7 +143,7 @@ class Replay:
             return echo(said)
         if isinstance(said, Peaks):
             theirs = [each for other in self._heard for _, each in self._during(other, said)]
-            return np.max([own.values for own in (said, *theirs)], axis=0)
+            return np.max([each.values for each in (said, *theirs)], axis=0)
         return [
             sum(
                 share * each.values[side.partner]

@@ -29,6 +29,9 @@ class Outcome(NamedTuple):
     driven: bool  # whether any forcing acted
 
 
+Solve = Callable[..., Outcome]  # with the arguments of `Subdomain.solve`
+
+
 @dataclass(frozen=True, eq=False)
 class Border:
     """The shape of a subdomain's interface data."""
@@ -64,7 +67,7 @@ class Subdomain(Protocol):
 
 @runtime_checkable
 class Staged(Subdomain, Protocol):
-    """A subdomain that works before and after each linear step, and talks to its neighbours then.
+    """A subdomain with processes, as `schemes.build` gives it to a program that drives it by hand.
 
     `solve` does all of that alone. The stages take one macro step together with all the others,
     so that only the linear steps need sweeps. What `prepare` gives is the subdomain's own affair.
@@ -96,10 +99,10 @@ class Explicit(Staged, Protocol):
     """The stages of version 0.1. Between `before` and `after`, `solve` takes the linear steps."""
 
     def before(self, state: State, first: int) -> Coroutine[None]:
-        """See `prepare`."""
+        """Take the stage `prepare`, and keep what it gives."""
 
     def rehearse(self, state: State, first: int, data: Array) -> Coroutine[None]:
-        """See `predict`."""
+        """Take the stage `predict`, and keep what it gives."""
 
     def after(self, state: State, first: int, parts: int) -> Coroutine[list[State]]:
-        """See `finish`."""
+        """Take the stage `finish`, with the flows of the latest `solve`."""

@@ -11,7 +11,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
 from fe_swr.schwarz.network import Network
-from fe_swr.schwarz.protocol import Subdomain, Watch
+from fe_swr.schwarz.protocol import Solve, Subdomain, Watch
 from fe_swr.schwarz.ranks import Ranks
 
 
@@ -42,6 +42,7 @@ class Sweep:
     states: Mapping[int, State]
     first: int
     macro_steps: int
+    solves: Mapping[int, Solve] = field(default_factory=dict)  # in place of some subdomains' own
 
     def __call__(
         self, data: Array, forced: bool = True, watches: Mapping[int, Watch] | None = None
@@ -58,10 +59,8 @@ class Sweep:
             for index in sorted(self.subdomains.keys() & stage):
                 subdomain, first = self.subdomains[index], self.first * self.network.rates[index]
                 start = self.states[index] if forced else subdomain.layout.zero()
-                watch = (watches or {}).get(index)
-                state, sent[index], driven = subdomain.solve(
-                    start, first, parts[index], forced, watch
-                )
+                watch, steps = (watches or {}).get(index), self.solves.get(index, subdomain.solve)
+                state, sent[index], driven = steps(start, first, parts[index], forced, watch)
                 if forced:
                     swept.states[index] = state
                     sizes.extend([_size(start), _size(state)])

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
-from fe_swr.errors import blaming
+from fe_swr.errors import HighWater, Outgrown, blaming
 from fe_swr.problem.sources import notices_of
 from fe_swr.simulation.doubts.tide_step import about_the_tides_step
 from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
-from fe_swr.simulation.setup.cfl import MOST_SMOOTHING
+from fe_swr.simulation.setup.cfl import MOST_SMOOTHING, raised_level
 from fe_swr.simulation.setup.decomposition import Decomposition
 from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.strategy import choose
@@ -23,6 +23,7 @@ from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
+    from fe_swr.fe.subdomain import ProcessMaker
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,10 @@ class Design(Decomposition):
         models: Models | None = None,
         closure: Closure | None = None,
         parts: int = 1,
+        processes: Sequence[ProcessMaker] = (),
     ) -> None:
         with blaming(case.source):
-            super().__init__(case, mesh, terms, models, closure, parts)
+            super().__init__(case, mesh, terms, models, closure, parts, processes)
             checks.check_geometry(self)
             self.strategy = choose(self)
             limits.require(memory.of_run(self, self.strategy))
@@ -100,15 +102,27 @@ class Design(Decomposition):
             self.models,
             self.given_closure,
             self.parts,
+            self.processes,
         )
 
     def with_implicit_advection(self) -> Design:
         """The design by which an "auto" run goes on, once it has passed its explicit limit."""
-        twin, smoothing = copy.copy(self), self.case.time.smoothing
-        smoothing = MOST_SMOOTHING if smoothing is None else smoothing
-        twin._change_problems(advection="implicit", smoothing=smoothing)
-        twin.strategy = choose(twin)
-        return twin
+        smoothing = MOST_SMOOTHING if self.case.time.smoothing is None else self.case.time.smoothing
+        return self.with_problems(advection="implicit", smoothing=smoothing)
+
+    def with_problems(self, **changes: Any) -> Design:
+        """The design with some attributes of every subdomain's problem changed."""
+        changed = copy.copy(self)
+        changed._change_problems(**changes)
+        changed.strategy = choose(changed)
+        return changed
+
+    def beyond(self, limit: Outgrown) -> Design:
+        """The design by which a run goes on, once its flow has outgrown this one."""
+        if isinstance(limit, HighWater):
+            level = raised_level(self.problem, self.shallowest, limit.level)
+            return self.with_problems(reference_level=level)
+        return self.with_implicit_advection()
 
     def condition(
         self, alpha: float | None = None, beta: float | None = None

@@ -32,7 +32,7 @@ def in_parts(whole: Design, ranks: int) -> Design:
     if not problem.full or problem.advection == "implicit":
         return whole
     try:
-        cut = Design(case, whole.given_mesh, closure=whole.given_closure, parts=count)
+        cut = Design(case, whole.given_mesh, (), None, whole.given_closure, count, whole.processes)
     except InputError:  # The mesh is too narrow, or the parts need more memory than there is
         return whole
     repays = cut.strategy.kernels.impulses <= IMPULSES_IN_A_STEP * cut.macro_steps

@@ -10,7 +10,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
-from fe_swr.errors import PastExplicitLimit
+from fe_swr.errors import Outgrown
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
@@ -21,7 +21,7 @@ class Reference:
 
     def __init__(self, design: Design, subdomains: Mapping[int, Subdomain]) -> None:
         self.design = design
-        self.whole = schemes.build(design, None, design.condition(), may_go_implicit=True)
+        self.whole = schemes.subdomain(design, None, design.condition())
         self.states = {0: self.whole.initial_state()}
         self.rules = {index: own.layout.rule() for index, own in subdomains.items()}
         self.probes = {index: self.whole.layout.probe_for(q) for index, q in self.rules.items()}
@@ -43,9 +43,9 @@ class Reference:
             nothing = np.zeros((high - last, *self.whole.border.receives.shape))
             try:
                 self.whole.solve(self.states[last], last, nothing, watch=keep)
-            except PastExplicitLimit:
-                design = self.design.with_implicit_advection()
-                self.whole = schemes.build(design, None, design.condition())
+            except Outgrown as error:
+                self.design = self.design.beyond(error)
+                self.whole = schemes.subdomain(self.design, None, self.design.condition())
         self.states = {step: state for step, state in self.states.items() if step >= low}
 
     def squares(self, index: int, step: int, state: State) -> Array:

@@ -43,6 +43,14 @@ def kept_choices(design: Design, file: Path) -> dict[str, str]:
     return changes if progress.macro_step else {}
 
 
+def stepped_as_before(design: Design, progress: checkpoint.Progress) -> Design:
+    """The design with the implicit advection and the greater D0 that a stored run had come to."""
+    level = progress.reference_level
+    if level is not None and level > design.problem.reference_level + _ROUND_OFF:
+        design = design.with_problems(reference_level=level)
+    return design.with_implicit_advection() if progress.implicit else design
+
+
 def identity_of_run(design: Design) -> Identity:
     """What its checkpoints say of a run. It reads every record that the run will need."""
     given: dict[str, Any] = dict(design.additions)

@@ -41,6 +41,7 @@ from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
+    from fe_swr.fe.subdomain import ProcessMaker
 
 _LOG = logging.getLogger("fe_swr")
 _STAGES = {"setup": "fe_swr set-up", "solve": "fe_swr sweeps", "output": "fe_swr output"}
@@ -59,12 +60,14 @@ def run(
     callbacks: Sequence[Callback] = (),
     models: Models | None = None,
     closure: Closure | None = None,
+    processes: Sequence[ProcessMaker] = (),
 ) -> Result:
     """Run a case, writing to the folder `out` if one is given.
 
     `mesh` is a Firedrake mesh of one or two dimensions, to extrude in place of the case's. `terms`
-    are added to the equations. Each callback gets t and the Functions at every saved time.
-    `models` take the place of the subdomains with their numbers, and `closure` that of the case's.
+    are added to the equations. Each callback gets t and the Functions at every saved time. `models`
+    take the place of the subdomains with their numbers, and `closure` that of the case's. Each of
+    the `processes` is made for every subdomain, and runs after the built-in ones in each step.
 
     Under MPI every rank of `comm` (by default all) must call this, and each gets the result.
     Raises `InputError` for a bad case, and `NotConvergedError` if the iteration fails.
@@ -72,7 +75,7 @@ def run(
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
-    design = ranks.locally(lambda: Design(case, mesh, terms or (), models, closure))
+    design = ranks.locally(lambda: Design(case, mesh, terms or (), models, closure, 1, processes))
     if resume and out is not None:
         kept = ranks.on_first(lambda: resuming.kept_choices(design, Path(out) / CHECKPOINT))
         design = ranks.locally(lambda: design.changed(kept)) if kept else design
@@ -188,8 +191,8 @@ class _Runner:
                 simulation.states = ranks.locally(self._stored_states)
             if design.problem.advection != "auto":
                 self.progress.implicit = ""
-            if self.progress.implicit:
-                simulation.go_implicit()
+            if (resumed := resuming.stepped_as_before(design, self.progress)) is not design:
+                simulation.rebuild(resumed)
         self.progress.setup_sweeps = simulation.setup_sweeps
         if self.progress.macro_step < design.macro_steps:
             self.progress.effort.solved += simulation.setup_macro_steps
@@ -241,6 +244,9 @@ class _Runner:
                 self.callbacks.call()
             reach(sum(span))
         self.progress.macro_step = sum(spans[-1])
+        self.progress.reference_level = simulation.design.problem.reference_level
+        self.progress.method = summary.method(simulation.design, simulation.condition)
+        self.progress.setup_sweeps = simulation.setup_sweeps
         with self._timed("output"):
             ranks.on_first(store.end_window)
             self._save_states()

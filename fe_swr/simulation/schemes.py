@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from fe_swr.mesh.partition.patch import Patch
+from fe_swr.mesh.partition.patch import Patch, Resolution
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.protocol import Subdomain
 from fe_swr.schwarz.ranks import Ranks
@@ -14,7 +14,31 @@ from fe_swr.simulation.setup.models import Coupled, Setting
 from fe_swr.theory.conditions import Condition
 
 if TYPE_CHECKING:
-    from fe_swr.fe.stepping.step import Coupling
+    from fe_swr.fe.sequence import WholeSea
+    from fe_swr.fe.stepping.halo import Neighbourhood
+
+
+def subdomain(
+    design: Design,
+    index: int | None,
+    condition: Condition,
+    team: Any = None,
+    frictionless: bool = False,
+    may_rebuild: bool = True,
+) -> Any:
+    """One subdomain of a design, or with no index the undivided domain.
+
+    If `frictionless`, it has no drag on the bottom. If the caller `may_rebuild` it, it raises
+    `Outgrown` in place of a step that needs implicit advection or a greater D0.
+    """
+    problem = design.problem if index is None else design.problem_of(index)
+    problem = problem.without_drag() if frictionless else problem
+    if index is None or index not in design.models:
+        return _by_its_scheme(design, problem, index, condition, team, may_rebuild)
+    replaced = _by_its_scheme(design, problem, index, condition, None, may_rebuild)
+    dt = problem.end / design.resolutions[index].steps
+    setting = Setting(replaced.layout, problem.equations, condition, dt)
+    return Coupled(replaced, design.models[index](setting), dt)
 
 
 def build(
@@ -25,89 +49,76 @@ def build(
     frictionless: bool = False,
     may_go_implicit: bool = False,
 ) -> Subdomain:
-    """One subdomain of a design, or with no index the undivided domain.
+    """A `subdomain` to drive by hand. One with processes meets `schwarz.protocol.Explicit`.
 
-    If `frictionless`, it has no drag on the bottom. If it `may_go_implicit`, then under "auto"
-    advection it raises `PastExplicitLimit` in place of a step that is too long.
+    If it `may_go_implicit`, then under "auto" advection it raises `PastExplicitLimit` in place of a
+    step that is too long, and `HighWater` if the sea has outgrown its D0.
     """
-    problem = design.problem if index is None else design.problem_of(index)
-    if frictionless:
-        problem = problem.without_drag()
-    if index not in design.models:
-        return _ours(design, problem, index, condition, team, may_go_implicit)
-    assert index is not None
-    replaced = _ours(design, problem, index, condition)
-    dt = problem.end / design.resolutions[index].steps
-    setting = Setting(replaced.layout, problem.equations, condition, dt)
-    return Coupled(replaced, design.models[index](setting), dt)
+    built = subdomain(design, index, condition, team, frictionless, may_go_implicit)
+    if not design.has_processes:
+        return built
+    from fe_swr.fe.released import WithReleasedStages
+
+    return WithReleasedStages(built)
 
 
-def _ours(
+def _by_its_scheme(
     design: Design,
     problem: Problem,
     index: int | None,
     condition: Condition,
-    team: Any = None,
-    may_go_implicit: bool = False,
+    team: Any,
+    may_rebuild: bool,
 ) -> Subdomain:
     patch = Patch.undivided(design.whole) if index is None else design.patches[index]
-    own = design.base if index is None else design.resolutions[index]
-    solver = design.case.solver
-    if own.scheme == "fv":
+    resolution = design.base if index is None else design.resolutions[index]
+    beyond = [design.resolutions[interface.neighbour] for interface in patch.interfaces]
+    if resolution.scheme == "fv":
         from fe_swr.fv.subdomain import FiniteVolumes
 
-        others = [design.resolutions[interface.neighbour] for interface in patch.interfaces]
-        in_step = [(other.scheme, other.steps) == (own.scheme, own.steps) for other in others]
-        return FiniteVolumes(problem, patch, own, condition, in_step)
-    from fe_swr.fe.stepping.linear import FiniteElements
+        in_step = [(other.scheme, other.steps) == ("fv", resolution.steps) for other in beyond]
+        return FiniteVolumes(problem, patch, resolution, condition, in_step)
+    from fe_swr.fe.assembly.operators import Operators
+    from fe_swr.fe.solvers.solver import SolverOptions
+    from fe_swr.fe.stepping.linear import layout_of
+    from fe_swr.fe.subdomain import FiniteElements
 
-    team = None if problem.full and solver.share == "modes" else team
-    options = solver.path, solver.petsc, team, design.terms, solver.share
-    linear = FiniteElements(problem, patch, own, condition, *options)
-    rate = 1 if index is None else design.rates[index]
-    if problem.full:
-        from fe_swr.fe.stepping.released import WithReleasedStages
-
-        coupling = _coupling(design, index)._replace(may_go_implicit=may_go_implicit)
-        return WithReleasedStages(linear, coupling, own.steps, rate)
-    if problem.friction == "column":
-        from fe_swr.fe.stepping.friction import WithColumnStep
-
-        return WithColumnStep(linear, rate)
-    return linear
-
-
-def _coupling(design: Design, index: int | None) -> Coupling:
-    from fe_swr.fe.stepping.step import Coupling
-    from fe_swr.fe.tracers.halo import Seat
-
-    problem, terms, full = design.problem, design.terms, design.problem.full
-    assert full is not None
-    fluxes = problem.surface.fluxes.keys() - {"freshwater"}
-    # A subdomain that predicts its short steps learns at mid-step how its neighbours differ.
-    predicts = full.is_buoyant and max(design.rates) > 1
-    needs_all = predicts or (terms and terms.flow_reads_tracers)
-    undivided = Coupling(
-        reference=design.reference,
-        unlike_sides=False,
-        at_mid_step=list(full.tracers if needs_all else full.active),
-        terms_move_tracers=bool(fluxes or (terms and terms.act_on_tracers)),
-        has_fast_cells=problem.advection != "explicit",
-        columns_read_surface=bool(
-            (full.drag or full.closure) and design.case.advects and problem.friction == "column"
-        ),
+    keys = design.case.solver
+    team = None if problem.full and keys.share == "modes" else team
+    return FiniteElements(
+        Operators(layout_of(patch, resolution), problem, condition, design.terms),
+        SolverOptions(keys.path, keys.petsc, keys.share, team),
+        resolution.steps,
+        1 if index is None else design.rates[index],
+        _neighbourhood(design, index, beyond),
+        _whole_sea(design, may_rebuild),
+        design.processes,
     )
-    if index is None:
-        return undivided
+
+
+def _neighbourhood(design: Design, index: int | None, beyond: list[Resolution]) -> Neighbourhood:
+    from fe_swr.fe.stepping.halo import Neighbourhood
+
+    if index is None or not design.has_processes:
+        return Neighbourhood()
     colours, rounds = design.colouring
-    neighbours = [design.resolutions[own.neighbour] for own in design.patches[index].interfaces]
-    layerings = [own.layering for own in neighbours]
-    return undivided._replace(
-        unlike_sides=design.has_unlike_sides,
-        has_fast_cells=undivided.has_fast_cells and design.goes_in_lockstep,
-        seat=Seat(index, len(colours), colours[index], max(colours) + 1, rounds, layerings),
-        depth_averaged_beyond=[own.depth_averaged for own in neighbours],
-    )
+    coupling = rounds, beyond, design.has_unlike_sides, design.goes_in_lockstep
+    return Neighbourhood(index, len(colours), colours[index], max(colours) + 1, *coupling)
+
+
+def _whole_sea(design: Design, may_rebuild: bool) -> WholeSea:
+    from fe_swr.fe.sequence import WholeSea
+
+    terms, full = design.terms, design.problem.full
+    at_mid_step = list(full.active) if full else []
+    # A subdomain that predicts its short steps learns at mid-step how its neighbours differ.
+    if full and (
+        (full.is_buoyant and max(design.rates) > 1) or (terms and terms.flow_reads_tracers)
+    ):
+        at_mid_step = list(full.tracers)
+    heating = design.problem.surface.fluxes.keys() - {"freshwater"}
+    has_sources = bool(heating or design.processes or (terms and terms.act_on_tracers))
+    return WholeSea(design.reference, at_mid_step, has_sources, may_rebuild)
 
 
 def team_of(design: Design, ranks: Ranks) -> Any:

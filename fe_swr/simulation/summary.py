@@ -108,6 +108,7 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
         chosen["friction"] = design.problem.friction
     if design.case.advects:
         chosen["advection"] = "implicit" if design.problem.advection == "implicit" else "explicit"
+        chosen["reference_level"] = design.problem.reference_level * design.problem.scales.depth
     if design.problem.smoothing:
         chosen["smoothing"] = design.problem.smoothing
     if isinstance(globe := design.problem.frame, Globe):

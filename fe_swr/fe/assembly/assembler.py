@@ -8,7 +8,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import firedrake as fd
-import loopy
 import numpy as np
 import ufl
 from scipy import sparse
@@ -28,20 +27,18 @@ from fe_swr.fe.assembly.symbols import (
     fields_in,
     label_of,
     replaced,
-    with_degree,
     zeros,
 )
 from fe_swr.fe.equations.variables import Fields
+from fe_swr.fe.internals import assembled_once
 from fe_swr.mesh.layering import Layering
 
 U, UBAR, ZETA = range(3)  # the parts of `Fields`
 
 
 def _csr(form: ufl.Form, blocks: bool = False, is_small: bool = True) -> Sparse:
-    """If an element's matrix `is_small`, optimising its kernel takes longer than it saves."""
-    options = {"form_compiler_parameters": {"mode": "vanilla"}} if is_small else {}
-    with loopy.CacheMode(False):  # Firedrake keeps its kernels; a second cache only costs time
-        matrix = fd.assemble(form, mat_type="baij" if blocks else "aij", **options).petscmat
+    """A form's matrix, in Firedrake's order."""
+    matrix = assembled_once(form, "baij" if blocks else "aij", is_small)
     result = sparse.csr_array(matrix.getValuesCSR()[::-1], shape=matrix.getSize())
     matrix.destroy()
     result.eliminate_zeros()
@@ -109,8 +106,8 @@ class Assembler:
     def __init__(self, symbols: Symbols, integrals: Iterable[Integral], level: bool = True) -> None:
         self.symbols, self.spaces = symbols, symbols.spaces
         self._kept: dict[Hashable, Callable[[], Sparse]] | None = None
-        degree, flat = symbols.s.degree, level and self.spaces.one_layer
-        self._entries = [_Entry.of(with_degree(own, degree, flat), symbols) for own in integrals]
+        flat = level and self.spaces.one_layer
+        self._entries = [_Entry.of(symbols.with_rule(each, flat), symbols) for each in integrals]
 
     def keep_blocks(self) -> None:
         """From now on make each block's forms once, and assemble again only those on interfaces."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,9 @@ from fe_swr.arrays import Array, Sparse, slices
 from fe_swr.discrete import mortar
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.kronecker import Pair, components, keeping, picking
+from fe_swr.fe.assembly.spaces import Space
 from fe_swr.fe.equations.term import Equation
+from fe_swr.fe.equations.variables import Fields
 from fe_swr.mesh.partition.patch import Interface
 from fe_swr.schwarz.protocol import Border
 from fe_swr.theory.conditions import Condition
@@ -47,7 +49,9 @@ class InterfaceData:
         condition: Condition,
         current: tuple[float, float],
         walled: Array,
+        level: float,
     ) -> None:
+        self._level = level  # of the surface over the thickness D0
         self._assembler, self._overlaps = assembler, condition.kind == "dirichlet"
         spaces, self._symbols = assembler("step").spaces, assembler("step").symbols
         self._layout = layout = spaces.layout
@@ -79,12 +83,13 @@ class InterfaceData:
         layout, facets, joint = self._layout, interface.facets, interface.mortar
         rows, maps = components(layout.velocity.on(facets, interface.flipped)), None
         if joint:
-            scalar = mortar.maps(layout.velocity, interface, joint.degree)
+            scalar = mortar.maps(layout.velocity, interface, joint.degree, self._level)
             maps = mortar.Maps(*(np.kron(matrix, np.eye(2)) for matrix in scalar))
         runs = [_Run.of(rows, np.isin(rows, walled, invert=True), maps, is_velocity=True)]
         if (speed := layout.patch.mesh.crossing(facets, current)).any():
             rows = self._split + self._space.nodes.on(facets, interface.flipped)
-            maps = mortar.maps(self._space.nodes, interface, joint.zeta_degree) if joint else None
+            if joint:
+                maps = mortar.maps(self._space.nodes, interface, joint.zeta_degree, self._level)
             is_inflow = np.repeat(speed < 0, len(rows) // len(speed))
             runs.append(_Run.of(rows, is_inflow, maps, is_velocity=False))
         return runs
@@ -99,6 +104,13 @@ class InterfaceData:
         pairs = zip(self._labels, self._slots, strict=True)
         return [(built[label], self.entries[slot]) for label, slot in pairs]
 
+    def _embedded(self, matrices: Iterable[Sparse]) -> Pair:
+        """Maps from this side's traces as maps from the data, which may live in a mortar."""
+        if self._has_mortar:
+            embedding = sparse.block_diag([sparse.csr_array(maps.embedding) for maps in self._maps])
+            matrices = [matrix @ embedding for matrix in matrices]
+        return Pair(*map(sparse.csr_array, matrices))
+
     def incoming(self, free: Array) -> Pair:
         """The map from the data to the right side of a step."""
         step, received = self._assembler("step"), self._symbols.s.given.received
@@ -107,44 +119,52 @@ class InterfaceData:
         )
         none = sparse.csr_array((self._size, 0))
         matrices = [
-            -keeping(free) @ sparse.hstack([none, *(pair[kind][:, own] for pair, own in parts)])
+            -keeping(free) @ sparse.hstack([none, *(pair[kind][:, rows] for pair, rows in parts)])
             for kind in range(2)
         ]
         if self._overlaps:  # The data for U are the values of its prescribed rows
             values = picking(self.entries, self._size).T @ keeping(self.is_velocity)
             matrices = [matrix + values for matrix in matrices]
-        if self._has_mortar:
-            embedding = sparse.block_diag([sparse.csr_array(own.embedding) for own in self._maps])
-            matrices = [matrix @ embedding for matrix in matrices]
-        return Pair(*map(sparse.csr_array, matrices))
+        return self._embedded(matrices)
 
-    def outgoing(self) -> Pair:
-        """The map from a state to the data that are sent, without their term -W."""
-        return self._traces(sends=True) if self._overlaps else self._solved("update")
+    def outgoing(self) -> tuple[Pair, Pair]:
+        """The recursion as two maps to the data that are sent: from a state, and from its data."""
+        if self._overlaps:
+            return self._traces(sends=True), Pair(*[sparse.csr_array((len(self.entries),) * 2)] * 2)
+        of_state, of_data = self._solved("update")
+        return of_state, self._embedded(of_data)
 
-    def held(self) -> Pair:
+    def satisfied(self) -> Pair:
         """The map from a state to the data that it satisfies."""
-        return self._traces(sends=False) if self._overlaps else self._solved("guess")
+        return self._traces(sends=False) if self._overlaps else self._solved("guess")[0]
 
-    def _solved(self, equation: Equation) -> Pair:
-        """Solve an equation on each interface for the data."""
-        assembler, symbols, space = self._assembler(equation), self._symbols, self._space
-        left = self._each_interface(
-            lambda label: assembler.separated(symbols.s.given.sent, label, space, space).pair()
-        )
-        right = self._each_interface(
-            lambda label: assembler.separated(symbols.state, label, space).pair()
-        )
-        barotropic, baroclinic = ([sparse.csr_array((0, self._size))] for _ in range(2))
-        for (gram, own), (load, _) in zip(left, right, strict=True):
-            barotropic.append(_solve(gram.barotropic[own][:, own], -load.barotropic[own]))
-            absent = keeping(own >= self._split)  # A baroclinic mode has no Z
-            baroclinic.append(_solve(gram.baroclinic[own][:, own] + absent, -load.baroclinic[own]))
-        matrices = [sparse.vstack(blocks, format="csr") for blocks in (barotropic, baroclinic)]
+    def _solved(self, equation: Equation) -> tuple[Pair, Pair]:
+        """Solve an equation on each interface for the data: in a state, and in those received."""
+        assembler, given, space = self._assembler(equation), self._symbols.s.given, self._space
+
+        def acting_on(fields: Fields, columns: Space | None) -> list[tuple[Pair, Array]]:
+            return self._each_interface(
+                lambda label: assembler.separated(fields, label, space, columns).pair()
+            )
+
+        sides = acting_on(given.sent, space), acting_on(self._symbols.state, None)
+        solutions: list[list[Sparse]] = [
+            [sparse.csr_array((0, self._size + len(self.entries)))] for _ in Pair._fields
+        ]
+        interfaces = zip(*sides, acting_on(given.received, space), self._slots, strict=True)
+        for (gram, rows), (of_state, _), (of_data, _), slot in interfaces:
+            to_entries = picking(np.arange(slot.start, slot.stop), len(self.entries))
+            absent = 0, keeping(rows >= self._split)  # A baroclinic mode has no Z
+            for kind, found in enumerate(solutions):
+                right = [of_state[kind][rows], of_data[kind][rows][:, rows] @ to_entries]
+                matrix = gram[kind][rows][:, rows] + absent[kind]
+                found.append(_solve(matrix, -sparse.hstack(right, format="csr")))
+        matrices = [sparse.vstack(blocks, format="csr") for blocks in solutions]
         if self._has_mortar:
-            projection = sparse.block_diag([sparse.csr_array(own.projection) for own in self._maps])
-            matrices = [sparse.csr_array(projection @ matrix) for matrix in matrices]
-        return Pair(*matrices)
+            projection = sparse.block_diag([sparse.csr_array(m.projection) for m in self._maps])
+            matrices = [projection @ matrix for matrix in matrices]
+        both, every = Pair(*map(sparse.csr_array, matrices)), slice(None)
+        return both.part(every, slice(self._size)), both.part(every, slice(self._size, None))
 
     def _traces(self, sends: bool) -> Pair:
         """Picks U and ζ at the interfaces, or on the lines where overlapping neighbours end."""

@@ -8,14 +8,14 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 import ufl
-from firedrake.assemble import get_assembler
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.fe.assembly.spaces import Space
-from fe_swr.fe.assembly.symbols import Symbols, fields_in, replaced, with_degree, zeros
+from fe_swr.fe.assembly.symbols import Symbols, fields_in, replaced, zeros
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.assembly.term_list import Part
+from fe_swr.fe.internals import MatrixAssembler
 
 
 class Reassembled:
@@ -28,18 +28,17 @@ class Reassembled:
         self, symbols: Symbols, form: ufl.Form, rows: Space, columns: Space, unit: Array | float
     ) -> None:
         self._symbols, self._rows, self._columns, self._unit = symbols, rows, columns, unit
-        self.reads = symbols.units.keys() & form.coefficients()
+        self.reads = symbols.names_of(form.coefficients())
         self._block = 2 if rows.functions.value_shape else 1
-        self._assembler = get_assembler(form, mat_type="baij" if self._block == 2 else "aij")
-        self._matrix = self._assembler.allocate()
+        self._assembler = MatrixAssembler(form, "baij" if self._block == 2 else "aij")
         self._pattern: tuple[Sparse, Sparse] | None = None
 
     def __call__(self, values: Values) -> Sparse:
         """For these values of the placeholders that it `reads`, and of the time."""
-        self._symbols.set_time(values[self._symbols.s.t])
-        for field in self.reads:
-            self._symbols.fill(field, values[field])
-        starts, columns, entries = self._assembler.assemble(self._matrix).petscmat.getValuesCSR()
+        self._symbols.set_time(values["t"])
+        for name in self.reads:
+            self._symbols.fill(name, values[name])
+        starts, columns, entries = self._assembler().getValuesCSR()
         self._pattern = self._pattern or self._renumbered(starts, columns)
         gathering, pattern = self._pattern
         blocks = (gathering @ entries).reshape(pattern.data.shape)
@@ -65,13 +64,10 @@ class Reassembled:
 def derivative(
     symbols: Symbols, parts: Sequence[Part], field: Any, weights: Array
 ) -> Reassembled | None:
-    """That of some terms of momentum in a velocity, with a weight for each row; None if it is 0."""
+    """The derivative of some terms in a velocity, with a weight for each row; None if it is 0."""
     s, space = symbols.s, symbols.spaces.velocity
-    integrals = [
-        with_degree(part.integral, s.degree, flat=True)
-        for part in parts
-        if field in fields_in(part.integral)
-    ]
+    integrals = [symbols.with_rule(part.integral, flat=True) for part in parts]
+    integrals = [integral for integral in integrals if field in fields_in(integral)]
     if not integrals:
         return None
     form = ufl.Form(replaced(integrals, {s.V: fd.TestFunction(space.functions)}))
@@ -85,5 +81,5 @@ def on_cell_means(symbols: Symbols, parts: Sequence[Part]) -> Reassembled:
     s, tracers, means = symbols.s, symbols.spaces.tracers, symbols.spaces.cell_means
     arguments = {s.phi: fd.TestFunction(tracers.functions), s.T: fd.TrialFunction(means.functions)}
     arguments |= zeros([s.water.level.T] if s.water.level else [])
-    form = ufl.Form(replaced([with_degree(part.integral, s.degree) for part in parts], arguments))
+    form = ufl.Form(replaced([symbols.with_rule(part.integral) for part in parts], arguments))
     return Reassembled(symbols, form, tracers, means, symbols.units[s.phi])

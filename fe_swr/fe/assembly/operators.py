@@ -13,10 +13,10 @@ from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
 from fe_swr.fe.assembly.assembler import Assembler
 from fe_swr.fe.assembly.interfaces import InterfaceData
-from fe_swr.fe.assembly.kronecker import KroneckerOperator, added, keeping, picking
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, Pair, added, keeping, picking
 from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import Integral, Symbols, fields_in
-from fe_swr.fe.assembly.term_list import OwnParts, TermList
+from fe_swr.fe.assembly.term_list import TermList, UserParts
 from fe_swr.fe.equations.term import Equation
 from fe_swr.fe.equations.terms import terms_of
 from fe_swr.fe.equations.variables import Fields
@@ -47,9 +47,14 @@ class Operators:
     """
 
     def __init__(
-        self, layout: Layout, problem: Problem, condition: Condition, own: OwnParts | None = None
+        self,
+        layout: Layout,
+        problem: Problem,
+        condition: Condition,
+        user_terms: UserParts | None = None,
     ) -> None:
-        self.layout, self._problem, self._condition, self._own = layout, problem, condition, own
+        self.layout, self.problem, self._condition = layout, problem, condition
+        self._user_terms = user_terms
         self.split = 2 * layout.velocity.size  # the first row of ζ
         self.size = self.split + layout.zeta.size
         self.terms = self._terms_on(Spaces(layout, problem, one_layer=True))
@@ -57,7 +62,11 @@ class Operators:
         self._assembler = cache(self._new_assembler)
         self.walled = self._walled()
         self.data = InterfaceData(
-            self._assembler, condition, problem.equations.current, self.walled
+            self._assembler,
+            condition,
+            problem.equations.current,
+            self.walled,
+            problem.reference_level,
         )
         self.pinned = self.walled
         if condition.kind == "dirichlet":
@@ -69,10 +78,11 @@ class Operators:
     def retune(self, condition: Condition) -> None:
         """Change to another of the paper's conditions."""
         self._condition = condition
-        self.symbols.retune(condition, self._problem.scales.speed)
+        self.symbols.retune(condition, self.problem.scales.speed)
         for equation in "step", "update", "guess":
             self._assembler(equation).keep_blocks()
-        vars(self).pop("extruded", None)
+        for name in "extruded", "incoming", "outgoing":
+            vars(self).pop(name, None)
         self.stiffness = self._stiffness()
 
     def _stiffness(self) -> KroneckerOperator:
@@ -84,9 +94,9 @@ class Operators:
         )
 
     def _terms_on(self, spaces: Spaces) -> TermList:
-        symbols = Symbols(spaces, self._problem, self._condition)
+        symbols = Symbols(spaces, self.problem, self._condition)
         is_layered = not self.layout.column.is_depth_averaged
-        return TermList(symbols, terms_of(self._problem, is_layered), self._own)
+        return TermList(symbols, terms_of(self.problem, is_layered), self._user_terms)
 
     def _new_assembler(self, equation: Equation) -> Assembler:
         if equation == "step":
@@ -97,6 +107,27 @@ class Operators:
     def acting_on(self, inputs: Fields, label: int | None = None) -> KroneckerOperator:
         """The separable terms' operator on some fields, in the free rows; or that of some sides."""
         return self._assembler("step").separated(inputs, label).in_rows(self.free)
+
+    @cached_property
+    def incoming(self) -> Pair:
+        """The map from the interface data to the right side of a step."""
+        return self.data.incoming(self.free)
+
+    @cached_property
+    def outgoing(self) -> tuple[Pair, Pair]:
+        """The maps to the interface data that are sent: from a state, and from those received."""
+        return self.data.outgoing()
+
+    @cached_property
+    def on_flux(self) -> Sparse:
+        """The part of A that acts on the flux of volume, and so on the depth mean of Q = DU/D0.
+
+        That is the divergence, and the transmission condition: neighbours must agree on the flux.
+        """
+        matrix = keeping(np.arange(self.size) >= self.split) @ self.stiffness.mean
+        for label in self.symbols.spaces.labels.of_kinds("interface"):
+            matrix += self.acting_on(self.symbols.state, label).pair().barotropic
+        return matrix[:, : self.split]
 
     def _walled(self) -> Array:
         """The rows of U·n on walls along the axes."""
@@ -111,7 +142,7 @@ class Operators:
         base, zeta = self.layout.patch.mesh, self.layout.zeta
         opposite, total = assembler.symbols.s.given.opposite, sparse.csr_array((size, size))
         for labels, sides in zip(assembler.spaces.labels.of_periodic, base.periodic, strict=True):
-            if (speed := base.crossing(sides[0], self._problem.equations.current)).any():
+            if (speed := base.crossing(sides[0], self.problem.equations.current)).any():
                 enters, leaves = sides if speed[0] < 0 else sides[::-1]
                 label = labels[int(speed[0] > 0)]
                 own = picking(size - zeta.size + zeta.on(enters), size)
@@ -135,7 +166,7 @@ class Operators:
     @property
     def has_explicit_terms(self) -> bool:
         """Whether a linear problem has any. Those of the full equations come to it as a load."""
-        return not self._problem.full and bool(self.terms.parts("explicit", "step"))
+        return not self.problem.full and bool(self.terms.parts("explicit", "step"))
 
     def nearest_separable(self) -> KroneckerOperator:
         """A, with the terms that do not separate averaged over the depth."""
@@ -147,7 +178,7 @@ class Operators:
     @cached_property
     def extruded(self) -> TermList:
         """The terms on the mesh with all its layers."""
-        return self._terms_on(Spaces(self.layout, self._problem))
+        return self._terms_on(Spaces(self.layout, self.problem))
 
     @cached_property
     def free_at_levels(self) -> Array:

@@ -1,4 +1,4 @@
-"""A patch's extruded mesh in the units of the case, its function spaces, and their Functions."""
+"""A patch's mesh, extruded in σ, with its function spaces and their Functions."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from fe_swr.discrete.nodes import Nodes
 from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.assembly.meshes import horizontal, matching, move_to_edges
+from fe_swr.fe.internals import cell_nodes, on_mesh
 from fe_swr.fe.kernels.inputs import Field
-from fe_swr.mesh.base import BaseMesh, planar
+from fe_swr.mesh.base import planar
 from fe_swr.mesh.layering import Layering
 from fe_swr.problem.problem import Problem
 from fe_swr.problem.sources import InTime, Source
@@ -60,10 +61,8 @@ class Space:
         """For each of Firedrake's unknowns, its index in the flat array."""
         spaces, nodes = self._spaces, self.nodes
         positions = fd.Function(fd.VectorFunctionSpace(spaces.mesh, self._scalar))
-        *x, z = fd.SpatialCoordinate(spaces.mesh)
-        positions = positions.interpolate(fd.as_vector([*x, z / spaces.depth])).dat.data_ro
-        cell_map = self.functions.cell_node_map()
-        lowest = cell_map.values  # the nodes of the cells on the bottom
+        positions = positions.interpolate(fd.SpatialCoordinate(spaces.mesh)).dat.data_ro
+        lowest, to_next_layer = cell_nodes(self.functions)
         ours = spaces.scales.length * nodes.mesh.positions(nodes.reference)
         node = np.take_along_axis(nodes.table, matching(positions[lowest, :-1], ours), axis=1)
         sigma = positions[lowest[0], -1]  # A cell's levels are equally spaced
@@ -73,7 +72,7 @@ class Space:
         place = np.zeros(len(positions), dtype=int)
         for layer in range(spaces.layers if self._stride else 1):
             levels = level + layer * self._stride
-            place[lowest + layer * cell_map.offset] = node * self._levels + levels
+            place[lowest + layer * to_next_layer] = node * self._levels + levels
         return np.add.outer(place * self._width, np.arange(self._width)).ravel()
 
     def fill(self, function: Any, values: Array, factor: float = 1.0) -> Any:
@@ -103,7 +102,10 @@ class Space:
 
 
 class Spaces:
-    """The mesh with all its layers; or, if `one_layer`, with one on which U is constant in z."""
+    """The mesh with all its layers; or, if `one_layer`, with one on which U is constant in z.
+
+    Its horizontal axes are in the units of the case, and its last axis is σ.
+    """
 
     def __init__(self, layout: Layout, problem: Problem, one_layer: bool = False) -> None:
         self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
@@ -113,27 +115,30 @@ class Spaces:
         self.labels = Labels(layout.patch)
         base = horizontal(layout.patch.mesh, self.scales.length, self.labels.facets)
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
-        self.depth = fd.Constant(1.0)
         move_to_edges(self.mesh.coordinates.dat.data[:, -1], self.layering)
         self.surface = Space(self, layout.zeta)
-        self._lay_on_bottom(layout.patch.mesh)
+        self.depth = self.thickness_under(0.0)  # H
+        scale, cells = layout.patch.mesh.scale, layout.patch.mesh.cells
+        self.scale = 1 if scale is None else self.linear.given(scale[cells])
         self.mean = Space(self, layout.velocity, shape=(2,))
         self.velocity = self.mean
         if not one_layer:
             self.velocity = Space(self, layout.velocity, layout.column.degree, (2,))
         self.of_fields = self.velocity, self.mean, self.surface  # those of U, Ū and ζ
 
-    def _lay_on_bottom(self, base: BaseMesh) -> None:
-        """Move the levels from (-1, 0) to (-H, 0)."""
-        coordinates = self.mesh.coordinates
+    def thickness_under(self, level: float) -> Any:
+        """H plus a dimensionless level, as a Function; or over a flat bed as a Constant."""
+        base = self.layout.patch.mesh
         if base.depth is None:
-            coordinates.dat.data[:, -1] *= self.scales.depth
-            self.depth = fd.Constant(self.scales.depth)
-            return
-        self.depth = self.linear.given(self.scales.depth * base.depth[base.cells])
+            return fd.Constant(self.scales.depth * (1 + level))
+        return self.linear.given(self.scales.depth * (base.depth[base.cells] + level))
+
+    @cached_property
+    def mesh_at_rest(self) -> Any:
+        """The same cells with z = σH as their last axis, which is the mesh that a user sees."""
         *x, sigma = fd.SpatialCoordinate(self.mesh)
-        laid = fd.Function(coordinates.function_space())
-        coordinates.assign(laid.interpolate(fd.as_vector([*x, sigma * self.depth])))
+        positions = fd.Function(self.mesh.coordinates.function_space())
+        return fd.Mesh(positions.interpolate(fd.as_vector([*x, sigma * self.depth])))
 
     @cached_property
     def linear(self) -> Space:
@@ -147,24 +152,24 @@ class Spaces:
 
     @cached_property
     def cell_means(self) -> Space:
-        """That of a value for each cell."""
+        """The space of one value in each cell."""
         return Space(self, Nodes(self.layout.patch.mesh, 0, continuous=False), jumps=True)
 
     @cached_property
     def integrals(self) -> Space:
-        """That of their integrals from the bottom."""
+        """The space of the tracers' integrals from the bottom."""
         return self.surface if self.one_layer else Space(self, self.layout.zeta, 2)
 
     @cached_property
     def linear_integrals(self) -> Space:
-        """The same, given at each cell's corners."""
+        """The space of such integrals that are given at each cell's corners."""
         if self.one_layer or self.layout.zeta.degree == 1:
             return self.integrals
         return Space(self, self.linear.nodes, 2)
 
     @cached_property
     def edges(self) -> Space:
-        """That of values at each cell's corners, on the edges of the layers."""
+        """The space of values at each cell's corners, on the edges of the layers."""
         return self.linear if self.one_layer else Space(self, self.linear.nodes, 1)
 
     def coefficient(self, source: Source) -> tuple[Space, InTime]:
@@ -193,10 +198,11 @@ class Spaces:
         return self.surface.given(np.repeat(values, len(self.layout.zeta.reference)))
 
     def functions(self, state: State) -> dict[str, Any]:
-        """A state as new Functions."""
+        """A state as new Functions on the mesh at rest."""
         nodal = in_depth(self.layout.column.modes, state.velocity)
-        return {
-            "U": self.velocity.function(self.scales.speed * nodal, "U"),
-            "zeta": self.surface.function(self.scales.depth * state.zeta, "zeta"),
-            **{name: self.tracers.function(own, name) for name, own in state.tracers.items()},
-        }
+        functions = [
+            self.velocity.function(self.scales.speed * nodal, "U"),
+            self.surface.function(self.scales.depth * state.zeta, "zeta"),
+            *(self.tracers.function(tracer, name) for name, tracer in state.tracers.items()),
+        ]
+        return {function.name(): on_mesh(function, self.mesh_at_rest) for function in functions}

@@ -2,7 +2,8 @@
 
 Each field is a placeholder: an empty Function, which the assembler replaces with a trial or test
 function, or with zero, or fills with values. So one statement of a term yields its matrices, its
-loads and its explicit tendency.
+loads and its explicit tendency. The step gives those values by the placeholders' names, which are
+their attributes of `s` or of `s.water`: "U", "omega", "given.wind.U", "beyond.T" or "tracers.dye".
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.replace import Replacer
 from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.courant import speeds_on_boundaries
@@ -24,7 +26,8 @@ from fe_swr.discrete.level_part import has_level_part
 from fe_swr.errors import InputError, nearest
 from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL
 from fe_swr.fe.assembly.spaces import Space, Spaces
-from fe_swr.fe.equations import forms, friction, transport
+from fe_swr.fe.equations import forms, friction
+from fe_swr.fe.equations.calculus import Coefficients, Expr, Form
 from fe_swr.fe.equations.variables import Bed, Beyond, Fields, Given, Layer, Level, Variables, Water
 from fe_swr.fe.kernels import kernel
 from fe_swr.problem.fields import in_space
@@ -42,7 +45,7 @@ def label_of(integral: Integral) -> int | None:
     return label if integral.integral_type() == SIDE and isinstance(label, int) else None
 
 
-def integrals_of(form: forms.Form) -> list[Integral]:
+def integrals_of(form: Form) -> list[Integral]:
     """A form's integrals, with every derivative taken down to the fields."""
     return list(expand_derivatives(form).integrals()) if isinstance(form, ufl.Form) else []
 
@@ -59,35 +62,27 @@ def fields_in(integral: Integral) -> set[Any]:
     return set(extract_coefficients(integral.integrand()))
 
 
-def with_degree(integral: Integral, degree: int, flat: bool = False) -> Integral:
-    """An integral with a rule that is exact for a mass matrix of this degree, unless it has one.
-
-    If it is `flat`, nothing in it depends on z, and one point in a layer will do.
-    """
-    rule = integral.metadata().get("quadrature_degree", 2 * degree + 1)
-    rule = (rule, 1) if flat and isinstance(rule, int) else rule
-    return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": rule})
-
-
-def zeros(fields: Iterable[forms.Expr]) -> dict[Any, Any]:
+def zeros(fields: Iterable[Expr]) -> dict[Any, Any]:
     """The replacement of these by zero."""
     return {field: ufl.zero(field.ufl_shape) for field in fields}
 
 
-def _robin(condition: Condition, speed: float, wave_share: forms.Expr) -> forms.Robin:
-    """`wave_share` is the local speed of gravity waves over that at the mean depth."""
+def _robin(condition: Condition, speed: float, wave_share: Expr) -> forms.Robin:
+    """A condition's coefficients. `wave_share` is the gravity waves' speed over the unit."""
     return forms.Robin(
         condition.kind == "paper",
         fd.Constant(speed * condition.damping),
         fd.Constant(speed * condition.turning),
-        fd.Constant(speed * condition.wave) * (wave_share if condition.follows_depth else 1),
+        fd.Constant(speed * condition.wave) * wave_share,
         fd.Constant(condition.upwinding),
         fd.Constant([[speed * entry for entry in row] for row in condition.barotropic()]),
     )
 
 
-class _Tracers(dict[str, forms.Expr]):
-    def __missing__(self, name: str) -> forms.Expr:
+class TracersByName(dict[str, Expr]):
+    """The tracers of `s`, which refuse a name that the case lacks."""
+
+    def __missing__(self, name: str) -> Expr:
         hint = nearest(str(name), self) if self else "it has none"
         raise InputError(f"the case has no tracer {name!r}; {hint}")
 
@@ -100,72 +95,93 @@ class Symbols:
     """
 
     def __init__(self, spaces: Spaces, problem: Problem, condition: Condition) -> None:
-        self.spaces, self.units = spaces, dict[Any, float]()
+        self.spaces, self.problem = spaces, problem
+        self.placeholders: dict[str, Any] = {}
+        self.units: dict[Any, float] = {}
         self.space_of: dict[Any, Space] = {}
-        self._held: dict[Any, Array] = {}  # what each was last filled with
         self._time = 0.0
         self.in_time: dict[Any, Callable[[float], Any]] = {}  # what moves a coefficient to a time
         mesh, layout, unit = spaces.mesh, spaces.layout, problem.scales
         base, speed, height, time = layout.patch.mesh, unit.speed, unit.depth, unit.time
         volume, degree = unit.length**base.dimension * height, layout.velocity.degree
-        self.state = self._fields(speed, height)
-        self.test = self._fields(time / (speed * volume), time / volume)
-        *x, z = fd.SpatialCoordinate(mesh)
-        k = self._coefficients(problem, z)
-        self.sigma_gradient = [*(0 for _ in x), 1 / k.depth]
-        wave_share = 1 if base.depth is None else ufl.sqrt(k.depth / fd.Constant(height))
+        self.state = self._fields("", speed, height)
+        self.test = self._fields("test.", time / (speed * volume), time / volume)
+        *x, sigma = fd.SpatialCoordinate(mesh)
+        k, level = self._coefficients(), problem.reference_level
+        self.sigma_gradient = [*(0 for _ in x), 1]
 
-        self.smooth_zeta = self._new(spaces.linear, height) if problem.full else None
+        # The rule is exact for a mass matrix and for the flux, which on the sphere has 1/m in it.
+        of_flux = degree + layout.zeta.degree + 1 + (base.scale is not None)
+        self.quadrature_degree = max(2 * degree + 1, of_flux)
+        on_interfaces = k.D0 if condition.follows_depth else fd.Constant(height * (1 + level))
+        wave_shares = [ufl.sqrt(each / fd.Constant(height)) for each in (k.depth, on_interfaces)]
         tracers = spaces.tracers if problem.full else spaces.surface
         names = in_space(problem.fields, "tracer")
         self.s = Variables(
             mesh,
             *self.state,
-            V=self.test.U,
-            Vbar=self.test.Ubar,
-            chi=self.test.zeta / k.depth,
-            T=self._new(tracers, 1.0),
-            phi=self._new(tracers, time / volume),
-            tracers=_Tracers({name: self._new(tracers, 1.0) for name in names}),
+            *self.test,
+            T=self._new("T", tracers, 1.0),
+            phi=self._new("phi", tracers, time / volume),
+            tracers=TracersByName({n: self._new(f"tracers.{n}", tracers, 1.0) for n in names}),
             x=ufl.as_vector(x),
-            z=z,
+            sigma=sigma,
+            z=sigma * spaces.depth,
             t=fd.Constant(0.0),
-            dx=ufl.Measure("dx", mesh),
-            ds_top=ufl.Measure("ds_t", mesh),
-            ds_bottom=ufl.Measure("ds_b", mesh),
-            ds_wall=self.side(WALL),
-            ds_open=self.side(OPEN),
-            ds_clamped=self.side(CLAMPED),
+            H=spaces.depth,
+            D=k.depth,
+            dx=k.dx,
+            ds_top=k.ds_top,
+            ds_bottom=k.ds_bottom,
+            ds_wall=k.ds_side(WALL),
+            ds_open=k.ds_side(OPEN),
+            ds_clamped=k.ds_side(CLAMPED),
             k=k,
             given=self._given(unit),
-            water=cast(Water, problem.full and self._water(problem)),
+            water=cast(Water, problem.full and self._water()),
             layer=self._layer(bool(problem.full)),
             width=spaces.cellwise(unit.length * base.widths),
-            cell_depth=spaces.cellwise(height * base.depths[base.cells].mean(axis=1)),
+            cell_depth=spaces.cellwise(height * (base.depths[base.cells].mean(axis=1) + level)),
             degree=degree,
             penalises_divergence=base.shape == 4 and degree == layout.zeta.degree + 1 > 1,
             overlaps=condition.kind == "dirichlet",
-            open_robin=_robin(characteristic(problem.equations), speed, wave_share),
-            robin=_robin(condition, speed, wave_share),
+            open_robin=_robin(characteristic(problem.equations), speed, wave_shares[0]),
+            robin=_robin(condition, speed, wave_shares[1]),
+            interfaces=[k.ds_side(label) for label in spaces.labels.of_kinds("interface")],
             sponge_rate=problem.sponge
             and spaces.linear.given(problem.sponge.rates(base.corners_in_period()) / time),
             internal_speed=problem.full
             and spaces.linear.given(speed * speeds_on_boundaries(problem, layout)),
         )
 
-    def side(self, label: int) -> ufl.Measure:
-        """The measure of the sides with one label."""
-        return ufl.Measure("ds_v", self.spaces.mesh, label)
+    def with_rule(self, integral: Integral, flat: bool = False) -> Integral:
+        """An integral with the usual rule of quadrature, unless it has one of its own.
 
-    def fill(self, placeholder: Any, values: Array) -> None:
-        """Give a placeholder the values of an array, which must not be changed afterwards."""
-        if self._held.get(placeholder) is not values:
-            self.space_of[placeholder].fill(placeholder, values, self.units[placeholder])
-            self._held[placeholder] = values
+        If it is `flat`, nothing in it depends on σ, and one point in a layer will do.
+        """
+        rule = integral.metadata().get("quadrature_degree", self.quadrature_degree)
+        rule = (rule, 1) if flat and isinstance(rule, int) else rule
+        return integral.reconstruct(metadata=integral.metadata() | {"quadrature_degree": rule})
 
-    def zeros(self) -> dict[Any, Any]:
+    def reads_time(self, integral: Integral) -> bool:
+        """Whether an integral holds `s.t`, or a coefficient that changes in time."""
+        terminals = traverse_unique_terminals(integral.integrand())
+        return any(each is self.s.t or each in self.in_time for each in terminals)
+
+    def names_of(self, fields: Iterable[Any]) -> set[str]:
+        """The names of the placeholders among some fields."""
+        among = set(fields)
+        return {name for name, placeholder in self.placeholders.items() if placeholder in among}
+
+    def fill(self, name: str, values: Array) -> None:
+        """Give a placeholder the values of a dimensionless array."""
+        placeholder = self.placeholders[name]
+        self.space_of[placeholder].fill(placeholder, values, self.units[placeholder])
+
+    def zeros(self) -> dict[str, Any]:
         """Values of zero for the time and for every placeholder."""
-        return {self.s.t: 0.0} | {own: np.zeros(space.size) for own, space in self.space_of.items()}
+        sizes = {name: self.space_of[field].size for name, field in self.placeholders.items()}
+        return {"t": 0.0} | {name: np.zeros(size) for name, size in sizes.items()}
 
     def set_time(self, t: float) -> None:
         """Give `s.t` a dimensionless time."""
@@ -181,8 +197,8 @@ class Symbols:
         for name in "damping", "turning", "beta_B":
             getattr(self.s.robin, name).assign(getattr(new, name).values())
 
-    def _coefficients(self, problem: Problem, z: forms.Expr) -> forms.Coefficients:
-        spaces, varying = self.spaces, problem.varying
+    def _coefficients(self) -> Coefficients:
+        spaces, problem, varying = self.spaces, self.problem, self.problem.varying
         values = vars(problem.equations.in_units(problem.scales))
         constants = {
             name: fd.Constant(value) for name, value in values.items() if name not in varying
@@ -193,13 +209,13 @@ class Symbols:
         self.in_height = {
             functions[name] for name in varying if "z" in varying[name].given.variables
         }
-        k = forms.Coefficients(spaces.mesh, **self.coefficients)
-        if spaces.layout.patch.mesh.depth is None:
+        k = Coefficients(spaces.mesh, **self.coefficients, scale=spaces.scale)
+        if not problem.thickness_moves:
             return k
-        slopes = [k.depth.dx(axis) for axis in k.horizontal]
-        stretch = ufl.sqrt(1 + sum(slope**2 for slope in slopes))  # The drag is for a level area
-        tilt = () if spaces.one_layer else tuple(z / k.depth * slope for slope in slopes)
-        return replace(k, drag=k.drag / stretch, tilt=tilt)
+        thickness = self._new("D", spaces.linear, problem.scales.depth)
+        return replace(
+            k, depth=thickness, reference=spaces.thickness_under(problem.reference_level)
+        )
 
     def _coefficient(self, source: Source) -> Any:
         space, values = self.spaces.coefficient(source)
@@ -208,41 +224,30 @@ class Symbols:
             self.in_time[function] = lambda t: space.given(values(t), function)
         return function
 
-    def _new(self, space: Space, unit: float) -> Any:
-        placeholder = fd.Function(space.functions)
+    def _new(self, name: str, space: Space, unit: float) -> Any:
+        self.placeholders[name] = placeholder = fd.Function(space.functions)
         self.space_of[placeholder], self.units[placeholder] = space, unit
         return placeholder
 
-    def _fields(self, velocity_unit: float, surface_unit: float) -> Fields:
+    def _fields(self, prefix: str, velocity_unit: float, surface_unit: float) -> Fields:
+        names = [prefix + name for name in Fields._fields]
         units = velocity_unit, velocity_unit, surface_unit
-        return Fields(*map(self._new, self.spaces.of_fields, units))
+        return Fields(*map(self._new, names, self.spaces.of_fields, units))
 
     def _given(self, unit: Scales) -> Given:
         speed, height, sinking = unit.speed, unit.depth, unit.depth / unit.time
-
-        def vector(size: float) -> Fields:
-            return Fields(U=self._new(self.spaces.velocity, size))
-
-        def scalar(size: float) -> Fields:
-            return Fields(zeta=self._new(self.spaces.surface, size))
-
-        return Given(
-            rate=self._fields(speed / unit.time, sinking),
-            forcing=vector(speed / unit.time),
-            source=scalar(sinking),
-            wind=vector(speed * sinking),
-            pressure=scalar(height),
-            freshwater=scalar(sinking),
-            heat_flux=scalar(sinking),
-            shortwave=scalar(sinking),
-            outside=self._fields(speed, height),
-            tide=scalar(height),
-            sponge=self._fields(speed, height),
-            river=scalar(speed),
-            opposite=scalar(height),
-            received=self._fields(speed, height),
-            sent=self._fields(speed, height),
-        )
+        states = dict.fromkeys(("outside", "sponge", "received", "sent"), (speed, height))
+        vectors = {"forcing": speed / unit.time, "wind": speed * sinking}
+        scalars = dict.fromkeys(("source", "freshwater", "heat_flux", "shortwave"), sinking)
+        scalars |= {"pressure": height, "tide": height, "opposite": height, "river": speed}
+        given = {"rate": self._fields("given.rate.", speed / unit.time, sinking)}
+        for name, units in states.items():
+            given[name] = self._fields(f"given.{name}.", *units)
+        for name, size in vectors.items():
+            given[name] = Fields(U=self._new(f"given.{name}.U", self.spaces.velocity, size))
+        for name, size in scalars.items():
+            given[name] = Fields(zeta=self._new(f"given.{name}.zeta", self.spaces.surface, size))
+        return Given(**given)
 
     def _layer(self, has_tracers: bool) -> Layer:
         if self.spaces.one_layer or not has_tracers:
@@ -252,18 +257,19 @@ class Symbols:
         top, bottom = (np.tile(own.repeat(2), nodes) for own in (edges[1:], edges[:-1]))
         return Layer(tracers.given(top), tracers.given(bottom))
 
-    def _bed(self, problem: Problem) -> Bed:
+    def _bed(self) -> Bed:
         """Only the column step tells the bed's velocity from U."""
+        problem = self.problem
         assert problem.full is not None
         drag, column, U = problem.full.drag, self.spaces.layout.column, self.state.U
         if friction.treatment(problem, not column.is_depth_averaged) == "column":
-            U = self._new(self.spaces.mean, problem.scales.speed)
+            U = self._new("bed.U", self.spaces.mean, problem.scales.speed)
         coefficient = drag and self._coefficient(drag.coefficient)
         lowest = fd.Constant(column.layering.shares[0])
         is_logarithmic = bool(problem.full.closure) and not column.is_depth_averaged
         return Bed(drag.law if drag else None, coefficient, U, lowest, is_logarithmic)
 
-    def _layer_share(self) -> forms.Expr:
+    def _layer_share(self) -> Expr:
         """On an edge it is the mean of the two layers' shares of the depth."""
         spaces = self.spaces
         if not spaces.layering.given:
@@ -275,40 +281,44 @@ class Symbols:
         spaces = self.spaces
         if spaces.one_layer or not has_level_part(spaces.layout):
             return None
-        b, load = (self._new(own, weight) for own in (spaces.tracers, spaces.integrals))
-        return Level(self._new(spaces.tracers, 1.0), b, load)
+        return Level(
+            T=self._new("level.T", spaces.tracers, 1.0),
+            b=self._new("level.b", spaces.tracers, weight),
+            load=self._new("level.load", spaces.integrals, weight),
+            thickness=spaces.thickness_under(self.problem.start_level),
+        )
 
-    def _water(self, problem: Problem) -> Water:
-        full, unit, spaces, layout = problem.full, problem.scales, self.spaces, self.spaces.layout
+    def _water(self) -> Water:
+        full, unit, spaces, new = self.problem.full, self.problem.scales, self.spaces, self._new
         assert full is not None
-        ocean, base, weight = full.ocean, layout.patch.mesh, unit.speed**2 / unit.depth
+        ocean, layout, weight = full.ocean, spaces.layout, unit.speed**2 / unit.depth
+        sinking, spacings = unit.depth / unit.time, layout.patch.mesh.spacings
         return Water(
             # Matrices come from the mesh of one layer, and must be linear in U.
-            W=self._new(spaces.velocity, unit.speed) if spaces.one_layer else self.state.U,
-            U_flux=self._new(spaces.velocity, unit.speed),
-            U_fine=self._new(spaces.velocity, unit.speed),
-            omega=self._new(spaces.integrals, unit.depth / unit.time),
-            omega_implicit=self._new(spaces.linear_integrals, unit.depth / unit.time),
-            eddy_viscosity=self._new(spaces.edges, unit.depth**2 / unit.time),
-            reach=self._new(spaces.surface, unit.length),
-            b=self._new(spaces.tracers, weight),
-            load=self._new(spaces.integrals, weight),
+            W=new("W", spaces.velocity, unit.speed) if spaces.one_layer else self.state.U,
+            Q=new("Q", spaces.velocity, unit.speed),
+            U_fine=new("U_fine", spaces.velocity, unit.speed),
+            omega=new("omega", spaces.integrals, sinking),
+            omega_implicit=new("omega_implicit", spaces.linear_integrals, sinking),
+            eddy_viscosity=new("eddy_viscosity", spaces.edges, unit.depth * sinking),
+            reach=new("reach", spaces.surface, unit.length),
+            b=new("b", spaces.tracers, weight),
+            load=new("load", spaces.integrals, weight),
             beyond=Beyond(
-                zeta=self._new(spaces.tracers, unit.depth),
-                narrowness=self._new(spaces.tracers, 1 / unit.length),
-                T=self._new(spaces.tracers, 1.0),
-                b=self._new(spaces.tracers, weight),
-                load=self._new(spaces.integrals, weight),
-                is_depth_averaged=self._new(spaces.surface, 1.0),
+                zeta=new("beyond.zeta", spaces.tracers, unit.depth),
+                narrowness=new("beyond.narrowness", spaces.tracers, 1 / unit.length),
+                T=new("beyond.T", spaces.tracers, 1.0),
+                b=new("beyond.b", spaces.tracers, weight),
+                load=new("beyond.load", spaces.integrals, weight),
+                is_depth_averaged=new("beyond.is_depth_averaged", spaces.surface, 1.0),
             ),
-            nonlinear=fd.Constant(float(ocean.nonlinear)),
-            explicit_flux=fd.Constant(float(transport.has_explicit_flux(problem))),
-            bed=self._bed(problem),
+            surface=self.state.zeta if ocean.nonlinear else 0,
+            bed=self._bed(),
             smagorinsky=fd.Constant(ocean.smagorinsky),
             diffusivity=fd.Constant(ocean.horizontal_diffusivity),
             sunlight=fd.Constant(full.sunlight),
-            spacing=spaces.cellwise(unit.length * base.spacings / layout.velocity.degree),
+            spacing=spaces.cellwise(unit.length * spacings / layout.velocity.degree),
             level=self._level(weight),
             layer_share=self._layer_share(),
-            narrowness=self._new(spaces.surface, 1 / unit.length),
+            narrowness=new("narrowness", spaces.surface, 1 / unit.length),
         )

@@ -13,7 +13,7 @@ from fe_swr.case.markers import WALL, Marker
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.discrete.state import State
 from fe_swr.fe.equations import forms, momentum, transport
-from fe_swr.fe.equations.forms import Expr, Form
+from fe_swr.fe.equations.calculus import Expr, Form
 from fe_swr.fe.equations.term import Term, advective, explicit, implicit, linearised
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.boundaries import River, Sea
@@ -73,12 +73,12 @@ def momentum_from_wall(s: Variables) -> Form:
 
 
 def air_pressure(s: Variables) -> Form:
-    """What is left on the boundary of its integration by parts."""
-    return -forms.c_gamma(s.k, s.given.pressure.zeta, s.V, s.ds)
+    """What integrating the air's pressure by parts leaves on the boundary."""
+    return -forms.push(s.k, s.given.pressure.zeta, s.V, s.ds)
 
 
-def own_pressure(s: Variables) -> Form:
-    """The same for the baroclinic pressure."""
+def baroclinic_pressure(s: Variables) -> Form:
+    """What integrating the density's pressure by parts leaves on a closed boundary."""
     return momentum.pressure(s, s.water.load) * dot(s.V, s.k.n) * s.ds
 
 
@@ -87,7 +87,7 @@ def _closed(problem: Problem) -> Iterator[Term]:
     if problem.surface.pressure:
         yield implicit(air_pressure)
     if problem.full and problem.full.is_buoyant:
-        yield explicit(own_pressure)
+        yield explicit(baroclinic_pressure)
 
 
 @dataclass(frozen=True)
@@ -116,15 +116,14 @@ class Wall:
 
 
 def characteristic(s: Variables) -> Form:
-    """The characteristic condition, with the data that the sea outside satisfies."""
-    tested = s.V, s.chi, s.ds
-    inside = forms.robin_operator(s.k, s.open_robin, s.U, s.Ubar, s.zeta, *tested)
-    return inside - forms.held(s.k, s.open_robin, *s.given.outside, *tested)
+    """The characteristic condition, with the waves' speed √(gD) and the sea outside's data."""
+    inside = forms.b(s.k, s.open_robin, s.U, s.Ubar, s.V, s.ds)
+    return inside - forms.satisfied_data(s.k, s.open_robin, *s.given.outside, s.V, s.chi, s.ds)
 
 
 def entering_tide(s: Variables) -> Form:
     """A wave on top of the sea outside, whose velocity pushes as much as its height."""
-    return given_tide(s) - forms.c_gamma(s.k, s.given.tide.zeta, s.V, s.ds)
+    return given_tide(s) - forms.push(s.k, s.given.tide.zeta, s.V, s.ds)
 
 
 def given_level(s: Variables) -> Form:
@@ -137,17 +136,12 @@ def given_level(s: Variables) -> Form:
 def given_tide(s: Variables) -> Form:
     """A height on top of the sea outside."""
     height = s.given.tide.zeta
-    return -forms.c_gamma(s.k, height, s.V, s.ds) - forms.inflow(s.k, height, s.chi, s.ds)
+    return -forms.push(s.k, height, s.V, s.ds) - forms.inflow(s.k, height, s.chi, s.ds)
 
 
 def momentum_from_sea(s: Variables) -> Form:
-    """See `momentum.advected_in`."""
+    """The momentum that the sea outside brings in."""
     return momentum.advected_in(s, s.given.outside.U)
-
-
-def finite_amplitude(s: Variables) -> Form:
-    """What ζU takes out."""
-    return transport.surface_flux(s, s.zeta) * s.phi * s.ds
 
 
 def pressure_of_sea(s: Variables) -> Form:
@@ -163,11 +157,6 @@ def internal_waves(s: Variables) -> Form:
     outside = s.given.outside
     shear = s.U - s.Ubar - (outside.U - outside.Ubar)
     return s.internal_speed * dot(shear, s.k.n) * dot(s.V, s.k.n) * s.ds
-
-
-def tracer_from_sea(s: Variables) -> Form:
-    """What the whole flux takes out or brings in."""
-    return transport.carried_out(s, s.zeta)
 
 
 @dataclass(frozen=True)
@@ -195,11 +184,9 @@ class SeaOutside:
         if problem.surface.pressure:
             yield implicit(air_pressure)
         if full := problem.full:
-            yield explicit(tracer_from_sea, equation="tracer")
+            yield explicit(transport.advection_through_side, equation="tracer")
             if full.ocean.nonlinear:
                 yield advective(problem, momentum_from_sea)
-            if transport.has_explicit_flux(problem):
-                yield explicit(finite_amplitude, equation="volume")
             if full.is_buoyant:
                 yield explicit(pressure_of_sea)
                 yield implicit(internal_waves)
@@ -213,24 +200,26 @@ class SeaOutside:
             yield Datum("tide", coast.height_of(self.sea.tide_at), is_steady=False)
 
 
-# Rivers. A mouth is a wall whose U·n is -q and not 0, with q the speed `s.given.river`.
+# Rivers. A mouth is a wall with the flux D0 q in place of none, where q is `s.given.river`.
 
 
 def discharge(s: Variables) -> Form:
-    """The flux Hq, in place of the one that `no_flow` takes out of the equation for ζ."""
-    return -s.H * s.given.river.zeta * s.chi * s.ds
+    """A river's flux, in place of the one that `no_flow` takes out of the equation for ζ."""
+    return -s.given.river.zeta * s.chi * s.ds
+
+
+def _speed_of_river(s: Variables) -> Expr:
+    return s.given.river.zeta * s.k.D0 / s.D
 
 
 def river_speed(s: Variables) -> Form:
-    """It moves the aim of Nitsche's terms to -q."""
-    return forms.nitsche(s.k, _penalty(s), s.given.river.zeta, s.V) * s.ds
+    """Moves the aim of Nitsche's terms from U·n = 0 to the speed of the river's water."""
+    return forms.nitsche(s.k, _penalty(s), _speed_of_river(s), s.V) * s.ds
 
 
 def momentum_from_river(s: Variables) -> Form:
-    """Under a surface of finite amplitude the same flux has the speed qH/D."""
-    at_rest, speed = s.given.river.zeta, s.given.river.zeta * s.H / s.D
-    aim = forms.nitsche(s.k, _penalty(s), speed - at_rest, s.V) * s.ds
-    return aim + momentum.advected_in(s, -speed * s.k.n)
+    """The momentum that a river brings in, straight through its mouth."""
+    return momentum.advected_in(s, -_speed_of_river(s) * s.k.n)
 
 
 def tracer_from_river(s: Variables) -> Form:
@@ -243,6 +232,7 @@ class RiverMouth:
     """A given discharge."""
 
     river: River
+    level: float  # that of the surface under which the thickness is D0
     memory = 0.0
 
     @property
@@ -262,13 +252,16 @@ class RiverMouth:
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
         """See `BoundaryCondition`."""
-        flow, section = self.river.discharge.at(np.zeros(1)), self.river.section
+        flow, section = self.river.discharge.at(np.zeros(1)), self.river.section_under(self.level)
         speed = coast.height_of(lambda x, y: lambda t: flow(t) / section)
         yield Datum("river", speed, self.river.discharge.is_steady)
 
 
 def conditions_of(problem: Problem) -> dict[Marker, BoundaryCondition]:
-    """That of each marker."""
+    """The condition on each marker of a problem's boundary."""
     found: dict[Marker, BoundaryCondition] = {WALL: Wall()}
-    found |= {each: SeaOutside(own, each.kind == "clamped") for each, own in problem.seas.items()}
-    return found | {marker: RiverMouth(river) for marker, river in problem.rivers.items()}
+    for marker, sea in problem.seas.items():
+        found[marker] = SeaOutside(sea, is_clamped=marker.kind == "clamped")
+    for marker, river in problem.rivers.items():
+        found[marker] = RiverMouth(river, problem.reference_level)
+    return found

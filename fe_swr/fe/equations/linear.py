@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from ufl import sqrt
 
-from fe_swr.fe.equations import forms
-from fe_swr.fe.equations.forms import Form
+from fe_swr.fe.equations import forms, recursion
+from fe_swr.fe.equations.calculus import Form
 from fe_swr.fe.equations.term import Term, implicit
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.problem import Problem
@@ -18,7 +18,7 @@ from fe_swr.problem.problem import Problem
 
 def time_derivative(s: Variables) -> Form:
     """(∂tU, V) + (∂tζ, χ)."""
-    return forms.mass(s.given.rate.U, s.V) + forms.mass(s.given.rate.zeta, s.chi)
+    return forms.mass(s.given.rate.U, s.V, s.dx) + forms.mass(s.given.rate.zeta, s.chi, s.dA)
 
 
 def a(s: Variables) -> Form:
@@ -27,24 +27,24 @@ def a(s: Variables) -> Form:
 
 
 def a_along_levels(s: Variables) -> Form:
-    """What the column step leaves of it."""
+    """a±(U, V) without the friction within a column, which is stepped in another way."""
     return forms.along_levels(s.k, s.U, s.V)
 
 
 def b(s: Variables) -> Form:
-    """b±(U, V) on Γ, with the part of c± there."""
-    if s.overlaps:
-        return 0
-    return forms.robin_operator(s.k, s.robin, s.U, s.Ubar, s.zeta, s.V, s.chi, s.ds)
+    """b±(U, V) on an interface. Overlapping subdomains have none, as their U is prescribed."""
+    return 0 if s.overlaps else forms.b(s.k, s.robin, s.U, s.Ubar, s.V, s.ds)
 
 
 def c(s: Variables) -> Form:
     """-c±(ζ, V): the surface's pressure."""
-    return -forms.c(s.k, s.zeta, s.V)
+    if not s.robin.paper:
+        return -forms.c(s.k, s.zeta, s.V)
+    return -forms.c(s.k, s.zeta, s.V, recursion.upwind_surface(s), s.interfaces)
 
 
 def transport(s: Variables) -> Form:
-    """U0·∇h ζ + ∇h·(HŪ)."""
+    """U0·∇h ζ + ∇h·(DŪ)."""
     return forms.transport(s.k, s.U, s.zeta, s.chi)
 
 
@@ -63,12 +63,12 @@ def hidden_divergence(s: Variables) -> Form:
 
 def forcing(s: Variables) -> Form:
     """-(F, V)."""
-    return -forms.mass(s.given.forcing.U, s.V)
+    return -forms.mass(s.given.forcing.U, s.V, s.dx)
 
 
 def source(s: Variables) -> Form:
     """-(f, χ)."""
-    return -forms.mass(s.given.source.zeta, s.chi)
+    return -forms.mass(s.given.source.zeta, s.chi, s.dA)
 
 
 def wind(s: Variables) -> Form:
@@ -83,27 +83,28 @@ def air_pressure(s: Variables) -> Form:
 
 def freshwater(s: Variables) -> Form:
     """Rain less evaporation, which enters the highest layer."""
-    return -forms.mass(s.given.freshwater.zeta * s.layer.uppermost, s.chi)
+    return -forms.mass(s.given.freshwater.zeta * s.layer.uppermost, s.chi, s.dA)
 
 
 def sponge(s: Variables) -> Form:
-    """It draws U and ζ to the sea outside at one rate, so that a wave fades with no reflection."""
+    """Draws U and ζ to the sea outside at one rate, so that a wave fades with no reflection."""
     outside = s.given.sponge
-    of_velocity = forms.mass(s.sponge_rate * (s.U - outside.U), s.V)
-    return of_velocity + forms.mass(s.sponge_rate * (s.zeta - outside.zeta), s.chi)
+    of_velocity = forms.mass(s.sponge_rate * (s.U - outside.U), s.V, s.dx)
+    return of_velocity + forms.mass(s.sponge_rate * (s.zeta - outside.zeta), s.chi, s.dA)
 
 
 def sponge_of_shear(s: Variables) -> Form:
-    """The same for the shear alone, which lets a tide through."""
+    """Draws the shear alone to that of the sea outside, which lets a tide through."""
     outside = s.given.sponge
-    return forms.mass(s.sponge_rate * (s.U - s.Ubar - (outside.U - outside.Ubar)), s.V)
+    shear = s.U - s.Ubar - (outside.U - outside.Ubar)
+    return forms.mass(s.sponge_rate * shear, s.V, s.dx)
 
 
 def terms(problem: Problem, is_layered: bool) -> Iterator[Term]:
-    """Those that a problem has. See `friction.py` for the rest of a±."""
+    """The linear terms that a problem has. See `friction.py` for the rest of a±."""
     has_column_step = problem.friction == "column"
-    own_a = a_along_levels if has_column_step else a
-    yield from map(implicit, (time_derivative, own_a, c, transport, hidden_divergence))
+    form_a = a_along_levels if has_column_step or problem.thickness_moves else a
+    yield from map(implicit, (time_derivative, form_a, c, transport, hidden_divergence))
     yield implicit(b, on="interface")
     yield implicit(periodic_inflow, on="periodic")
     if not (problem.forcing.u.is_zero and problem.forcing.v.is_zero):

@@ -2,72 +2,70 @@
 
 A subdomain solves with the data B± and B^ζ, and then gives its neighbour the next ones:
 
-    B∓ = -B± + 2ΛU,        B^ζ = u0 ζ + ū
+    B∓ = -B± + 2α/√ε·AU,        B^ζ = u0 ζ + ū
 
-They travel as the velocity W = Λ⁻¹B and the height Z = B^ζ/u0. So the first is W∓ = -W± + Λ⁻¹(2ΛU),
-where Λ⁻¹ is a solve on the interface. Under the characteristic condition Z is ζ itself.
+They travel as the velocity W = Λ⁻¹B and the height Z = B^ζ/u0, where Λ⁻¹ is a solve on the
+interface. Under the characteristic condition Λ has the gravity wave too, and Z is ζ itself.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from ufl import dot, inner, sign
 
-from ufl import Measure, inner
-
-from fe_swr.arrays import Array
 from fe_swr.fe.equations import forms
-from fe_swr.fe.equations.forms import Coefficients, Expr, Form, Robin
+from fe_swr.fe.equations.calculus import Coefficients, Expr, Form
+from fe_swr.fe.equations.forms import Robin
 from fe_swr.fe.equations.term import implicit
-from fe_swr.fe.equations.variables import Variables
+from fe_swr.fe.equations.variables import Fields, Variables
 
 
-def incoming(
-    k: Coefficients, r: Robin, W: Expr, Wbar: Expr, Z: Expr, V: Expr, chi: Expr, gamma: Measure
-) -> Form:
-    """The right side's terms on Γ, for the data B = ΛW and Z (the paper's B^ζ/u0)."""
-    form = inner(forms.impedance(k, r, W, Wbar), V) * gamma + forms.inflow(k, Z, chi, gamma)
-    return form + forms.c_gamma(k, forms.enters(k) * Z, V, gamma) if r.paper else form
+def next_B(k: Coefficients, r: Robin, B: Expr, U: Expr, Ubar: Expr) -> Expr:
+    """B∓ = -B± + 2α/√ε·AU: the neighbour's next data, from those that gave this side its U."""
+    return -B + 2 * forms.impedance(k, r, U, Ubar)
 
 
-def outgoing(
-    k: Coefficients, r: Robin, U: Expr, Ubar: Expr, zeta: Expr, V: Expr, chi: Expr, gamma: Measure
-) -> Form:
-    """The update B∓ = -B± + 2ΛU, without its term -B±, and the neighbour's data for ζ."""
-    Z = zeta + forms.carried_height(k, U) if r.paper else zeta
-    return inner(2 * forms.impedance(k, r, U, Ubar), V) * gamma + Z * chi * gamma
+def carried_height(k: Coefficients, r: Robin, U: Expr) -> Expr:
+    """u/u0, the part of Z that is not ζ: the height with which the current would carry U's flux."""
+    return k.D0 * dot(U, k.n) / k.un if r.paper else 0
 
 
-def pairing(
-    k: Coefficients, r: Robin, W: Expr, Wbar: Expr, Z: Expr, V: Expr, chi: Expr, gamma: Measure
-) -> Form:
-    """<B, V> + (Z, χ) with B = ΛW. Solving with it turns `outgoing` and `held` into data."""
-    return inner(forms.impedance(k, r, W, Wbar), V) * gamma + Z * chi * gamma
+def enters(k: Coefficients) -> Expr:
+    """1 where the current enters, and 0 where it leaves."""
+    return (1 - sign(k.un)) / 2
 
 
-def next_data(solved: Array, received: Array, is_velocity: Array) -> Array:
-    """W∓ and Z, from the solution of `interface_update` and the data W± that were received."""
-    return solved - is_velocity * received
+def upwind_surface(s: Variables) -> Expr:
+    """ζ_b on an interface: the subdomain's own ζ upstream, and (B^ζ - ū)/u0 downstream."""
+    from_neighbour = s.given.received.zeta - carried_height(s.k, s.robin, s.Ubar)
+    return (1 - enters(s.k)) * s.zeta + enters(s.k) * from_neighbour
+
+
+def _B(s: Variables, data: Fields) -> Expr:
+    """B = ΛW."""
+    return forms.impedance(s.k, s.robin, data.U, data.Ubar)
 
 
 def interface_data(s: Variables) -> Form:
-    """-<B±, V> on Γ, and the inflow of ζ."""
-    return -incoming(s.k, s.robin, *s.given.received, s.V, s.chi, s.ds)
+    """-<B±, V> on Γ, and the inflow of ζ_b."""
+    zeta_b = s.given.received.zeta - carried_height(s.k, s.robin, s.U)
+    return -inner(_B(s, s.given.received), s.V) * s.ds - forms.inflow(s.k, zeta_b, s.chi, s.ds)
 
 
 def interface_update(s: Variables) -> Form:
-    """B∓ + B± = 2ΛU, and the trace of ζ: the equation for the data that are sent."""
-    return _data_from(outgoing, s)
+    """The equation for the data that are sent: the recursion for B, and B^ζ = u0 ζ + ū."""
+    B = next_B(s.k, s.robin, _B(s, s.given.received), s.U, s.Ubar)
+    Z = s.zeta + carried_height(s.k, s.robin, s.U)
+    return _sent(s) - inner(B, s.V) * s.ds - Z * s.chi * s.ds.per_level
 
 
 def first_guess(s: Variables) -> Form:
     """The equation for the data that a state satisfies."""
-    return _data_from(forms.held, s)
+    return _sent(s) - forms.satisfied_data(s.k, s.robin, s.U, s.Ubar, s.zeta, s.V, s.chi, s.ds)
 
 
-def _data_from(form: Callable[..., Form], s: Variables) -> Form:
-    tested = s.V, s.chi, s.ds
-    unknown = pairing(s.k, s.robin, *s.given.sent, *tested)
-    return unknown - form(s.k, s.robin, s.U, s.Ubar, s.zeta, *tested)
+def _sent(s: Variables) -> Form:
+    """<B, V> + (Z, χ) for the unknown data of those two equations."""
+    return inner(_B(s, s.given.sent), s.V) * s.ds + s.given.sent.zeta * s.chi * s.ds.per_level
 
 
 TERMS = [

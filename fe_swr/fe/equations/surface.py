@@ -10,38 +10,38 @@ from collections.abc import Iterator
 
 from ufl import conditional, exp
 
-from fe_swr.fe.equations.forms import Expr, Form
+from fe_swr.fe.equations.calculus import Expr, Form
 from fe_swr.fe.equations.term import Term, explicit
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.problem import Problem
 
 
 def heat_flux(s: Variables) -> Form:
-    """It warms the highest layer."""
-    return -s.given.heat_flux.zeta * s.layer.uppermost / s.H * s.phi * s.dx
+    """The flux of heat through the surface, which warms the highest layer."""
+    return -s.given.heat_flux.zeta * s.layer.uppermost * s.phi * s.dA
 
 
 def shortwave(s: Variables) -> Form:
-    """Each layer takes the light that enters it and does not leave. None enters the bed."""
+    """Sunlight. Each layer takes what enters it and does not leave, and none enters the bed."""
     red, red_depth, blue_depth = s.water.sunlight
 
     def reaching(sigma: Expr) -> Expr:
-        z = sigma * s.D
+        z = sigma * s.D_cell
         share = red * exp(z / red_depth) + (1 - red) * exp(z / blue_depth)
         return conditional(sigma > -1 + 1e-9, share, 0)
 
     top, bottom = s.layer
     absorbed = (reaching(top) - reaching(bottom)) / (top - bottom)
-    return -s.given.shortwave.zeta * absorbed / s.H * s.phi * s.dx
+    return -s.given.shortwave.zeta * absorbed * s.phi * s.dA
 
 
 def freshwater(s: Variables) -> Form:
-    """It comes and goes with the sea's own value of the tracer. It holds none of any other."""
-    return -s.given.freshwater.zeta * s.layer.uppermost / s.H * s.T * s.phi * s.dx
+    """Rain less evaporation, for a tracer that they carry with the sea's own value."""
+    return -s.given.freshwater.zeta * s.layer.uppermost * s.T * s.phi * s.dA
 
 
 def terms(problem: Problem) -> Iterator[Term]:
-    """Those that a problem with the full equations has."""
+    """The surface's terms that a problem with the full equations has."""
     fluxes = problem.surface.fluxes
     for form in heat_flux, shortwave:
         if form.__name__ in fluxes:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from fe_swr.fe.equations.forms import Form
+from fe_swr.fe.equations.calculus import Form
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.problem import Problem
 
@@ -16,6 +16,7 @@ from fe_swr.problem.problem import Problem
 # those of the interface data.
 Equation = Literal["step", "volume", "shear", "tracer", "departure", "update", "guess"]
 # implicit: linear and steady, and so in the step's matrix, or in a matrix that acts on given data.
+#   If it reads the thickness D, that matrix has D0, and the difference is stepped as advection is.
 # explicit: assembled from estimates at mid-step. load: the same, but free of the state.
 # linearised: explicit, and its derivative in U also acts on the error of the estimate.
 # column: acts within each column alone, before the linear step or round a tracer's transport.

@@ -25,7 +25,9 @@ def terms_of(problem: Problem, is_layered: bool = True) -> list[Term]:
             *transport.terms(problem),
             *surface.terms(problem),
         ]
-    one_of_each_kind = {marker.kind: own for marker, own in conditions_of(problem).items()}
+    one_of_each_kind = {
+        marker.kind: condition for marker, condition in conditions_of(problem).items()
+    }
     for kind, condition in one_of_each_kind.items():
         terms += [replace(term, on=kind) for term in condition.terms(problem)]
     return terms

@@ -1,14 +1,12 @@
-"""The flux of volume under a surface of finite amplitude, and the tracers that it carries.
+"""The tracers, which the flux of volume carries.
 
-With the flux F = DU along the levels and ω through them, as in `momentum.py`,
+With that flux F = DU along the levels and ω through them,
 
     ∂tζ + ∇·F + ∂σω = f
-    ∂t(DT) + ∇·(FT) + ∂σ(ωT) = D∇·(κ∇T) + fT,     with the diffusion at one height
+    ∂t(DT) + ∇·(FT) + ∂σ(ωT) = ∇·(Dκ∇T) + fT,     with the diffusion at one height
 
-The part HU of F is in the linear step. Its part ζU is known before, from estimates at mid-step.
-With implicit advection the linear step has all of F, as H times the stretched velocity (D/H) U.
-Both equations hold for a unit of σ. As dx is H times that, the terms are tested against φ/H.
-A facet's fluxes are outward, from its + side if it has two.
+F is D0 Q, where Q interpolates DU/D0 at the nodes of U. The linear step moves ζ with the very same
+Q. Both equations hold for a unit of σ. A facet's fluxes are outward, from its + side if it has two.
 """
 
 from __future__ import annotations
@@ -17,7 +15,7 @@ from collections.abc import Callable, Iterator
 
 from ufl import FacetNormal, dot, jump, max_value
 
-from fe_swr.fe.equations.forms import Expr, Form, dS_h, dS_v
+from fe_swr.fe.equations.calculus import Expr, Form
 from fe_swr.fe.equations.term import Term, explicit
 from fe_swr.fe.equations.variables import Variables
 from fe_swr.problem.problem import Problem
@@ -25,60 +23,31 @@ from fe_swr.problem.problem import Problem
 PENALTY = 1.0  # times (degree + 1)² over the cells' width, on a tracer's jumps
 
 
-def upwind(flux: Expr, own: Expr, beyond: Expr) -> Expr:
+def upwind(flux: Expr, inside: Expr, beyond: Expr) -> Expr:
     """An outward flux, times the value on the side that it comes from."""
-    return max_value(flux, 0) * own - max_value(-flux, 0) * beyond
-
-
-def surface_flux(s: Variables, zeta_beyond: Expr) -> Expr:
-    """ζU·n/H on a side of the subdomain."""
-    return s.water.explicit_flux * upwind(dot(s.U, s.k.n), s.zeta, zeta_beyond) / s.H
-
-
-def _inner_surface_flux(s: Variables) -> Expr:
-    """The same between cells."""
-    outward = upwind(dot(s.U, s.k.n)("+"), s.zeta("+"), s.zeta("-"))
-    return s.water.explicit_flux * outward / s.H("+")
-
-
-def carried_out(s: Variables, zeta_beyond: Expr) -> Form:
-    """What F takes of a tracer through a side of the subdomain."""
-    flux = dot(s.water.U_flux, s.k.n) + surface_flux(s, zeta_beyond)
-    return upwind(flux, s.T, s.water.beyond.T) * s.phi * s.ds
-
-
-def finite_amplitude(s: Variables) -> Form:
-    """∇·(ζU)."""
-    inside = -s.water.explicit_flux * s.zeta / s.H * s.k.along(s.U, s.phi) * s.dx
-    return inside + _inner_surface_flux(s) * jump(s.phi) * dS_v
-
-
-def finite_amplitude_on_link(s: Variables) -> Form:
-    """What it takes to a neighbour."""
-    return surface_flux(s, s.water.beyond.zeta) * s.phi * s.ds
+    return max_value(flux, 0) * inside - max_value(-flux, 0) * beyond
 
 
 def advection(s: Variables) -> Form:
     """∇·(FT) + ∂σ(ωT), by upwinding."""
-    U_flux, omega = s.water.U_flux, s.water.omega
-    flux = U_flux + s.water.explicit_flux * s.zeta / s.H * s.U
-    across = dot(U_flux, s.k.n)("+") + _inner_surface_flux(s)
+    k, flux, omega = s.k, s.k.D0 * s.water.Q, s.water.omega
+    across = dot(flux, k.n)("+")
     upwards = (omega * FacetNormal(s.mesh)[len(s.x)])("+")
     return (
-        -s.T * (s.k.along(flux, s.phi) + omega * s.k.up(s.phi)) * s.dx
-        + upwind(across, s.T("+"), s.T("-")) * jump(s.phi) * dS_v
-        + upwind(upwards, s.T("+"), s.T("-")) * jump(s.phi) * dS_h
+        -s.T * (k.along(flux, s.phi) + omega * k.d_sigma(s.phi)) * s.dA
+        + upwind(across, s.T("+"), s.T("-")) * jump(s.phi) * k.between_columns
+        + upwind(upwards, s.T("+"), s.T("-")) * jump(s.phi) * k.between_layers
     )
 
 
-def advection_on_link(s: Variables) -> Form:
-    """What it takes to a neighbour."""
-    return carried_out(s, s.water.beyond.zeta)
+def advection_through_side(s: Variables) -> Form:
+    """What F takes of a tracer to a neighbour or to the sea outside, or brings from there."""
+    return upwind(dot(s.water.Q, s.k.n), s.T, s.water.beyond.T) * s.phi * s.ds
 
 
 def source(s: Variables) -> Form:
     """-fT: the source of volume brings water like that which it joins."""
-    return -s.given.source.zeta / s.H * s.T * s.phi * s.dx
+    return -s.given.source.zeta * s.T * s.phi * s.dA
 
 
 def _departure(s: Variables) -> Expr:
@@ -92,48 +61,39 @@ def _diffused_out(s: Variables, side: Callable[[Expr], Expr], narrowness_beyond:
     The wider cell counts for more, so that a sliver does not make its neighbours stiff.
     """
     weight = narrowness_beyond / (side(s.water.narrowness) + narrowness_beyond)
-    penalty = 2 * PENALTY * s.water.narrowness * s.T
-    return (
-        s.water.diffusivity * weight * side(penalty - s.D / s.H * s.k.along(s.k.n, _departure(s)))
-    )
+    penalty = 2 * PENALTY * s.water.narrowness * s.D * s.T
+    gradient = s.D_cell * s.k.along(s.k.n, _departure(s))
+    return s.water.diffusivity * weight * side(penalty - gradient)
 
 
 def _diffusion_in_cells(s: Variables) -> Form:
-    return s.water.diffusivity * s.D / s.H * s.k.gradients(_departure(s), s.phi) * s.dx
+    return s.water.diffusivity * s.D_cell * s.k.gradients(_departure(s), s.phi) * s.dA
 
 
 def diffusion(s: Variables) -> Form:
     """-∇·(Dκ∇T), by interior penalty."""
     narrowness = s.water.narrowness
-    flux = _diffused_out(s, lambda own: own("+"), narrowness("-"))
-    flux -= _diffused_out(s, lambda own: own("-"), narrowness("+"))
-    between_cells = flux * jump(s.phi) * dS_v
+    flux = _diffused_out(s, lambda value: value("+"), narrowness("-"))
+    flux -= _diffused_out(s, lambda value: value("-"), narrowness("+"))
+    between_cells = flux * jump(s.phi) * s.k.between_columns
     return between_cells if s.water.level else _diffusion_in_cells(s) + between_cells
 
 
 def diffusion_over_slopes(s: Variables) -> Form:
-    """There its part within the cells has φ at one height too, so that it can only smooth."""
+    """Diffusion within sloping cells. It has φ at one height too, so that it can only smooth."""
     return _diffusion_in_cells(s) if s.water.level else 0
 
 
 def diffusion_on_link(s: Variables) -> Form:
-    """This side's share of the flux to a neighbour."""
-    return _diffused_out(s, lambda own: own, s.water.beyond.narrowness) * s.phi * s.ds
-
-
-def has_explicit_flux(problem: Problem) -> bool:
-    """Whether ζU is a term of its own."""
-    return bool(problem.full and problem.full.ocean.nonlinear) and problem.advection != "implicit"
+    """This side's share of the diffusive flux to a neighbour."""
+    return _diffused_out(s, lambda value: value, s.water.beyond.narrowness) * s.phi * s.ds.per_level
 
 
 def terms(problem: Problem) -> Iterator[Term]:
-    """Those that a problem with the full equations has."""
+    """The terms of transport that a problem with the full equations has."""
     assert problem.full is not None
-    if has_explicit_flux(problem):
-        yield explicit(finite_amplitude, equation="volume")
-        yield explicit(finite_amplitude_on_link, equation="volume", on="link")
     yield explicit(advection, equation="tracer")
-    yield explicit(advection_on_link, equation="tracer", on="link")
+    yield explicit(advection_through_side, equation="tracer", on="link")
     if not problem.forcing.zeta.is_zero:
         yield explicit(source, equation="tracer")
     if problem.full.horizontal_diffusivity:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ufl import Measure, conditional
+from ufl import conditional
 
-from fe_swr.fe.equations.forms import Coefficients, Expr, Robin
+from fe_swr.fe.equations.calculus import Coefficients, Expr
+from fe_swr.fe.equations.forms import Robin
 
 
 class Fields(NamedTuple):
@@ -29,18 +30,18 @@ class Given(NamedTuple):
     pressure: Fields  # of the air, as a height of water
     freshwater: Fields  # the speed at which it raises the surface
     heat_flux: Fields  # over the heat capacity of a unit of volume
-    shortwave: Fields  # the same
+    shortwave: Fields  # in the units of `heat_flux`
     outside: Fields  # the sea beyond an open or a clamped boundary
     tide: Fields  # its height there
     sponge: Fields  # that sea in the sponge's band
-    river: Fields  # the speed that carries its discharge through its cross-section at rest
+    river: Fields  # the speed that carries its discharge through a section that is D0 deep
     opposite: Fields  # the state across a periodic boundary
     received: Fields  # the interface data W and Z
-    sent: Fields  # the neighbours' next data, without their term -W
+    sent: Fields  # the neighbours' next data
 
 
 class Layer(NamedTuple):
-    """The σ = z/H of the top and of the bottom of each cell."""
+    """The σ of the top and of the bottom of each cell."""
 
     top: Expr
     bottom: Expr
@@ -68,6 +69,7 @@ class Level(NamedTuple):
     T: Expr
     b: Expr
     load: Expr
+    thickness: Expr  # of the sea at rest whose heights those are
 
 
 class Bed(NamedTuple):
@@ -81,10 +83,10 @@ class Bed(NamedTuple):
 
 
 class Water(NamedTuple):
-    """What the terms of the full equations read besides."""
+    """What only the terms of the full equations read."""
 
     W: Expr  # the velocity that carries U
-    U_flux: Expr  # the velocity of the linear step's flux HU
+    Q: Expr  # DU/D0, so that D0 Q is the flux of volume
     U_fine: Expr  # U less its linear interpolant
     omega: Expr  # the flux through the levels
     omega_implicit: Expr  # the part of it that the column step takes
@@ -94,8 +96,7 @@ class Water(NamedTuple):
     load: Expr  # ∫ b dσ from σ to 0
     beyond: Beyond
     level: Level | None  # None if the levels do not slope, or a cell cannot tell
-    nonlinear: Expr  # 1, or 0 to leave ζ out of the thickness
-    explicit_flux: Expr  # 1 if the flux has ζU beside the linear step's, or else 0
+    surface: Expr  # what the surface adds to the depth: ζ, or 0 if the equations are linear
     bed: Bed
     smagorinsky: Expr  # with the spacing of the nodes as the length
     diffusivity: Expr
@@ -109,28 +110,32 @@ class Water(NamedTuple):
 class Variables:
     """The argument `s` of a term. Everything is in the units of the case.
 
-    In an explicit term the unknowns are their estimates at mid-step.
+    In an explicit term the unknowns are their estimates at mid-step. The built-in terms have the
+    mesh of σ and the measures of `k`. A user's have the sea at rest, as `user/at_rest.py` tells.
     """
 
-    mesh: Any  # the subdomain's extruded mesh at rest, whose last axis is z
+    mesh: Any  # the subdomain's extruded mesh
     U: Expr  # the horizontal velocity (u, v), less the uniform current
     Ubar: Expr  # its depth mean
     zeta: Expr  # the height of the surface
     V: Expr  # the test function of U
     Vbar: Expr  # its depth mean
-    chi: Expr  # ζ's test function over the depth: `zeta * chi * dx` is an integral over the area
+    chi: Expr  # the test function of ζ
     T: Expr  # the tracer that the term is for
     phi: Expr  # its test function
     tracers: Mapping[str, Expr]  # every tracer, by its name
     x: Expr  # the horizontal position: x[0], and in 3D x[1]
-    z: Expr  # the height at rest, from -depth to 0
+    sigma: Expr  # the level, from -1 on the bed to 0 on the surface
+    z: Expr  # the height at rest, σH
     t: Expr
-    dx: Measure
-    ds_top: Measure
-    ds_bottom: Measure
-    ds_wall: Measure
-    ds_open: Measure
-    ds_clamped: Measure
+    H: Expr  # the bed's depth below the datum
+    D: Expr  # the water's thickness: H + ζ, averaged to the vertices; or H in the linear model
+    dx: Any
+    ds_top: Any
+    ds_bottom: Any
+    ds_wall: Any
+    ds_open: Any
+    ds_clamped: Any
     k: Coefficients  # the case's coefficients, and the horizontal normal k.n
 
     # The rest serves the built-in terms.
@@ -138,27 +143,23 @@ class Variables:
     water: Water  # None in a linear case
     layer: Layer
     width: Expr  # of each cell
-    cell_depth: Expr  # its mean depth
+    cell_depth: Expr  # its mean D0
     degree: int  # of U
     penalises_divergence: bool
     overlaps: bool  # U is then prescribed on the interfaces
     open_robin: Robin
     robin: Robin  # of the interfaces
+    interfaces: Sequence[Any]  # their measures
     sponge_rate: Expr
     internal_speed: Expr  # of the first mode at the start, in the cells along a sea outside
-    ds: Measure = None  # of the side that the term is `on`
+    ds: Any = None  # the measure of the side that the term is `on`
 
     @property
-    def H(self) -> Expr:
-        """The depth at rest."""
-        return self.k.depth
+    def dA(self) -> Any:
+        """The area, times dσ: the measure of the equations for ζ and for the tracers."""
+        return self.k.dA
 
     @property
-    def D(self) -> Expr:
-        """The thickness of the water."""
-        return self.k.depth + self.zeta
-
-    @property
-    def sigma(self) -> Expr:
-        """The level, from -1 on the bottom to 0 on the surface."""
-        return self.z / self.k.depth
+    def D_cell(self) -> Expr:
+        """H + ζ in each cell, before any averaging: the water that holds the tracers."""
+        return self.H + self.zeta

@@ -8,10 +8,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from firedrake import COMM_SELF
-from pyop2.compilation import load
 
 from fe_swr.arrays import Array
+from fe_swr.fe.internals import compiled_library
 
 _LINE = 8  # numbers in a line of the processor's cache
 
@@ -19,7 +18,7 @@ _LINE = 8  # numbers in a line of the processor's cache
 @cache
 def compiled(source: str) -> Callable[..., None]:
     """The function `kernel` of some source. It takes whole numbers, arrays, and `pointers`."""
-    function = load(source, "c", cppargs=("-O2",), ldargs=("-lm",), comm=COMM_SELF).kernel
+    function = compiled_library(source).kernel
     function.restype = None
     return lambda *arguments: function(*pointers(*arguments))
 

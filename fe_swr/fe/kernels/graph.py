@@ -43,17 +43,12 @@ class Graph:
         return self._nodes[key]
 
     def add(self, a: Value, b: Value) -> Value:
-        """a + b. It cancels (c - b) + b, as in a derivative along a sloping level."""
+        """a + b."""
         a, b = _in_order(a, b)
         if not isinstance(b, Node):
             return float(a + b)  # type: ignore[operator]
         if a == 0:
             return b
-        for total, term in (a, b), (b, a):
-            if isinstance(total, Node) and total.template == _SUM:
-                for rest, other in total.operands, total.operands[::-1]:
-                    if _is(other, _PRODUCT, -1.0, term):
-                        return rest
         return self.node(_SUM, a, b)
 
     def times(self, a: Value, b: Value) -> Value:
@@ -114,7 +109,7 @@ class Graph:
             return factor
         if node.template == _PRODUCT:
             return self.times(factor, node.operands[1 - place])
-        raise ValueError(f"a test function is inside {node.template}")
+        raise NotImplementedError(f"a test function is inside {node.template}")
 
 
 def needed_for(values: Iterable[Value], given: Iterable[Node] = ()) -> list[Node]:
@@ -131,7 +126,3 @@ def _in_order(a: Value, b: Value) -> tuple[Value, Value]:
     """Any number first, so that equal sums and products look alike."""
     ranks = [own.number if isinstance(own, Node) else -1 for own in (a, b)]
     return (a, b) if ranks[0] <= ranks[1] else (b, a)
-
-
-def _is(value: Value, template: str, *operands: Value) -> bool:
-    return isinstance(value, Node) and (value.template, value.operands) == (template, operands)

@@ -97,7 +97,7 @@ class Integrand:
             case classes.Conj() | classes.Real():
                 return values[0]
         if type(expr) not in _CALLS:
-            raise NotImplementedError(f"a built-in term cannot yet have {type(expr).__name__}")
+            raise NotImplementedError(f"the kernels have no {type(expr).__name__}")
         return graph.node(_CALLS[type(expr)], *values)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -35,7 +34,7 @@ class Loop:
         self._units = np.zeros(kernel.places)
         self._units[list(kernel.slots)] = [unit_of(slot.key) for slot in kernel.slots.values()]
         self._in_a_batch = len(range(*self._layers)) * kernel.held
-        self._last: list[Any] = []  # the values that gave what is held
+        self._held_for: object = None
         self._pointed_at: list[Array] = []  # so that they stay alive
 
     @cached_property
@@ -66,31 +65,29 @@ class Loop:
         starts = table.reshape(self._batches + 1, LANES, -1).swapaxes(1, 2)
         return np.ascontiguousarray(starts * field.width, dtype=np.int32)
 
-    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], again: bool) -> None:
+    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], flow: object) -> None:
         """Take a turn for each of the `moments`, which have a spare row at their end.
 
-        The `reads` differ only in the fields that change. Unless the others will come `again`,
-        what is held is dropped after each batch, and so never leaves the processor's cache.
+        The `reads` differ only in the fields that change. `flow` is any object that stands for the
+        other fields, and the next call with the same one uses their fluxes again. With None those
+        are dropped after each batch, and so never leave the processor's cache.
         """
         kernel = self._kernel
         if not (self._batches and range(*self._layers)):
             return
-        fields, arrays, steady = np.zeros((len(reads), kernel.places), np.uintp), [], []
+        fields, arrays = np.zeros((len(reads), kernel.places), np.uintp), []
         for number, (key, field, _) in kernel.slots.items():
             if field.is_test:
                 given = moments
-            elif field.changes:
-                given = [read(key) for read in reads]
             else:
-                given = [reads[0](key)]
-                steady += given
+                given = [read(key) for read in (reads if field.changes else reads[:1])]
             arrays.append([_checked(values, field) for values in given])
-            fields[:, number] = [own.ctypes.data for own in arrays[-1]]
-        constants = np.array([own.dat.data_ro[part or 0] for own, part in kernel.constants], float)
-        is_held = bool(self._last) and np.array_equal(constants, self._last[0])
-        is_held = is_held and all(map(operator.is_, steady, self._last[1:]))
-        spacing = self._in_a_batch * (is_held or again)
-        self._last = [constants, *steady] if spacing else []
+            fields[:, number] = [array.ctypes.data for array in arrays[-1]]
+        constants = np.array(
+            [each.dat.data_ro[part or 0] for each, part in kernel.constants], float
+        )
+        is_held, self._held_for = flow is not None and flow is self._held_for, flow
+        spacing = 0 if flow is None else self._in_a_batch
         loops = self._batches, *self._layers, *fields.shape, int(is_held), spacing
         compiled(kernel.source)(*loops, constants, fields, *self._lasting)
 
@@ -102,7 +99,7 @@ def _checked(values: Array, field: Field) -> Array:
 
 
 def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:
-    """Those of a measure. `facets` are those of the sides that it is over."""
+    """The cells or the facets of a measure. `facets` are those of the sides that it is over."""
     if kind == BETWEEN_COLUMNS:
         return base.neighbours
     if kind == SIDES:

@@ -1,16 +1,18 @@
 """The fields and the geometry at a point of a prism, from the values at its nodes.
 
-A field is read along the level first, and then upwards. The mesh is z = σH over a base mesh, so
-all of its Jacobian that needs inverting is horizontal.
+A field is read along the level first, and then upwards. The mesh is a base mesh times σ, so
+all of its Jacobian that needs inverting is horizontal. What a kernel cannot read raises
+`NotImplementedError`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from firedrake import Constant
 from ufl import classes
 
 from fe_swr.arrays import Array
@@ -24,8 +26,7 @@ class Mesh(NamedTuple):
     """What the fields are on."""
 
     corners: Any  # a key for the horizontal position, as a field
-    depth: Any  # the Constant or the Function
-    field_of: Callable[[Any], Field | None]  # None for a test function that is not wanted
+    fields: Mapping[Any, Field | None]  # None for a test function that is not wanted
 
 
 class Place(NamedTuple):
@@ -50,40 +51,36 @@ class PrismPoint:
             for name in ("edges", "shares")
         )
         self._sigma = graph.add(bottom, graph.times(place.height, self._share))
-        self._depth = self.value(mesh.depth, ())
 
     def value(self, terminal: Any, component: Component) -> Value:
-        """See `Point`."""
+        """One component of a field, a constant, the position or the normal."""
         if isinstance(terminal, classes.SpatialCoordinate):
             if component[0] in self._axes:
                 return self._reference(self._mesh.corners, component, None, False)
-            return self._graph.times(self._sigma, self._depth)
+            return self._sigma
         if isinstance(terminal, classes.FacetNormal):
             return self._facet[0][component[0]]
-        if not isinstance(terminal, classes.Coefficient):
+        if isinstance(terminal, Constant):
             return self._inputs.constant(terminal, component)
         return self._reference(terminal, component, None, False)
 
     def derivative(self, field: Any, component: Component, axis: int) -> Value:
-        """See `Point`."""
-        graph = self._graph
-        in_layer = self._reference(field, component, None, True)
-        upwards = graph.times(in_layer, graph.over(graph.over(1.0, self._share), self._depth))
+        """The derivative of one component of a field along x, y or σ."""
         if axis not in self._axes:
-            return upwards
-        along = self._along_level(field, component, axis)
-        return graph.minus(along, graph.times(self._tilt[axis], upwards))
+            return self._graph.over(self._reference(field, component, None, True), self._share)
+        slopes = [self._reference(field, component, each, False) for each in self._axes]
+        return self._graph.dot(self._inverse[axis], slopes)
 
     @cached_property
     def measure(self) -> Value:
         """The size of the cell or of the facet, over that of the reference one."""
-        if self._place.facet:
-            return self._facet[1]
-        return self._graph.times(self._graph.times(self._area, self._depth), self._share)
+        return self._facet[1] if self._place.facet else self._graph.times(self._area, self._share)
 
     def _read(self, key: Any, component: Component, axis: int | None, up: bool) -> Value:
         """A field, or its derivative along one `axis` of the reference cell, or `up` in it."""
-        if (field := self._mesh.field_of(key)) is None:
+        if key not in self._mesh.fields:
+            raise NotImplementedError(f"the kernels cannot read this {type(key).__name__}")
+        if (field := self._mesh.fields[key]) is None:
             return 0.0
         inputs, place, degree = self._inputs, self._place, field.vertical_degree
         weights = inputs.basis(field.nodes, place.along, axis)
@@ -125,28 +122,14 @@ class PrismPoint:
             cofactors = [[d, graph.times(-1.0, c)], [graph.times(-1.0, b), a]]
         return [[graph.over(own, self._determinant) for own in row] for row in cofactors]
 
-    def _along_level(self, field: Any, component: Component, axis: int) -> Value:
-        slopes = [self._reference(field, component, own, False) for own in self._axes]
-        return self._graph.dot(self._inverse[axis], slopes)
-
-    @cached_property
-    def _tilt(self) -> list[Value]:
-        """∇z along the level."""
-        if not isinstance(self._mesh.depth, classes.Coefficient):
-            return [0.0 for _ in self._axes]
-        slopes = (self._along_level(self._mesh.depth, (), axis) for axis in self._axes)
-        return [self._graph.times(self._sigma, slope) for slope in slopes]
-
     @cached_property
     def _facet(self) -> tuple[list[Value], Value]:
         """Its outward normal, and its measure."""
         graph, facet = self._graph, self._place.facet
-        if facet == "side":  # That is where the last reference coordinate is 0
-            outward, size = [graph.times(-1.0, row[-1]) for row in self._inverse], self._depth
-            outward, size = [*outward, 0.0], graph.times(graph.times(self._area, size), self._share)
-        else:
-            sign, size = 1.0 if facet == "top" else -1.0, self._area
-            outward = [*(graph.times(-sign, own) for own in self._tilt), sign]
-        square = graph.dot(outward, outward)
-        length = 1.0 if square == 1 else graph.node("root({})", square)
-        return [graph.over(own, length) for own in outward], graph.times(size, length)
+        if facet != "side":
+            return [*(0.0 for _ in self._axes), 1.0 if facet == "top" else -1.0], self._area
+        # The side is where the last reference coordinate is 0.
+        outward = [*(graph.times(-1.0, row[-1]) for row in self._inverse), 0.0]
+        length = graph.node("root({})", graph.dot(outward, outward))
+        size = graph.times(graph.times(self._area, length), self._share)
+        return [graph.over(part, length) for part in outward], size

@@ -1,1 +1,1 @@
-"""The fields that the terms read, and the processes that are not terms of a weak form."""
+"""The processes that act on the flow, one in each file."""

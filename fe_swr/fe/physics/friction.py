@@ -12,128 +12,100 @@ So a steady state is exact at any step, and Ỹ differs from Y by O(Δt²).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.state import State
+from fe_swr.discrete.state import FRICTION
 from fe_swr.fe.assembly import columns
-from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.assembly.tendency import Values
-from fe_swr.fe.physics.inputs import Input
 from fe_swr.fe.solvers.column import column_solver
-from fe_swr.problem.problem import Problem
-
-
-class Smoothed(NamedTuple):
-    """Fields at the cells' corners that all the cells round a vertex agree on."""
-
-    zeta: Array | None = None
-    omega: Array | None = None  # the implicit part of the flux through the levels
-    viscosity: Array | None = None  # a closure's, on the edges of the layers
+from fe_swr.fe.stepping.step import Step, Workspace
 
 
 class Stresses(NamedTuple):
-    """Their sizes at each node, over the water's thickness."""
+    """The sizes of the stresses at each node of U, over the water's thickness."""
 
     bed: Array
     surface: Array
 
 
-class Hindrance(NamedTuple):
-    """What one column step has found."""
-
-    friction: Array  # BỸ in the vertical modes
-    stresses: Stresses
-
-
 class _Viscous(NamedTuple):
-    """The inverse of 1 + aB without the stresses, and its answers to those of size 1."""
+    """The inverse of 1 + aB without the stresses, and its responses to stresses of size 1."""
 
-    factors: Array | None
     solve: Callable[[Array], Array]
     to_bed: Array  # [node, mode, 1]
     to_top: Array
 
 
 class Friction:
-    """It is false if there is no such term."""
+    """Vertical viscosity, bottom drag and wind stress, solved implicitly in each column."""
 
-    def __init__(
-        self, problem: Problem, operators: Operators, inputs: Sequence[Input], dt: float
-    ) -> None:
-        self._problem, self._dt, self._a = problem, dt, (problem.theta + problem.smoothing) * dt
-        self._column, self._nodes = operators.layout.column, operators.layout.velocity.size
-        self._within, self._bed, self._top = (
-            factors(operators) for factors in (columns.within, columns.on_bed, columns.on_top)
-        )
-        s = operators.symbols.s
-        self._given = {own.datum.name: own.datum for own in inputs}
+    def __init__(self, space: Workspace) -> None:
+        problem, operators, self._linear = space.problem, space.linear.operators, space.linear
+        self._column, self._nodes = space.layout.column, space.layout.velocity.size
+        self._a, self._smoothing = space.linear.implicit_time, problem.smoothing
+        self._within = columns.within(operators)
+        self._bed, self._top = columns.on_bed(operators), columns.on_top(operators)
+        self._given = {given.datum.name: given.datum for given in space.inputs}
         self._felt = self._column.modes[0]  # the velocity that quadratic drag goes by
-        if problem.full and (problem.full.closure or s.water.bed.law == "roughness"):
+        if problem.full and (
+            problem.full.closure or operators.symbols.s.water.bed.law == "roughness"
+        ):
             self._felt = self._column.layer_means[0]
-        self._viscous: _Viscous | None = None
+        self._steady: _Viscous | None = None
 
-    def __bool__(self) -> bool:
-        return any((self._within, self._bed, self._top))
-
-    def __call__(self, state: State, number: int, smoothed: Smoothed) -> Hindrance:
-        """For the step from a state, which has this number."""
-        a, t = self._a, (number + self._problem.theta) * self._dt
-        rest = (state.velocity - (state.previous or state).velocity) / self._dt  # G
+    def __call__(self, step: Step) -> None:
+        """Add BỸ to the step's load, keep it in the state, and leave the `Stresses`."""
+        state, a = step.state, self._a
+        others = (state.velocity - (state.previous or state).velocity) / step.dt  # G
         if state.friction is not None:
-            rest += state.friction
+            others += state.friction
         elif state.previous is None and "forcing" in self._given:  # All that is known at the start
-            rest += self._given["forcing"].at(t).velocity
-        unhindered = state.velocity_with_past(self._problem.smoothing) + a * rest
+            others += self._given["forcing"].at(step.t).velocity
+        frictionless = state.velocity_with_past(self._smoothing) + a * others
 
-        viscous = self._inverse(t, smoothed)
-        found = blown = unforced = viscous.solve(unhindered)
+        viscous = self._steady or self._viscous(step.values)
+        diffused = viscous.solve(frictionless)
+        with_wind = diffused
         if self._top:
-            wind = {self._top.symbols.s.given.wind.U: self._given["wind"].at(t).velocity}
-            found = blown = unforced - viscous.to_top * (a * self._top(t, wind))
+            wind = {"given.wind.U": self._given["wind"].at(step.t).velocity}
+            with_wind = diffused - viscous.to_top * (a * self._top(step.values | wind))
+        with_drag = with_wind
         if self._bed:
-            drag = a * self._bed(t, _values(self._bed, smoothed))
-            found = self._dragged(blown, viscous.to_bed, drag[..., :1], drag[..., 1:])
-        changes = found[:, 0] - blown[:, 0], blown[:, 0] - unforced[:, 0]
-        stresses = Stresses(*(np.hypot(*own.T) / a for own in changes))
-        return Hindrance((unhindered - found) / a, stresses)
+            drag = a * self._bed(step.values)
+            with_drag = self._dragged(with_wind, viscous.to_bed, drag[..., :1], drag[..., 1:])
 
-    def _inverse(self, t: float, smoothed: Smoothed) -> _Viscous:
-        """It is factorised again only if its coefficients have changed."""
-        factors = self._within(t, _values(self._within, smoothed)) if self._within else None
-        if self._viscous is None or factors is not self._viscous.factors:
-            solve = np.copy if factors is None else column_solver(self._column, self._a * factors)
-            ends = self._column.modes[[0, -1]].T
-            answers = solve(np.broadcast_to(ends, (self._nodes, *ends.shape)))
-            self._viscous = _Viscous(factors, solve, answers[..., :1], answers[..., 1:])
-        return self._viscous
+        step.fields[FRICTION] = deceleration = (frictionless - with_drag) / a
+        step.add_load(self._linear.moments(deceleration))
+        changes = with_drag[:, 0] - with_wind[:, 0], with_wind[:, 0] - diffused[:, 0]
+        step.leave(Stresses(*(np.hypot(*change.T) / a for change in changes)))
 
-    def _dragged(self, free: Array, answer: Array, linear: Array, quadratic: Array) -> Array:
-        """The flow under the stress that it makes itself. `free` is that with no stress."""
+    def _viscous(self, values: Values) -> _Viscous:
+        """Factorise the viscous part, and keep the factors if its coefficients are steady."""
+        solve: Callable[[Array], Array] = np.copy
+        if self._within:
+            solve = column_solver(self._column, self._a * self._within(values))
+        ends = self._column.modes[[0, -1]].T
+        responses = solve(np.broadcast_to(ends, (self._nodes, *ends.shape)))
+        viscous = _Viscous(solve, responses[..., :1], responses[..., 1:])
+        if not self._within or self._within.is_steady:
+            self._steady = viscous
+        return viscous
+
+    def _dragged(self, free: Array, response: Array, linear: Array, quadratic: Array) -> Array:
+        """The flow under the stress that it makes itself, from the `free` flow with no stress."""
         on_bed, felt = self._column.modes[:1], self._felt[None]
         if linear.any():
-            answer = answer / (1 + linear * (on_bed @ answer))
-            free = free - answer * (linear * (on_bed @ free))
+            response = response / (1 + linear * (on_bed @ response))
+            free = free - response * (linear * (on_bed @ free))
         if not quadratic.any():
             return free
         # The stress leaves a share of the velocity, which solves share + stiffness share² = 1.
         velocity = felt @ free
         speed = np.linalg.norm(velocity, axis=-1, keepdims=True)
-        stiffness = quadratic * speed * np.maximum(felt @ answer, 0)
+        stiffness = quadratic * speed * np.maximum(felt @ response, 0)
         share = 2 / (1 + np.sqrt(1 + 4 * stiffness))
-        return np.asarray(free - answer * (quadratic * speed * share**2 * velocity))
-
-
-def _values(factors: columns.Factors, smoothed: Smoothed) -> Values:
-    symbols = factors.symbols
-    if not symbols.s.water:
-        return {}
-    water = symbols.s.water
-    return dict(
-        zip(
-            (symbols.smooth_zeta, water.omega_implicit, water.eddy_viscosity), smoothed, strict=True
-        )
-    )
+        return np.asarray(free - response * (quadratic * speed * share**2 * velocity))

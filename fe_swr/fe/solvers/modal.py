@@ -6,7 +6,6 @@ in the frictionless modes. A team of ranks shares out those columns.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -19,7 +18,7 @@ from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
 from fe_swr.errors import InputError
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded
-from fe_swr.fe.solvers.condensed import Change, Condensed
+from fe_swr.fe.solvers.condensed import Change, Condensed, Elimination
 from fe_swr.fe.solvers.factor import PREFIX, Factor, SharedFactor
 from fe_swr.fe.solvers.many_modes import ManyModes
 from fe_swr.libraries import has_options
@@ -70,7 +69,7 @@ class StepMatrix:
             )
         if self.changes or not (joins_cells or self.sharing or self.options):
             sizes = layout.velocity.size, layout.zeta.size, per_cell
-            return Condensed(matrix, *sizes, self.factorised, self.changes)
+            return Condensed(Elimination(matrix, *sizes, self.changes), self.factorised)
         if self.sharing:
             return SharedFactor(matrix, self.sharing, self.options)
         return Factor(matrix, "rcm" if layout.patch.mesh.dimension == 1 else "metis", self.options)
@@ -159,7 +158,8 @@ class Modes:
     keeps its effect on itself.
     """
 
-    def __init__(self, step: StepMatrix, team: Any) -> None:
+    def __init__(self, step: StepMatrix, team: Any, barotropic: Condensed | None = None) -> None:
+        """The solver of the `barotropic` mode is made here, unless it is given."""
         self._step, matrix, column = step, step.matrix, step.layout.column
         mine = share(column.size, team)
         self.basis = np.eye(column.size)[:, mine]
@@ -168,16 +168,16 @@ class Modes:
             (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[:, mine]),
             (matrix.top, self._screened(matrix.top, column.modes[-1])[:, mine]),
         ]
-        self._barotropic: Callable[[Array], Array] | None = None
+        self._barotropic: Callable[[Array], Array] | None = barotropic
         self._baroclinic: Factor | SharedFactor | None = None
-        if mine[0] == 0:
+        if mine[0] == 0 and not barotropic:
             stresses = [
                 sparse.diags_array(np.repeat(factors[:, 0], 2)) @ part
                 for part, factors in self._parts[1:]
                 if part.nnz
             ]
-            own = sum(stresses, matrix.each)
-            self._barotropic = step.with_surface(padded(own, matrix.mean.shape) + matrix.mean)
+            momentum = sum(stresses, matrix.each)
+            self._barotropic = step.with_surface(padded(momentum, matrix.mean.shape) + matrix.mean)
 
     @cached_property
     def _each(self) -> Sparse:
@@ -186,13 +186,10 @@ class Modes:
     def changed(self, change: Change) -> Modes:
         """The solver of one step that has more in its matrix."""
         assert isinstance(self._barotropic, Condensed)
-        step, twin = self._step, copy.copy(self)
-        twin._barotropic, twin._baroclinic = self._barotropic.changed(change), None
+        step = self._step
         if not step.layout.column.is_depth_averaged:
-            twin._step = replace(
-                step, matrix=replace(step.matrix, each=self._each + change.on_shear)
-            )
-        return twin
+            step = replace(step, matrix=replace(step.matrix, each=self._each + change.on_shear))
+        return Modes(step, None, self._barotropic.changed(change))
 
     def _screened(self, part: Sparse, level: Array) -> Array:
         """Each mode's share of a stress at one level, where the other modes yield to it.

@@ -6,11 +6,11 @@ then applied directly, which saves a pass over the vectors.
 
 from __future__ import annotations
 
-import copy
 import weakref
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from firedrake import COMM_SELF
@@ -39,65 +39,92 @@ _ITERATIVE = {
 }
 
 
-class StepSolver:
-    """Solves (M/Δt + θA) Y = R for flat vectors: U in the columns of `basis`, and then ζ.
+class SolverOptions(NamedTuple):
+    """The keys of a case's [solver], and the `team` of ranks that shares a subdomain."""
 
-    With `unmixed` it solves the nearest problem in which the vertical modes do not mix. If it
-    `changes`, each step has a solver of its own, from `changed`.
-    """
+    path: str
+    petsc: Mapping[str, str]
+    share: str
+    team: Any = None
+    is_unmixed: bool = False  # whether to solve the nearest problem whose modes do not mix
+
+
+@dataclass(frozen=True)
+class _SteadyMatrix:
+    """M/Δt + θA, in the parts that a product needs."""
+
+    operators: Operators
+    dt: float
+    theta: float
+
+    def of(self, stiffness: KroneckerOperator) -> KroneckerOperator:
+        return (1 / self.dt) * self.operators.mass + self.theta * stiffness
+
+    @cached_property
+    def separable(self) -> KroneckerOperator:
+        return self.of(self.operators.stiffness)
+
+    @cached_property
+    def inseparable(self) -> Sparse | None:
+        operators = self.operators
+        return None if operators.separates else self.theta * operators.inseparable_matrix()
+
+
+class _Method(NamedTuple):
+    is_exact: bool  # whether the direct solver is the matrix's inverse
+    has_options: bool  # whether the user has set any for the KSP
+    team: Any = None  # the ranks that share out the vertical modes, if any do
+
+
+def step_solver(
+    operators: Operators, dt: float, theta: float, options: SolverOptions
+) -> StepSolver:
+    """The quickest solver of M/Δt + θA that suits a subdomain's terms."""
+    steady, layout, team = _SteadyMatrix(operators, dt, theta), operators.layout, options.team
+    has_users = has_options(PREFIX) and not options.is_unmixed
+    if options.path == "assembled" and not options.is_unmixed:
+        direct = Assembled(operators, dt, theta, options.petsc)
+        return StepSolver(steady, direct, _Method(True, has_users))
+
+    matrix = steady.of(operators.nearest_separable())
+    changes = operators.problem.advection == "implicit" and not options.is_unmixed
+    sharing = team if options.share == "mesh" and team and team.size > 1 else None
+    step = StepMatrix(layout, matrix, operators.mass.each / dt, options.petsc, sharing, changes)
+    mixes = matrix.mixes_modes and not (options.is_unmixed or layout.column.is_depth_averaged)
+    with_drag = mixes and not (matrix.top.nnz or changes)
+    is_exact = options.is_unmixed or (operators.separates and (with_drag or not mixes))
+    # Krylov's method and a term's Functions both need all the modes on one rank.
+    shares_modes = is_exact and not (has_users or operators.has_tendency or sharing)
+    team = team if shares_modes and team and 1 < team.size <= layout.column.size else None
+    modes = friction.solver(step, team) if with_drag else Modes(step, team)
+    return StepSolver(steady, modes, _Method(is_exact, has_users, team))
+
+
+class StepSolver:
+    """Solves (M/Δt + θA + any change) Y = R for flat vectors: U in the `basis`, and then ζ."""
 
     def __init__(
         self,
-        operators: Operators,
-        dt: float,
-        theta: float,
-        path: str,
-        options: Mapping[str, str],
-        team: Any = None,
-        share: str = "modes",
-        unmixed: bool = False,
-        changes: bool = False,
+        steady: _SteadyMatrix,
+        direct: DirectSolver,
+        method: _Method,
+        change: Change | None = None,
     ) -> None:
-        self._operators, self._dt, self._theta = operators, dt, theta
-        self._change: Change | None = None
-        layout, has_own_options = operators.layout, has_options(PREFIX) and not unmixed
-        self.direct: DirectSolver
-        if path == "assembled" and not unmixed:
-            self.direct, self.team, exact = Assembled(operators, dt, theta, options), None, True
-        else:
-            matrix = self._step_matrix(operators.nearest_separable())
-            sharing = team if share == "mesh" and team and team.size > 1 else None
-            step = StepMatrix(layout, matrix, operators.mass.each / dt, options, sharing, changes)
-            mixes = matrix.mixes_modes and not (unmixed or layout.column.is_depth_averaged)
-            with_drag = mixes and not (matrix.top.nnz or changes)
-            exact = unmixed or (operators.separates and (with_drag or not mixes))
-            # Krylov's method and a term's Functions both need all the modes on one rank.
-            shares = exact and not (has_own_options or operators.has_tendency or sharing)
-            self.team = team if shares and team and 1 < team.size <= layout.column.size else None
-            self.direct = (friction.solver if with_drag else Modes)(step, self.team)
-        self.basis = self.direct.basis
+        self._steady, self.direct, self._method, self._change = steady, direct, method, change
+        self.basis, self.team, layout = direct.basis, method.team, steady.operators.layout
         self._shape = layout.velocity.size, self.basis.shape[1], 2
         self.split = int(np.prod(self._shape))
         self.size = self.split + layout.zeta.size
-        self._exact, self._has_own_options = exact, has_own_options
-        self._plain = exact and not has_own_options
-        if not self._plain:
-            self._set_up()
+        self._is_direct = method.is_exact and not method.has_options
+        if not self._is_direct:
+            self._set_up_ksp()
 
     def changed(self, change: Change) -> StepSolver:
-        """The solver of the matrix with a change."""
+        """The solver of one step, whose thickness and carrying velocity have made this change."""
         assert isinstance(self.direct, Modes)
-        twin = copy.copy(self)
-        twin.direct, twin._change = self.direct.changed(change), change
-        if not self._plain:
-            twin._matrices = self._matrices
-            twin._set_up()
-        return twin
+        return StepSolver(self._steady, self.direct.changed(change), self._method, change)
 
-    def _step_matrix(self, stiffness: KroneckerOperator) -> KroneckerOperator:
-        return (1 / self._dt) * self._operators.mass + self._theta * stiffness
-
-    def _set_up(self) -> None:
+    def _set_up_ksp(self) -> None:
         me = weakref.proxy(self)  # PETSc holds the shell, which must not keep this alive
         self._shell = Shell(lambda x: me @ x, lambda x, y: me._precondition(x, y))
         operator = PETSc.Mat().createPython((self.size,) * 2, self._shell, comm=COMM_SELF)
@@ -106,32 +133,27 @@ class StepSolver:
         ksp.setOperators(operator)
         ksp.getPC().setType("python")
         ksp.getPC().setPythonContext(self._shell)
-        defaults = {"ksp_type": "preonly"} if self._exact else _ITERATIVE
-        self._checked = CheckedKSP(ksp, PREFIX, defaults, {}, me if self._has_own_options else None)
+        defaults = {"ksp_type": "preonly"} if self._method.is_exact else _ITERATIVE
+        self._checked = CheckedKSP(
+            ksp, PREFIX, defaults, {}, me if self._method.has_options else None
+        )
         destroy_with(self, ksp, operator)
 
     def _precondition(self, right: Array, out: Array) -> None:
         velocity, found = (flat[: self.split].reshape(self._shape) for flat in (right, out))
         out[self.split :] = self.direct(velocity, right[self.split :], found)
 
-    @cached_property
-    def _matrices(self) -> tuple[KroneckerOperator, Sparse | None]:
-        operators = self._operators
-        rest = None if operators.separates else self._theta * operators.inseparable_matrix()
-        return self._step_matrix(operators.stiffness), rest
-
     def __matmul__(self, flat: Array) -> Array:
         """The product with the step's matrix."""
-        separable, rest = self._matrices
-        column, zeta = self._operators.layout.column, flat[self.split :]
+        column, zeta = self._steady.operators.layout.column, flat[self.split :]
         velocity = in_depth(self.basis, flat[: self.split].reshape(self._shape))
-        product, product_zeta = separable.apply(column, State(velocity, zeta))
+        product, product_zeta = self._steady.separable.apply(column, State(velocity, zeta))
         if self._change:
             mean = self._change.times_mean(velocity[:, 0].ravel())
             product[:, 0] += mean[: -len(zeta)].reshape(-1, 2)
             product[:, 1:] += times_each_mode(self._change.on_shear, velocity[:, 1:])
             product_zeta += mean[-len(zeta) :]
-        if rest is not None:
+        if (rest := self._steady.inseparable) is not None:
             found = rest @ np.concatenate([in_depth(column.modes, velocity).ravel(), zeta])
             product += in_depth(column.modes.T, found[: self.split].reshape(self._shape))
             product_zeta += found[self.split :]
@@ -139,7 +161,7 @@ class StepSolver:
 
     def __call__(self, right: Array, out: Array) -> None:
         """Write the solution into `out`."""
-        if self._plain:
+        if self._is_direct:
             self._precondition(right, out)
             return
         try:

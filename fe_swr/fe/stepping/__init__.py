@@ -1,1 +1,1 @@
-"""The time step, which knows no term by name."""
+"""What every process builds on: the step that it sees, the linear step, and the neighbours."""

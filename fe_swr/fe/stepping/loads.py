@@ -15,7 +15,7 @@ from fe_swr.fe.assembly.kronecker import KroneckerOperator, Pair, by_mode, compo
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.assembly.tendency import FlowTendency, values_of
 from fe_swr.fe.equations.term import Treatment
-from fe_swr.fe.physics.inputs import Input
+from fe_swr.fe.stepping.inputs import Input
 
 
 def is_rotated(basis: Array) -> bool:
@@ -28,9 +28,9 @@ class Rows:
 
     def __init__(self, rows: Array, split: int, basis: Array) -> None:
         self.basis, self.count = basis, int((rows < split).sum())  # the rows are sorted
-        self.nodes, component = np.divmod(rows[: self.count], 2)
+        self.nodes, self.components = np.divmod(rows[: self.count], 2)
         columns = np.arange(basis.shape[1])[:, None]
-        self.velocity = (self.nodes * len(columns) + columns) * 2 + component
+        self.velocity = (self.nodes * len(columns) + columns) * 2 + self.components
         self.zeta = rows[self.count :] - split
 
     @classmethod
@@ -60,9 +60,7 @@ class _Load(NamedTuple):
 class Loads:
     """Adds the loads at a time to a right side. Those that are steady are computed once."""
 
-    def __init__(
-        self, operators: Operators, inputs: Sequence[Input], basis: Array, own_are_steady: bool
-    ) -> None:
+    def __init__(self, operators: Operators, inputs: Sequence[Input], basis: Array) -> None:
         self.operators, self.basis = operators, basis
         self._is_rotated = is_rotated(basis)
         self._pinned = np.divmod(np.flatnonzero(~operators.free[: operators.split]), 2)
@@ -72,16 +70,17 @@ class Loads:
             return operators.acting_on(getattr(operators.symbols.s.given, name), label)
 
         loads = [
-            (self._of_input(own, acting_on(own.datum.name, own.label)), own.datum.is_steady)
-            for own in inputs
-            if not own.datum.is_zero and acting_on(own.datum.name, own.label)
+            (self._of_input(given, acting_on(given.datum.name, given.label)), given.datum.is_steady)
+            for given in inputs
+            if not given.datum.is_zero and acting_on(given.datum.name, given.label)
         ]
         self._explicit = None
         if operators.has_explicit_terms:
             self._explicit = self._tendency("explicit")
-        if operators.terms.parts("load", "step"):
-            own, rest = self._tendency("load"), operators.layout.zero()
-            loads.append((lambda t: own(rest, t), own_are_steady))
+        if parts := operators.terms.parts("load", "step"):
+            of_users, rest = self._tendency("load"), operators.layout.zero()
+            is_steady = not any(operators.symbols.reads_time(part.integral) for part in parts)
+            loads.append((lambda t: of_users(rest, t), is_steady))
         self._varying = [load for load, steady in loads if not steady]
         self._steady = [load(0.0) for load, steady in loads if steady]
         self._any_steady = any(map(_acts, self._steady))
@@ -108,9 +107,9 @@ class Loads:
 
     def _tendency(self, treatment: Treatment) -> Callable[[State, float], _Load]:
         """The load of a user's terms, for a state and a time."""
-        terms = self.operators.extruded
+        terms, column = self.operators.extruded, self.operators.layout.column
         tendency = FlowTendency(terms.symbols, terms.parts(treatment, "step"))
-        return lambda state, t: self._moved_right(tendency(values_of(terms.symbols, state, t)))
+        return lambda state, t: self._moved_right(tendency(values_of(column, state, t)))
 
     def _moved_right(self, residual: State) -> _Load:
         """The load of terms that have this value on the left side."""

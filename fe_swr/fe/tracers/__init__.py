@@ -1,1 +1,1 @@
-"""What the water carries, and how that passes to a neighbour."""
+"""The processes that act on what the water carries: the tracers, and its turbulence."""

@@ -24,53 +24,49 @@ from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics.stability import MOST_SUBSTEPS
 from fe_swr.fe.solvers.factor import Factor
-from fe_swr.fe.tracers.halo import Halo, Seat
-from fe_swr.schwarz.messages import Coroutine, Times, largest
+from fe_swr.fe.stepping.halo import Halo, Neighbours
+from fe_swr.fe.tracers.fluxes import Current, OverLinks
+from fe_swr.schwarz.messages import Times
 
 FEW = 0.1  # the share of the sea's columns that may be implicit
 _TOLERANCE, _MOST_ROUNDS = 1e-13, 1000
 
 
-class OverLinks(NamedTuple):
-    """What some tracers lose over the links, as moments [tracer, link node, level]."""
-
-    carried: Array
-    diffused: Array
-
-
-class Pace(NamedTuple):
+class Substeps(NamedTuple):
     """How the tracers take one step."""
 
-    substeps: int
+    number: int
     explicit: Array | None = None  # α of each column; None if no cell in the sea is implicit
 
 
-def pace_for(
-    needed: Array, times: Times, seat: Seat | None, name: str = "substeps"
-) -> Coroutine[Pace]:
-    """From the substeps that each column needs. With no `seat` every cell stays explicit.
+def substeps_for(
+    neighbours: Neighbours, name: str, times: Times, needed: Array, may_be_fast: bool
+) -> Substeps:
+    """The whole sea's substeps, from those that each column needs here.
 
-    The implicit solves cost about as much again, so they must save more than half of the substeps.
+    Implicit solves cost about as much again, so fast cells must save more than half of the
+    substeps.
     """
-    (most,) = yield from largest(name, times, [needed.max()])
+    (most,) = neighbours.largest(name, times, [needed.max()])
     every = max(1, math.ceil(min(most, MOST_SUBSTEPS + 1) - 1e-6))
-    if seat is None or every <= 3 or not np.isfinite(most):
-        return Pace(every)
-    counts = np.zeros((seat.patches, MOST_SUBSTEPS + 2))
+    if not may_be_fast or every <= 3 or not np.isfinite(most):
+        return Substeps(every)
+    neighbourhood = neighbours.halo.neighbourhood
+    counts = np.zeros((neighbourhood.patches, MOST_SUBSTEPS + 2))
     whole = np.ceil(needed.clip(1, MOST_SUBSTEPS + 1) - 1e-6).astype(int)
-    counts[seat.number] = np.bincount(whole, minlength=counts.shape[1])
-    served = (yield from largest("columns by substeps", times, counts)).sum(axis=0).cumsum()
+    counts[neighbourhood.number] = np.bincount(whole, minlength=counts.shape[1])
+    served = neighbours.largest("columns by substeps", times, counts).sum(axis=0).cumsum()
     enough = int(np.searchsorted(served, (1 - FEW) * served[-1]))
     if every <= min(2 * enough + 1, MOST_SUBSTEPS):
-        return Pace(every)
-    return Pace(enough, enough / np.maximum(needed, enough))
+        return Substeps(every)
+    return Substeps(enough, enough / np.maximum(needed, enough))
 
 
 class MeanTransport:
     """The tracers' terms as they act on values that are constant in each cell."""
 
     def __init__(self, terms: TermList, prisms: Prisms) -> None:
-        self._symbols, self.prisms = terms.symbols, prisms
+        self.prisms = prisms
         parts = [part for part in terms.parts("explicit", "tracer") if part.term.tracer is None]
         inside = [part for part in parts if not part.term.on]
         self._inside: Reassembled = on_cell_means(terms.symbols, inside)
@@ -86,21 +82,21 @@ class MeanTransport:
 
     def matrix(self, values: Values, cells: Array) -> Sparse:
         """From the values in some cells to the moments of what they lose, but over the links."""
-        s, shape = self._symbols.s, self.prisms.shape
-        own_alone = {**values, s.T: np.ones(shape), s.water.beyond.T: np.zeros(shape)}
-        leaving = sparse.diags_array(self._on_boundaries(own_alone).ravel())
+        shape = self.prisms.shape
+        inside_alone = {**values, "T": np.ones(shape), "beyond.T": np.zeros(shape)}
+        leaving = sparse.diags_array(self._on_boundaries(inside_alone).ravel())
         return self._inside(values)[:, cells] + leaving @ self.spreading[:, cells]
 
 
 class FastCells:
-    """Those of one step. `over_links` is what a tracer of 1 loses to neighbours that have 0."""
+    """One step's implicit cells. `over_links` is what a tracer of 1 loses to neighbours with 0."""
 
     def __init__(
         self,
         transport: MeanTransport,
         halo: Halo,
         explicit: Array,
-        values: Values,
+        current: Current,
         over_links: Array,
         dt: float,
     ) -> None:
@@ -108,7 +104,10 @@ class FastCells:
         layers = self._prisms.layers
         self._cells = np.flatnonzero(explicit.repeat(layers) < 1)
         self._spreading = transport.spreading[:, self._cells]
-        self._losing = transport.matrix(values, self._cells)
+        self._losing, self._neighbours = (
+            transport.matrix(current.values, self._cells),
+            current.neighbours,
+        )
         to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
         over_shares = sparse.diags_array(1 / self._prisms.layering.shares[self._cells % layers])
         self._among = dt * (over_shares @ self._spreading.T @ self._losing + to_links)
@@ -130,8 +129,8 @@ class FastCells:
         means: Tracers,
         contents: Tracers,
         water: ThicknessMass,
-        over_links: Callable[[Tracers], Coroutine[OverLinks]],
-    ) -> Coroutine[tuple[Tracers, Array]]:
+        over_links: Callable[[Tracers], OverLinks],
+    ) -> tuple[Tracers, Array]:
         """The `contents` of an explicit stage, once the fast cells have sent on the change from
         their `means` at its start. Also give what that has carried over the links.
 
@@ -151,7 +150,7 @@ class FastCells:
 
         for _ in range(_MOST_ROUNDS):
             changes = {name: changes[name] + solve(defect(name)) for name in names}
-            links = yield from over_links(
+            links = over_links(
                 {
                     name: (self._spreading @ own).reshape(prisms.shape)
                     for name, own in changes.items()
@@ -163,7 +162,7 @@ class FastCells:
                 found[name] = contents[name] - dt * lost
             errors = [abs(defect(name) / matrix.diagonal()).max(initial=0) for name in names]
             sizes = [abs(means[name]).max() + abs(changes[name]).max(initial=0) for name in names]
-            errors, sizes = yield from largest("defects", times, [errors, sizes])
+            errors, sizes = self._neighbours.largest("defects", times, [errors, sizes])
             if not (np.array(errors) > _TOLERANCE * np.array(sizes)).any():
                 flat = {n: self.flattened(water, water.solved(own)) for n, own in found.items()}
                 return {name: water.times(own) for name, own in flat.items()}, links.carried

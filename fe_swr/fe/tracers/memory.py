@@ -7,16 +7,26 @@ sea, so a sea that changes is followed with no lag.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from fe_swr.arrays import Array, slices
 from fe_swr.discrete.layout import Layout
-from fe_swr.discrete.prisms import Prisms
-from fe_swr.discrete.state import State, Tracers
+from fe_swr.discrete.state import BOUNDS, at_place
 from fe_swr.fe.equations.boundaries import conditions_of
-from fe_swr.fe.physics.step_data import StepData, nodes_along
+from fe_swr.fe.physics.continuity import Motion
+from fe_swr.fe.physics.forcing import Inflow, StepData, nodes_along
+from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.fe.tracers.sides import Sides
 from fe_swr.problem.problem import Problem
+
+
+class Recalled(NamedTuple):
+    """What the water brings in, once the boundaries' memory is added to the sea outside."""
+
+    inflows: list[Inflow]
 
 
 def remembering(problem: Problem, layout: Layout) -> Array:
@@ -30,41 +40,41 @@ def remembering(problem: Problem, layout: Layout) -> Array:
     return np.concatenate([np.zeros(0, dtype=int), *runs])
 
 
-class Memory:
-    """Its arrays hold the nodes of each such boundary in turn. `data` are those of any step."""
+class BoundaryMemory:
+    """Its fields hold the nodes of each boundary that remembers, in the order of the `inflows`."""
 
-    def __init__(self, prisms: Prisms, data: StepData, dt: float) -> None:
-        self._prisms, self._dt = prisms, dt
-        self._which = [index for index, own in enumerate(data.inflows) if own.memory]
-        inflows = [data.inflows[index] for index in self._which]
-        self._slots = slices([len(own.nodes) for own in inflows])
-        self._sides = [Sides(prisms.layout, own.facets) for own in inflows]
+    def __init__(self, space: Workspace, inflows: Sequence[Inflow]) -> None:
+        self._prisms = space.prisms
+        self._which = [index for index, inflow in enumerate(inflows) if inflow.memory]
+        self._slots = slices([len(inflows[index].nodes) for index in self._which])
+        self._sides = [Sides(space.layout, inflows[index].facets) for index in self._which]
 
-    def recalled(self, data: StepData, state: State, bounds: Array) -> StepData:
-        """The data with what the water brings in, once it has been remembered."""
-        if not state.memory:
-            return data
-        inflows = list(data.inflows)
-        for index, slot in zip(self._which, self._slots, strict=True):
+    def recall(self, step: Step) -> None:
+        """Leave what is `Recalled` from the state at the step's start."""
+        inflows, memory = list(step[StepData].inflows), step.state.memory
+        for index, slot in zip(self._which, self._slots, strict=True) if memory else ():
             tracers = {
-                name: (inflows[index].tracers[name] + state.memory[name][slot]).clip(*limits)
-                for name, limits in zip(state.tracers, bounds, strict=True)
+                name: (inflows[index].tracers[name] + memory[name][slot]).clip(*limits)
+                for name, limits in zip(step.tracers, step.fields[BOUNDS], strict=True)
             }
             inflows[index] = inflows[index]._replace(tracers=tracers)
-        return data._replace(inflows=inflows)
+        step.leave(Recalled(inflows))
 
-    def stepped(self, data: StepData, state: State, tracers: Tracers, velocity: Array) -> Tracers:
-        """That at the end of a step from `state`, whose flow has left these tracers."""
-        prisms, parts = self._prisms, {name: list[Array]() for name in tracers if self._which}
+    def update(self, step: Step) -> None:
+        """Flush the water beyond each cell with what has left during the step, and let it fade."""
+        prisms, tracers, memory = self._prisms, step.tracers, step.state.memory
+        parts = {name: list[Array]() for name in tracers}
         for index, slot, sides in zip(self._which, self._slots, self._sides, strict=True):
-            inflow = data.inflows[index]
+            inflow = step[StepData].inflows[index]
             leaving = np.zeros((prisms.by_cell[0], prisms.layers + 1))
-            np.add.at(leaving, inflow.facets[:, 0], sides.flushing(velocity).clip(min=0))
+            np.add.at(
+                leaving, inflow.facets[:, 0], sides.flushing(step[Motion].velocity).clip(min=0)
+            )
             flushing = leaving[inflow.nodes // prisms.by_cell[1]] @ prisms.from_edges
             rate = flushing + 1 / inflow.memory
-            for name, own in parts.items():
-                inside = (state.tracers[name] + tracers[name])[inflow.nodes] / 2
+            for name, rows in parts.items():
+                inside = (step.state.tracers[name] + tracers[name])[inflow.nodes] / 2
                 aim = flushing / rate * (inside - inflow.tracers[name])
-                before = state.memory[name][slot] if state.memory else 0.0
-                own.append(aim + (before - aim) * np.exp(-rate * self._dt))
-        return {name: np.vstack(own) for name, own in parts.items()}
+                before = memory[name][slot] if memory else 0.0
+                rows.append(aim + (before - aim) * np.exp(-rate * step.dt))
+        step.fields |= at_place("boundary", {name: np.vstack(rows) for name, rows in parts.items()})

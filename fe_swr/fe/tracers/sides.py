@@ -9,14 +9,15 @@ from fe_swr.discrete.layout import Layout
 
 
 class Sides:
-    """Some facets of a layout."""
+    """Some facets of a layout, through which water flushes their cells."""
 
     def __init__(self, layout: Layout, facets: Array) -> None:
         base, self._edges = layout.patch.mesh, layout.column.saved
         self._count = layout.column.layers + 1
         self._ends = layout.velocity.along(facets)[:, [0, -1]].T
         lengths = base.lengths[facets[:, 0], facets[:, 1]]
-        self._outwards = base.normals(facets) * (lengths / base.sizes[facets[:, 0]])[:, None]
+        widths = (base.cell_scales * base.sizes)[facets[:, 0]] / lengths
+        self._outwards = base.normals(facets) / widths[:, None]
 
     def flushing(self, velocity: Array) -> Array:
         """The rate at which each takes water out of its cell, as [facet, edge of the layers]."""

@@ -14,23 +14,21 @@ from scipy import sparse
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
-from fe_swr.discrete.prisms import Prisms, ThicknessMass
+from fe_swr.discrete.prisms import ThicknessMass
 from fe_swr.discrete.state import State, Tracers, at_place
+from fe_swr.fe.physics.continuity import Motion
 from fe_swr.fe.physics.friction import Stresses
-from fe_swr.fe.tracers.halo import Halo, Neighbours
+from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.fe.tracers.sides import Sides
-from fe_swr.fe.tracers.volume import Motion
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
-from fe_swr.problem.problem import Problem
-from fe_swr.schwarz.messages import Coroutine, Times
 from fe_swr.turbulence.closure import DIFFUSIVITY, KARMAN, VISCOSITY, Columns, fields_of
 
 _ROUGHNESS = 1e-3  # m, of a bed whose C_d is given. It only adds to half a layer's height
 
 
-class Shared(NamedTuple):
-    """What a step needs of the neighbours' turbulence.
+class SharedMixing(NamedTuple):
+    """The closure's coefficients for one step, and the neighbours' turbulence.
 
     The coefficients are dimensionless, and both are averaged to the vertices. If a cell kept its
     own diffusivity, but shared its viscosity, then neighbours would drift apart as a chequerboard.
@@ -41,22 +39,15 @@ class Shared(NamedTuple):
     beyond: Tracers  # the carried fields, as [facet of the links, edge]
 
 
-class Flow(NamedTuple):
-    """That of a step."""
-
-    motion: Motion
-    velocity: Array  # in the vertical modes
-    stresses: Stresses | None
-
-
 class Turbulence:
-    """That of one subdomain, whose step is `dt`."""
+    """The processes of a turbulence closure, before and after the linear step."""
 
-    def __init__(self, problem: Problem, prisms: Prisms, halo: Halo, dt: float) -> None:
-        assert problem.full is not None and problem.full.closure is not None
-        self._full, self._closure, self._unit = problem.full, problem.full.closure, problem.scales
-        self._prisms, self._halo, self._dt = prisms, halo, dt
-        layout, base, drag = prisms.layout, prisms.layout.patch.mesh, problem.full.drag
+    def __init__(self, space: Workspace) -> None:
+        assert space.full.closure is not None
+        self._full, self._closure, self._unit = space.full, space.full.closure, space.problem.scales
+        self._prisms, self._halo, self._dt = space.prisms, space.halo, space.linear.dt
+        self._linear, halo = space.linear, space.halo
+        layout, base, drag = space.layout, space.layout.patch.mesh, space.full.drag
         self._vertices, corners = np.unique(
             layout.velocity.table[:, : base.shape], return_inverse=True
         )
@@ -83,44 +74,38 @@ class Turbulence:
             at_place("closure", fields_of(self._closure, replace(columns, dt=0.0)))
         )
 
-    def shared(self, state: State, times: Times, neighbours: Neighbours) -> Coroutine[Shared]:
-        """See `Shared`."""
-        prisms, halo, unit = self._prisms, self._halo, self._unit
-        both = np.hstack([state.turbulence[VISCOSITY], state.turbulence[DIFFUSIVITY]])
+    def share_mixing(self, step: Step) -> None:
+        """Average the coefficients to the vertices, as "eddy_viscosity" and the `SharedMixing`."""
+        prisms, halo, unit, fields = self._prisms, self._halo, self._unit, step.state.turbulence
+        both = np.hstack([fields[VISCOSITY], fields[DIFFUSIVITY]])
         nodal = both.repeat(prisms.by_cell[1], axis=0) * (unit.time / unit.depth**2)
-        means = yield from neighbours.at_vertices("mixing", times, nodal)
+        means = step.neighbours.at_vertices("mixing", step.times, nodal)
         viscosity, at_corners = map(halo.vertices.at_corners, np.hsplit(means.clip(min=0), 2))
         by_cell = self._from_corners @ at_corners.reshape(prisms.by_cell[0], -1, prisms.layers + 1)
-        diffusivity = by_cell.reshape(prisms.shape[0], -1)
-        if not (carried := _carried(state.turbulence)):
-            return Shared(viscosity, diffusivity, {})
+        beyond = {}
+        if carried := _carried(fields):
+            # Logarithms stay positive on a neighbour's other layers. The ends are the walls' own.
+            beside = np.array(
+                [field[halo.nodes // prisms.by_cell[1]] for field in carried.values()]
+            )
+            traces = np.log(_inner_throughout(beside)) @ prisms.from_edges
+            theirs = step.neighbours.beyond("turbulence", "start", step.times, traces)
+            beyond = dict(
+                zip(carried, np.exp(halo.on_facets(theirs) @ prisms.to_edges), strict=True)
+            )
+        step.values["eddy_viscosity"] = viscosity
+        step.leave(SharedMixing(viscosity, by_cell.reshape(prisms.shape[0], -1), beyond))
 
-        # Logarithms stay positive on a neighbour's other layers. The ends are the walls' own.
-        beside = np.array([own[halo.nodes // prisms.by_cell[1]] for own in carried.values()])
-        traces = np.log(_inner_throughout(beside)) @ prisms.from_edges
-        theirs = yield from neighbours.beyond("turbulence", "start", times, traces)
-        beyond = np.exp(halo.on_facets(theirs) @ prisms.to_edges)
-        return Shared(viscosity, diffusivity, dict(zip(carried, beyond, strict=True)))
-
-    def stepped(
-        self,
-        state: State,
-        shared: Shared,
-        flow: Flow,
-        new: State,
-        water: ThicknessMass,
-        t: float,
-    ) -> Tracers:
-        """The fields at the end of a step from `state` to `new`."""
-        moved = self._moved(_carried(state.turbulence), shared.beyond, flow.motion, water)
-        unit, cells = self._unit, self._prisms.by_cell[0]
-        acted = {
-            name: own.reshape(cells, -1, own.shape[1]).mean(axis=1) * (unit.depth**2 / unit.time)
-            for name, own in ((VISCOSITY, shared.viscosity), (DIFFUSIVITY, shared.diffusivity))
-        }
-        fields = acted | moved
-        columns = self._columns(new, water, flow.velocity, flow.stresses, fields, t)
-        return fields_of(self._closure, columns)
+    def advance(self, step: Step) -> None:
+        """Carry the closure's fields with the flow, and let it give those for the next step."""
+        shared, water, unit = step[SharedMixing], step[ThicknessMass], self._unit
+        fields = self._moved(_carried(step.state.turbulence), shared.beyond, step[Motion], water)
+        for name, acted in (VISCOSITY, shared.viscosity), (DIFFUSIVITY, shared.diffusivity):
+            by_cell = acted.reshape(self._prisms.by_cell[0], -1, acted.shape[1])
+            fields[name] = by_cell.mean(axis=1) * (unit.depth**2 / unit.time)
+        velocity = self._linear.midway(step.state, step.new)
+        columns = self._columns(step.new, water, velocity, step.get(Stresses), fields, step.end)
+        step.fields |= at_place("closure", fields_of(self._closure, columns))
 
     def _moved(
         self, fields: Tracers, beyond: Tracers, motion: Motion, water: ThicknessMass

@@ -12,7 +12,7 @@ import ufl
 from fe_swr.arrays import Array
 from fe_swr.discrete.sampling import Projection
 from fe_swr.errors import InputError
-from fe_swr.fe.assembly.spaces import Spaces
+from fe_swr.fe.user.at_rest import SeaAtRest
 from fe_swr.mesh.base import BaseMesh
 
 
@@ -55,12 +55,12 @@ class CrossMesh:
             values[base] = projection(found.reshape(*points.shape[:2], *function.ufl_shape))
         return values
 
-    def brought_to(self, form: ufl.Form, spaces: Spaces) -> ufl.Form:
+    def brought_to(self, form: ufl.Form, sea: SeaAtRest) -> ufl.Form:
         """The form with each such Function replaced by its twin on this mesh."""
-        twins = {}
+        twins, spaces = {}, sea.spaces
         for function in set(form.coefficients()) & set(self._values):
             space = spaces.discontinuous(_degree(function), function.ufl_shape)
             nothing = np.zeros(space.size)  # for the single cell on which terms are checked
             values = self._values[function].get(spaces.layout.patch.mesh, nothing)
-            twins[function] = space.function(values)
+            twins[function] = sea.field(space.given(values))
         return ufl.replace(form, twins) if twins else form

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
-from fe_swr.fe.equations.forms import Expr
+from fe_swr.fe.equations.calculus import Expr
+from fe_swr.fe.internals import cell_nodes
 
 NONLINEAR = 2
 _LINEAR = (
@@ -71,8 +72,8 @@ def _of_terminal(node: Any, t: Expr, velocities: Collection[Expr]) -> set[Summan
     if isinstance(node, classes.Zero | classes.MultiIndex | classes.Label):
         return set()
     if isinstance(node, classes.Coefficient):
-        space = node.function_space()
-        return {Summand(in_height=node not in velocities and space.cell_node_map().offset.any())}
+        has_levels = bool(cell_nodes(node.function_space()).to_next_layer.any())
+        return {Summand(in_height=has_levels and node not in velocities)}
     return {Summand(in_time=node is t, in_height=isinstance(node, classes.SpatialCoordinate))}
 
 

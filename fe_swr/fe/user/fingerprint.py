@@ -16,8 +16,8 @@ from ufl.corealg.traversal import unique_post_traversal
 
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
-from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.equations.term import Term
+from fe_swr.fe.user.at_rest import SeaAtRest
 from fe_swr.fe.user.cross_mesh import CrossMesh
 
 
@@ -42,20 +42,16 @@ class Fingerprint:
     def __str__(self) -> str:
         return f"{len(self._digests)} with the digest {_digest(sorted(self._digests))}"
 
-    def add(self, term: Term, form: ufl.Form, symbols: Symbols) -> None:
+    def add(self, term: Term, form: ufl.Form, sea: SeaAtRest) -> None:
         """Take in one term."""
-        roles = {
-            field: f"field {index}" for index, field in enumerate((*symbols.state, *symbols.test))
-        }
-        roles |= {symbols.s.t: "t", **{each: name for name, each in symbols.coefficients.items()}}
-        roles |= {each: f"tracer {name}" for name, each in symbols.s.tracers.items()}
-        roles |= {symbols.s.T: f"tracer {term.tracer}", symbols.s.phi: f"test of {term.tracer}"}
+        roles = {field: f"field {index}" for index, field in enumerate((*sea.state, *sea.test))}
+        roles |= {sea.s.t: "t", **{each: name for name, each in sea.coefficients.items()}}
+        roles |= {each: f"tracer {name}" for name, each in sea.s.tracers.items()}
+        roles |= {sea.s.T: f"tracer {term.tracer}", sea.s.phi: f"test of {term.tracer}"}
         described: list[object] = [term.treatment] * (term.treatment == "explicit")
         for part in form.integrals():
             measure = part.integral_type(), part.subdomain_id(), sorted(part.metadata().items())
-            described.append(
-                (measure, self._of_expression(part.integrand(), roles, symbols.s.mesh))
-            )
+            described.append((measure, self._of_expression(part.integrand(), roles, sea.s.mesh)))
         self._digests.append(_digest(sorted(map(repr, described))))
 
     def require_unchanged(self) -> None:

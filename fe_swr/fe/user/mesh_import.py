@@ -9,6 +9,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.errors import InputError
+from fe_swr.fe.internals import cell_nodes, marker_numbers
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.raw import RawMesh
 from fe_swr.mesh.soundness import anticlockwise
@@ -58,7 +59,7 @@ def _gathered(mesh: Any, values: Array) -> Array:
 def _by_cell(function: Any) -> Array:
     """A Function's values in every rank's cells, as [cell, node, ...]."""
     space = function.function_space()
-    return _gathered(space.mesh(), function.dat.data_ro_with_halos[space.cell_node_map().values])
+    return _gathered(space.mesh(), function.dat.data_ro_with_halos[cell_nodes(space).lowest])
 
 
 def _corners(mesh: Any) -> tuple[Array, Array]:
@@ -79,9 +80,7 @@ def _positions(space: Any) -> Any:
 
 
 def _markers(mesh: Any, label: str) -> list[int]:
-    plex = mesh.topology_dm
-    own = plex.getLabelIdIS(label).indices if plex.hasLabel(label) else []
-    return np.unique(_gathered(mesh, np.array(own, dtype=int))).tolist()
+    return np.unique(_gathered(mesh, np.array(marker_numbers(mesh, label), dtype=int))).tolist()
 
 
 def _cell_markers(mesh: Any) -> Array:

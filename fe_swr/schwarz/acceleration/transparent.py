@@ -1,4 +1,4 @@
-"""Transparent conditions: the update g += (I - T)⁻¹ r, with T known from the kernels."""
+"""Transparent conditions: the update g += (I - T)⁻¹ r, with T from the impulse responses."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse, slices
 from fe_swr.schwarz.acceleration.direct import factorised
-from fe_swr.schwarz.acceleration.kernel import Kernel
 from fe_swr.schwarz.acceleration.krylov import RESTART, gmres
+from fe_swr.schwarz.acceleration.response import ImpulseResponse
 from fe_swr.schwarz.network import Link, Network, time_projection
 
 Pair = tuple[int, int]
@@ -70,14 +70,14 @@ class Transparent:
 
     On equal grids T is block lower triangular, and forward substitution is exact. Projection
     between unequal grids mixes modes and looks ahead a little; then forward substitution
-    preconditions GMRES on the kernels.
+    preconditions GMRES on the responses.
     """
 
-    def __init__(self, network: Network, kernels: Mapping[int, Array], macro_steps: int) -> None:
-        """`kernels` are those of this rank's subdomains."""
+    def __init__(self, network: Network, responses: Mapping[int, Array], macro_steps: int) -> None:
+        """`responses` are those of this rank's subdomains."""
         self.network, self.macro_steps = network, macro_steps
         self.steps = [macro_steps * rate for rate in network.rates]
-        self.kernels = {i: Kernel(own, self.steps[i]) for i, own in kernels.items()}
+        self.responses = {i: ImpulseResponse(each, self.steps[i]) for i, each in responses.items()}
         self.weight = 1 - CROSS_POINT_SHIFT * network.has_cross_point
         aligned = min(network.rates) <= WHOLE_MACRO_STEP
         mixing = network.ranks.largest(any(link.vertical is not None for link in network.links))
@@ -121,12 +121,12 @@ class Transparent:
         firsts = np.cumsum([0, *sizes])  # the first row of each subdomain's data
         low, high = firsts[network.mine.start], firsts[network.mine.stop]
         senders = {link.source for link in network.links}
-        responses = {index: self.kernels[index].matrix(counts[index]) for index in senders}
+        matrices = {index: self.responses[index].matrix(counts[index]) for index in senders}
         entries = [(np.ones(high - low), np.arange(low, high), np.arange(high - low))]
         for link in network.links:
             # The part of T from the source's data to the target's: its response, carried over.
             carrying = sparse.kron(block.within[self._pair(link)], self._route(link), "csr")
-            part = (carrying @ responses[link.source]).tocoo()
+            part = (carrying @ matrices[link.source]).tocoo()
             rows, columns = part.row + firsts[link.target], part.col + firsts[link.source] - low
             entries.append((-self.weight * part.data, rows, columns))
         values, *places = map(np.concatenate, zip(*entries, strict=True))
@@ -145,7 +145,7 @@ class Transparent:
         """Solve block by block. What each block's data will send later is kept in `sent`."""
         result = residual.copy()
         parts = self.network.parts(result, self.macro_steps)
-        sent = {index: kernel.silence() for index, kernel in self.kernels.items()}
+        sent = {index: response.silence() for index, response in self.responses.items()}
         for block, solve in zip(self.blocks, self._solvers, strict=True):
             steps = {index: block.steps[self.steps[index]] for index in parts}
             here = {index: part[steps[index]] for index, part in parts.items()}  # views of `result`
@@ -156,7 +156,7 @@ class Transparent:
             for (index, part), place in zip(here.items(), places, strict=True):
                 part[:] = found[place].reshape(part.shape)
                 if block is not self.blocks[-1]:
-                    self.kernels[index].add_response(part, steps[index].start, sent[index])
+                    self.responses[index].add_response(part, steps[index].start, sent[index])
         return result
 
     def _add_history(
@@ -176,6 +176,6 @@ class Transparent:
         """T applied to a vector."""
         network, result = self.network, np.zeros_like(vector)
         parts = network.parts(vector, self.macro_steps)
-        sent = {index: self.kernels[index].convolved(data) for index, data in parts.items()}
+        sent = {index: self.responses[index].convolved(data) for index, data in parts.items()}
         network.deliver(sent, network.parts(result, self.macro_steps), self.macro_steps)
         return self.weight * result

@@ -54,7 +54,7 @@ def budget_of(cut: Decomposition, index: int, frame: Snapshot) -> Budget:
         # The layers' means do not reach to the bed and the surface.
         contrast = np.ptp(frame["density"]) / (np.ptp(own.layering.middles) or 1)
         crossings, steps = fastest / base.widths.min(), own.steps / cut.problem.end
-        power = full.vertical_diffusivity * contrast * base.sizes.sum()
+        power = full.vertical_diffusivity * contrast * base.areas.sum()
         power += kinetic * min(_IN_A_CROSSING * crossings, _IN_A_STEP * steps)
     return Budget(float(frame["energy"]), kinetic, volume, power, fastest, place)
 

@@ -18,6 +18,7 @@ MOST_SMOOTHING = 0.25  # which keeps fast waves from growing up to a Froude numb
 _FOR_DENSITY = 0.02  # The excess weight of the surface's own rise is explicit too
 _TYPICAL_SPEED = 1.0  # m/s, for a sea that starts from rest
 _RESONANCE = 5.0  # by which a tide may grow inside
+_LEAST_RISE, _MOST_RISE = 0.004, 0.4  # of D0 where it is thinnest, from one level to the next
 
 
 def _middles(
@@ -41,15 +42,16 @@ def _froude_number(problem: Problem, whole: BaseMesh) -> float:
         return math.inf
     x, y, depth = _middles(whole)
     speed = _speeds(problem.initial, x, y, depth).max()
-    height, tide = abs(problem.initial.zeta(x, y)).max(), 0.0
+    level = problem.start_level
+    height, tide = abs(problem.initial.zeta(x, y) - level).max(), 0.0
     for marker in seas.keys() & whole.boundaries.keys():
         sea, (x, y, depth) = seas[marker], _middles(whole, whole.boundaries[marker][:, 0])
         speed = max(speed, _speeds(sea.flow, x, y, depth).max())
-        height = max(height, abs(sea.flow.zeta(x, y)).max())
+        height = max(height, abs(sea.flow.zeta(x, y) - level).max())
         constituents = sea.tides.constituents if sea.tides else ()
         tide = max(tide, sum(abs(own.amplitude(x, y)).max() for own in constituents))
     height += _RESONANCE * tide
-    shallowest = whole.depths.min()
+    shallowest = whole.depths.min() + level
     return float(speed / math.sqrt(shallowest) + height / shallowest)
 
 
@@ -63,12 +65,33 @@ def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
     return min(MOST_SMOOTHING, max(needed, _FOR_DENSITY * full.is_buoyant))
 
 
+def start_level(problem: Problem, whole: BaseMesh, shallowest: float) -> float:
+    """The mean of ζ at the start, if D follows ζ and a flat sea at that level covers the bed."""
+    if not problem.thickness_moves or problem.initial.zeta.is_zero:
+        return 0.0
+    heights = np.broadcast_to(problem.initial.zeta(*planar(whole.middles)), whole.areas.shape)
+    mean = float(np.average(heights, weights=whole.areas))
+    return mean if shallowest + mean > 0 else 0.0
+
+
+def raised_level(problem: Problem, shallowest: float, needed: float) -> float:
+    """The lowest level for D0 that is at least the `needed` one, out of a fixed ladder of them.
+
+    So the level does not depend on which subdomain asks first. The rungs lie far enough apart for a
+    rising tide to need few.
+    """
+    thinnest, rise = shallowest + problem.start_level, max(problem.thickness_margin, _LEAST_RISE)
+    while problem.start_level + rise * thinnest < needed:
+        rise = min(4 * rise, (1 + _MOST_RISE) * (1 + rise) - 1)
+    return problem.start_level + rise * thinnest
+
+
 def internal_speeds(problem: Problem, base: BaseMesh, layering: Layering) -> Array:
     """The speed of the first internal mode in each cell."""
     full, depths = problem.full, base.depths[base.cells].mean(axis=1)
     if full is None or not full.is_buoyant:
         return np.zeros(len(depths))
-    return courant.speed_in(full, full.initial, base.middles, depths, layering)
+    return courant.speed_in(problem, full.initial, base.middles, depths, layering)
 
 
 def courant_numbers(
@@ -79,7 +102,7 @@ def courant_numbers(
     speed = _speeds(problem.initial, x, y, depth) + math.hypot(*problem.equations.current)
     rates = {
         "gravity waves": courant.advection_rate(
-            base, degree, problem.equations.wave_speed * np.sqrt(depth[:, 0])
+            base, degree, problem.equations.wave_speed * np.sqrt(depth[:, 0] + problem.start_level)
         ),
         "advection": courant.advection_rate(base, degree, speed),
     }

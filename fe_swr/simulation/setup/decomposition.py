@@ -24,7 +24,7 @@ from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.mesh.soundness import place
 from fe_swr.problem.problem import Problem
 from fe_swr.problem.sponge import Sponge, knows_its_flow
-from fe_swr.simulation.setup.cfl import smoothing_for
+from fe_swr.simulation.setup.cfl import smoothing_for, start_level
 from fe_swr.simulation.setup.domain import domain_of
 from fe_swr.simulation.setup.models import Models, check_models
 from fe_swr.simulation.setup.stations import place_stations
@@ -32,7 +32,8 @@ from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
     from fe_swr.fe.equations.term import Term
-    from fe_swr.fe.user.own_terms import OwnTerms
+    from fe_swr.fe.subdomain import ProcessMaker
+    from fe_swr.fe.user.user_terms import UserTerms
 
 
 def _with_mortars(
@@ -73,14 +74,17 @@ def _name_of(function: object) -> str:
     return str(getattr(function, "__qualname__", type(function).__qualname__))
 
 
-def _sections(problem: Problem, meshes: Sequence[BaseMesh]) -> dict[Marker, float]:
-    """The cross-section of each river in some meshes together."""
-    areas = {
-        each: sum(base.section(base.marked([each])) for base in meshes) for each in problem.rivers
-    }
-    for marker in (marker for marker, area in areas.items() if not area):
-        raise InputError(f"{marker.table}: its subdomain's own grid has no edge there; refine it")
-    return areas
+def _mouths(problem: Problem, meshes: Sequence[BaseMesh]) -> dict[Marker, tuple[float, float]]:
+    """The area at rest and the width of each river's mouth, in some meshes together."""
+    mouths = {}
+    for marker in problem.rivers:
+        area, width = np.sum([base.section(base.marked([marker])) for base in meshes], axis=0)
+        if not width:
+            raise InputError(
+                f"{marker.table}: its subdomain's own grid has no edge there; refine it"
+            )
+        mouths[marker] = float(area), float(width)
+    return mouths
 
 
 def _sponge(case: Case, problem: Problem, whole: BaseMesh) -> Sponge | None:
@@ -108,22 +112,30 @@ class Decomposition:
         models: Models | None = None,
         closure: Closure | None = None,
         parts: int = 1,
+        processes: Sequence[ProcessMaker] = (),
     ) -> None:
         """A case with no cuts of its own may be cut into `parts`, for the ranks to share."""
         if closure is not None:
             if case.ocean is None:
                 raise InputError("a closure needs SI units; use [ocean] in place of [physics]")
             case = change_case(case, {"ocean.closure": "own"})
-        self.given_closure, self.parts = closure, parts
+        if not isinstance(processes, Sequence) or not all(map(callable, processes)):
+            raise InputError("processes must be a list of classes, each made with a subdomain")
+        self.given_closure, self.parts, self.processes = closure, parts, processes
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
         to_cut = change_case(case, {"schwarz.subdomains": parts}) if parts > 1 else case
         domain = domain_of(to_cut, mesh)
         self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
         self.bottoms, self.open_curves = domain.bottoms, domain.open_curves
         problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension, closure)
-        problem = problem.with_sections(_sections(problem, [self.whole]))
+        problem = problem.with_mouths(_mouths(problem, [self.whole]))
         problem = replace(problem, sponge=_sponge(case, problem, self.whole))
         problem = problem.averaged_over(*planar(self.whole.points), self.whole.depths)
+        self.shallowest = float(
+            min(m.depths.min() for m in (self.whole, *(p.mesh for p in self.patches)))
+        )
+        level = start_level(problem, self.whole, self.shallowest)
+        problem = replace(problem, start_level=level, reference_level=level)
         self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
         self.stations = None
         if case.station:
@@ -150,7 +162,7 @@ class Decomposition:
         self.rates = [resolution.steps // self.macro_steps for resolution in self.resolutions]
         named = case.schwarz.transmission
         self.transmission = "characteristic" if named == "auto" else named
-        self.terms, self.models = self._own_terms(terms), models or {}
+        self.terms, self.models = self._user_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
 
     def _treatments(self) -> dict[str, str]:
@@ -185,13 +197,13 @@ class Decomposition:
     @cached_property
     def reference(self) -> Profile | None:
         """The weight of the water in a typical column, if that depends on the tracers."""
-        full = self.problem.full
-        return typical_profile(full, self.whole) if full and full.is_buoyant else None
+        full, level = self.problem.full, self.problem.start_level
+        return typical_profile(full, self.whole, level) if full and full.is_buoyant else None
 
     def _problem_in(self, index: int) -> Problem:
         base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
         if not self.case.schwarz.overlap:  # Grids of their own may give a river another mouth
-            own = own.with_sections(_sections(own, [patch.mesh for patch in self.patches]))
+            own = own.with_mouths(_mouths(own, [patch.mesh for patch in self.patches]))
         return own.averaged_over(*planar(base.points), base.depths)
 
     def _resolution(self, own: SubdomainKeys) -> Resolution:
@@ -206,17 +218,20 @@ class Decomposition:
         steps = own.steps or self.case.time.steps
         return Resolution(scheme, layering.count, steps, *degrees, is_averaged, layering.given)
 
-    def _own_terms(self, terms: Sequence[Term]) -> OwnTerms | None:
+    def _user_terms(self, terms: Sequence[Term]) -> UserTerms | None:
         if not isinstance(terms, Sequence):
             raise InputError("terms must be a list, as in terms=[fe_swr.Term(...)]")
+        compared = [self.base] if self.case.schwarz.compare else []
+        has_volumes = any(each.scheme == "fv" for each in (*self.resolutions, *compared))
+        if self.processes and has_volumes:
+            raise InputError('processes: the "fv" scheme has a step of its own; use "fe"')
         if not terms:
             return None
-        compared = [self.base] if self.case.schwarz.compare else []
-        if any(own.scheme == "fv" for own in (*self.resolutions, *compared)):
+        if has_volumes:
             raise InputError('terms: the "fv" scheme has no weak form to add them to; use "fe"')
-        from fe_swr.fe.user.own_terms import OwnTerms
+        from fe_swr.fe.user.user_terms import UserTerms
 
-        return OwnTerms(terms, self.problem, self.whole, self.patches, self.base)
+        return UserTerms(terms, self.problem, self.whole, self.patches, self.base)
 
     def place_of(self, position: Array) -> str:
         """A dimensionless position in the mesh's own coordinates, for a message."""
@@ -225,7 +240,7 @@ class Decomposition:
 
     @property
     def additions(self) -> dict[str, str]:
-        """Digests of a given mesh and terms, and the names of models and of a closure."""
+        """Digests of a given mesh and terms, and the names of models, a closure and processes."""
         found = {}
         if self.given_mesh is not None:
             whole = self.whole
@@ -243,6 +258,8 @@ class Decomposition:
             found[f"models.{index}"] = _name_of(make)
         if self.given_closure:
             found["closure"] = _name_of(self.given_closure)
+        if self.processes:
+            found["processes"] = ", ".join(map(_name_of, self.processes))
         return found
 
     @property
@@ -292,10 +309,14 @@ class Decomposition:
         )
 
     @property
+    def has_processes(self) -> bool:
+        """Whether the subdomains do anything before or after their linear steps."""
+        return bool(self.problem.full or self.problem.friction == "column" or self.processes)
+
+    @property
     def is_explicit(self) -> bool:
         """Whether a term is taken from earlier steps, so that only one step is an affine map."""
-        is_staged = self.problem.full or self.problem.friction == "column"
-        return bool(is_staged or (self.terms and self.terms.is_explicit))
+        return bool(self.has_processes or (self.terms and self.terms.is_explicit))
 
     @cached_property
     def colouring(self) -> Colouring:

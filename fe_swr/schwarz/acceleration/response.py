@@ -1,8 +1,8 @@
 """A subdomain's response to impulses in its interface data.
 
 A scheme is linear and time-invariant, so what a subdomain sends is the convolution of its data with
-one kernel. Without friction the vertical modes do not mix, so one impulse serves all of them.
-With friction they form one group, in which each mode needs impulses of its own.
+one impulse response. Without friction the vertical modes do not mix, so one impulse serves all of
+them. With friction they form one group, in which each mode needs impulses of its own.
 """
 
 from __future__ import annotations
@@ -21,24 +21,24 @@ _ROUND_OFF = 1e-17  # of a response's peak. A baroclinic one falls below it with
 def impulse_response(
     subdomain: Subdomain, steps: int, mixing: bool, sheared: bool = True
 ) -> tuple[Array, int]:
-    """The kernel as [group of modes, entry read, lag, entry sent], and the solves that it took.
+    """The response as [group of modes, entry read, lag, entry sent], and the solves that it took.
 
     Unless the flow can be `sheared`, only the depth mean is measured, and the rest left at zero.
     """
     shape, receives = subdomain.border.receives.shape, subdomain.border.receives.copy()
     receives[1:] &= sheared
     receives = receives.reshape(1 if mixing else shape[0], -1)
-    kernel = np.zeros((*receives.shape, steps, receives.shape[1]))
+    response = np.zeros((*receives.shape, steps, receives.shape[1]))
     rest, entries = subdomain.layout.zero(), np.flatnonzero(receives.any(axis=0))
     for entry in entries:
         data = np.zeros((steps, *receives.shape))
         data[0, :, entry] = receives[:, entry]
         sent = subdomain.solve(rest, 0, data.reshape(steps, *shape), forced=False).sent
-        kernel[:, entry] = sent.reshape(data.shape).swapaxes(0, 1)
-    return kernel, len(entries)
+        response[:, entry] = sent.reshape(data.shape).swapaxes(0, 1)
+    return response, len(entries)
 
 
-class Kernel:
+class ImpulseResponse:
     """An `impulse_response` over so many steps. Data are [step, mode, entry], as ever."""
 
     def __init__(self, response: Array, steps: int) -> None:

@@ -29,11 +29,9 @@ def _decay(layering: Layering) -> tuple[Array, Array, Array]:
     jumps = fd.avg(_PENALTY / fd.CellVolume(mesh)) * fd.jump(T) * fd.jump(phi)
     fluxes = (fd.avg(T.dx(0)) * fd.jump(phi) + fd.avg(phi.dx(0)) * fd.jump(T)) * n("+")
     forms = T.dx(0) * phi.dx(0) * fd.dx + (jumps - fluxes) * fd.dS, T * phi * fd.dx
-    height = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro
-    cells = space.cell_node_map().values
-    order = cells.ravel()[
-        np.argsort((height[cells] + height[cells].mean(axis=1, keepdims=True)).ravel())
-    ]
+    height = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0])
+    middle = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(height)
+    order = np.argsort(fd.Function(space).interpolate(height + middle).dat.data_ro)
     stiffness, mass = (fd.assemble(form).petscmat[:, :][np.ix_(order, order)] for form in forms)
     rates, modes = linalg.eigh(stiffness, mass)
     return rates[1:], (mass @ modes)[:, 1:], modes.T[1:]

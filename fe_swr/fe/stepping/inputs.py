@@ -13,7 +13,7 @@ from fe_swr.discrete.sampling import Sampler
 from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.labels import Labels
 from fe_swr.fe.equations.boundaries import Datum, conditions_of
-from fe_swr.fe.physics.sponge import flow_outside
+from fe_swr.fe.stepping.sponge import flow_outside
 from fe_swr.problem.problem import Problem
 
 

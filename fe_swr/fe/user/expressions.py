@@ -9,7 +9,7 @@ import firedrake as fd
 import ufl
 
 from fe_swr.case.formula import ARITHMETIC, FUNCTIONS, Formula
-from fe_swr.fe.equations.forms import Expr
+from fe_swr.fe.equations.calculus import Expr
 
 _SAME_NAME = sorted(FUNCTIONS.keys() - {"log", "abs", "min", "max", "where"})
 

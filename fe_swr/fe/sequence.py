@@ -1,0 +1,101 @@
+"""The processes of a step, in their order. This list is the method, as docs/full.md tells it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from fe_swr.discrete.level_part import LevelPart, has_level_part
+from fe_swr.discrete.profile import Profile
+from fe_swr.fe.physics.buoyancy import Buoyancy
+from fe_swr.fe.physics.continuity import Continuity
+from fe_swr.fe.physics.explicit import ExplicitTerms, Extrapolation
+from fe_swr.fe.physics.forcing import Forcing
+from fe_swr.fe.physics.friction import Friction
+from fe_swr.fe.physics.implicit import ImplicitAdvection
+from fe_swr.fe.physics.stability import StabilityCheck
+from fe_swr.fe.physics.thickness import Thickness
+from fe_swr.fe.stepping.step import Process, Processes, Workspace
+from fe_swr.fe.tracers.balance import InterfaceBalance
+from fe_swr.fe.tracers.bounds import TracerBounds, widen_bounds
+from fe_swr.fe.tracers.column import TracersInColumn
+from fe_swr.fe.tracers.memory import BoundaryMemory, remembering
+from fe_swr.fe.tracers.transport import Transport
+from fe_swr.fe.tracers.turbulence import Turbulence
+
+
+class WholeSea(NamedTuple):
+    """What the list must know of the whole sea, so that all subdomains send the same messages."""
+
+    reference: Profile | None  # the weight of the water in a typical column, if that varies
+    at_mid_step: Sequence[str]  # the tracers that the flow's explicit terms need there
+    has_tracer_sources: bool  # whether a term may take a tracer beyond its bounds
+    may_rebuild: bool  # whether the caller takes an `Outgrown`, and builds the subdomains again
+
+
+def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
+    """The processes of a subdomain that takes `rate` steps in a macro step."""
+    problem, full = space.problem, space.problem.full
+    friction = Friction(space) if space.linear.operators.terms.parts("column", "step") else None
+    if full is None:
+        return Processes(before=[friction] if friction else [])
+
+    is_implicit, has_tracers = problem.advection == "implicit", bool(full.tracers)
+    level = LevelPart(space.prisms, problem.start_level) if has_level_part(space.layout) else None
+    thickness = Thickness(space) if problem.thickness_moves else None
+    continuity, check = Continuity(space), StabilityCheck(space, sea.may_rebuild)
+    buoyancy = Buoyancy(space, sea.reference, level) if sea.reference else None
+    explicit = ExplicitTerms(space, buoyancy.at_rest() if buoyancy else None)
+    implicit = ImplicitAdvection(space) if is_implicit else None
+    closure = Turbulence(space) if full.closure else None
+    column = TracersInColumn(space) if has_tracers else None
+    transport = Transport(space, level, sea.at_mid_step, sea.has_tracer_sources) if column else None
+    of_tracers = column.reads | transport.reads if column and transport else set()
+    forcing = Forcing(space, continuity.reads | explicit.reads | of_tracers, kept=rate)
+    bounds = TracerBounds(space, forcing)
+    remembers = len(remembering(problem, space.layout)) > 0
+    memory = BoundaryMemory(space, forcing.data_of(0).inflows) if remembers else None
+
+    def before() -> Iterator[Process | None]:
+        # The flow at mid-step, its thickness, and its flux through the levels
+        yield forcing
+        yield Extrapolation(space)
+        yield thickness
+        yield continuity.of_estimate
+        yield check.before
+        if thickness and sea.may_rebuild and not is_implicit:
+            yield thickness.require_low_enough
+        # The tracers at mid-step, and their weight
+        if column and transport:
+            yield bounds
+            yield column.first_half
+            yield memory.recall if memory else None
+            yield transport.share_narrowness if full.horizontal_diffusivity else None
+            yield transport.to_mid_step if sea.at_mid_step else None
+            yield buoyancy
+        # The loads of the linear step, and with implicit advection its matrix
+        yield implicit.share_vertical_flux if implicit else None
+        yield explicit
+        yield closure.share_mixing if closure else None
+        yield friction
+        yield implicit.change_matrix if implicit else None
+
+    def after() -> Iterator[Process | None]:
+        yield check.after
+        if has_tracers or closure:
+            yield continuity.of_new_flow
+        # The flux that has moved the surface carries the tracers
+        if column and transport:
+            yield column.first_half_again if rate > 1 else None
+            yield memory.recall if memory and rate > 1 else None
+            yield transport
+            yield column.second_half
+            yield widen_bounds if sea.has_tracer_sources else None
+            yield memory.update if memory else None
+        # The mixing for the next step
+        yield closure.advance if closure else None
+        if has_tracers and space.neighbourhood.has_unlike_sides:
+            yield InterfaceBalance(space)
+
+    at_start = [bounds.at_start] * has_tracers + ([closure.at_start] if closure else [])
+    return Processes(list(filter(None, before())), list(filter(None, after())), at_start)

@@ -1,0 +1,36 @@
+"""What a run keeps from span to span, to correct its interface data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+
+from fe_swr.arrays import Array
+from fe_swr.schwarz.acceleration.krylov import Operator
+from fe_swr.schwarz.acceleration.recycling import Recycler
+from fe_swr.schwarz.acceleration.transparent import Transparent
+from fe_swr.schwarz.network import Network
+
+# With cross points, data can swap for ever round them without moving the solution. This damps it.
+CROSS_POINT_RELAXATION = 0.75
+
+
+class Accelerator:
+    """`responses` are the impulse responses of this rank's subdomains, if any were measured.
+
+    `correction` and `recycler` each take the count of macro steps in a span.
+    """
+
+    def __init__(self, network: Network, responses: Mapping[int, Array]) -> None:
+        self._network, self.responses = network, responses
+        self.correction, self.recycler = cache(self._correction), cache(self._recycler)
+
+    def _correction(self, macro_steps: int) -> Operator:
+        """The map from a span's residual to the change in its data."""
+        if self.responses:
+            return Transparent(self._network, self.responses, macro_steps)
+        weight = CROSS_POINT_RELAXATION if self._network.has_cross_point else 1.0
+        return lambda residual: weight * residual
+
+    def _recycler(self, macro_steps: int) -> Recycler:
+        return Recycler(self._network.vectors, self._network.zeros(macro_steps).size)
