@@ -15,7 +15,7 @@ from fe_swr.errors import InputError
 Pair = tuple[Array, Array]
 DEGREES = "EPSG:4326"  # the crs of plain longitudes and latitudes
 _NUDGE = 1e-4  # degrees, for the direction of north
-_WIDEST = 100.0  # degrees from the middle; the plane's scale is wrong by a factor of 2.4 there
+_WIDEST = 100.0  # degrees from the middle of a mesh's bounding box, for that to be the plane's
 
 
 @cache
@@ -111,9 +111,34 @@ class Frame:
         """The unit vector on the plane along which a case's u points, as a complex number."""
         return 1.0
 
+    def scale(self, x: Any, y: Any) -> Array | None:
+        """A true length over that on the plane, at some of its points; None if that is 1."""
+        return None
+
+
+def _middle_of(longitude: Array, latitude: Array) -> Array:
+    """The direction from the Earth's centre in which the plane should touch it, for some points.
+
+    For a sea that reaches round the globe, that is opposite the largest circle with none of them.
+    """
+    around, up = np.radians(longitude), np.radians(latitude)
+    rays = np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    middle = (rays.min(axis=1) + rays.max(axis=1)) / 2
+    size = np.linalg.norm(middle)
+    if size > 1e-6 and (middle @ rays).min() > np.cos(np.radians(_WIDEST)) * size:
+        return np.asarray(middle)
+    from scipy.spatial import ConvexHull
+
+    faces = ConvexHull(rays.T, qhull_options="QJ").equations  # as an outward normal and -distance
+    sizes = faces[:, 3].round(6)  # Of equal circles the southernmost is taken
+    return np.asarray(-faces[np.lexsort((-faces[:, 2], sizes))[-1], :3])
+
 
 class Globe(Frame):
-    """The plane is a stereographic map about the middle of the mesh, in metres. It keeps angles."""
+    """The plane is a stereographic map of the Earth about the middle of the mesh, in metres.
+
+    It keeps angles, so one map factor at each point gives all true lengths and areas.
+    """
 
     def __init__(self, crs: str, x: Array, y: Array) -> None:
         import pyproj
@@ -127,24 +152,27 @@ class Globe(Frame):
                 f"the mesh, with x from {x.min():g} to {x.max():g} and y from {y.min():g} to "
                 f"{y.max():g}, is not on the globe in {self.crs.name}; check mesh.crs"
             )
-        around, up = np.radians(longitude), np.radians(latitude)
-        rays = np.stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
-        middle = (rays.min(axis=1) + rays.max(axis=1)) / 2
-        if not (middle @ rays).min() > np.cos(np.radians(_WIDEST)) * np.linalg.norm(middle):
-            raise InputError("the mesh covers too much of the globe to be solved on one plane")
+        middle = _middle_of(longitude, latitude)
         angles = np.arctan2(middle[1], middle[0]), np.arctan2(middle[2], np.hypot(*middle[:2]))
         self.centre = np.degrees(angles).round(6).tolist()
-        self._map = pyproj.Proj(
-            proj="stere", lon_0=self.centre[0], lat_0=self.centre[1], ellps="WGS84"
-        )
-        self.scale_error = float(
-            np.max(self._map.get_factors(longitude, latitude).meridional_scale) - 1
-        )
+        figure = self.crs.ellipsoid  # A crs may ask for a sphere
+        is_sphere = self.in_degrees and figure.semi_major_metre == figure.semi_minor_metre
+        earth = {"R": figure.semi_major_metre} if is_sphere else {"ellps": "WGS84"}
+        self._map = pyproj.Proj(proj="stere", lon_0=self.centre[0], lat_0=self.centre[1], **earth)
+        self.largest_map_factor = float(np.max(self._map_factor(longitude, latitude)))
         # Longitudes keep the mesh's own range, such as 0 to 360.
         turns = round((np.median(x) - self.centre[0]) / 360) if self.in_degrees else 0
         self._middle_longitude = self._written_middle = self.centre[0] + 360 * turns
         if (self.unwrapped(x) != x).any():  # The mesh lies across the ends of its own range
             self._written_middle = 0.0 if x.min() < 0 else 180.0
+
+    def _map_factor(self, longitude: Array, latitude: Array) -> Array:
+        """A length on the plane over the true one."""
+        return np.asarray(self._map.get_factors(longitude, latitude).meridional_scale)
+
+    def scale(self, x: Any, y: Any) -> Array:
+        """A true length over that on the plane, at some of its points: one over the map factor."""
+        return 1 / self._map_factor(*self.degrees(x, y))
 
     def from_degrees(self, longitude: Any, latitude: Any) -> Pair:
         """Positions on the plane."""

@@ -1,4 +1,4 @@
-"""Continuous fields that are linear in each cell, made from discontinuous ones."""
+"""Continuous fields, made from discontinuous ones by their means at the vertices."""
 
 from __future__ import annotations
 
@@ -11,17 +11,74 @@ from fe_swr.discrete.nodes import Nodes
 from fe_swr.mesh import shapes
 
 
-def from_corners(nodes: Nodes) -> Sparse:
-    """The linear interpolation from the nodes that are vertices, in their order, to all."""
+def from_corners(nodes: Nodes, weights: Array | None = None) -> Sparse:
+    """A matrix from the nodes that are vertices, in their order, to all the nodes.
+
+    It interpolates linearly, with each corner's share times any `weights` [cell, node, corner].
+    """
     shape = nodes.mesh.shape
     cell, local = np.divmod(np.unique(nodes.table, return_index=True)[1], nodes.table.shape[1])
-    weights = shapes.basis(shape, 1, nodes.reference)[local]
+    shares = shapes.basis(shape, 1, nodes.reference)[local]
+    if weights is not None:
+        shares = shares * weights[cell, local]
     vertices = np.unique(nodes.table[:, :shape])
     columns = np.searchsorted(vertices, nodes.table[cell, :shape].ravel())
     places = np.arange(nodes.size).repeat(shape), columns
-    matrix = sparse.csr_array((weights.ravel(), places), shape=(nodes.size, len(vertices)))
+    matrix = sparse.csr_array((shares.ravel(), places), shape=(nodes.size, len(vertices)))
     matrix.eliminate_zeros()
     return matrix
+
+
+class SurfaceAtNodes:
+    """Makes a continuous ζ at U's nodes, from means over the cells round each vertex.
+
+    Linear interpolation would miss the surface's curvature within each cell. U would have to make
+    up for that in the flux of volume, and viscosity would then cost ζ an order. So each vertex
+    gives its value plus half of what its slope predicts, which is exact for a quadratic surface.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        base, nodes, degree = layout.patch.mesh, layout.velocity, layout.zeta.degree
+        corners = shapes.CORNERS[base.shape]
+        values, self._axes = shapes.basis(base.shape, degree, corners), base.dimension
+        to_reference = np.linalg.inv(shapes.jacobians(base.corners, corners))
+        slopes = np.einsum(
+            "pnr,cprx->cpxn", shapes.slopes(base.shape, corners, degree), to_reference
+        )
+        outwards = base.corners - base.corners.mean(axis=1, keepdims=True)
+        outwards /= np.linalg.norm(outwards, axis=-1, keepdims=True)
+        self._outwards = outwards.reshape(-1, self._axes)
+        values = np.broadcast_to(values[:, None], slopes[:, :, :1].shape)
+        blocks = np.concatenate([values, slopes, outwards[..., None] * values], axis=2)
+        cells = np.arange(len(blocks) + 1)
+        blocks = blocks.reshape(len(blocks), -1, blocks.shape[-1])
+        self._to_corners = sparse.bsr_array((blocks, cells[:-1], cells)).tocsr()
+        self._to_corners.eliminate_zeros()
+        ways = base.positions(nodes.reference)[:, :, None] - base.corners[:, None]
+        of_slopes = [from_corners(nodes, way / 2) for way in np.moveaxis(ways, -1, 0)]
+        self._to_nodes = sparse.hstack([from_corners(nodes), *of_slopes], format="csr")
+        self._vertices = np.unique(nodes.table[:, : base.shape])
+
+    def at_corners(self, zeta: Array) -> Array:
+        """ζ, ∇ζ, ζe and e at each cell's corners, where e is the unit vector from its centre."""
+        of_zeta = (self._to_corners @ zeta).reshape(len(self._outwards), -1)
+        return np.hstack([of_zeta, self._outwards])
+
+    def central(self, means: Array) -> Array:
+        """ζ at U's nodes, from the `means` of `at_corners` round each vertex."""
+        return np.asarray(self._to_nodes @ means[:, : 1 + self._axes].T.ravel())
+
+    def upwind(self, means: Array, flow: Array, slow: float) -> Array:
+        """`central`, but each vertex leans to the cells that the `flow` comes from.
+
+        A cell's weight is 1 + e·U/|U|, which on a slice is the upwind flux. That damps the jumps
+        of ζ. The leaning fades out where the speed is below `slow`.
+        """
+        weighted, outwards = np.hsplit(means[:, 1 + self._axes :], 2)
+        U, zeta = flow[self._vertices], self.central(means)
+        heading = U[:, : self._axes] / np.sqrt((U * U).sum(axis=1, keepdims=True) + slow**2)
+        zeta[self._vertices] += (heading * (weighted - outwards * means[:, :1])).sum(axis=1)
+        return zeta
 
 
 class Vertices:
@@ -31,16 +88,19 @@ class Vertices:
         base, self._velocity = layout.patch.mesh, layout.velocity
         corners = layout.velocity.table[:, : base.shape].ravel()
         self._nodes, self._of_corners = np.unique(corners, return_inverse=True)
-        self._to_nodes = from_corners(layout.velocity)
-        cells = np.arange(len(base.cells)).repeat(base.shape)
         at_corners = shapes.basis(base.shape, layout.zeta.degree, shapes.CORNERS[base.shape])
-        by_area = sparse.csr_array((base.areas[cells], (self._of_corners, np.arange(len(cells)))))
-        self._summing = by_area @ sparse.kron(sparse.eye_array(len(base.cells)), at_corners, "csr")
-        self._areas = by_area.sum(axis=1)
+        self._to_corners = sparse.kron(sparse.eye_array(len(base.cells)), at_corners, "csr")
+        places = self._of_corners, np.arange(base.cells.size)
+        self._by_area = sparse.csr_array((base.areas.repeat(base.shape), places))
+        self._areas = self._by_area.sum(axis=1)
 
-    def sums(self, field: Array) -> Array:
-        """The area of the cells round each vertex, and then that times their values of a field."""
-        return np.column_stack([self._areas, self._summing @ field])
+    def corners_of(self, field: Array) -> Array:
+        """A field [node of ζ, ...] at each corner of each cell."""
+        return np.asarray(self._to_corners @ field)
+
+    def sums(self, at_corners: Array) -> Array:
+        """The area of the cells round each vertex, and then that times their values there."""
+        return np.column_stack([self._areas, self._by_area @ at_corners])
 
     def along(self, facets: Array, flipped: bool) -> Array:
         """Both ends of some facets, in order."""
@@ -51,7 +111,3 @@ class Vertices:
     def at_corners(self, values: Array) -> Array:
         """At each corner of each cell."""
         return np.asarray(values[self._of_corners])
-
-    def at_nodes(self, values: Array) -> Array:
-        """At U's nodes."""
-        return np.asarray(self._to_nodes @ values)

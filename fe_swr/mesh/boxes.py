@@ -10,6 +10,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.markers import Marker
 from fe_swr.case.model import Case
+from fe_swr.data.frame import read_crs
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
 
@@ -90,8 +91,14 @@ def box_of(case: Case, lines: Array | None = None, ends: Sequence[str] = ()) -> 
     if len(axes) == 1:
         return Box(axes, 2).base_mesh(kinds)
     kinds |= zip(SIDES[1], ends_of(case, "y", "wall" if mesh.crs else "periodic"), strict=True)
-    if mesh.crs and "periodic" in kinds.values():
-        raise InputError('boundary: a box with mesh.crs cannot be periodic; use "open" or "wall"')
+    is_whole_turn = bool(
+        mesh.crs and mesh.x and read_crs(mesh.crs).is_geographic and mesh.x[1] - mesh.x[0] == 360
+    )
+    if mesh.crs and "periodic" in [kinds[side] for side in (*SIDES[1], *SIDES[is_whole_turn])]:
+        raise InputError(
+            "boundary: a box with mesh.crs is periodic only in a longitude that spans 360°; use "
+            '"open" or "wall"'
+        )
     return Box(axes, 3 if mesh.cells == "triangle" else 4).base_mesh(kinds)
 
 

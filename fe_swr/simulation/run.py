@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.model import Case
-from fe_swr.data.frame import Globe
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.state import State
 from fe_swr.errors import InputError, NotConvergedError, PastExplicitLimit, blaming
@@ -79,8 +78,6 @@ def run(
     if resume and out is not None:
         kept = ranks.on_first(lambda: resuming.kept_choices(design, Path(out) / CHECKPOINT))
         design = ranks.locally(lambda: design.changed(kept)) if kept else design
-    if isinstance(globe := design.problem.frame, Globe):
-        _LOG.info("solving on a plane whose largest scale error is %.2g", globe.scale_error)
     as_functions, whole = AsFunctions(design), design
     design = ranks.locally(lambda: in_parts(whole, ranks.size))
     parts = Parts(design) if design is not whole else None

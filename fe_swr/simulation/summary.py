@@ -112,7 +112,7 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
     if design.problem.smoothing:
         chosen["smoothing"] = design.problem.smoothing
     if isinstance(globe := design.problem.frame, Globe):
-        chosen["plane"] = {"centre": globe.centre, "scale_error": globe.scale_error}
+        chosen["plane"] = {"centre": globe.centre, "scale_error": globe.largest_map_factor - 1}
     if condition.kind == "paper":
         chosen["alpha"] = condition.damping / math.sqrt(abs(design.problem.equations.coriolis))
         chosen["beta"] = condition.beta

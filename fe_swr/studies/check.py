@@ -86,8 +86,8 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
         notes.append(f"depth: from {low:.4g} to {high:.4g} m; the numbers above are for the mean")
     if isinstance(globe := design.problem.frame, Globe):
         notes.append(
-            f"plane: stereographic about {place(globe.centre)}, with a largest scale error of "
-            f"{globe.scale_error:.2g}"
+            f"plane: stereographic about {place(globe.centre)}, with a map factor of up to "
+            f"{globe.largest_map_factor:.6g}, which the equations allow for"
         )
     factor, steps = None, step_limits(design)
     notes += steps.notes + _deformation_radii(design)

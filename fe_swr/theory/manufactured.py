@@ -50,8 +50,8 @@ class Manufactured:
         }
         # The flow at the bottom sets the curvature of the profile, through the drag's condition.
         bottom = sympy.Matrix([0.2 + 0.1 * sin(x + t), 0.1 * cos(x + wave + t)])
-        stress = _DRAG * sympy.sqrt(bottom.dot(bottom)) * bottom * self.depth / self._thickness
-        self._bend = -stress * self.depth / (2 * _NU_V)
+        stress = _DRAG * sympy.sqrt(bottom.dot(bottom)) * bottom
+        self._bend = -stress * self._thickness / (2 * _NU_V)
         self._swing = sympy.Matrix([0.1 * cos(x - wave), 0.05 * sin(x - t)]) * (1 + t)
         self._mean = bottom - 2 * self._bend / 3 + self._swing
         self.velocity = self._mean + self._bend * (sigma**2 - 1 / 3) + self._swing * shear
@@ -75,9 +75,10 @@ class Manufactured:
         return along + w * f.diff(sigma) / self._thickness
 
     def _viscous(self, f: Expr) -> Expr:
-        """Viscosity acts along the levels at rest, and across them."""
-        along = sum((self.depth * f.diff(axis)).diff(axis) for axis in (x, y)) / self.depth
-        return _NU * along + _NU_V * f.diff(sigma, 2) / self.depth**2
+        """Viscosity acts along the levels, and across them."""
+        D = self._thickness
+        along = sum((D * f.diff(axis)).diff(axis) for axis in (x, y)) / D
+        return _NU * along + _NU_V * f.diff(sigma, 2) / D**2
 
     def _diffusive(self, f: Expr) -> Expr:
         """Diffusion acts at one height at rest, and across the levels."""

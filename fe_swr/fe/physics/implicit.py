@@ -52,8 +52,11 @@ class ImplicitAdvection:
         share = _RISING / np.maximum(step.dt * step[Rates].across, _RISING)
         whole = step.values["omega"]
         step.values["omega"] = explicit = self._space.prisms.by_node(share) * whole
-        rest = step.neighbours.at_vertices("omega", step.times, whole - explicit)
-        step.values["omega_implicit"] = self._space.halo.vertices.at_corners(rest)
+        vertices = self._space.halo.vertices
+        rest = step.neighbours.at_vertices(
+            "omega", step.times, vertices.corners_of(whole - explicit)
+        )
+        step.values["omega_implicit"] = vertices.at_corners(rest)
 
     def change_matrix(self, step: Step) -> None:
         """Give the step its own solver, and take the change's action on W off its load."""

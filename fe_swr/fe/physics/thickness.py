@@ -16,11 +16,13 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
+from fe_swr.discrete.vertices import SurfaceAtNodes
 from fe_swr.errors import HighWater
 from fe_swr.fe.stepping.linear import VolumeFlux
 from fe_swr.fe.stepping.step import Step, Workspace
 
 _ROUND_OFF = 1e-7  # of the level, in mean depths
+_SLOW = 1e-3  # the Froude number below which a flow has no side to take ζ from
 
 
 class Estimate(NamedTuple):
@@ -36,6 +38,7 @@ class Thickness:
     def __init__(self, space: Workspace) -> None:
         problem, layout = space.problem, space.layout
         self._vertices, self._level = space.halo.vertices, problem.reference_level
+        self._surface, self._slow = SurfaceAtNodes(layout), _SLOW * problem.equations.wave_speed
         self._is_nonlinear = space.full.ocean.nonlinear  # A linear subdomain keeps D = H
         self._is_implicit, self._margin = problem.advection == "implicit", problem.thickness_margin
         self._at_corners = layout.patch.mesh.depths[layout.patch.mesh.cells].ravel()
@@ -44,10 +47,15 @@ class Thickness:
     def __call__(self, step: Step) -> None:
         """Set the value "D", the step's `flux`, and the ratio of its `Estimate`."""
         middle = step[Estimate].flow
-        surface = step.neighbours.at_vertices("surface", step.times, middle.zeta)[:, 0]
-        surface = surface * self._is_nonlinear
-        step.values["D"] = self._at_corners + self._vertices.at_corners(surface)
-        ratio = (self._at_nodes + self._vertices.at_nodes(surface)) / (self._at_nodes + self._level)
+        at_corners = self._surface.at_corners(middle.zeta)
+        means = step.neighbours.at_vertices("surface", step.times, at_corners, by_level=False)
+        means = means * self._is_nonlinear
+        step.values["D"] = self._at_corners + self._vertices.at_corners(means[:, 0])
+        if self._is_implicit:  # Upwinding by the estimate would limit the step.
+            surface = self._surface.central(means)
+        else:
+            surface = self._surface.upwind(means, middle.velocity[:, 0], self._slow)
+        ratio = (self._at_nodes + surface) / (self._at_nodes + self._level)
         step.leave(Estimate(middle, ratio))
         if self._is_implicit:
             step.flux = VolumeFlux(gain=ratio)

@@ -143,17 +143,17 @@ class Halo:
         shared = np.unique(np.concatenate([np.zeros(0, dtype=int), *ends]))
         return shared, [np.searchsorted(shared, vertices) for vertices in ends]
 
-    def summed_at_vertices(self, rounds: Sequence[Send], sums: Array) -> Array:
+    def summed_at_vertices(self, rounds: Sequence[Send], sums: Array, by_level: bool) -> Array:
         """Add the sums of all the other patches that have a vertex, where their grids are alike.
 
         Each patch's stay apart under its colour, so that they can be passed on round a cross point.
-        A field of more than one level needs like layers too.
+        Values that are given `by_level` need like layers too.
         """
         interfaces, (shared, ends) = self._prisms.layout.patch.interfaces, self._shared_vertices
         known = np.full((len(shared), self.neighbourhood.colours, sums.shape[1]), -np.inf)
         known[:, self.neighbourhood.colour] = sums[shared]
         is_alike = [
-            not interface.is_finer and (sums.shape[1] == 2 or layering == self._prisms.layering)
+            not interface.is_finer and (not by_level or layering == self._prisms.layering)
             for interface, layering in zip(interfaces, self._layerings, strict=True)
         ]
         for send in rounds:
@@ -202,11 +202,11 @@ class Neighbours:
         self._differences[kind] = theirs - mine
         return theirs
 
-    def at_vertices(self, kind: str, times: Times, field: Array) -> Array:
-        """The means of a field [node of ζ, ...] over the cells round each vertex, by area."""
-        sums, count = self.halo.vertices.sums(field), self.halo.neighbourhood.rounds
+    def at_vertices(self, kind: str, times: Times, values: Array, by_level: bool = True) -> Array:
+        """The means by area, round each vertex, of `values` at each corner of each cell."""
+        sums, count = self.halo.vertices.sums(values), self.halo.neighbourhood.rounds
         rounds = [self._send(f"{kind} at vertices {index}", times) for index in range(count)]
-        means = _means(self.halo.summed_at_vertices(rounds, sums))
+        means = _means(self.halo.summed_at_vertices(rounds, sums, by_level))
         self._differences[f"{kind} at vertices"] = means - _means(sums)
         return means
 
@@ -230,9 +230,9 @@ class _Frozen(Neighbours):
         """What they have never been asked for is taken to be 0."""
         return self.halo.across_periods(mine, mine + self._differences.get(kind, -mine))
 
-    def at_vertices(self, kind: str, times: Times, field: Array) -> Array:
+    def at_vertices(self, kind: str, times: Times, values: Array, by_level: bool = True) -> Array:
         difference = self._differences.get(f"{kind} at vertices", 0.0)
-        return np.asarray(_means(self.halo.vertices.sums(field)) + difference)
+        return np.asarray(_means(self.halo.vertices.sums(values)) + difference)
 
 
 def _means(sums: Array) -> Array:

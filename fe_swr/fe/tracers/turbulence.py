@@ -79,7 +79,7 @@ class Turbulence:
         prisms, halo, unit, fields = self._prisms, self._halo, self._unit, step.state.turbulence
         both = np.hstack([fields[VISCOSITY], fields[DIFFUSIVITY]])
         nodal = both.repeat(prisms.by_cell[1], axis=0) * (unit.time / unit.depth**2)
-        means = step.neighbours.at_vertices("mixing", step.times, nodal)
+        means = step.neighbours.at_vertices("mixing", step.times, halo.vertices.corners_of(nodal))
         viscosity, at_corners = map(halo.vertices.at_corners, np.hsplit(means.clip(min=0), 2))
         by_cell = self._from_corners @ at_corners.reshape(prisms.by_cell[0], -1, prisms.layers + 1)
         beyond = {}

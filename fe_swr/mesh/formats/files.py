@@ -18,6 +18,7 @@ from fe_swr.mesh.raw import RawMesh
 from fe_swr.mesh.soundness import anticlockwise
 
 MAX_BYTES = 2_000_000_000
+_HEMISPHERE = 2.0  # the map factor a quarter of the way round the globe
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
@@ -45,8 +46,25 @@ def read_mesh(
     if not (abs(raw.points) < MAGNITUDES[1]).all():
         raise InputError("a point's position is not finite, or too large; mesh it again")
     frame = frame_of(crs or raw.crs, raw.points)
+    if isinstance(frame, Globe) and frame.largest_map_factor > _HEMISPHERE:
+        _require_land(raw, frame)
     cells = anticlockwise(raw.points, raw.cells, frame)
     return unwrapped(replace(raw, cells=cells, crs=crs or raw.crs), frame), frame
+
+
+def _require_land(raw: RawMesh, globe: Globe) -> None:
+    """Refuse a cell that holds the one point of the globe which the plane does not show.
+
+    Its corners lie in the far hemisphere, and on the plane they surround all the other cells.
+    """
+    x, y = globe.to_plane(*raw.points.T)
+    is_far = (globe.scale(x, y) < 1 / _HEMISPHERE)[raw.cells].all(axis=1)
+    corners = (x + 1j * y)[raw.cells[is_far]]
+    if (abs(np.angle(np.roll(corners, 1, axis=1) / corners).sum(axis=1)) > np.pi).any():
+        raise InputError(
+            "it leaves no land that is wider than its largest cell, and the sea is solved on one "
+            "map of the globe, which needs such a gap; take out a few cells, as at a pole"
+        )
 
 
 def unwrapped(raw: RawMesh, frame: Frame) -> RawMesh:

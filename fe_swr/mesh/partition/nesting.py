@@ -19,12 +19,12 @@ def with_parents(patch: Patch, factor: int) -> Patch:
 
 
 def aligned(patch: Patch, before: Patch) -> Patch:
-    """A patch with its own grid or depth, whose interfaces keep their old line and depth.
+    """A patch with its own grid or depth, whose interfaces keep their line, depth and scale.
 
     Both sides of an interface then have the same cross-section, whatever the bottom is like inside.
     """
     base, old = patch.mesh, before.mesh
-    points, depths = base.points.copy(), base.depths.copy()
+    points, depths, scales = base.points.copy(), base.depths.copy(), base.scales.copy()
     for own, parent in zip(patch.interfaces, before.interfaces, strict=True):
         if base.dimension == 1:
             depths[base.vertices(own.facets)] = old.depths[old.vertices(parent.facets)]
@@ -32,8 +32,10 @@ def aligned(patch: Patch, before: Patch) -> Patch:
         assert own.parents is not None
         ends, shares = own.shares(base, own.parents)
         first, last = old.vertices(parent.facets)[own.parents, :: -1 if own.flipped else 1].T
-        for new, known in (points, old.points), (depths[:, None], old.depths[:, None]):
+        olds = old.points, old.depths[:, None], old.scales[:, None]
+        for new, known in zip((points, depths[:, None], scales[:, None]), olds, strict=True):
             rise = known[last] - known[first]
             new[ends] = known[first, None] + shares[..., None] * rise[:, None]
     moved: dict[str, Any] = {"points": points, "depth": None if base.depth is None else depths}
+    moved["scale"] = None if base.scale is None else scales
     return replace(patch, mesh=replace(base, **moved), core=replace(patch.core, **moved))

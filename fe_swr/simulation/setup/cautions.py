@@ -10,7 +10,6 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.case.markers import CLAMPED, OPEN
 from fe_swr.case.model import Case, Ocean
-from fe_swr.data.frame import Globe
 from fe_swr.data.tides import astronomy
 from fe_swr.errors import listed
 from fe_swr.mesh.base import BaseMesh
@@ -21,7 +20,6 @@ from fe_swr.problem import seawater
 from fe_swr.problem.problem import Problem
 
 DEEPEST_TANK = 1.0  # m
-WORST_SCALE = 0.01
 _MOUTH = 0.1  # of the longest open boundary's edges: one with no more may be a river's
 _MANY_LEVELS = 1000
 
@@ -38,15 +36,6 @@ def about_degrees(case: Case, points: Array, depth: float) -> Iterator[str]:
             f"the mesh looks like degrees of longitude and latitude (x from {west:g} to {east:g}, "
             f"y from {south:g} to {north:g}), but is taken as metres: a basin {width:g} m wide "
             f'and {depth:g} m deep. If it is a sea, set mesh.crs = "EPSG:4326"'
-        )
-
-
-def about_scale(globe: Globe) -> Iterator[str]:
-    """The plane stretches a wide sea towards its rim."""
-    if globe.scale_error > WORST_SCALE:
-        yield (
-            f"the sea is solved on a plane, which stretches lengths at its rim by "
-            f"{100 * globe.scale_error:.2g}%"
         )
 
 

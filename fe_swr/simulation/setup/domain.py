@@ -13,7 +13,7 @@ from fe_swr.case.rules import check_own_mesh
 from fe_swr.data.frame import Frame, Globe
 from fe_swr.discrete.refinement import quartered, subdivided
 from fe_swr.errors import InputError, blaming
-from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.boxes import box_of
 from fe_swr.mesh.formats.files import frame_of, read_mesh, unwrapped
 from fe_swr.mesh.imported import imported
@@ -62,15 +62,16 @@ def domain_of(case: Case, given: Any = None) -> Domain:
         depth = (
             depths if base is whole else floor.under(base, None if floor is bottom else warnings)
         )
+        points = frame.points_on_plane(base.points)
+        periods = {} if frame.crs else base.periods  # A whole turn of the globe closes on the plane
         on_plane = replace(
             base,
-            points=frame.points_on_plane(base.points) / unit.length,
-            periods={
-                axis: (a / unit.length, b / unit.length) for axis, (a, b) in base.periods.items()
-            },
+            points=points / unit.length,
+            periods={axis: (a / unit.length, b / unit.length) for axis, (a, b) in periods.items()},
             walls_on_axes=base.walls_on_axes and frame.crs is None,
             depth=None if depth is None else depth / unit.depth,
             native=base.points,
+            scale=frame.scale(*planar(points)),
         )
         if frame.crs is not None and (on_plane.sizes <= 0).any():
             raise InputError("mesh.crs: the cells are flat or turned over on the globe")
@@ -87,9 +88,7 @@ def domain_of(case: Case, given: Any = None) -> Domain:
             bottoms += [floor] if has_depth else []
             own = laid_out(finer.get(index) or with_parents(patch, 1), floor)
             patches[index] = aligned(own, patches[index])
-    if isinstance(frame, Globe):
-        warnings += cautions.about_scale(frame)
-    else:
+    if not isinstance(frame, Globe):
         warnings += cautions.about_degrees(case, whole.points, unit.depth)
     if raw:
         warnings += cautions.about_rivers(case, whole, raw)

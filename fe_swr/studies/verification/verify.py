@@ -20,6 +20,7 @@ from fe_swr.studies.verification import (
     full_cases,
     linear_cases,
     shelf_cases,
+    sphere_cases,
     step_cases,
 )
 
@@ -125,6 +126,7 @@ def _flows(full: bool) -> Iterator[_Check]:
     measure: Callable[[], float]
     order = full_cases.manufactured_order
     yield _Check("manufactured solution, slice", partial(order, 32, 0, {}), True, 1.8)
+    yield _Check("zonal flow on the sphere", partial(sphere_cases.zonal_order, 16, {}), True, 1.8)
     yield _Check("internal seiche", partial(full_cases.seiche_order, {}), True, 1.8)
     if not full:
         return
