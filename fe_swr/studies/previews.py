@@ -87,7 +87,7 @@ class _Sea:
             self.depth(axes)
         for index, sheet in enumerate(() if self.is_slice else self._sheets):
             style = {"facecolors": _TINTS[index % len(_TINTS)], "edgecolors": "0.5", "lw": 0.2}
-            axes.add_collection(PolyCollection(list(sheet.shown.corners), **style))
+            axes.add_collection(PolyCollection(list(sheet.outlines), **style))
         for kind, (colour, width) in _EDGES.items():
             pairs = zip(self._sheets, self._meshes, strict=True)
             lines = [line for sheet, base in pairs for line in self._edges(sheet, base, kind)]
@@ -107,7 +107,7 @@ class _Sea:
         """Those of one kind as lines; an end of the slice is one from the bottom to the top."""
         vertices = base.vertices(base.of_kind(kind))
         if not self.is_slice:
-            return list(sheet.shown.points[vertices])
+            return list(sheet.ruler.outlines(sheet.shown.points[vertices]))
         ends = zip(
             sheet.shown.points[vertices.ravel(), 0], base.depths[vertices.ravel()], strict=True
         )

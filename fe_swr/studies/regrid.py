@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, Sparse
 from fe_swr.data.polygons import Polygons
 from fe_swr.data.results import SavedGroup
 from fe_swr.errors import InputError
@@ -18,6 +18,24 @@ from fe_swr.output.result import Result, groups_of, seconds_of
 def _polygons(saved: SavedGroup, unwrapped: Callable[[Array], Array]) -> Polygons:
     points, cells = saved.polygons(half_width=np.diff(saved.points[:, 0]).max())
     return Polygons(np.column_stack([unwrapped(points[:, 0]), points[:, 1]]), cells)
+
+
+def _sampling(mesh: Polygons, positions: Array, in_degrees: bool) -> tuple[Array, Sparse, Sparse]:
+    """The positions that are in a mesh, and the matrices to them from its vertices and cells."""
+    count, x = len(mesh.points), mesh.points[mesh.cells, 0]
+    is_beyond = in_degrees & (x < x.max(axis=1, keepdims=True) - 180)
+    if is_beyond.any():  # Cells across the date line take copies of its vertices, a turn east
+        turn = np.array([360.0, 0.0])
+        mesh = Polygons(
+            np.vstack([mesh.points, mesh.points + turn]), mesh.cells + count * is_beyond
+        )
+        positions = positions + turn * (mesh.locate(positions, reach=0.0) < 0)[:, None]
+    cells = mesh.locate(positions, reach=0.0)
+    inside = np.flatnonzero(cells >= 0)
+    on_vertices = mesh.from_vertices(cells[inside], positions[inside])
+    if is_beyond.any():
+        on_vertices = on_vertices[:, :count] + on_vertices[:, count:]
+    return inside, on_vertices, mesh.from_means(cells[inside], positions[inside])
 
 
 def _lines(given: Any, points: Array, spacing: float) -> Array:
@@ -66,11 +84,10 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
     layered = next((own for own in groups if own.sizes["z"] > 1), groups[0])
     levels = {name: layered[name].values for name in ("z", "layer", "edge") if name in layered.dims}
     for grid, mesh, own_rows in zip(grids, meshes, rows, strict=True):
-        cells = mesh.locate(positions, reach=0.0)
-        inside, group = np.flatnonzero(cells >= 0), grid.group.isel(time=own_rows)
-        group = _on_levels(group, levels)
-        on_vertices = mesh.from_vertices(cells[inside], positions[inside])
-        on_cells = mesh.from_means(cells[inside], positions[inside])
+        inside, on_vertices, on_cells = _sampling(
+            mesh, positions, groups[0].x.units == "degrees_east"
+        )
+        group = _on_levels(grid.group.isel(time=own_rows), levels)
         for name, own in group.data_vars.items():
             leading = [axis for axis in own.dims if axis in ("time", *levels)]
             if "time" not in leading or len(leading) == own.ndim:

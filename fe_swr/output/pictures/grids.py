@@ -47,6 +47,7 @@ class Sheet:
     def __init__(self, mesh: BaseMesh, depth: Array | None, ruler: Ruler) -> None:
         self.mesh, self.depth, self.ruler = mesh, depth, ruler
         self.shown = BaseMesh(ruler.shown(mesh.points), mesh.cells)
+        self.outlines = ruler.outlines(self.shown.corners)
 
 
 class SavedGrid(Sheet, SavedGroup):

@@ -19,6 +19,7 @@ from fe_swr.output.pictures.grids import SavedGrid, Sheet
 COLOURS, LAND = "RdBu_r", "0.75"
 ROUND_OFF = 1e-6  # of a field's size: a smaller range is not spread over the colours
 FLOOR = 1e-17  # where a zero is drawn on a logarithmic axis
+_TWISTED = 90.0  # degrees of longitude in one cell
 Grids = Sequence[SavedGrid]
 
 
@@ -72,7 +73,7 @@ def cell_map(
     """A value in each cell, with the depth's contours."""
     shades = colormaps[colours].with_extremes(bad="white")
     for grid, own in zip(grids, values, strict=True):
-        cells = PolyCollection(list(grid.shown.corners), array=own, cmap=shades, edgecolors="face")
+        cells = PolyCollection(list(grid.outlines), array=own, cmap=shades, edgecolors="face")
         cells.set(clim=limits, linewidth=0.3)
         axes.add_collection(cells)
     _isobaths(axes, grids)
@@ -101,7 +102,10 @@ def _triangles(grid: Sheet) -> Any:
 
     base = grid.shown
     halves = [base.cells[:, :3], *([base.cells[:, [0, 2, 3]]] if base.shape == 4 else [])]
-    return Triangulation(base.points[:, 0], base.points[:, 1], np.vstack(halves))
+    # Longitudes tear the cells on the date line, and twist those near a pole.
+    is_torn = np.ptp(base.corners[..., 0], axis=1) > (_TWISTED if grid.ruler.in_degrees else np.inf)
+    x, y = base.points.T
+    return Triangulation(x, y, np.vstack(halves), mask=np.tile(is_torn, len(halves)))
 
 
 def _isobaths(axes: Any, grids: Sequence[Sheet]) -> None:

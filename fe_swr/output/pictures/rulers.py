@@ -15,6 +15,7 @@ from fe_swr.data.frame import near_longitude
 
 _LEAST_FOR_KM = 2000.0  # m, as the largest position
 _DURATIONS = {"days": 86400.0, "hours": 3600.0, "minutes": 60.0}
+_ROUND_THE_GLOBE = 350.0  # degrees of longitude
 _LEAST_COUNT = 2  # of a unit of time, in the whole run
 
 
@@ -24,6 +25,8 @@ def unwrapping(units: str, x: Array) -> Callable[[Array], Array]:
         return np.asarray
     middle = np.angle(np.exp(1j * np.radians(x)).sum(), deg=True)
     middle = near_longitude(middle, x.max())
+    if np.ptp(near_longitude(x, middle)) > _ROUND_THE_GLOBE:
+        middle = 0.0 if x.min() < 0 else 180.0
     return lambda longitude: near_longitude(longitude, middle)
 
 
@@ -41,6 +44,13 @@ class Ruler:
     def shown(self, points: Array) -> Array:
         """Points [point, axis] in the picture's unit."""
         return self._factor * np.column_stack([self._unwrapped(points[:, 0]), points[:, 1:]])
+
+    def outlines(self, corners: Array) -> Array:
+        """Shown corners [cell, corner, axis], with each cell kept whole across the date line."""
+        if not self.in_degrees:
+            return corners
+        x = near_longitude(corners[..., :1], corners[:, :1, :1])
+        return np.concatenate([x, corners[..., 1:]], axis=-1)
 
     def label(self, axis: str) -> str:
         """That of x or y."""

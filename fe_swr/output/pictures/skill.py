@@ -73,7 +73,7 @@ def _error_map(
         axes.set(xlabel=sheets[0].ruler.label("x"), ylabel=label, title=title, ylim=(0, None))
         return
     for sheet in sheets:
-        axes.add_collection(PolyCollection(sheet.shown.corners, color="aliceblue", linewidth=0.3))
+        axes.add_collection(PolyCollection(sheet.outlines, color="aliceblue", linewidth=0.3))
     order = sizes.argsort()  # The worst are drawn on top
     style = {"cmap": "YlOrRd", "vmin": 0, "edgecolors": "0.2", "linewidths": 0.5, "zorder": 3}
     dots = axes.scatter(*points[order].T, c=sizes[order], vmax=panels.extent([sizes]), **style)
