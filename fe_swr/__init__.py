@@ -22,7 +22,7 @@ sys.meta_path.append(OldNames())
 if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
-    from fe_swr.discrete.state import State
+    from fe_swr.discrete.state import Record, State
     from fe_swr.fe.equations.term import Term
     from fe_swr.output.pictures.plots import plot
     from fe_swr.output.result import Result, load_result
@@ -42,6 +42,7 @@ _HOMES = {
     "Case": "case.model",
     "Columns": "turbulence.closure",
     "Mixing": "turbulence.closure",
+    "Record": "discrete.state",
     "Result": "output.result",
     "Setting": "simulation.setup.models",
     "State": "discrete.state",
@@ -67,6 +68,7 @@ __all__ = [
     "InputError",
     "Mixing",
     "NotConvergedError",
+    "Record",
     "Result",
     "Setting",
     "State",

@@ -16,6 +16,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
+from fe_swr.errors import InputError
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.physics.diagnostics import Diagnostics
 from fe_swr.fe.sequence import WholeSea, processes_of
@@ -45,16 +46,16 @@ class FiniteElements:
         sea: WholeSea,
         makers: Sequence[ProcessMaker] = (),
     ) -> None:
-        problem, self.layout, self.border = (
-            operators.problem,
-            operators.layout,
-            operators.data.border,
-        )
+        problem, self.layout = operators.problem, operators.layout
+        self.border = operators.data.border
         self._options, self._rate = options, rate
         inputs = inputs_of(problem, self.layout, operators.symbols.spaces.labels)
         self.linear = LinearStep(operators, problem.end / steps, options, inputs)
         self._space = space = Workspace(self.linear, inputs, neighbourhood, steps)
         built_in, added = processes_of(space, sea, rate), [make(space) for make in makers]
+        for process in added:
+            if not any(hasattr(process, stage) for stage in Processes._fields):
+                raise InputError(f"processes: {process!r} has no method before, after or at_start")
         self.processes = Processes._make(
             [*listed, *(getattr(process, stage) for process in added if hasattr(process, stage))]
             for stage, listed in built_in._asdict().items()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import firedrake as fd
 import numpy as np
 import ufl
-from scipy import sparse
+from scipy import linalg, sparse
 from ufl.corealg.traversal import unique_pre_traversal
 
 from fe_swr.arrays import Array, Sparse
@@ -34,6 +34,7 @@ from fe_swr.fe.internals import assembled_once
 from fe_swr.mesh.layering import Layering
 
 U, UBAR, ZETA = range(3)  # the parts of `Fields`
+_PENALTY = 4.0  # of a tracer's jump between layers, over their thickness
 
 
 def _csr(form: ufl.Form, blocks: bool = False, is_small: bool = True) -> Sparse:
@@ -45,6 +46,19 @@ def _csr(form: ufl.Form, blocks: bool = False, is_small: bool = True) -> Sparse:
     return result
 
 
+def _upwards(space: Any) -> Array:
+    """The order of a space's nodes on an upright line, from the bottom up and layer by layer."""
+    height = fd.Function(space).interpolate(fd.SpatialCoordinate(space.mesh())[0])
+    middle = fd.Function(fd.FunctionSpace(space.mesh(), "DG", 0)).interpolate(height)
+    is_continuous = space.ufl_element().sobolev_space == ufl.H1
+    key = height if is_continuous else fd.Function(space).interpolate(height + middle)
+    return np.argsort(key.dat.data_ro)
+
+
+def _dense(form: ufl.Form, order: Array) -> Array:
+    return _csr(form).toarray()[np.ix_(order, order)]
+
+
 @cache
 def vertical(layers: int, degree: int, edges: tuple[float, ...] = ()) -> tuple[Column, Array]:
     """The vertical modes, and the matrix of (U, V) on the bottom in those modes."""
@@ -53,13 +67,24 @@ def vertical(layers: int, degree: int, edges: tuple[float, ...] = ()) -> tuple[C
     mesh = upright(layering := Layering(layers, edges))
     space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     u, v = fd.TrialFunction(space), fd.TestFunction(space)
-    order = np.argsort(fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
-    mass, shear = (
-        _csr(form).toarray()[np.ix_(order, order)]
-        for form in (u * v * fd.dx, u.dx(0) * v.dx(0) * fd.dx)
-    )
+    forms = u * v * fd.dx, u.dx(0) * v.dx(0) * fd.dx
+    mass, shear = (_dense(form, _upwards(space)) for form in forms)
     column = Column.of(layering, mass, shear)
     return column, np.outer(column.modes[0], column.modes[0])
+
+
+@cache
+def vertical_diffusion(layering: Layering) -> tuple[Array, Array, Array]:
+    """The eigenvalues of -∂σσ on a tracer, by interior penalty; the maps to and from its modes."""
+    mesh = upright(layering)
+    space = fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
+    T, phi, n = fd.TrialFunction(space), fd.TestFunction(space), fd.FacetNormal(mesh)[0]
+    jumps = fd.avg(_PENALTY / fd.CellVolume(mesh)) * fd.jump(T) * fd.jump(phi)
+    fluxes = (fd.avg(T.dx(0)) * fd.jump(phi) + fd.avg(phi.dx(0)) * fd.jump(T)) * n("+")
+    forms = T.dx(0) * phi.dx(0) * fd.dx + (jumps - fluxes) * fd.dS, T * phi * fd.dx
+    stiffness, mass = (_dense(form, _upwards(space)) for form in forms)
+    rates, modes = linalg.eigh(stiffness, mass)
+    return rates[1:], (mass @ modes)[:, 1:], modes.T[1:]
 
 
 @cache
@@ -68,14 +93,12 @@ def layer_tensors(degree: int) -> Array:
     mesh = fd.IntervalMesh(1, 1.0, comm=fd.COMM_SELF)
     space = fd.FunctionSpace(mesh, "CG", degree, variant="equispaced")
     u, v, f = fd.TrialFunction(space), fd.TestFunction(space), fd.Function(space)
-    order = np.argsort(f.interpolate(fd.SpatialCoordinate(mesh)[0]).dat.data_ro)
+    order = _upwards(space)
     tensors = np.zeros((2, *[degree + 1] * 3))
     for level, node in enumerate(order):
         f.dat.data[:] = np.arange(degree + 1) == node
         for which, tested in enumerate([v.dx(0), v]):
-            tensors[which, level] = _csr(f * u.dx(0) * tested * fd.dx).toarray()[
-                np.ix_(order, order)
-            ]
+            tensors[which, level] = _dense(f * u.dx(0) * tested * fd.dx, order)
     return tensors
 
 

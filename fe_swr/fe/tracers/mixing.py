@@ -3,45 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
 
-import firedrake as fd
 import numpy as np
-from scipy import linalg
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.prisms import Prisms, ThicknessMass
-from fe_swr.fe.assembly.meshes import upright
-from fe_swr.mesh.layering import Layering
+from fe_swr.fe.assembly.assembler import vertical_diffusion
 from fe_swr.problem.full import Full
 from fe_swr.turbulence.tridiagonal import below_and_above, solved
 
-_PENALTY = 4.0  # over the thickness of a layer
 _FULLY_UNSTABLE = 1e-9  # -N² in 1/s². Below it convection is weaker, so that it sets in smoothly
-
-
-@cache
-def _decay(layering: Layering) -> tuple[Array, Array, Array]:
-    """The eigenvalues of -∂σσ by interior penalty, and the maps to and from its modes."""
-    mesh = upright(layering)
-    space = fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
-    T, phi, n = fd.TrialFunction(space), fd.TestFunction(space), fd.FacetNormal(mesh)[0]
-    jumps = fd.avg(_PENALTY / fd.CellVolume(mesh)) * fd.jump(T) * fd.jump(phi)
-    fluxes = (fd.avg(T.dx(0)) * fd.jump(phi) + fd.avg(phi.dx(0)) * fd.jump(T)) * n("+")
-    forms = T.dx(0) * phi.dx(0) * fd.dx + (jumps - fluxes) * fd.dS, T * phi * fd.dx
-    height = fd.Function(space).interpolate(fd.SpatialCoordinate(mesh)[0])
-    middle = fd.Function(fd.FunctionSpace(mesh, "DG", 0)).interpolate(height)
-    order = np.argsort(fd.Function(space).interpolate(height + middle).dat.data_ro)
-    stiffness, mass = (fd.assemble(form).petscmat[:, :][np.ix_(order, order)] for form in forms)
-    rates, modes = linalg.eigh(stiffness, mass)
-    return rates[1:], (mass @ modes)[:, 1:], modes.T[1:]
 
 
 def diffused(prisms: Prisms, tracer: Array, thickness: Array, amount: float) -> Array:
     """After diffusion for a time whose product with the diffusivity is `amount`; exact in time."""
     if not amount:
         return tracer
-    rates, to_modes, from_modes = _decay(prisms.layering)
+    rates, to_modes, from_modes = vertical_diffusion(prisms.layering)
     departure = tracer - tracer @ prisms.shares[:, None]
     change = (
         departure @ to_modes * np.expm1(-amount * rates / thickness[:, None] ** 2)

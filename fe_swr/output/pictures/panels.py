@@ -85,6 +85,9 @@ def frame_map(axes: Any, grids: Sequence[Sheet], title: str) -> None:
     """The axes of a map."""
     axes.set_facecolor(LAND)
     axes.autoscale_view()
+    if np.ptp(axes.get_xlim()) > 360 and grids[0].ruler.in_degrees:  # Polar cells hang far over
+        x = np.hstack([grid.shown.points[:, 0] for grid in grids])
+        axes.set_xlim(x.min(), x.max())
     axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
     axes.locator_params(axis="x", nbins=5)
     latitude = np.mean([grid.shown.points[:, 1].mean() for grid in grids])

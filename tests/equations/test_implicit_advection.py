@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import case, cli, drift, python, settings, total_drift, widest_gap
-from test_full_equations import SURGE, UNDIVIDED
-from test_full_runs import THREE, apart, run
+from seas import SURGE, THREE, UNDIVIDED, apart, surge
 
 import fe_swr
 from fe_swr.fe.tracers import fast_cells
@@ -57,9 +56,9 @@ def test_the_manufactured_solution_is_of_second_order_with_a_sliver():
 @pytest.mark.long
 def test_long_steps_tend_to_the_explicit_run_at_second_order():
     sea = STREAM | UNDIVIDED | {"time.end": 32000, "time.windows": 1}
-    truth = run(sea, {"time.steps": 400, "time.advection": "explicit"}).fields.v[-1]
+    truth = surge(sea, {"time.steps": 400, "time.advection": "explicit"}).fields.v[-1]
     coarse, fine = (
-        float(abs(run(sea, IMPLICIT, {"time.steps": steps}).fields.v[-1] - truth).max())
+        float(abs(surge(sea, IMPLICIT, {"time.steps": steps}).fields.v[-1] - truth).max())
         for steps in (32, 64)
     )
     assert math.log2(coarse / fine) > 1.8
@@ -68,9 +67,9 @@ def test_long_steps_tend_to_the_explicit_run_at_second_order():
 @pytest.mark.long
 def test_a_stratified_surge_is_the_same_split_on_two_ranks_and_resumed():
     sea = IMPLICIT | THREE | {"time.steps": 12, "output.every": 3, "schwarz.tolerance": 1e-12}
-    split = run(sea)
-    assert apart(split, run(sea, UNDIVIDED)) < 1e-8
-    run(sea, {"time.end": 6000, "time.steps": 6, "time.windows": 1}, out="out")
+    split = surge(sea)
+    assert apart(split, surge(sea, UNDIVIDED)) < 1e-8
+    surge(sea, {"time.end": 6000, "time.steps": 6, "time.windows": 1}, out="out")
     diffusive = {"ocean.horizontal_diffusivity": 200, "ocean.vertical_diffusivity": 1e-3}
     words = "run", "lock", "--out", "out", "--resume", *settings(SURGE, diffusive, sea)
     done = python("-m", "fe_swr", *words, ranks=2)
@@ -81,13 +80,13 @@ def test_a_stratified_surge_is_the_same_split_on_two_ranks_and_resumed():
 @pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("split", [UNDIVIDED, THREE])
 def test_auto_goes_on_implicitly_and_says_so(split):
-    result = run(GALE, split)
+    result = surge(GALE, split)
     (said,) = [text for text in result.summary["warnings"] if "implicit" in text]
     assert re.search(r"from t = 1[26]00 s on.* at \([\d.e+]+\)", said), said
     assert result.summary["method"]["advection"] == "implicit"
     assert float(result.fields.u[-1].mean()) == pytest.approx(2.8, rel=0.02)
-    run(GALE, split, {"time.end": 4000, "time.steps": 10, "time.windows": 2}, out="out")
-    assert apart(run(GALE, split, out="out", resume=True), result) < 1e-10
+    surge(GALE, split, {"time.end": 4000, "time.steps": 10, "time.windows": 2}, out="out")
+    assert apart(surge(GALE, split, out="out", resume=True), result) < 1e-10
 
 
 def test_auto_leaves_a_front_explicit_that_is_stable_so():
@@ -144,9 +143,9 @@ def test_a_users_term_and_solver_act_as_they_do_in_short_steps():
         return 1e-4 * (1 + s.z / 400) * (s.U[1] * s.V[1]) * s.dx
 
     sea, terms = STREAM | {"time.end": 16000, "time.windows": 1}, [fe_swr.Term(sponge)]
-    truth = run(sea, UNDIVIDED, {"time.steps": 100}, terms=terms).fields
+    truth = surge(sea, UNDIVIDED, {"time.steps": 100}, terms=terms).fields
     own = IMPLICIT | {"time.steps": 20, "solver.petsc": {"ksp_type": "gmres", "pc_type": "lu"}}
-    assert abs(run(sea, own, terms=terms).fields.v - truth.v).max() < 1e-3
+    assert abs(surge(sea, own, terms=terms).fields.v - truth.v).max() < 1e-3
 
 
 def test_a_sea_that_dries_out_stops_with_the_place(capsys):

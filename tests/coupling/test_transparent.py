@@ -9,7 +9,7 @@ import pytest
 from helpers import FV, SHEAR, case, solve
 
 import fe_swr
-from fe_swr.fe.stepping.linear import FiniteElements
+from fe_swr.fe.stepping.linear import LinearStep
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.studies.verification.linear_cases import AUTO
@@ -74,14 +74,14 @@ def test_the_set_up_does_not_grow_with_nz(nz, friction):
 
 @pytest.mark.parametrize("changes", [{}, {"physics.bottom_friction": 1}], ids=str)
 def test_every_solved_step_is_counted(monkeypatch, changes):
-    steps, solve_steps = [], FiniteElements.solve
+    steps, solve_steps = [], LinearStep.solve
 
     def counting(self, state, first, data, *more, **named):
         if self.border.receives[0, 2]:  # the downstream subdomain, which has the most impulses
             steps.append(len(data))
         return solve_steps(self, state, first, data, *more, **named)
 
-    monkeypatch.setattr(FiniteElements, "solve", counting)
+    monkeypatch.setattr(LinearStep, "solve", counting)
     summary = fe_swr.run(
         case(RANDOM, changes, {"time.windows": 4, "schwarz.compare": False})
     ).summary
@@ -91,13 +91,13 @@ def test_every_solved_step_is_counted(monkeypatch, changes):
 
 @pytest.mark.parametrize("more", [{}, {"physics.bottom_friction": 1, "mesh.nz": 80}], ids=str)
 def test_work_and_exchanges_are_what_was_solved_and_sent(monkeypatch, more):
-    steps, solve_steps = [], FiniteElements.solve
+    steps, solve_steps = [], LinearStep.solve
 
     def counting(self, state, first, data, *more, **named):
         steps.append(len(data))
         return solve_steps(self, state, first, data, *more, **named)
 
-    monkeypatch.setattr(FiniteElements, "solve", counting)
+    monkeypatch.setattr(LinearStep, "solve", counting)
     summary = fe_swr.run(case(RANDOM, more, {"schwarz.compare": False})).summary
     assert summary["work"] == pytest.approx(sum(steps) / (2 * 40))
     assert (summary["exchanges"] > 2 * 40) if more else (summary["exchanges"] == 2)
@@ -154,5 +154,5 @@ def test_the_correction_inverts_the_sweep():
         simulation.network, simulation.subdomains, simulation.ranks, [[0, 1, 2]], {}, 0, 1
     )
     residual = sweep.guess("random", 1, 1)
-    correction = simulation.correction(1)(residual)
+    correction = simulation.accelerator.correction(1)(residual)
     assert np.allclose(correction - sweep(correction, forced=False).data, residual, atol=1e-10)

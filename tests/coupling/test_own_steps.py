@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from helpers import python, settings, total_drift, write_mesh
-from test_full_equations import DIFFUSIVE, SURGE, UNDIVIDED, lock
-from test_full_runs import THREE, run
+from seas import DIFFUSIVE, SURGE, THREE, UNDIVIDED, lock, surge
 
 import fe_swr
 
@@ -27,9 +26,9 @@ def last(fields, name):
 def test_a_surge_tends_to_the_undivided_run_at_second_order():
     short = {"time.end": 1600, "output.every": 1000}
     short |= {"initial.temperature": "15 + 5 * cos(pi * x / 64e3) + z / 4"}
-    truth = run(short, UNDIVIDED, {"time.steps": 128}).fields.zeta.values[-1]
+    truth = surge(short, UNDIVIDED, {"time.steps": 128}).fields.zeta.values[-1]
     errors = [
-        np.linalg.norm(last(run(short, steps_of(base, 1, 2)).fields, "zeta") - truth)
+        np.linalg.norm(last(surge(short, steps_of(base, 1, 2)).fields, "zeta") - truth)
         for base in (12, 24)
     ]
     assert np.log2(errors[0] / errors[1]) > 1.8
@@ -69,7 +68,7 @@ def test_whole_periods_of_it_in_a_finer_region_gain_no_noise():
     ids=["three", "gmres", "passive", "two against three"],
 )
 def test_they_conserve_and_keep_a_constant(changes, sweeps):
-    result = run(BRIEF, changes, {"schwarz.tolerance": 1e-11})
+    result = surge(BRIEF, changes, {"schwarz.tolerance": 1e-11})
     assert result.summary["sweeps"] <= sweeps
     assert max(total_drift(result.fields, name) for name in ("volume", "heat", "salt")) < 1e-11
     assert abs(last(result.fields, "salinity") - 34).max() < 1e-11
@@ -78,7 +77,7 @@ def test_they_conserve_and_keep_a_constant(changes, sweeps):
 def test_work_counts_the_predictor():
     """Three sweeps, and two of a macro step's four steps. Both lengths have the same set-up."""
     short, long = (
-        run({"time.end": 200 * macro_steps}, steps_of(macro_steps, 1, 3)).summary["work"]
+        surge({"time.end": 200 * macro_steps}, steps_of(macro_steps, 1, 3)).summary["work"]
         for macro_steps in (2, 4)
     )
     assert 2 * long - short == pytest.approx(3.5)
@@ -94,7 +93,7 @@ def test_a_lake_with_no_interface_keeps_in_step():
 
 
 def test_rain_adds_its_volume_and_keeps_a_constant():
-    fields = run(BRIEF, steps_of(8, 1, 3), {"forcing.zeta": 1e-4}).fields
+    fields = surge(BRIEF, steps_of(8, 1, 3), {"forcing.zeta": 1e-4}).fields
     start, end = sum(own.volume.values[[0, -1]] for own in fields.values())
     assert end - start == pytest.approx(1e-4 * 1600 * 64e3, rel=1e-9)
     assert abs(last(fields, "salinity") - 34).max() < 1e-11
@@ -104,8 +103,8 @@ def test_rain_adds_its_volume_and_keeps_a_constant():
 def test_sources_and_an_open_sea_act_at_each_subdomains_own_steps():
     sea = {"boundary.x": "open", "open.zeta": "0.5 * sin(t / 1e3)", "open.salinity": 35}
     sea |= {"forcing.temperature": "1e-3 * sin(t / 500)", "forcing.zeta": 1e-5}
-    own = run(BRIEF, sea, steps_of(16, 1, 3)).fields
-    plain = run(BRIEF, sea, UNDIVIDED, {"time.steps": 48}).fields
+    own = surge(BRIEF, sea, steps_of(16, 1, 3)).fields
+    plain = surge(BRIEF, sea, UNDIVIDED, {"time.steps": 48}).fields
     for name in "temperature", "salinity":
         change = abs(plain[name][-1] - plain[name][0]).max()
         assert abs(last(own, name) - plain[name].values[-1]).max() < 0.01 * change
@@ -118,7 +117,7 @@ def test_two_ranks_a_resume_and_a_random_guess_give_the_same_answer():
     done = python("-m", "fe_swr", "run", "lock", "--out", "out", *words, ranks=2)
     assert done.returncode == 0, done.stderr
     assert fe_swr.load_result("out", in_memory=True).converged
-    resumed = run(BRIEF, steps_of(8, 1, 3), out="out", resume=True).fields
-    whole = run(BRIEF, steps_of(8, 1, 3), {"schwarz.guess": "random"}).fields
+    resumed = surge(BRIEF, steps_of(8, 1, 3), out="out", resume=True).fields
+    whole = surge(BRIEF, steps_of(8, 1, 3), {"schwarz.guess": "random"}).fields
     for name in "zeta", "temperature":
         assert abs(last(resumed, name) - last(whole, name)).max() < 1e-9

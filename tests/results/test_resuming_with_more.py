@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from files import clock, write
 from helpers import gap
-from test_stored_runs import copied
+from seas import copied
 
 import fe_swr
 

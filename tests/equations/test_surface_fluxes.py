@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from files import ALONG_X, write
 from helpers import FV, case, drift, gained, widest_gap
-from test_full_equations import IN_3D, UNDIVIDED
-from test_tracers import NESTED, THREE, run, still
+from seas import IN_3D, NESTED, THREE, UNDIVIDED, dyed, still
 
 import fe_swr
 from fe_swr.simulation.design import Design
@@ -26,14 +25,14 @@ CUTS = pytest.mark.parametrize(
 
 @CUTS
 def test_the_heat_grows_by_what_the_surface_takes(cut, area):
-    fields = run(HEATED, cut).fields
+    fields = dyed(HEATED, cut).fields
     assert gained(fields, "heat") == pytest.approx((-300 + 1000) * 2000 * area, rel=1e-9)
     assert abs(gained(fields, "salt")) < 1e-12 * 34 * 20 * area
 
 
 @CUTS
 def test_fresh_water_adds_its_volume_and_no_salt(cut, area):
-    fields = run(WET, cut, {"initial.temperature": 10}).fields
+    fields = dyed(WET, cut, {"initial.temperature": 10}).fields
     rain = 0.5e-4 * 2000 * area
     assert gained(fields, "volume") == pytest.approx(rain, rel=1e-10)
     assert gained(fields, "heat") == pytest.approx(1000 * CAPACITY * 10 * rain, rel=1e-9)
@@ -42,9 +41,9 @@ def test_fresh_water_adds_its_volume_and_no_salt(cut, area):
 
 
 def test_split_is_undivided():
-    split = run(HEATED, WET, THREE)
+    split = dyed(HEATED, WET, THREE)
     assert split.summary["sweeps"] == 2
-    assert widest_gap(split.fields, run(HEATED, WET, UNDIVIDED).fields) < 1e-9
+    assert widest_gap(split.fields, dyed(HEATED, WET, UNDIVIDED).fields) < 1e-9
 
 
 def test_each_layer_takes_its_share_of_the_light_and_the_highest_takes_the_rest():
@@ -103,7 +102,7 @@ def test_a_files_flux_has_its_sign_and_its_units(key, name, units, given, known)
 def test_a_net_flux_beside_the_sunlight_does_not_count_it_twice():
     net = {"standard_name": "surface_downward_heat_flux_in_sea_water"}
     write({"flux": ("x", [50.0, 50.0], net)}, "a.nc", ALONG_X)
-    fields = run({"forcing.heat_flux": "a.nc", "forcing.shortwave": 200}, UNDIVIDED).fields
+    fields = dyed({"forcing.heat_flux": "a.nc", "forcing.shortwave": 200}, UNDIVIDED).fields
     assert gained(fields, "heat") == pytest.approx(50 * 2000 * 64e3, rel=1e-9)
 
 

@@ -6,26 +6,13 @@ import math
 import numpy as np
 import pytest
 from helpers import case, gap, python, settings
+from seas import SHELF, shelf
 
 import fe_swr
 from fe_swr.studies.verification import step_cases
 
 COLUMN = {"time.friction": "column"}
 WHOLE = {"schwarz": None}
-# A wind over a shelf, with a drag and a viscosity that vary from place to place.
-SHELF = {
-    "ocean": {"depth": "30 + x / 4e3", "coriolis": 1e-4, "bottom_drag": "2e-3 * (1 + x / 8e4)"},
-    "mesh": {"x": [0, 8e4], "nx": 8, "nz": 4, "degree": 2},
-    "boundary": {"x": ["wall", "open"]},
-    "time": {"end": 2e4, "steps": 20},
-    "forcing": {"wind_u": "0.2 * sin(t / 6e3)^2", "wind_v": "0.1 * tanh(t / 1e4)^2"},
-    "schwarz": {"subdomains": 2, "tolerance": 1e-11},
-    "output": {"every": 1000, "picture": False},
-}
-
-
-def shelf(*changes, **options):
-    return fe_swr.run(case(*changes, name=SHELF), **options)
 
 
 def stream(changes):

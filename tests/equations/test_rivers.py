@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from files import ALONG_X, write
 from helpers import FV, case, drift, gained, gap, widest_gap
-from test_full_equations import IN_3D, UNDIVIDED
-from test_tracers import NESTED, THREE, run
+from seas import IN_3D, NESTED, THREE, UNDIVIDED, dyed
 
 import fe_swr
 from fe_swr.simulation.design import Design
@@ -45,7 +44,7 @@ def volume_of(result, area):
 def test_volume_and_tracers_grow_by_just_what_flows_in(cut):
     scale = 1e4 if "mesh.y" in cut else 1
     river = RIVER | {"discharge": f"{scale} * ({RIVER['discharge']})"}
-    fields = run(cut, {"river": [river]}).fields
+    fields = dyed(cut, {"river": [river]}).fields
     each = {"volume": 1, "salt": 3, "heat": 20 * 1000 * 3991.86795711963, "total_dye": 2}
     for name, carried in each.items():
         assert gained(fields, name) == pytest.approx(scale * BROUGHT * carried, rel=1e-9), name
@@ -55,20 +54,20 @@ def test_volume_and_tracers_grow_by_just_what_flows_in(cut):
 def test_split_is_undivided():
     """Convection is off, as its onset in neutral water magnifies round-off a millionfold."""
     sea = {"river": [RIVER], "ocean.convective_diffusivity": 0}
-    split = run(THREE, sea)
+    split = dyed(THREE, sea)
     assert split.summary["sweeps"] == 2
-    assert widest_gap(split.fields, run(UNDIVIDED, sea).fields) < 1e-11
+    assert widest_gap(split.fields, dyed(UNDIVIDED, sea).fields) < 1e-11
 
 
 def test_its_water_is_fresh_and_as_warm_as_the_sea_was_unless_it_says_otherwise():
-    fields = run({"river": [{"at": 7e4, "discharge": 4}], "initial.temperature": 12}).fields
+    fields = dyed({"river": [{"at": 7e4, "discharge": 4}], "initial.temperature": 12}).fields
     assert abs(fields.temperature - 12).max() < 1e-11
     assert drift(fields.salt) < 1e-13 and fields.salinity.min() >= 0
     assert fields.salinity[-1, :, -1].mean() < 32 < fields.salinity[-1, :, 0].mean()
 
 
 def test_a_negative_discharge_takes_the_seas_own_water():
-    fields = run({"river": [RIVER | {"discharge": -2}]}).fields
+    fields = dyed({"river": [RIVER | {"discharge": -2}]}).fields
     assert gained(fields, "volume") == pytest.approx(-4000, rel=1e-9)
     assert abs(fields.salinity - 34).max() < 1e-11
 
@@ -159,8 +158,8 @@ def test_a_discharge_and_a_tracer_come_from_a_gauge():
     }
     write(gauged, "gauge.nc", {"time": hours})
     river = {"boundary": "x0", "discharge": "gauge.nc", "temperature": "gauge.nc"}
-    result = run({"river": [river], "time.start": "2024-03-01"})
-    known = run({"river": [river | {"discharge": "1 + t / 1000", "temperature": 20}]})
+    result = dyed({"river": [river], "time.start": "2024-03-01"})
+    known = dyed({"river": [river | {"discharge": "1 + t / 1000", "temperature": 20}]})
     assert gained(result.fields, "heat") == pytest.approx(gained(known.fields, "heat"), rel=1e-10)
     assert any("1 missing value" in warning for warning in result.summary["warnings"])
 
@@ -184,7 +183,7 @@ def test_a_boundary_of_its_own_is_the_same_as_a_formula_that_tells_the_ends_apar
     own = {"open_boundary": [{"boundary": "x1", "zeta": "-t / 1e4", "salinity": 33, "dye": 1}]}
     formulas = {"open.salinity": "35 - 2 * (x > 3e4)", "open.zeta": "where(x > 3e4, -t / 1e4, 0.5)"}
     formulas |= {"tracer.0.open": 1}
-    assert widest_gap(run(ends, own).fields, run(ends, formulas).fields) < 1e-12
+    assert widest_gap(dyed(ends, own).fields, dyed(ends, formulas).fields) < 1e-12
 
 
 def test_check_tells_of_rivers_and_draws_them():
@@ -216,4 +215,4 @@ def test_check_tells_of_rivers_and_draws_them():
 def test_what_cannot_work_is_refused_with_the_reason(river, more, message):
     write({"discharge": ("x", [1.0, 2.0])}, "a.nc", ALONG_X)
     with pytest.raises(fe_swr.InputError, match=message):
-        run({"river": [{"discharge": 1} | river]}, more)
+        dyed({"river": [{"discharge": 1} | river]}, more)

@@ -7,39 +7,12 @@ import numpy as np
 import pytest
 import ufl
 from files import ALONG_X, write
-from helpers import case, drift, python, total_drift, widest_gap
+from helpers import drift, python, total_drift, widest_gap
 from PIL import Image
-from test_full_equations import DIFFUSIVE, SURGE, UNDIVIDED
+from seas import DYED, DYES, NESTED, THREE, UNDIVIDED, dyed, still
 
 import fe_swr
 from fe_swr import Term
-
-DYES = [
-    {"name": "dye", "initial": "x < 32e3"},
-    {"name": "NO3", "initial": "2 + z / 20", "units": "mmol m-3"},
-    {"name": "one", "initial": 1},
-]
-SHORT = SURGE | DIFFUSIVE | {"time.end": 2000, "time.steps": 10, "output.every": 5}
-SHORT |= {"output.picture": False, "tracer": DYES}
-THREE = {"schwarz.interfaces": [20e3, 32e3]}
-NESTED = {"subdomain": [{}, {"refine": 2, "nz": 3, "steps": 30}], "schwarz.tolerance": 1e-12}
-# Water at rest in a ring, in which a tracer follows an ordinary equation at each point.
-STILL = {
-    "ocean": {"depth": "20 + 5 * cos(pi * x / 32e3)", "coriolis": 0, "nonlinear": True},
-    "mesh": {"x": [0, 64e3], "nx": 4, "nz": 2, "degree": 2},
-    "boundary": {"x": "wall"},
-    "time": {"end": 1e5, "steps": 10},
-    "initial": {"zeta": 3},
-    "output": {"every": 1000},
-}
-
-
-def run(*changes, **options):
-    return fe_swr.run(case(SHORT, *changes, name="lock"), **options)
-
-
-def still(changes, terms):
-    return fe_swr.run(fe_swr.load_case(STILL, changes), terms=terms).fields
 
 
 def decay(s):
@@ -58,7 +31,7 @@ REACTING = [Term(reaction, tracer="dye"), Term(lambda s: -reaction(s), tracer="N
 
 
 def test_they_are_conserved_and_bounded_and_leave_the_flow_alone():
-    fields, without = run().fields, run({"tracer": None}).fields
+    fields, without = dyed().fields, dyed({"tracer": None}).fields
     assert max(drift(fields[f"total_{own['name']}"]) for own in DYES) < 1e-13
     assert fields.dye.min() > -1e-12 and fields.dye.max() < 1 + 1e-12
     assert abs(fields.dye[-1] - fields.dye[0]).max() > 0.05
@@ -70,7 +43,7 @@ def test_they_are_conserved_and_bounded_and_leave_the_flow_alone():
 
 @pytest.mark.long
 def test_they_are_saved_and_drawn_under_their_names():
-    result = run({"station": [{"name": "bank", "at": 30e3}], "tracer": DYES[:2]}, out="out")
+    result = dyed({"station": [{"name": "bank", "at": 30e3}], "tracer": DYES[:2]}, out="out")
     assert (result.fields.NO3.units, result.fields.total_NO3.units) == (
         "mmol m-3",
         "(mmol m-3) m3 m-1",
@@ -86,7 +59,7 @@ def test_they_are_saved_and_drawn_under_their_names():
 
 
 def test_a_run_with_only_passive_tracers_has_no_density():
-    fields = run({"initial": {"zeta": "cos(pi * x / 64e3)"}}).fields
+    fields = dyed({"initial": {"zeta": "cos(pi * x / 64e3)"}}).fields
     assert "density" not in fields and drift(fields.total_dye) < 1e-13
 
 
@@ -95,7 +68,7 @@ def test_one_has_a_source_a_sea_outside_and_a_file():
     dye = {"name": "dye", "initial": "a.nc", "units": "kg m-3", "forcing": 1e-6, "open": 5}
     flow = {"boundary.x": "open", "initial": {"u": 0.5}, "ocean.depth": 20, "tracer": [dye]}
     flow |= {"ocean.quadratic_drag": 0, "ocean.coriolis": 0}
-    fields = run(flow, UNDIVIDED).fields
+    fields = dyed(flow, UNDIVIDED).fields
     assert np.allclose(fields.dye[0], 1e-6 * fields.x_cell)
     brought, made = 0.5 * 20 * 2000 * (5 - 0.064), 1e-6 * 2000 * 20 * 64e3
     gained = float(fields.total_dye[-1] - fields.total_dye[0])
@@ -127,7 +100,7 @@ def test_a_term_on_a_tracer_is_of_second_order(form, known):
 def test_decay_in_a_moving_sea_is_of_second_order():
     def error(steps):
         fast = Term(lambda s: 50 * decay(s), tracer="dye")
-        total = run(UNDIVIDED, {"time.steps": steps}, terms=[fast]).fields.total_dye
+        total = dyed(UNDIVIDED, {"time.steps": steps}, terms=[fast]).fields.total_dye
         return abs(float(total[-1] / total[0]) * math.e - 1)
 
     assert math.log2(error(10) / error(20)) > 1.9
@@ -153,11 +126,11 @@ def test_a_term_of_momentum_reads_a_tracer_at_mid_step():
 
 @pytest.fixture(scope="module")
 def reacted():
-    return run(UNDIVIDED, terms=REACTING).fields
+    return dyed(UNDIVIDED, terms=REACTING).fields
 
 
 def test_a_reaction_conserves_and_is_the_same_split_and_undivided(reacted):
-    split = run(THREE, terms=REACTING)
+    split = dyed(THREE, terms=REACTING)
     assert split.summary["sweeps"] == 2
     assert widest_gap(split.fields, reacted) < 1e-9
     assert drift(reacted.total_dye + reacted.total_NO3) < 1e-13
@@ -166,23 +139,23 @@ def test_a_reaction_conserves_and_is_the_same_split_and_undivided(reacted):
 
 @pytest.mark.long
 def test_a_reaction_is_the_same_over_spans_of_many_steps(reacted):
-    spans = run(THREE, {"schwarz.span": 5, "schwarz.tolerance": 1e-10}, terms=REACTING)
+    spans = dyed(THREE, {"schwarz.span": 5, "schwarz.tolerance": 1e-10}, terms=REACTING)
     assert widest_gap(spans.fields, reacted) < 1e-8
 
 
 @pytest.mark.long
 def test_a_nest_with_its_own_steps_conserves_and_resumes():
     half = {"time.end": 1000, "time.steps": 5, "time.windows": 1, "subdomain.1.steps": 15}
-    run(NESTED, half, out="out", terms=REACTING)
+    dyed(NESTED, half, out="out", terms=REACTING)
     with pytest.raises(fe_swr.InputError, match="terms was"):
-        run(NESTED, out="out", resume=True, terms=[*REACTING[1:], Term(reaction, tracer="one")])
-    resumed = run(NESTED, out="out", resume=True, terms=REACTING).fields
-    assert widest_gap(resumed, run(NESTED, terms=REACTING).fields) < 1e-11
+        dyed(NESTED, out="out", resume=True, terms=[*REACTING[1:], Term(reaction, tracer="one")])
+    resumed = dyed(NESTED, out="out", resume=True, terms=REACTING).fields
+    assert widest_gap(resumed, dyed(NESTED, terms=REACTING).fields) < 1e-11
     assert total_drift(resumed, "total_dye", "total_NO3") < 1e-11
 
 
 def test_tracers_terms_fluxes_and_rivers_resume_under_mpi():
-    changes = SHORT | THREE | {"forcing": {"heat_flux": 500, "shortwave": 300, "freshwater": 1e-5}}
+    changes = DYED | THREE | {"forcing": {"heat_flux": 500, "shortwave": 300, "freshwater": 1e-5}}
     changes |= {"river": [{"boundary": "x1", "discharge": 2, "dye": 3}]}
     script = f"""
 import fe_swr
@@ -190,10 +163,10 @@ terms = [fe_swr.Term(lambda s: 1e-5 * s.T * s.phi * s.dx, tracer="dye")]
 fe_swr.run(fe_swr.load_case("lock", {changes!r}), "out", resume=True, terms=terms)
 """
     terms = [Term(decay, tracer="dye")]
-    run(changes, {"time.end": 1000, "time.steps": 5, "time.windows": 1}, out="out", terms=terms)
+    dyed(changes, {"time.end": 1000, "time.steps": 5, "time.windows": 1}, out="out", terms=terms)
     done = python("-c", script, ranks=2)
     assert done.returncode == 0, done.stderr
-    whole = run(changes, UNDIVIDED, terms=terms).fields
+    whole = dyed(changes, UNDIVIDED, terms=terms).fields
     assert widest_gap(fe_swr.load_result("out").fields, whole) < 1e-9
 
 
@@ -226,4 +199,4 @@ def test_a_term_that_is_too_fast_stops_the_run_and_names_a_step_that_does():
 )
 def test_what_cannot_work_is_refused_with_the_reason(changes, term, message):
     with pytest.raises(fe_swr.InputError, match=message):
-        run(changes, terms=[term] if term else [])
+        dyed(changes, terms=[term] if term else [])

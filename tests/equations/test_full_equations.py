@@ -4,34 +4,12 @@ import gsw
 import numpy as np
 import pytest
 from helpers import case, drift, write_irregular_square
+from seas import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED, lock
 
-import fe_swr
 from fe_swr.studies.solution import Solution
 from fe_swr.studies.verification import full_cases
 
-UNDIVIDED = {"schwarz": None}
 STILL = UNDIVIDED | {"mesh.nx": 4, "time.windows": 1, "time.steps": 10, "output.every": 10}
-# A surge over a bank, with rotation, drag and both tracers.
-SURGE = {
-    "ocean.depth": "20 - 10 * exp(-((x - 3e4) / 1e4)^2)",
-    "ocean.coriolis": 1e-4,
-    "ocean.quadratic_drag": 2.5e-3,
-    "ocean.convective_diffusivity": 10,
-    "mesh.nx": 16,
-    "mesh.nz": 4,
-    "time.end": 12000,
-    "time.steps": 60,
-    "time.windows": 2,
-    "initial.zeta": "cos(pi * x / 64e3)",
-    "initial.salinity": 34,
-    "output.every": 10,
-}
-DIFFUSIVE = {"ocean.horizontal_diffusivity": 200, "ocean.vertical_diffusivity": 1e-3}
-IN_3D = {"mesh.nx": 8, "mesh.y": [0, 32e3], "mesh.ny": 4, "mesh.nz": 2, "boundary.y": "wall"}
-
-
-def lock(*changes):
-    return fe_swr.run(case(*changes, name="lock")).fields
 
 
 @pytest.mark.long

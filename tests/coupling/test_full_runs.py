@@ -1,41 +1,26 @@
 """The full equations when they are split, shared among ranks, stopped and resumed."""
 
 import re
-import shutil
-from pathlib import Path
 
 import meshio
 import numpy as np
 import pytest
-import ufl
-import xarray as xr
-from helpers import case, cli, drift, gap, python, settings, write_irregular_square
-from test_full_equations import DIFFUSIVE, IN_3D, SURGE, UNDIVIDED
+from helpers import cli, drift, python, settings, write_irregular_square
+from seas import DIFFUSIVE, IN_3D, SURGE, THREE, UNDIVIDED, apart, surge
 
 import fe_swr
-from fe_swr.fe.equations import momentum, transport
 
-THREE = {"schwarz.interfaces": [20e3, 32e3]}
 SHORT = {"time.end": 4000, "time.steps": 20}
-
-
-def run(*changes, **options):
-    return fe_swr.run(case(SURGE, DIFFUSIVE, *changes, name="lock"), **options)
-
-
-def apart(one, other):
-    warmer = abs(one.fields.temperature.values - other.fields.temperature.values).max()
-    return max(gap(one.fields, other.fields), warmer / 25)
 
 
 @pytest.fixture(scope="module")
 def in_three():
-    return run(THREE)
+    return surge(THREE)
 
 
 def test_split_is_undivided_in_two_sweeps(in_three):
     assert in_three.summary["sweeps"] == 2
-    assert apart(in_three, run(UNDIVIDED)) < 1e-9
+    assert apart(in_three, surge(UNDIVIDED)) < 1e-9
 
 
 @pytest.mark.long(but_rows=[1])
@@ -47,19 +32,19 @@ def test_split_is_undivided_in_3d(periodic):
     else:  # Cross points, on irregular cells
         sea |= {"mesh": {"file": write_irregular_square("sea.msh", 64e3, 6, 4), "nz": 2}}
         sea = {key: value for key, value in sea.items() if "mesh." not in key} | {"boundary": {}}
-    split = run(sea, {"schwarz": {"subdomains": 4, "tolerance": 1e-11}})
-    assert apart(split, run(sea, UNDIVIDED)) < 1e-8
+    split = surge(sea, {"schwarz": {"subdomains": 4, "tolerance": 1e-11}})
+    assert apart(split, surge(sea, UNDIVIDED)) < 1e-8
 
 
 @pytest.mark.long
 def test_spans_of_many_steps_give_the_same_answer():
-    split = run(SHORT, THREE, {"schwarz.span": 10, "schwarz.tolerance": 1e-10})
+    split = surge(SHORT, THREE, {"schwarz.span": 10, "schwarz.tolerance": 1e-10})
     assert 2 < split.summary["sweeps"] <= 25
-    assert apart(split, run(SHORT, UNDIVIDED)) < 1e-8
+    assert apart(split, surge(SHORT, UNDIVIDED)) < 1e-8
 
 
 def test_subdomains_with_their_own_layers_conserve():
-    own = run(SHORT, {"subdomain": [{}, {"nz": 7}], "schwarz.tolerance": 1e-12}).fields
+    own = surge(SHORT, {"subdomain": [{}, {"nz": 7}], "schwarz.tolerance": 1e-12}).fields
     assert drift(own["subdomain_0"].heat + own["subdomain_1"].heat) < 1e-11
 
 
@@ -73,46 +58,15 @@ def test_two_ranks_give_the_serial_answer(in_three):
 
 @pytest.mark.long
 def test_a_resumed_run_is_the_unbroken_one():
-    run({"time.end": 6000, "time.steps": 30, "time.windows": 1}, out="out")
-    assert apart(run(out="out", resume=True), run()) < 1e-12
-
-
-def with_a_vertical_part(s, along_the_levels=momentum.added_viscosity):
-    """The added viscosity as it was when the stored run, of 4 layers of degree 2, was made."""
-    whole, fine = (ufl.inner(s.k.d(W, 0), s.k.d(W, 0)) for W in (s.U, s.water.U_fine))
-    strain = ufl.min_value(whole, 4 * fine) / ufl.sqrt(whole + 1e-60)
-    across = (0.4 / 8 * s.H) ** 2 * strain * ufl.inner(s.k.up(s.U), s.k.up(s.V)) * s.dx
-    return along_the_levels(s) + across
-
-
-@pytest.fixture
-def as_released(monkeypatch):
-    """The stored runs had no level parts, and their open boundaries reflected internal waves."""
-    for module in "stepping.step", "assembly.symbols":
-        monkeypatch.setattr(f"fe_swr.fe.{module}.has_level_part", lambda layout: False)
-    monkeypatch.setattr("fe_swr.fe.equations.boundaries.internal_waves", lambda s: 0)
-
-
-def test_a_stored_run_goes_on_with_the_present_equations():
-    shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
-    fields = run(SHORT, out="out", resume=True).fields
-    assert fields.time[-1] == 4000
-    assert max(drift(fields.volume), drift(fields.salt)) < 1e-12
-
-
-@pytest.mark.usefixtures("as_released")
-def test_a_stored_run_with_tracers_opens_and_resumes(monkeypatch):
-    monkeypatch.setattr(momentum, "added_viscosity", with_a_vertical_part)
-    shutil.copytree(Path(__file__).with_name("stored") / "format-2", "out")
-    assert fe_swr.load_result("out", in_memory=True).fields.salinity.shape == (2, 4, 16)
-    assert apart(run(SHORT, out="out", resume=True), run(SHORT, {"time.friction": "exact"})) < 1e-9
+    surge({"time.end": 6000, "time.steps": 30, "time.windows": 1}, out="out")
+    assert apart(surge(out="out", resume=True), surge()) < 1e-12
 
 
 @pytest.mark.long
 def test_results_start_another_run():
     flat = SHORT | {"ocean.depth": 20, "initial.zeta": 0, "mesh.nz": 6}
-    first = run(flat, {"initial.temperature": "10 + 5 * exp(z / 4)"}, out="first").fields
-    again = run(flat, {"initial.temperature": {"file": "first/fields.nc"}}).fields
+    first = surge(flat, {"initial.temperature": "10 + 5 * exp(z / 4)"}, out="first").fields
+    again = surge(flat, {"initial.temperature": {"file": "first/fields.nc"}}).fields
     assert abs(again.temperature[0] - first.temperature[-1]).max() < 1e-7
 
 
@@ -120,8 +74,8 @@ def test_results_start_another_run():
 def test_few_saved_layers_give_a_linear_stratification_back(layers):
     still = {"ocean.depth": 20, "initial.zeta": 0, "time": {"end": 200, "steps": 1}} | UNDIVIDED
     linear = {"initial.temperature": "10 + z / 4", "output.picture": False}
-    run(still, linear, {"mesh.nz": layers, "ocean.vertical_diffusivity": 0}, out="first")
-    again = run(still, {"initial.temperature": {"file": "first/fields.nc"}, "mesh.nz": 6}).fields
+    surge(still, linear, {"mesh.nz": layers, "ocean.vertical_diffusivity": 0}, out="first")
+    again = surge(still, {"initial.temperature": {"file": "first/fields.nc"}, "mesh.nz": 6}).fields
     middles = -20 + 20 * (np.arange(6) + 0.5) / 6
     assert abs(again.temperature[0].values.T - (10 + middles / 4)).max() < 1e-6
 
@@ -153,14 +107,14 @@ def test_an_unstable_run_names_a_step_with_which_it_resumes(capsys, split):
 def test_an_open_end_feels_the_weight_of_the_sea_outside():
     """Water that is 1 K colder outside pushes in at the bottom, and out at the top."""
     sea = {"boundary.x": ["open", "wall"], "initial": {"temperature": 10}, "open.temperature": 9}
-    u = run(SHORT, UNDIVIDED, sea).fields.u[-1, :, 0]
+    u = surge(SHORT, UNDIVIDED, sea).fields.u[-1, :, 0]
     assert u[0] > 1e-3 and u[-1] < -1e-3
 
 
 def test_a_run_that_dries_out_says_where():
     drained = {"forcing.zeta": -2e-3, "initial.zeta": 0, "output.picture": False}
     with pytest.raises(fe_swr.NotConvergedError, match=r"dried out at \(\d+\) at t = .* wetting"):
-        run(drained)
+        surge(drained)
 
 
 def test_check_gives_the_courant_numbers_and_the_deformation_radius(capsys):
@@ -175,7 +129,7 @@ def test_check_gives_the_courant_numbers_and_the_deformation_radius(capsys):
 @pytest.mark.parametrize("more", [{}, IN_3D | {"schwarz.interfaces": [32e3]}])
 def test_the_water_is_in_the_pictures_the_stations_and_vtk(more):
     station = {"name": "bank", "at": [30e3, 1e3][: 1 + bool(more)]}
-    result = run(SHORT, more, {"station": [station]}, out="out")
+    result = surge(SHORT, more, {"station": [station]}, out="out")
     made = {file.name for file in fe_swr.plot("out", vtk=True)}
     assert {"water.png", "history.png"} <= made
     cells = meshio.read("out/vtk/fields_0_000002.vtu").cell_data
@@ -196,27 +150,4 @@ def test_the_water_is_in_the_pictures_the_stations_and_vtk(more):
 )
 def test_what_cannot_be_run_is_named(changes, words):
     with pytest.raises((fe_swr.InputError, fe_swr.NotConvergedError), match=words):
-        run(changes)
-
-
-def with_equal_weights(s, side, narrowness_beyond):
-    """A side's share of the diffusive flux as it was when the stored nest was made."""
-    penalty = (side(s.water.narrowness) + narrowness_beyond) / 2 * side(s.T)
-    return s.water.diffusivity * (penalty - side(s.D / s.H * s.k.along(s.k.n, s.T)) / 2)
-
-
-@pytest.mark.usefixtures("as_released")
-def test_a_stored_nest_of_the_full_equations_goes_on_as_its_release_did(monkeypatch):
-    """`continued.nc` is what the released commit itself made of the rest of this run."""
-    monkeypatch.setattr(transport, "_diffused_out", with_equal_weights)
-    stored = Path(__file__).with_name("stored") / "format-2-nested"
-    shutil.copytree(stored, "out")
-    tables = fe_swr.load_result("out", in_memory=True).summary["case"]
-    longer = {"time.end": 800, "time.steps": 8, "subdomain.1.steps": 16}
-    resumed = fe_swr.run(fe_swr.load_case(tables, longer), "out", resume=True)
-    assert resumed.stations.sizes["time"] == 17
-    with xr.open_datatree(stored / "continued.nc") as released:
-        for name, known in released.children.items():
-            for key in "u", "v", "zeta", "temperature", "salinity", "w", "heat":
-                size = float(abs(known[key]).max())
-                assert abs(resumed.fields[name][key] - known[key]).max() < 1e-9 * size, key
+        surge(changes)

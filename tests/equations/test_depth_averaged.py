@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import case, gap, total_drift
-from test_column_step import SHELF, shelf
+from seas import SHELF, shelf
 
 import fe_swr
 from fe_swr.studies.verification import step_cases

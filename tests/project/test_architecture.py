@@ -1,19 +1,27 @@
 """Imports point one way, and only the finite elements know Firedrake."""
 
 import ast
+import dataclasses
 import graphlib
+import inspect
 import re
 from functools import cache
 
+import firedrake
 import pytest
-from helpers import ROOT
+from helpers import ROOT, case
+from seas import DYED
+
+from fe_swr.case.model import Forcing, Initial, River
+from fe_swr.simulation.design import Design
+from fe_swr.simulation.simulation import Simulation
 
 # Each may import those after it, and none before it. A module is in the longest name that it has.
 LAYERS = ["cli", "studies.verification", "studies.skill", "studies", "simulation"]
 LAYERS += ["simulation.doubts", "simulation.setup"]
 LAYERS += ["output.pictures", "output"]
-LAYERS += ["fe.stepping", "fe.tracers"]
-LAYERS += ["fe.physics", "fe.solvers", "fe.user", "fe.assembly", "fe.kernels", "fe.equations"]
+LAYERS += ["fe.released", "fe.subdomain", "fe.sequence", "fe.tracers", "fe.physics", "fe.stepping"]
+LAYERS += ["fe.solvers", "fe.user", "fe.assembly", "fe.kernels", "fe.equations", "fe.internals"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
 LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
 LAYERS += ["data.tides", "data.readers", "data.tables", "data.resolve", "data"]
@@ -52,11 +60,32 @@ def test_the_schemes_share_no_code():
     assert not any("fv" in imported(layer) for layer in LAYERS if layer.startswith("fe."))
 
 
-def test_the_stepper_states_no_equation_and_names_no_field():
-    assert not (imported("fe.stepping") | imported("fe.tracers")) & {"firedrake", "ufl"}
-    files = [*ROOT.glob("fe_swr/fe/stepping/*.py"), *ROOT.glob("fe_swr/fe/tracers/*.py")]
-    text = "".join(file.read_text(encoding="utf-8") for file in files)
-    assert not re.findall(r"temperature|salinity|\briver|\bheat|sunlight|freshwater|clamped", text)
+def test_the_step_states_no_equation():
+    for layer in "fe.subdomain", "fe.sequence", "fe.tracers", "fe.physics", "fe.stepping":
+        assert not imported(layer) & {"firedrake", "ufl"}, layer
+
+
+def words_in(tree):
+    """The names and the strings of some code."""
+    for node in ast.walk(tree):
+        for kind in "id", "attr", "arg", "name", "value":
+            if isinstance(word := getattr(node, kind, None), str):
+                yield word
+
+
+def test_the_driver_and_the_checkpoint_know_no_field_but_u_and_zeta():
+    """The fields are those that a case may give, and those that a run with everything holds."""
+    sea = {"ocean.closure": "k-epsilon", "boundary.x": ["open", "wall"], "open.memory": 1e3}
+    states = Simulation(Design(case(DYED, sea, name="lock"))).states.values()
+    held = {record.name for state in states for record in state.fields}
+    given = {field.name for part in (Initial, Forcing, River) for field in dataclasses.fields(part)}
+    names = (held | given) - {"u", "v", "zeta", "tracers", "at", "boundary"}
+    assert {"tke", "bounds", "dye", "salinity", "heat_flux", "discharge"} <= names
+    general = ["fe.stepping.step", "fe.stepping.linear", "fe.stepping.halo", "fe.subdomain"]
+    general += ["simulation.simulation", "simulation.parts", "output.checkpoint", "schwarz."]
+    for name, tree in modules():
+        if name.removeprefix("fe_swr.").startswith(tuple(general)):
+            assert not names & set(words_in(tree)), name
 
 
 @cache
@@ -88,3 +117,24 @@ def test_no_private_attribute_of_a_library_is_used():
     used |= {part.name for node in nodes if isinstance(node, ast.ImportFrom) for part in node.names}
     private = {name for name in used if name.startswith("_") and not name.startswith("__")}
     assert private - ours <= {"_replace", "_asdict"}  # which are public, for a NamedTuple
+
+
+def test_firedrakes_internals_are_in_one_module():
+    """Elsewhere we use its own namespace, and reach no further than a Function's `dat.data`."""
+    below = re.compile(r"(pyop\d|loopy|tsfc|finat|gem|firedrake\.(?!petsc$))")
+    gateways = re.compile(
+        r"\w*(node_map|dof_dset|node_set|facet_set|topology|plex|parloop|petscmat)"
+    )
+    found = set()
+    for name, tree in modules():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                paths = [getattr(node, "module", None) or part.name for part in node.names]
+                found |= {name for path in paths if below.match(path)}
+            elif isinstance(node, ast.Attribute):
+                owner = getattr(node.value, "attr", getattr(node.value, "id", ""))
+                is_in_a_dat = owner == "dat" and not node.attr.startswith("data")
+                is_a_module = owner == "fd" and inspect.ismodule(getattr(firedrake, node.attr))
+                if gateways.match(node.attr) or is_in_a_dat or is_a_module:
+                    found.add(name)
+    assert found == {"fe_swr.fe.internals"}
