@@ -9,6 +9,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -67,21 +68,29 @@ class Ranks:
             self.comm.Allreduce(MPI.IN_PLACE, found, getattr(MPI, operation))
         return found
 
-    def locally(self, work: Callable[[], T]) -> T:
-        """Do the work on every rank, and keep the result here. If one fails, all raise."""
-        work, failure = petsc_errors()(work), None
-        if self.comm is None:
-            return work()
+    @contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """A block that every rank runs. If it fails on one, all raise that error at its end."""
+        failure = None
         try:
-            result = work()
+            with petsc_errors():
+                yield
         except (FeSwrError, OSError, MemoryError) as error:
+            if self.comm is None:
+                raise
             failure = error
         except Exception:  # The others may be waiting anywhere
+            if self.comm is None:
+                raise
             traceback.print_exc()
             self.comm.Abort(1)
-        if self.summed(failure is not None):
+        if self.comm and self.summed(failure is not None):
             raise next(filter(None, self.comm.allgather(failure)))
-        return result
+
+    def locally(self, work: Callable[[], T]) -> T:
+        """Do the work on every rank, and keep the result here. If one fails, all raise."""
+        with self.failing_together():
+            return work()
 
     def each(self, work: Callable[[], T]) -> list[T]:
         """Do the work on every rank, and give all the results to all."""

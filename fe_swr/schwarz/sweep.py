@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -50,25 +49,20 @@ class Sweep:
         """Apply the map; unless `forced`, only its linear part T."""
         swept = Swept(data.copy())
         parts = self.network.parts(swept.data, self.macro_steps)
-
         sizes, moving = [0.0], False
-
-        def solve(stage: Sequence[int]) -> dict[int, Array]:
-            nonlocal moving
-            sent = {}
-            for index in sorted(self.subdomains.keys() & stage):
-                subdomain, first = self.subdomains[index], self.first * self.network.rates[index]
-                start = self.states[index] if forced else subdomain.layout.zero()
-                watch, steps = (watches or {}).get(index), self.solves.get(index, subdomain.solve)
-                state, sent[index], driven = steps(start, first, parts[index], forced, watch)
-                if forced:
-                    swept.states[index] = state
-                    sizes.extend([_size(start), _size(state)])
-                    moving |= driven or sizes[-2] > 0
-            return sent
-
         for number, stage in enumerate(self.stages):
-            sent = self.ranks.locally(partial(solve, stage))
+            sent = {}
+            with self.ranks.failing_together():
+                for index in sorted(self.subdomains.keys() & stage):
+                    subdomain, watch = self.subdomains[index], (watches or {}).get(index)
+                    start = self.states[index] if forced else subdomain.layout.zero()
+                    solve = self.solves.get(index, subdomain.solve)
+                    first = self.first * self.network.rates[index]
+                    state, sent[index], driven = solve(start, first, parts[index], forced, watch)
+                    if forced:
+                        swept.states[index] = state
+                        sizes.extend([_size(start), _size(state)])
+                        moving |= driven or sizes[-2] > 0
             self.network.deliver(
                 sent, parts, self.macro_steps, number if len(self.stages) > 1 else -1
             )
@@ -83,10 +77,8 @@ class Sweep:
         In the last two the velocity's data are multiplied by `size`.
         """
         vector = self.network.zeros(self.macro_steps)
-        parts, random = (
-            self.network.parts(vector, self.macro_steps),
-            np.random.default_rng([seed, self.first]),
-        )
+        parts = self.network.parts(vector, self.macro_steps)
+        random = np.random.default_rng([seed, self.first])
         if kind == "zero" or not self.network.has_data:
             return vector
         for index in range(len(self.network.borders)) if kind == "random" else parts:

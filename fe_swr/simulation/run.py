@@ -139,6 +139,9 @@ class _Runner:
         self.callbacks, self.parts = callbacks, parts
         self.design, self.ranks, self.store = design, ranks, store
         self.progress = checkpoint.Progress()
+        self._batch = max(
+            1, int(_BATCH_BYTES / memory.saved_in_a_macro_step(design))
+        )  # macro steps
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -293,7 +296,7 @@ class _Runner:
     def _write(self, span: tuple[int, int], series: Sequence[Snapshots]) -> None:
         """Pass a span's frames to the first rank, a few macro steps at a time."""
         (first, macro_steps), rates, ranks = span, self.design.rates, self.ranks
-        batch = max(1, int(_BATCH_BYTES / memory.saved_in_a_macro_step(self.design)))
+        batch = self._batch
         batches: list[list[Snapshots]] = [
             [{} for _ in series] for _ in range(-batch, macro_steps, batch)
         ]

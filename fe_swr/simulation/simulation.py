@@ -77,27 +77,25 @@ class Simulation:
         together = Lockstep(self.design.patches, self.network.exchange)
 
         # 1. Prepare: the processes before the linear step give it its loads.
-        steps = together(
-            {
-                i: partial(each.prepare, self.states[i], first * rates[i])
-                for i, each in staged.items()
-            }
-        )
+        starts = {index: (self.states[index], first * rates[index]) for index in staged}
+        steps = together({i: partial(staged[i].prepare, *starts[i]) for i in staged})
 
         # 2. Predict: a subdomain with several steps forecasts the loads of its later ones.
         guess, provisional_sweeps = None, 0
         if staged and max(rates) > 1:
             guess, provisional_sweeps = self._provisional_data(self._sweep(first, 1, steps))
             data = self.network.parts(guess, 1)
-            steps = self.ranks.locally(
-                lambda: {i: staged[i].predict(steps[i], data[i]) for i in staged}
-            )
+            with self.ranks.failing_together():
+                for index, subdomain in staged.items():
+                    steps[index] = subdomain.predict(steps[index], data[index])
 
         # 3. Sweep: the linear steps are repeated until the neighbours agree.
         flows: dict[int, dict[int, Callable[[], State]]] = {index: {} for index in staged}
-        listener = (
-            (lambda index, step, flow: flows[index].update({step: flow})) if staged else watch
-        )
+
+        def keep_flow(index: int, step: int, flow: Callable[[], State]) -> None:
+            flows[index][step] = flow
+
+        listener = keep_flow if staged else watch
         history = self._iterate(self._sweep(first, macro_steps, steps), listener, report, guess)
         if not staged or history.verdict == "not finite":
             return history
@@ -196,11 +194,8 @@ class Simulation:
         return sweep.guess(schwarz.guess, schwarz.seed, schwarz.periods, size)
 
     def _iteration(self, sweep: Sweep, is_affine: bool = True) -> Iteration:
-        schwarz, strategy, accelerator = (
-            self.design.case.schwarz,
-            self.design.strategy,
-            self.accelerator,
-        )
+        schwarz, strategy = self.design.case.schwarz, self.design.strategy
+        accelerator = self.accelerator
         # GMRES knows only the linear part of a sweep, which is no help while messages still change.
         krylov = strategy.krylov and (is_affine or not accelerator.responses)
         correction = accelerator.correction(sweep.macro_steps)

@@ -71,7 +71,7 @@ class ColumnCoefficients:
     def _by_kernel(self, values: Values) -> Array:
         assert self._kernel is not None
         sums = np.zeros((len(self._repeats) + 1, self._repeats.shape[1], 2))
-        self._kernel.add_to([sums], [values.__getitem__])
+        self._kernel.add_to([sums], [values])
         return np.asarray(sums[:-1] / self._repeats)
 
     def _by_firedrake(self, values: Values) -> Array:

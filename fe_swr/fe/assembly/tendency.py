@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any, TypeAlias
 
 import firedrake as fd
@@ -30,7 +29,6 @@ _OF_ONE_TRACER = ("T", "level.T", "beyond.T")  # They change from one tracer or 
 # Dimensionless nodal values by their placeholder's name, and the time by "t". What lies beyond a
 # side is by (name, the side's label).
 Values: TypeAlias = Mapping[Any, Any]
-Read: TypeAlias = Callable[[str], Array]
 
 
 def values_of(column: Column, state: State, t: float) -> dict[Any, Any]:
@@ -59,12 +57,12 @@ class ByKernel:
         self.label, base = label_of(integrals[0]), spaces.layout.patch.mesh
         if any(integral.metadata() for integral in integrals):
             raise NotImplementedError("the kernels have only the usual rule of quadrature")
-        self._names = {placeholder: name for name, placeholder in symbols.placeholders.items()}
+        self._fields = symbols.placeholders
         fields: dict[Any, Field | None] = {
             placeholder: symbols.space_of[placeholder].field._replace(
                 changes=name in _OF_ONE_TRACER
             )
-            for placeholder, name in self._names.items()
+            for name, placeholder in self._fields.items()
         }
         fields |= {function: home.field for function, (home, _) in spaces.given.items()}
         fields |= dict.fromkeys([*symbols.test, symbols.s.phi])
@@ -81,14 +79,16 @@ class ByKernel:
         self._loop = Loop(kernel, entities, spaces.layering, lambda key: units.get(key, 1.0))
         self.reads = symbols.names_of(kernel.reads)
 
-    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], flow: object = None) -> None:
-        """Add to each of the moments, for the values that its read gives. See `Loop` for `flow`."""
-        self._loop.add_to(moments, [partial(self._values_of, read) for read in reads], flow)
-
-    def _values_of(self, read: Read, field: Any) -> Array:
-        if field is _CORNERS:
-            return self._spaces.layout.patch.mesh.corners
-        return read(self._names[field]) if field in self._names else self._spaces.given[field][1]
+    def add_to(
+        self, moments: Sequence[Array], turns: Sequence[Values], flow: object = None
+    ) -> None:
+        """Add to each of the moments, for the values of its turn. `flow` is as in `of_each`."""
+        given = {key: values for key, (_, values) in self._spaces.given.items()}
+        given[_CORNERS], arrays = self._spaces.layout.patch.mesh.corners, []
+        for values in turns:
+            read = {self._fields[name]: _value(values, self.label, name) for name in self.reads}
+            arrays.append(given | read)
+        self._loop.add_to(moments, arrays, flow)
 
 
 class ByFiredrake:
@@ -104,13 +104,15 @@ class ByFiredrake:
         self._assembler = None if form.empty() else VectorAssembler(form, space.functions)
         self.reads, self._unit = symbols.names_of(form.coefficients()), symbols.units[tests[0]]
 
-    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], flow: object = None) -> None:
-        """Add to each of the moments, for the values that its read gives."""
+    def add_to(
+        self, moments: Sequence[Array], turns: Sequence[Values], flow: object = None
+    ) -> None:
+        """Add to each of the moments, for the values of its turn."""
         if not self._assembler:
             return
-        for total, read in zip(moments, reads, strict=True):
+        for total, values in zip(moments, turns, strict=True):
             for name in self.reads:
-                self._symbols.fill(name, read(name))
+                self._symbols.fill(name, _value(values, self.label, name))
             assembled = self._unit * self._space.summed(self._assembler())
             total[:-1] += assembled.reshape(len(total) - 1, -1)
 
@@ -142,6 +144,9 @@ class Tendency:
                 groups[integral.integral_type(), label_of(integral), is_users].append(integral)
         self.assemblers = [_assembler(symbols, group, tests, space) for group in groups.values()]
         self.reads = {name for assembler in self.assemblers for name in assembler.reads}
+        self._by_label = defaultdict(list)
+        for assembler in self.assemblers:
+            self._by_label[assembler.label].append(assembler)
 
     @classmethod
     def by_level(cls, symbols: Symbols, parts: Iterable[Part]) -> Tendency:
@@ -165,10 +170,10 @@ class Tendency:
 
     def on_each_side(self, values: Values) -> dict[int | None, Array]:
         """The moments for each label apart."""
-        by_label = defaultdict(list)
-        for assembler in self.assemblers:
-            by_label[assembler.label].append(assembler)
-        return {label: self._assembled([values], some)[0] for label, some in by_label.items()}
+        moments = {}
+        for label, assemblers in self._by_label.items():
+            (moments[label],) = self._assembled([values], assemblers)
+        return moments
 
     def _assembled(
         self,
@@ -181,8 +186,7 @@ class Tendency:
         if assemblers:
             self._symbols.set_time(turns[0]["t"])
         for assembler in assemblers:
-            reads = [partial(_value, values, assembler.label) for values in turns]
-            assembler.add_to(moments, reads, flow)
+            assembler.add_to(moments, turns, flow)
         return [with_spare_row[:-1] for with_spare_row in moments]
 
 

@@ -17,20 +17,18 @@ _LINE = 8  # numbers in a line of the processor's cache
 
 @cache
 def compiled(source: str) -> Callable[..., None]:
-    """The function `kernel` of some source. It takes whole numbers, arrays, and `pointers`."""
+    """The C function `kernel` of some source. Each of its arguments goes through `as_argument`."""
     function = compiled_library(source).kernel
     function.restype = None
-    return lambda *arguments: function(*pointers(*arguments))
+    return function
 
 
-def pointers(*arguments: Any) -> list[Any]:
-    """Some arguments as C takes them. Each pointer keeps its array, which must be contiguous."""
-    return [_pointer(own) if isinstance(own, np.ndarray) else own for own in arguments]
-
-
-def _pointer(array: Array) -> ctypes.c_void_p:
-    assert array.flags.c_contiguous
-    return array.ctypes.data_as(ctypes.c_void_p)
+def as_argument(value: Any) -> Any:
+    """A whole number as it is, or a pointer that keeps its array, which must be contiguous."""
+    if not isinstance(value, np.ndarray):
+        return value
+    assert value.flags.c_contiguous
+    return value.ctypes.data_as(ctypes.c_void_p)
 
 
 def aligned(count: int) -> Array:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.compiler import aligned, compiled, pointers
-from fe_swr.fe.kernels.inputs import Field, Slot
+from fe_swr.fe.kernels.compiler import aligned, as_argument, compiled
+from fe_swr.fe.kernels.inputs import Slot
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, SIDES, Kernel
 from fe_swr.fe.kernels.source import LANES
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.layering import Layering
-
-Read = Callable[[Any], Array]  # the values of a field
 
 
 class Loop:
@@ -34,6 +32,10 @@ class Loop:
         self._units = np.zeros(kernel.places)
         self._units[list(kernel.slots)] = [unit_of(slot.key) for slot in kernel.slots.values()]
         self._in_a_batch = len(range(*self._layers)) * kernel.held
+        self._sizes = {
+            number: (slot.field.nodes.size + slot.field.is_test) * slot.field.width
+            for number, slot in kernel.slots.items()
+        }
         self._held_for: object = None
         self._pointed_at: list[Array] = []  # so that they stay alive
 
@@ -49,7 +51,8 @@ class Loop:
             addresses[:, number] = tables[key].ctypes.data, columns.ctypes.data
             self._pointed_at += tables[key], columns
         held, layering = aligned(self._batches * self._in_a_batch * LANES), self._layering
-        return pointers(layering.edges, layering.shares, self._units, *addresses, held)
+        arrays = layering.edges, layering.shares, self._units, *addresses, held
+        return list(map(as_argument, arrays))
 
     def _table(self, slot: Slot) -> Array:
         """Where each node's values start, as [batch, node, lane].
@@ -65,37 +68,34 @@ class Loop:
         starts = table.reshape(self._batches + 1, LANES, -1).swapaxes(1, 2)
         return np.ascontiguousarray(starts * field.width, dtype=np.int32)
 
-    def add_to(self, moments: Sequence[Array], reads: Sequence[Read], flow: object) -> None:
+    def add_to(
+        self, moments: Sequence[Array], turns: Sequence[Mapping[Any, Array]], flow: object
+    ) -> None:
         """Take a turn for each of the `moments`, which have a spare row at their end.
 
-        The `reads` differ only in the fields that change. `flow` is any object that stands for the
-        other fields, and the next call with the same one uses their fluxes again. With None those
-        are dropped after each batch, and so never leave the processor's cache.
+        The `turns` give each field's values, and differ only in the fields that change. `flow` is
+        any object that stands for the other fields, and the next call with the same one uses their
+        fluxes again. With None those are dropped after each batch, and so never leave the
+        processor's cache.
         """
         kernel = self._kernel
         if not (self._batches and range(*self._layers)):
             return
-        fields, arrays = np.zeros((len(reads), kernel.places), np.uintp), []
+        fields, arrays = np.zeros((len(turns), kernel.places), np.uintp), []
         for number, (key, field, _) in kernel.slots.items():
-            if field.is_test:
-                given = moments
-            else:
-                given = [read(key) for read in (reads if field.changes else reads[:1])]
-            arrays.append([_checked(values, field) for values in given])
-            fields[:, number] = [array.ctypes.data for array in arrays[-1]]
+            for turn, values in enumerate(turns if field.changes or field.is_test else turns[:1]):
+                array = np.ascontiguousarray(moments[turn] if field.is_test else values[key], float)
+                if array.size != self._sizes[number]:
+                    raise ValueError(f"a field has {array.size} values, not {self._sizes[number]}")
+                arrays.append(array)  # so that it stays alive
+                fields[turn:, number] = array.ctypes.data
         constants = np.array(
             [each.dat.data_ro[part or 0] for each, part in kernel.constants], float
         )
         is_held, self._held_for = flow is not None and flow is self._held_for, flow
         spacing = 0 if flow is None else self._in_a_batch
         loops = self._batches, *self._layers, *fields.shape, int(is_held), spacing
-        compiled(kernel.source)(*loops, constants, fields, *self._lasting)
-
-
-def _checked(values: Array, field: Field) -> Array:
-    if values.size != (size := (field.nodes.size + field.is_test) * field.width):
-        raise ValueError(f"a field has {values.size} values in place of {size}")
-    return np.ascontiguousarray(values, dtype=float)
+        compiled(kernel.source)(*loops, as_argument(constants), as_argument(fields), *self._lasting)
 
 
 def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.kernels.compiler import compiled, pointers
+from fe_swr.fe.kernels.compiler import as_argument, compiled
 
 _SOURCE = """
 typedef double vec __attribute__((vector_size(32), aligned(8)));
@@ -37,12 +37,12 @@ _FEWEST = 4  # columns, which fill one vector
 
 
 class Product:
-    """That with one matrix."""
+    """Multiplies one sparse matrix by arrays of many columns."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self._matrix = own = sparse.csr_array(matrix, dtype=float)
-        places = (each.astype(np.int32, copy=False) for each in (own.indptr, own.indices))
-        self._parts = pointers(*places, np.ascontiguousarray(own.data))
+        self._matrix = csr = sparse.csr_array(matrix, dtype=float)
+        places = (each.astype(np.int32, copy=False) for each in (csr.indptr, csr.indices))
+        self._parts = list(map(as_argument, [*places, np.ascontiguousarray(csr.data)]))
 
     def __call__(self, values: Array, out: Array | None = None) -> Array:
         """`values` are [column of the matrix, ...]. Any `out` must be contiguous."""
@@ -53,5 +53,5 @@ class Product:
         if flat.shape[1] < _FEWEST:
             result[:] = self._matrix @ flat
         else:
-            compiled(_SOURCE)(*result.shape, *self._parts, flat, result)
+            compiled(_SOURCE)(*result.shape, *self._parts, as_argument(flat), as_argument(result))
         return out
