@@ -140,21 +140,23 @@ def _parser() -> argparse.ArgumentParser:
     def command(
         action: Callable[[Arguments], int], text: str, case: bool = False, results: bool = False
     ) -> Callable[..., object]:
-        own = commands.add_parser(action.__name__[1:], help=text, description=text)
-        own.set_defaults(action=action)
+        parser = commands.add_parser(action.__name__[1:], help=text, description=text)
+        parser.set_defaults(action=action)
         if case:
-            own.add_argument("case", metavar="CASE", help="a case file, or a bundled case's name")
-            own.add_argument(
+            parser.add_argument(
+                "case", metavar="CASE", help="a case file, or a bundled case's name"
+            )
+            parser.add_argument(
                 "--set",
                 action="append",
                 default=[],
                 metavar="SECTION.KEY=VALUE",
                 help="change a key",
             )
-        own.add_argument("--out", metavar="DIR", help="the folder to write to")
+        parser.add_argument("--out", metavar="DIR", help="the folder to write to")
         if results:
-            own.add_argument("--overwrite", action="store_true", help="replace earlier results")
-        return own.add_argument
+            parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+        return parser.add_argument
 
     add = command(_run, "run a case", case=True, results=True)
     add("--resume", action="store_true", help="go on from the folder's checkpoint")

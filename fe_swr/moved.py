@@ -75,12 +75,12 @@ class OldNames(MetaPathFinder, Loader):
     """An old name stands for the very module that has the new one."""
 
     def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
-        """See `MetaPathFinder`."""
+        """How to import a module by a name that a release had; None for any other name."""
         if fullname != _DISSOLVED and fullname not in NEW_NAMES:
             return None
         return ModuleSpec(fullname, self, is_package=fullname == _DISSOLVED)
 
     def exec_module(self, module: ModuleType) -> None:
-        """See `Loader`."""
+        """Make an old name stand for the module that holds its contents now."""
         if new_name := NEW_NAMES.get(module.__name__):
             sys.modules[module.__name__] = importlib.import_module(new_name)

@@ -171,10 +171,12 @@ class _Loader:
         for key, item in keys.items():
             if key not in table and item.default is MISSING and item.default_factory is MISSING:
                 raise InputError(f"{name}.{key} is missing; add it")
-        own = {key: self._value(name, key, keys[key].metadata["read"], table[key]) for key in table}
-        if "levels" in own:
-            own.setdefault("nz", len(own["levels"]) - 1)
-        return _SECTIONS[name](**own, **tracers)
+        given_values = {
+            key: self._value(name, key, keys[key].metadata["read"], table[key]) for key in table
+        }
+        if "levels" in given_values:
+            given_values.setdefault("nz", len(given_values["levels"]) - 1)
+        return _SECTIONS[name](**given_values, **tracers)
 
     def _value(self, section: str, key: str, read: Reader, given: Any) -> Any:
         try:

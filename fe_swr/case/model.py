@@ -54,7 +54,7 @@ class Physics:
 
 @dataclass(frozen=True)
 class Ocean:
-    """The same physics in SI units."""
+    """The sea's physics in SI units, which a case gives in place of `Physics`."""
 
     depth: float | Field | str = key(_DEPTH)
     coriolis: float | Field | None = key(values.coefficient(values.number(), "xy"), None)
@@ -82,7 +82,7 @@ class Ocean:
 
     @property
     def drag_laws(self) -> list[str]:
-        """Those of `DRAG_LAWS` that it gives."""
+        """The keys among `DRAG_LAWS` that the case gives."""
         return [name for name in DRAG_LAWS if getattr(self, name)]
 
 
@@ -180,7 +180,7 @@ class Sponge:
 
 @dataclass(frozen=True)
 class Tracer:
-    """One that the water carries, with the three keys that temperature has in other sections."""
+    """A passive tracer, with its initial field, its value outside, and its source."""
 
     name: str = key(values.identifier)
     initial: Field = key(values.formula_or_file("xyz"), _ZERO)
@@ -316,14 +316,16 @@ class SubdomainKeys:
 
     @property
     def outline(self) -> Outline:
-        """Its box or its polygon."""
+        """The subdomain's box or polygon."""
         return Outline(self.box, self.polygon)
 
     @property
     def ocean(self) -> dict[str, Any]:
         """The keys that it has in place of those of `[ocean]`."""
         names = (item.name for item in fields(Ocean))
-        return {name: own for name in names if (own := getattr(self, name, None)) is not None}
+        return {
+            name: section for name in names if (section := getattr(self, name, None)) is not None
+        }
 
 
 Subdomain = SubdomainKeys  # its name in version 0.1
@@ -368,7 +370,7 @@ class Case:
     @property
     def tracers(self) -> list[str]:
         """The names of those that the case has."""
-        return [own.name for own in self.tracer_tables]
+        return [table.name for table in self.tracer_tables]
 
     @property
     def tracer_tables(self) -> list[Tracer]:
@@ -394,7 +396,7 @@ class Case:
         for index, sea in enumerate(self.open_boundary):
             kind = "clamped" if sea.tides and self.holds_the_level else sea.kind
             found[Marker(kind, f"open_boundary.{index}")] = sea
-        return found | {Marker("river", f"river.{i}"): own for i, own in enumerate(self.river)}
+        return found | {Marker("river", f"river.{i}"): river for i, river in enumerate(self.river)}
 
     @property
     def is_full(self) -> bool:
@@ -405,7 +407,7 @@ class Case:
     @property
     def advects(self) -> bool:
         """Whether any part of the sea is nonlinear."""
-        return any(own and own.nonlinear for own in (self.ocean, *self.subdomain))
+        return any(table and table.nonlinear for table in (self.ocean, *self.subdomain))
 
     def is_depth_averaged(self, table: SubdomainKeys) -> bool:
         """Whether a subdomain with this table is."""
@@ -416,7 +418,7 @@ class Case:
         """Whether the whole sea has one depth."""
         depths = (self.ocean.depth, self.ocean.minimum_depth or 0.0) if self.ocean else ()
         is_number = all(isinstance(depth, float) for depth in depths)
-        return is_number and not any(own.depth for own in self.subdomain)
+        return is_number and not any(table.depth for table in self.subdomain)
 
     @property
     def holds_the_level(self) -> bool:
@@ -426,14 +428,14 @@ class Case:
     @property
     def shortest_step(self) -> tuple[float, float]:
         """How far the shortest step reaches before and after the time at which it reads data."""
-        counts = [own.steps or self.time.steps for own in self.subdomain] or [self.time.steps]
+        counts = [table.steps or self.time.steps for table in self.subdomain] or [self.time.steps]
         dt = self.time.end / max(counts)
         return self.time.theta * dt, (1 - self.time.theta) * dt
 
     @property
     def has_regions(self) -> bool:
         """Whether boxes and polygons give the subdomains."""
-        return any(own.box or own.polygon for own in self.subdomain)
+        return any(table.box or table.polygon for table in self.subdomain)
 
     def as_dict(self) -> dict[str, Any]:
         """The case with its defaults, as plain data that JSON can hold and `load_case` can read."""
@@ -442,7 +444,7 @@ class Case:
         tables["boundary"] |= tables.pop("outlined")
         for table in *tables["river"], *tables["open_boundary"]:
             table |= table.pop("tracers")
-        return {name: own for name, own in tables.items() if own or name not in LISTS[1:]}
+        return {name: table for name, table in tables.items() if table or name not in LISTS[1:]}
 
 
 def _plain(value: Any) -> Any:

@@ -74,7 +74,7 @@ def _tracers(case: Case) -> None:
             getattr(getattr(case, section), key) and name not in case.tracers,
             f"{section}.{key} needs initial.{name}, which switches that tracer on",
         )
-    names = [own.name.lower() for own in case.tracer]
+    names = [tracer.name.lower() for tracer in case.tracer]
     for name, count in Counter(names).items():
         _refuse(name in BUILT_IN_TRACERS, f"tracer.name: switch {name} on with initial.{name}")
         _refuse(count > 1, f"tracer.name: two tracers are called '{name}'")
@@ -103,7 +103,7 @@ def _own_boundaries(case: Case) -> None:
 
 
 def _has_volumes(case: Case) -> bool:
-    return "fv" in {case.solver.scheme, *(own.scheme for own in case.subdomain)}
+    return "fv" in {case.solver.scheme, *(table.scheme for table in case.subdomain)}
 
 
 def _step(case: Case) -> None:
@@ -229,13 +229,13 @@ def _mesh(case: Case) -> None:
 
 def _layers(case: Case) -> None:
     tables: dict[str, Mesh | SubdomainKeys] = {"mesh": case.mesh}
-    tables |= {f"subdomain.{index}": own for index, own in enumerate(case.subdomain)}
-    for name, own in tables.items():
-        if own.levels:
-            _refuse(own.stretching, f"{name}.levels cannot go with {name}.stretching; remove one")
+    tables |= {f"subdomain.{index}": keys for index, keys in enumerate(case.subdomain)}
+    for name, table in tables.items():
+        if table.levels:
+            _refuse(table.stretching, f"{name}.levels cannot go with {name}.stretching; remove one")
             _refuse(
-                own.nz != (count := len(own.levels) - 1),
-                f"{name}.levels gives {count} layers, but {name}.nz is {own.nz}; remove one",
+                table.nz != (count := len(table.levels) - 1),
+                f"{name}.levels gives {count} layers, but {name}.nz is {table.nz}; remove one",
             )
 
 
@@ -278,7 +278,7 @@ def _schwarz(case: Case) -> None:
         _refuse(
             case.mesh.file
             or case.has_regions
-            or any(own.nx or own.refine or own.file for own in case.subdomain),
+            or any(table.nx or table.refine or table.file for table in case.subdomain),
             'schwarz.transmission: "dirichlet" needs one uniform horizontal grid to overlap on; '
             'use "characteristic"',
         )
@@ -293,13 +293,13 @@ def _schwarz(case: Case) -> None:
 
 
 def _regions(case: Case) -> None:
-    for index, own in enumerate(case.subdomain):
-        outlines = bool(own.box) + bool(own.polygon)
+    for index, table in enumerate(case.subdomain):
+        outlines = bool(table.box) + bool(table.polygon)
         _refuse(
             not index and outlines, "subdomain.0 is the sea round the regions; give it no outline"
         )
         _refuse(index and outlines != 1, f"subdomain.{index}: give it either a box or a polygon")
-        _refuse(own.nx, "subdomain.nx cannot go with a box or a polygon; use subdomain.refine")
+        _refuse(table.nx, "subdomain.nx cannot go with a box or a polygon; use subdomain.refine")
     _refuse(
         case.schwarz.interfaces or case.schwarz.subdomains,
         "a subdomain's box or polygon takes the place of schwarz.interfaces and "
@@ -308,7 +308,7 @@ def _regions(case: Case) -> None:
 
 
 def _subdomains(case: Case) -> None:
-    schemes = {own.scheme or case.solver.scheme for own in case.subdomain} or {case.solver.scheme}
+    schemes = {keys.scheme or case.solver.scheme for keys in case.subdomain} or {case.solver.scheme}
     if "fv" in schemes:
         _refuse(
             not case.mesh.is_slice,
@@ -319,17 +319,17 @@ def _subdomains(case: Case) -> None:
             'time.theta: the "fv" scheme is Crank-Nicolson; leave theta at 0.5',
         )
     compared = [SubdomainKeys()] if case.schwarz.compare or not case.subdomain else []
-    for own in *case.subdomain, *compared:
+    for table in *case.subdomain, *compared:
         _refuse(
-            case.is_depth_averaged(own) and (own.scheme or case.solver.scheme) == "fv",
+            case.is_depth_averaged(table) and (table.scheme or case.solver.scheme) == "fv",
             'depth_averaged needs the elements; set the scheme to "fe"',
         )
-    for own in case.subdomain:
-        _refuse(own.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")
-        grids = [name for name in ("nx", "refine", "file") if getattr(own, name)]
+    for table in case.subdomain:
+        _refuse(table.nx and case.mesh.file, "subdomain.nx cannot go with mesh.file; remove it")
+        grids = [name for name in ("nx", "refine", "file") if getattr(table, name)]
         _refuse(grids[1:], f"a subdomain's {' and '.join(grids)} each give its grid; keep one")
-    for index, own in enumerate(case.subdomain):
-        for name in own.ocean.keys() - {"nonlinear"}:
+    for index, table in enumerate(case.subdomain):
+        for name in table.ocean.keys() - {"nonlinear"}:
             key = f"subdomain.{index}.{name}"
             _refuse(not case.ocean, f"{key} needs SI units; use [ocean] in place of [physics]")
             _refuse(
@@ -338,7 +338,7 @@ def _subdomains(case: Case) -> None:
             )
     if case.has_regions:
         _regions(case)
-    steps = [own.steps or case.time.steps for own in case.subdomain] or [case.time.steps]
+    steps = [keys.steps or case.time.steps for keys in case.subdomain] or [case.time.steps]
     shared = math.gcd(*steps)
     _refuse(
         case.time.windows > shared,

@@ -100,7 +100,7 @@ def count(low: int = 1, high: int = MAX_COUNT) -> Reader:
 
 
 def choice(*names: str) -> Reader:
-    """One of the names, in any letter case."""
+    """A reader that accepts any of some names, in any letter case."""
 
     def read(value: Any) -> str:
         word = re.sub(r"[_ \u2013]", "-", str(value).strip().lower())

@@ -39,7 +39,7 @@ def seconds_of(date: Any, calendar: str) -> float:
 
 
 def start_in(start: datetime, calendar: str) -> float:
-    """The same for a run's start."""
+    """A run's start, in seconds since the epoch of a calendar that must have its date."""
     try:
         return seconds_of(start, calendar)
     except ValueError:
@@ -47,7 +47,7 @@ def start_in(start: datetime, calendar: str) -> float:
 
 
 def date_of(seconds: float, calendar: str) -> Any:
-    """The reverse of `seconds_of`, to the nearest second."""
+    """The date at some seconds since a calendar's epoch, to the nearest second."""
     return cftime.datetime(*EPOCH, calendar=calendar) + timedelta(seconds=round(seconds))
 
 
@@ -65,7 +65,7 @@ def from_months(months: Array, calendar: str) -> Array:
 
 
 def to_months(seconds: Array, calendar: str) -> Array:
-    """The reverse of `from_months`."""
+    """Seconds since a calendar's epoch, as a count of months with their fractions."""
     dates = [date_of(value, calendar) for value in seconds.tolist()]
     whole = np.array([12.0 * date.year + date.month - 1 for date in dates])
     firsts, nexts = from_months(whole, calendar), from_months(whole + 1, calendar)

@@ -96,7 +96,7 @@ class Terrain:
     bottom: Array  # the depth at each of the field's horizontal points
 
     def heights(self, bottom: Array) -> Array:
-        """Those of the levels under a surface at rest, as [column, level]."""
+        """The levels' heights under a surface at rest, as [column, level]."""
         h, hc = bottom[:, None], self.critical_depth
         if self.is_second_form:
             return h * (hc * self.s + h * self.C) / (hc + h)

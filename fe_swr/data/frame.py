@@ -65,7 +65,7 @@ def from_degrees_to(crs: Any) -> Callable[[Any, Any], Pair]:
 
 
 def to_degrees_from(crs: Any) -> Callable[[Any, Any], Pair]:
-    """The reverse of `from_degrees_to`."""
+    """A function from a crs's own x and y to longitude and latitude."""
     unproject, unit = transformer(crs, DEGREES), metres_in(crs)
     return lambda x, y: unproject(x / unit, y / unit)
 
@@ -104,7 +104,7 @@ class Frame:
         return x
 
     def as_written(self, x: Any) -> Any:
-        """The reverse: x as the mesh's file has it, such as -179.5 for 180.5."""
+        """An unwrapped x as the mesh's file has it, such as -179.5 for 180.5."""
         return x
 
     def east(self, x: Any, y: Any) -> Any:
@@ -187,24 +187,24 @@ class Globe(Frame):
         return near_longitude(longitude, self._middle_longitude), np.asarray(latitude)
 
     def to_plane(self, x: Any, y: Any) -> Pair:
-        """See `Frame`."""
+        """The positions on the plane of points in the mesh's own coordinates."""
         return self.from_degrees(*self._unproject(x, y))
 
     def to_native(self, x: Any, y: Any) -> Pair:
-        """See `Frame`."""
+        """The mesh's own coordinates of points on the plane."""
         one, other = self._project(*self.degrees(x, y))
         return self.unwrapped(one), other
 
     def unwrapped(self, x: Any) -> Any:
-        """See `Frame`."""
+        """Longitudes within half a turn of the mesh's middle, so that they have no jump."""
         return near_longitude(x, self._middle_longitude) if self.in_degrees else x
 
     def as_written(self, x: Any) -> Any:
-        """See `Frame`."""
+        """Longitudes in the range that the mesh's file uses."""
         return near_longitude(x, self._written_middle) if self.in_degrees else x
 
     def east(self, x: Any, y: Any) -> Any:
-        """See `Frame`. It is turned from the plane's x by the convergence of the meridians."""
+        """The unit vector towards the east at points on the plane, as a complex number."""
         longitude, latitude = self.degrees(x, y)
         south, north = (
             self.from_degrees(longitude, np.clip(latitude + step, -90, 90))
@@ -215,7 +215,7 @@ class Globe(Frame):
 
 
 def near_longitude(longitude: Any, middle: Any) -> Array:
-    """The same meridians, within half a turn of this one."""
+    """Longitudes moved by whole turns, to within half a turn of a `middle` one."""
     return np.asarray(longitude - 360 * np.round((np.asarray(longitude) - middle) / 360))
 
 

@@ -57,7 +57,7 @@ def variable_named(variables: Mapping[str, Any], name: str) -> Any:
     spellings = {known.lower(): known for known in variables}
     found = name if name in variables else spellings.get(name.lower())
     if found is None:
-        fields = [known for known, own in variables.items() if own.dimensions != (known,)]
+        fields = [known for known, variable in variables.items() if variable.dimensions != (known,)]
         raise InputError(f"it has no variable '{name}'; {nearest(name, fields)}")
     if variables[found].size == 0:
         raise InputError(f"'{found}' is empty")
@@ -87,7 +87,7 @@ def text_of(holder: Any, attribute: str) -> str:
 
 
 def title_of_variable(variable: Any) -> str:
-    """Its name and its long name, as words that may tell what it is."""
+    """A variable's name and long name, as words that may tell what it is."""
     return f"{variable.name} {text_of(variable, 'long_name')}"
 
 

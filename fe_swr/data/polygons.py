@@ -85,7 +85,7 @@ class Polygons:
         return sparse.csr_array(entries, shape=(len(cells), len(self.points)))
 
     def from_means(self, cells: Array, positions: Array) -> Sparse:
-        """The same for cell means. Each has a slope, fitted to its neighbours by least squares."""
+        """The matrix from cell means to positions in those cells, with least-squares slopes."""
         return with_slopes(self.centroids, touching(self.cells), cells, positions)
 
 

@@ -52,7 +52,7 @@ class Reading:
 
 
 def reading_of(description: Description, wanted: Wanted, records: Records) -> Reading:
-    """That of a described field, of which the run takes some records."""
+    """How a described field is read, for a run that takes some of its records."""
     levels, frame = description.levels, None
     if wanted.name in COMPONENTS:
         frame = ON_COMPASS if description.on_compass else "along its grid"

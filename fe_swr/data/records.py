@@ -63,7 +63,7 @@ class Records:
         self.told = self._about_records()
 
     def _shown(self, value: float) -> str:
-        """One of the field's own times."""
+        """A time of the field's records, as text."""
         if self._given.kind == "dated":
             return str(calendars.date_of(value, self._given.calendar))
         return f"month {value:.3g}" if self._given.kind == "yearly" else f"t = {value:g}"

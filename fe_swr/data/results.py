@@ -17,7 +17,7 @@ def groups_in(dataset: Any) -> list[Any]:
 
 
 def dimensions_of(variable: Any) -> tuple[str, ...]:
-    """Those of a variable of netCDF4's or of xarray's."""
+    """The names of the dimensions of a variable, of netCDF4's or of xarray's."""
     return tuple(variable.dimensions if hasattr(variable, "ncattrs") else variable.dims)
 
 
@@ -64,7 +64,7 @@ class SavedGroup:
 
     @cached_property
     def crs(self) -> str | None:
-        """That of the mesh's own coordinates."""
+        """The crs of the mesh's own coordinates, as text."""
         return str(self.group["crs"].crs_wkt) if "crs" in self.group.variables else None
 
     @cached_property
@@ -94,9 +94,9 @@ class SavedGroup:
 
     def _with(self, *leading: str) -> dict[str, tuple[str, ...]]:
         """The variables whose first dimensions are these, with their others."""
-        found = {name: dimensions_of(own) for name, own in self.group.variables.items()}
+        found = {name: dimensions_of(variable) for name, variable in self.group.variables.items()}
         count = len(leading)
-        return {name: own[count:] for name, own in found.items() if own[:count] == leading}
+        return {name: field[count:] for name, field in found.items() if field[:count] == leading}
 
     @property
     def in_layers(self) -> list[str]:

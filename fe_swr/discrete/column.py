@@ -46,7 +46,7 @@ class Column:
 
     @property
     def layers(self) -> int:
-        """Their count."""
+        """The number of layers."""
         return self.layering.count
 
     @property

@@ -47,10 +47,10 @@ def _at_points(table: Array, basis: Array) -> Array:
 
 def _table(nodes: Nodes, interface: Interface, groups: Array, degree: int) -> Array:
     """The mortar's nodes as [its facet, place along it]. It is continuous where `nodes` are."""
-    own, firsts = _along(nodes, interface), np.flatnonzero(np.diff(groups, prepend=-1))
-    labels = own.max() + 1 + np.arange(len(firsts) * (degree + 1)).reshape(len(firsts), -1)
+    positions, firsts = _along(nodes, interface), np.flatnonzero(np.diff(groups, prepend=-1))
+    labels = positions.max() + 1 + np.arange(len(firsts) * (degree + 1)).reshape(len(firsts), -1)
     if nodes.continuous:
-        labels[:, 0], labels[:, -1] = own[firsts, 0], own[np.roll(firsts, -1) - 1, -1]
+        labels[:, 0], labels[:, -1] = positions[firsts, 0], positions[np.roll(firsts, -1) - 1, -1]
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse].reshape(labels.shape)
 
@@ -82,13 +82,13 @@ def hats(layout: Layout, interface: Interface, level: float) -> Maps:
 
 
 def _maps(nodes: Nodes, interface: Interface, groups: Array, table: Array, level: float) -> Maps:
-    base, own, degree = nodes.mesh, _along(nodes, interface), table.shape[1] - 1
+    base, positions, degree = nodes.mesh, _along(nodes, interface), table.shape[1] - 1
     points, weights = shapes.gauss(2, nodes.degree + 2)
     ends, shares = interface.shares(base, groups)
     within = shares @ _basis(1, points[:, 0]).T
     coarse = _basis(degree, within.ravel()).reshape(*within.shape, -1)
-    fine = np.tile(_basis(nodes.degree, points[:, 0]), (len(own), 1, 1))
-    coarse, fine = _at_points(table[groups], coarse), _at_points(own, fine)
+    fine = np.tile(_basis(nodes.degree, points[:, 0]), (len(positions), 1, 1))
+    coarse, fine = _at_points(table[groups], coarse), _at_points(positions, fine)
 
     lengths = np.linalg.norm(np.diff(base.points[ends], axis=1), axis=-1)
     thickness, scales = (

@@ -23,11 +23,11 @@ class Nodes:
 
     def _numbered(self) -> Array:
         base, count = self.mesh, len(self.reference)
-        own = np.arange(len(base.cells) * count).reshape(-1, count)
+        inner = np.arange(len(base.cells) * count).reshape(-1, count)
         if not self.continuous:
-            return own
+            return inner
         table = np.hstack([base.cells, *self._on_sides()])
-        table = np.hstack([table, table.max() + 1 + own[:, table.shape[1] :]])
+        table = np.hstack([table, table.max() + 1 + inner[:, table.shape[1] :]])
         for one, other in base.periodic:
             joined = np.arange(table.max() + 1)
             joined[self._along(table, other)[:, ::-1]] = self._along(table, one)
@@ -72,7 +72,7 @@ class Nodes:
         return self._along(self.table, facets)[:, :: -1 if flipped else 1]
 
     def on(self, facets: Array, flipped: bool = False) -> Array:
-        """The same for all the facets in turn, with each node once."""
+        """The nodes along some facets in turn, each of them once."""
         nodes = self.along(facets, flipped).ravel()
         return np.asarray(nodes[np.sort(np.unique(nodes, return_index=True)[1])])
 

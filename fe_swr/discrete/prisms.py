@@ -83,7 +83,7 @@ class Prisms:
         """A tracer at some nodes, as a function of t. `at` binds a field to some x, y and z."""
         column = self.layout.column
         places = self._places_at(column.samples) if column.is_depth_averaged else self.places
-        x, y, z = (own[nodes] for own in np.broadcast_arrays(*places))
+        x, y, z = (axis[nodes] for axis in np.broadcast_arrays(*places))
         values = at(x[:, :1], y[:, :1], z)
         return lambda t: self.as_held(np.broadcast_to(values(t), z.shape))
 
@@ -123,7 +123,7 @@ class Prisms:
 
     @cached_property
     def to_edges(self) -> Array:
-        """The reverse, which takes the mean of a jump's two sides."""
+        """The matrix from a tracer's levels to the layers' edges, where it takes a jump's mean."""
         return np.asarray(self.from_edges.T / self.from_edges.sum(axis=1))
 
     def by_node(self, of_cells: Array) -> Array:
@@ -175,7 +175,7 @@ class ThicknessMass:
         return (self._matrices @ self._by_cell(values)).reshape(values.shape)
 
     def solved(self, moments: Array) -> Array:
-        """The reverse of `times`."""
+        """The tracer that has some horizontal moments, when it is weighted by the thickness."""
         return (self._inverses @ self._by_cell(moments)).reshape(moments.shape)
 
     def column_means(self, values: Array) -> Array:
@@ -188,7 +188,7 @@ class ThicknessMass:
         return (ends[:, ::2] + ends[:, 1::2]) / 2
 
     def total(self, tracer: Array) -> float:
-        """The integral."""
+        """A tracer's integral over the water."""
         return float(self.volumes @ self.means(tracer) @ self._prisms.layering.shares)
 
     def rate_through_levels(self, omega: Array) -> Array:
@@ -211,17 +211,20 @@ class ThicknessMass:
             return tracer
 
         # The columns that need it, as [node, layer, end, column].
-        low, high = (np.broadcast_to(own, (len(values), 1))[beyond, 0] for own in (low, high))
-        own = np.ascontiguousarray(np.moveaxis(values[beyond], 0, -1))
-        means = np.einsum("nlec,nc->lc", own, self._shares[beyond].T.copy()) / 2
+        low, high = (np.broadcast_to(bound, (len(values), 1))[beyond, 0] for bound in (low, high))
+        beyond_bounds = np.ascontiguousarray(np.moveaxis(values[beyond], 0, -1))
+        means = np.einsum("nlec,nc->lc", beyond_bounds, self._shares[beyond].T.copy()) / 2
         column = self._prisms.layering.shares @ means
         drawn = _share(column, means.min(axis=0), means.max(axis=0), low, high)
         new_means = column + drawn * (means - column)
-        own -= means[:, None]
-        least, most = (new_means + each for each in (own.min(axis=(0, 2)), own.max(axis=(0, 2))))
-        own *= _share(new_means, least, most, low, high)[:, None]
+        beyond_bounds -= means[:, None]
+        least, most = (
+            new_means + each
+            for each in (beyond_bounds.min(axis=(0, 2)), beyond_bounds.max(axis=(0, 2)))
+        )
+        beyond_bounds *= _share(new_means, least, most, low, high)[:, None]
         result = values.copy()
-        result[beyond] = np.moveaxis(own + new_means[:, None], -1, 0)
+        result[beyond] = np.moveaxis(beyond_bounds + new_means[:, None], -1, 0)
         return result.reshape(tracer.shape)
 
     def shared_out(self, tracer: Array, low: float, high: float, nodes: Array) -> Array:
@@ -229,12 +232,14 @@ class ThicknessMass:
 
         Water that is at a bound gets none, so a front's surplus stays by the front.
         """
-        own, volumes = tracer[nodes], self._weights.ravel()[nodes]
-        clipped = own.clip(low, high)
-        if (clipped == own).all() or not low < high:
+        values, volumes = tracer[nodes], self._weights.ravel()[nodes]
+        clipped = values.clip(low, high)
+        if (clipped == values).all() or not low < high:
             return tracer
         room = (high - clipped) * (clipped - low) / (high - low)
-        surplus, capacity = (volumes @ each @ self._prisms.shares for each in (own - clipped, room))
+        surplus, capacity = (
+            volumes @ each @ self._prisms.shares for each in (values - clipped, room)
+        )
         if abs(surplus) >= capacity:
             return tracer
         result = tracer.copy()

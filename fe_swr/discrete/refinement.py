@@ -53,8 +53,8 @@ def quartered(raw: RawMesh, frame: Frame) -> RawMesh:
     sides = nodes[:, shapes.side_nodes(base.shape, 2)].reshape(-1, 3)
     curves = {}
     for tag, segments in raw.curves.items():
-        own = sides[among(sides[:, ::2], segments)]
-        curves[tag] = np.vstack([own[:, :2], own[:, 1:]])
+        chosen = sides[among(sides[:, ::2], segments)]
+        curves[tag] = np.vstack([chosen[:, :2], chosen[:, 1:]])
     return replace(
         raw,
         points=finer.points,
@@ -77,7 +77,9 @@ def subdivided(patch: Patch, factor: int, frame: Frame) -> Patch:
 
     finer = _split(base, frame, factor, Nodes(base, factor, continuous=True).table, children)
     boundaries = {marker: cut(facets) for marker, facets in base.boundaries.items()}
-    interfaces = [own.on(cut(own.facets, own.flipped)) for own in patch.interfaces]
+    interfaces = [
+        interface.on(cut(interface.facets, interface.flipped)) for interface in patch.interfaces
+    ]
     return patch.on(replace(finer, boundaries=boundaries), interfaces)
 
 

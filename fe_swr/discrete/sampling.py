@@ -57,7 +57,7 @@ class Sampler:
         return lambda t: self._projection(np.broadcast_to(height(t), points.shape[:2]))
 
     def height_of(self, at: Callable[[Any, Any], InTime]) -> Callable[[float], State]:
-        """The same as a state that is at rest, and has only its first mode."""
+        """A given surface as a function from time to a state at rest, with only a depth mean."""
         zeta, still = self.surface_of(at), np.zeros((len(self.nodes), 1, 2))
         return lambda t: State(still, zeta(t))
 
@@ -76,5 +76,5 @@ class Sampler:
         return lambda t: State(velocity(t), zeta(t))
 
     def state(self, fields: FlowSources, t: float) -> State:
-        """The same at one time."""
+        """The state that some given fields have at one time."""
         return self.state_of(fields)(t)

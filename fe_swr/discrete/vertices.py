@@ -103,7 +103,7 @@ class Vertices:
         return np.column_stack([self._areas, self._by_area @ at_corners])
 
     def along(self, facets: Array, flipped: bool) -> Array:
-        """Both ends of some facets, in order."""
+        """The vertices at both ends of some facets, in order."""
         return np.searchsorted(
             self._nodes, self._velocity.along(facets, flipped)[:, [0, -1]].ravel()
         )

@@ -59,7 +59,7 @@ class WithReleasedStages:
         return linear_steps(state, first, data, forced, keep if forced else watch)
 
     def answered_by(self, answer: Answer) -> WithReleasedStages:
-        """The same subdomain, whose `solve` has this in place of its neighbours."""
+        """A copy of the subdomain, whose `solve` asks `answer` in place of its neighbours."""
         return replace(self, answer=answer)
 
     def prepare(self, state: State, first: int) -> Coroutine[list[Step]]:

@@ -176,7 +176,7 @@ class FiniteVolumes:
         return np.concatenate([levels, zeta], axis=-1).reshape(steps, -1)
 
     def _to_modes(self, values: Array) -> Array:
-        """The reverse of `_to_levels`."""
+        """Interface data at the levels, as [step, vertical mode, entry]."""
         column, shape = self.layout.column, (len(values), len(self._interfaces))
         values = values.reshape(*shape, self.volumes.block + 1)
         data = np.zeros((*shape, column.size, self._width))
@@ -185,20 +185,20 @@ class FiniteVolumes:
         return data.swapaxes(1, 2).reshape(len(values), column.size, -1)
 
     def unmixed(self) -> FiniteVolumes:
-        """See `Subdomain`. It has no friction, and the mean vertical viscosity."""
+        """A copy with no friction and the mean vertical viscosity, whose modes do not mix."""
         problem, mixing = self.problem, ("drag", "vertical_viscosity")
         varying = {name: source for name, source in problem.varying.items() if name not in mixing}
         plain = replace(problem, equations=replace(problem.equations, drag=0.0), varying=varying)
         return FiniteVolumes(plain, *self._arguments)
 
     def initial_state(self) -> State:
-        """See `Subdomain`."""
+        """U and ζ at t = 0."""
         vector = self._vector(self._sampler.state(self.problem.initial, 0.0))
         vector[self._walled.astype(int)] = 0.0
         return self._state(vector)
 
     def held_data(self, state: State) -> Array:
-        """See `Subdomain`."""
+        """The interface data [mode, entry] that a state satisfies."""
         values = [
             linalg.solve(linalg.block_diag(impedance, 1.0), closure.held @ self._vector(state))
             for impedance, closure in zip(self._impedances, self._interfaces, strict=True)
@@ -208,7 +208,7 @@ class FiniteVolumes:
     def solve(
         self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
     ) -> Outcome:
-        """See `Subdomain`."""
+        """Take a step for each row of the interface `data`, and give what the neighbours get."""
         old, given, driven = self._vector(state), self._to_levels(data), False
         sent = np.empty_like(given)
         for k, row in enumerate(given):

@@ -130,8 +130,8 @@ class BaseMesh:
 
     def marked(self, markers: Iterable[Marker]) -> Array:
         """The facets of some markers."""
-        own = (self.boundaries[marker] for marker in markers if marker in self.boundaries)
-        return np.vstack([no_facets(), *own])
+        facets = (self.boundaries[marker] for marker in markers if marker in self.boundaries)
+        return np.vstack([no_facets(), *facets])
 
     def of_kind(self, kind: str) -> Array:
         """The facets of all the markers of one kind."""
@@ -141,8 +141,8 @@ class BaseMesh:
         """The mesh with some outer facets taken from their markers, and given to this one."""
         taken = facets @ [self.shape, 1]
         kept = {
-            other: own[np.isin(own @ [self.shape, 1], taken, invert=True)]
-            for other, own in self.boundaries.items()
+            other: boundary[np.isin(boundary @ [self.shape, 1], taken, invert=True)]
+            for other, boundary in self.boundaries.items()
         }
         kept[marker] = np.vstack([kept.get(marker, no_facets()), facets])
         return replace(self, boundaries=without_empty(kept))

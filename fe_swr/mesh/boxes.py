@@ -82,8 +82,8 @@ def box_of(case: Case, lines: Array | None = None, ends: Sequence[str] = ()) -> 
     """The case's own box. A slice's vertices and the kinds of its ends may be given instead."""
     mesh = case.mesh
     spans = [(mesh.x, mesh.nx), (mesh.y, mesh.ny)]
-    own = [np.linspace(*span, count + 1) for span, count in spans if span and count]
-    axes = tuple(own if lines is None else [lines])
+    ticks = [np.linspace(*span, count + 1) for span, count in spans if span and count]
+    axes = tuple(ticks if lines is None else [lines])
     for name, axis in zip("xy", axes, strict=False):
         if np.diff(axis).min() <= 1e-10 * abs(axis).max():
             raise InputError(f"mesh.{name}: the cells are too small for their distance from 0")

@@ -19,8 +19,8 @@ _SIDES = {"x": ("x (west)", "x (east)"), "y": ("y (south)", "y (north)")}
 def imported(case: Case, raw: RawMesh, periodic: bool) -> BaseMesh:
     """The keys of [boundary] are markers, or x and y for the sides of the bounding box."""
     by_marker = any(key not in ("x", "y") for key in case.boundary)
-    schemes = {own.scheme for own in case.subdomain} | {case.solver.scheme}
-    needs_box = "fv" in schemes or case.schwarz.overlap or any(own.nx for own in case.subdomain)
+    schemes = {table.scheme for table in case.subdomain} | {case.solver.scheme}
+    needs_box = "fv" in schemes or case.schwarz.overlap or any(table.nx for table in case.subdomain)
     is_interval = raw.points.shape[1] == 1
     if needs_box and not (is_interval and _is_uniform(raw)):
         raise InputError(

@@ -12,7 +12,7 @@ from fe_swr.arrays import Array
 
 @dataclass(frozen=True)
 class Layering:
-    """So many layers, from σ = -1 on the bed to 0. They are equal unless edges are `given`."""
+    """The layers from σ = -1 on the bed to 0. They are equal unless edges are `given`."""
 
     count: int
     given: tuple[float, ...] = ()

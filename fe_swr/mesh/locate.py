@@ -63,7 +63,7 @@ class Nearest(NamedTuple):
 
 
 def nearest_on(base: BaseMesh, facets: Array, position: Array) -> Nearest:
-    """See `Nearest`."""
+    """The point of some facets that is nearest to a position."""
     vertices = base.points[base.vertices(facets)]
     points, sizes = vertices[:, 0], base.sizes[facets[:, 0]]
     if base.dimension == 2:

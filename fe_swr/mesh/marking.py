@@ -71,8 +71,8 @@ def _facets_of(
         facets = base.boundary[_on_curve(base, segments)]
         if not among(segments, base.vertices(base.marked(base.boundaries))).all():
             raise InputError('that side is periodic; make it a "wall" in [boundary]')
-        for other, own in base.boundaries.items():
-            if other.table and among(segments, base.vertices(own)).any():
+        for other, boundary in base.boundaries.items():
+            if other.table and among(segments, base.vertices(boundary)).any():
                 raise InputError(f"it shares edges with {other.table}")
     return facets
 
@@ -97,7 +97,7 @@ def _nearest_wall(
 
 
 def side_of(points: Array, segments: Array, name: str) -> Array:
-    """Those of some segments that lie on the side x0, x1, y0 or y1 of the bounding box."""
+    """The segments that lie on the side x0, x1, y0 or y1 of the bounding box."""
     axis, end = _SIDES[name]
     along = points[:, axis]
     return segments[(abs(along[segments] - end(along)) <= 1e-9 * np.ptp(along)).all(axis=1)]

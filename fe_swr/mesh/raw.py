@@ -27,7 +27,7 @@ class RawMesh:
     notices: list[str] = field(default_factory=list)
 
     def without_unused_points(self) -> RawMesh:
-        """The same, with only the points that cells have."""
+        """The mesh with only the points that its cells have."""
         used, cells = np.unique(self.cells, return_inverse=True)
         number = np.full(len(self.points), -1)
         number[used] = np.arange(len(used))

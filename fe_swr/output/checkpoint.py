@@ -178,9 +178,9 @@ def _state_of(archive: Any, index: int) -> State:
 
 
 def unpack(layout: Layout, packed: State) -> State:
-    """The reverse of `pack`."""
+    """A stored state, with its nodes in the layout's order."""
     state = layout.zero()
-    if any(own.shape != stored.shape for own, stored in zip(state, packed, strict=True)):
+    if any(field.shape != stored.shape for field, stored in zip(state, packed, strict=True)):
         raise InputError(
             "the checkpoint does not fit the subdomains; start afresh with --overwrite"
         )

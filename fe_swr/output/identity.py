@@ -37,7 +37,7 @@ class Identity:
     read: dict[str, list[list[float]]] = field(default_factory=dict)
 
     def digests(self, key: str) -> list[str]:
-        """Those of a key's files."""
+        """The digests of the files that a key names."""
         given = self.keys.get(key, [])
         return given if isinstance(given, list) else [given]
 
@@ -101,7 +101,8 @@ def require_same(stored: Identity, now: Identity) -> list[str]:
             other_files += [name] * (stored.digests(name) != now.digests(name))
         elif old != new and not name.startswith("station."):
             old, new = (
-                listed(own.files.get(name, [value])) for own, value in ((stored, old), (now, new))
+                listed(identity.files.get(name, [value]))
+                for identity, value in ((stored, old), (now, new))
             )
             raise InputError(
                 f"{name} was {old} in the run to be resumed and is now {new}; change it back, or "
@@ -122,7 +123,7 @@ def shortening(stored: Identity, now: Identity) -> tuple[float, Identity]:
     factor = stored.keys["time.steps"] / now.keys["time.steps"]
     if factor < 1 + 1e-9:
         return 1.0, stored
-    steps = {name: own / factor for name, own in stored.keys.items() if name.endswith(".steps")}
+    steps = {name: count / factor for name, count in stored.keys.items() if name.endswith(".steps")}
     return factor, replace(
         stored, keys={**stored.keys, **steps, "output.every": now.keys["output.every"]}
     )

@@ -59,7 +59,7 @@ class FieldLayout(Series[Grid]):
         self._totals = in_space(problem.fields, "total")
         is_flat = whole.depth is None and self.frame.crs is None
         self.version = FLAT_FORMAT if is_flat and not problem.full else LAYERED_FORMAT
-        if any(own.depth_averaged for own in resolutions):
+        if any(resolution.depth_averaged for resolution in resolutions):
             self.version = MEAN_FORMAT
         if self.on_edges:
             self.version = FORMAT
@@ -79,8 +79,8 @@ class FieldLayout(Series[Grid]):
             self.groups = [grid("", whole, resolutions[0], members)]
         else:
             self.groups = [
-                grid(f"subdomain_{i}", patch.core, own, {i: (slice(None), slice(None))})
-                for i, (patch, own) in enumerate(zip(patches, resolutions, strict=True))
+                grid(f"subdomain_{i}", patch.core, resolution, {i: (slice(None), slice(None))})
+                for i, (patch, resolution) in enumerate(zip(patches, resolutions, strict=True))
             ]
 
     def _position(self, place: Any, name: str, dimension: str, axis: str, values: Array) -> None:
@@ -93,7 +93,7 @@ class FieldLayout(Series[Grid]):
         self.variable(place, name, (dimension,), units, f"{axis} of the {of}", **more)[:] = values
 
     def define(self, place: Any, group: Grid) -> None:
-        """See `Series`."""
+        """Define a group's mesh and variables in the file."""
         base = group.mesh
         on_vertices: dict[str, str] = {}
         on_cells: dict[str, str] = {}
@@ -163,7 +163,7 @@ class FieldLayout(Series[Grid]):
         )
 
     def values(self, group: Grid, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
-        """See `Series`."""
+        """A group's fields at some steps, as they are written."""
         base = group.mesh
         found = self.gathered(group, steps, frames, group.east, (len(base.points), len(base.cells)))
         if base.depth is not None:

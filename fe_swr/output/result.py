@@ -52,7 +52,7 @@ class Result:
 
     @cached_property
     def stations(self) -> Any:
-        """The same for the stations; None if the case has none."""
+        """The stations' series, read with xarray; None if the case has no station."""
         return self._opened(STATIONS) if self.summary["case"].get("station") else None
 
     def _opened(self, name: str) -> Any:

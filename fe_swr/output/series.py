@@ -83,7 +83,7 @@ class Series(Generic[G]):
         raise NotImplementedError
 
     def values(self, group: G, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
-        """Those that grow with time, at some steps."""
+        """The values at some steps of the variables that grow with time."""
         raise NotImplementedError
 
     def create(self, file: Path, converged: bool) -> Any:
@@ -224,19 +224,27 @@ class Series(Generic[G]):
         for name, axis, way, current in zip(
             "uv", "xy", ("east", "north"), physics.current, strict=True
         ):
-            title, own = f"velocity along {axis}", {"standard_name": f"sea_water_{axis}_velocity"}
+            title, attributes = (
+                f"velocity along {axis}",
+                {"standard_name": f"sea_water_{axis}_velocity"},
+            )
             if self.frame.crs is not None:
-                title, own = (
+                title, attributes = (
                     f"{way}ward velocity",
                     {"standard_name": f"{way}ward_sea_water_velocity"},
                 )
             if current:  # CF's name is for the water's whole velocity
                 title += ", less the uniform current"
-                own = {"comment": "add the attribute uniform_current for the water's velocity"}
+                attributes = {
+                    "comment": "add the attribute uniform_current for the water's velocity"
+                }
             if place["z"].size == 1:
-                title, own = f"depth mean of the {title}", own | {"cell_methods": "z: mean"}
+                title, attributes = (
+                    f"depth mean of the {title}",
+                    attributes | {"cell_methods": "z: mean"},
+                )
             record = replace(self.fields[name], title=title)
-            self.define_field(place, record, ("z", *where), **own, **more)
+            self.define_field(place, record, ("z", *where), **attributes, **more)
             place[name].uniform_current = current
 
     def gathered(

@@ -23,7 +23,7 @@ LAYERED_FORMAT, MEAN_FORMAT, FORMAT = 1, 2, 3
 
 
 class Places(NamedTuple):
-    """The stations."""
+    """The stations' names and positions."""
 
     names: list[str]
     native: Array  # in the mesh's own coordinates
@@ -53,20 +53,22 @@ class StationLayout(Series[_Some]):
         self.places, owners = places, np.unique(places.owners).tolist()
         rows = {index: np.flatnonzero(places.owners == index) for index in owners}
         owning = [resolutions[index] for index in owners]
-        self.version = MEAN_FORMAT if any(own.depth_averaged for own in owning) else LAYERED_FORMAT
+        self.version = (
+            MEAN_FORMAT if any(subdomain.depth_averaged for subdomain in owning) else LAYERED_FORMAT
+        )
         if self.on_edges:
             self.version = FORMAT
-        if len({own.saved_axes for own in owning}) == 1:
-            members = {index: (own, own) for index, own in rows.items()}
+        if len({subdomain.saved_axes for subdomain in owning}) == 1:
+            members = {index: (row, row) for index, row in rows.items()}
             self.groups = [_Some("", resolutions[owners[0]], members, np.arange(len(places.names)))]
         else:
             self.groups = [
-                _Some(f"subdomain_{i}", resolutions[i], {i: (slice(None), slice(None))}, own)
-                for i, own in rows.items()
+                _Some(f"subdomain_{i}", resolutions[i], {i: (slice(None), slice(None))}, row)
+                for i, row in rows.items()
             ]
 
     def define(self, place: Any, group: _Some) -> None:
-        """See `Series`."""
+        """Define a group's stations and variables in the file."""
         places, chosen, where = self.places, group.chosen, ("station",)
         place.createDimension("station", len(chosen))
         names = place.createVariable("station", str, where)
@@ -102,13 +104,15 @@ class StationLayout(Series[_Some]):
                 if not len(target["time"]):
                     self._blank(group, target, int(columns["step"][0]))
                 picked = {
-                    name: np.where(chosen < 0, np.nan, own[..., chosen]) if own.ndim > 1 else own
-                    for name, own in columns.items()
+                    name: np.where(chosen < 0, np.nan, column[..., chosen])
+                    if column.ndim > 1
+                    else column
+                    for name, column in columns.items()
                 }
                 put(target, picked)
 
     def fill_to(self, dataset: Any, until: float) -> None:
-        """See `Series`. A group is empty if its stations were added and no step was taken."""
+        """Fill the groups whose stations were added to a run that then took no step."""
         for group in self.groups:
             if not len((place := group.within(dataset))["time"]):
                 self._blank(group, place, round(until * group.resolution.steps) + 1)
@@ -117,15 +121,15 @@ class StationLayout(Series[_Some]):
         """Fill an empty group with NaN for so many steps."""
         steps = np.arange(count)
         columns = {
-            name: np.broadcast_to(np.nan, (count, *own.shape[1:]))
-            for name, own in place.variables.items()
-            if own.dimensions[:1] == ("time",)
+            name: np.broadcast_to(np.nan, (count, *variable.shape[1:]))
+            for name, variable in place.variables.items()
+            if variable.dimensions[:1] == ("time",)
         }
         if count:
             times = self.case.time.end * steps / group.resolution.steps
             put(place, columns | {"time": times, "step": steps})
 
     def values(self, group: _Some, steps: Sequence[int], frames: Snapshots) -> dict[str, Array]:
-        """See `Series`."""
+        """A group's series at some steps, as they are written."""
         east = self.frame.east(*planar(self.places.positions[group.chosen] * self.scales.length))
         return self.gathered(group, steps, frames, east, (len(group.chosen),) * 2)

@@ -102,7 +102,7 @@ class Store:
                 "the old count by a whole number"
             )
         self._drop_parts_from(saved.macro_step)
-        states = ((i, checkpoint.with_shorter_step(own, factor)) for i, own in self._packed())
+        states = ((i, checkpoint.with_shorter_step(state, factor)) for i, state in self._packed())
         saved.effort.macro_steps *= factor
         saved.effort.solved *= factor
         saved.macro_step = saved.since = macro_step
@@ -132,7 +132,7 @@ class Store:
     def states(self, layouts: Mapping[int, Layout]) -> dict[int, State]:
         """The checkpoint's states of some subdomains."""
         packed = checkpoint.read_packed(self.folder / CHECKPOINT, list(layouts))
-        return {index: checkpoint.unpack(layouts[index], own) for index, own in packed}
+        return {index: checkpoint.unpack(layouts[index], state) for index, state in packed}
 
     def _parts(self, series: Series[Any]) -> dict[int, Path]:
         found = (self.folder / WINDOWS).glob(_PREFIXES[series.file] + "[0-9]" * 10 + ".nc")
@@ -153,7 +153,9 @@ class Store:
     def add(self, gathered: Sequence[Sequence[Snapshots]]) -> None:
         """Write the frames of some whole macro steps: from every rank, those of each series."""
         for index, (part, dataset) in enumerate(self._open.items()):
-            frames = {key: frame for own in gathered for key, frame in own[index].items()}
+            frames = {
+                key: frame for snapshots in gathered for key, frame in snapshots[index].items()
+            }
             with files.writing(part):
                 self.series[index].append(dataset, frames)
 

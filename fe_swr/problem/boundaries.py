@@ -52,7 +52,7 @@ class River:
 
     @property
     def drivers(self) -> list[Source]:
-        """See `Sea`."""
+        """The sources by which the river drives the flow."""
         return [self.discharge]
 
 
@@ -74,15 +74,15 @@ def boundaries_of(
     case, tracers = source.case, in_space(saved, "tracer")
 
     def flow(table: model.Open | model.OpenBoundary, key: str, usual: FlowSources) -> FlowSources:
-        own = {
+        sources = {
             name: source(f"{key}.{name}", given, saved[name], "outside")
             for name in usual._fields
             if (given := getattr(table, name)) is not None
         }
-        if case.open.inverted_barometer and (table is case.open or "zeta" in own):
-            pressed = surface.pressed_down(own.get("zeta", usual.zeta))
-            own["zeta"] = replace(pressed, key=f"{key}.zeta", role="outside")
-        return usual._replace(**own)
+        if case.open.inverted_barometer and (table is case.open or "zeta" in sources):
+            pressed = surface.pressed_down(sources.get("zeta", usual.zeta))
+            sources["zeta"] = replace(pressed, key=f"{key}.zeta", role="outside")
+        return usual._replace(**sources)
 
     def water(own: Mapping[str, Source], usual: Mapping[str, Source]) -> dict[str, Source]:
         return {**usual, **seawater.converted(own, usual, source)}
@@ -96,9 +96,9 @@ def boundaries_of(
         }
 
     at_sea = {
-        own.name: source(case.key_of(own, "open"), own.open, tracers[own.name], "outside")
-        for own in case.tracer_tables
-        if own.open
+        table.name: source(case.key_of(table, "open"), table.open, tracers[table.name], "outside")
+        for table in case.tracer_tables
+        if table.open
     }
     memory = (case.open.memory or 0.0) / source.scales.time
     sea = Sea(flow(case.open, "open", start.flow), tides, water(at_sea, start.tracers), memory)

@@ -38,7 +38,7 @@ class FieldRecord:
 
     @property
     def rate_units(self) -> str:
-        """Those of a source of it."""
+        """The units of a source of the field."""
         return f"{'K' if self.units == 'degC' else self.units} s-1"
 
 
@@ -55,7 +55,7 @@ def saved_fields(case: Case, unit: Scales, dimension: int) -> dict[str, FieldRec
         FieldRecord("zeta", "surface", "xy", "m", unit.depth, "surface height", SURFACE),
     ]
     if case.ocean and case.is_full:
-        tracers = [_tracer(own, case.ocean.state == "teos-10") for own in case.tracer_tables]
+        tracers = [_tracer(table, case.ocean.state == "teos-10") for table in case.tracer_tables]
         records += [*tracers, *_diagnosed(case, unit), *_totals(tracers, unit, dimension)]
     return {record.name: record for record in records}
 
@@ -80,7 +80,7 @@ def _diagnosed(case: Case, unit: Scales) -> Iterator[FieldRecord]:
 
 
 def mixing_fields(names: Collection[str]) -> dict[str, FieldRecord]:
-    """Those of a closure's fields that are saved."""
+    """The records of the closure's fields that are saved."""
     rows = [
         (
             TKE,

@@ -68,11 +68,13 @@ class Full:
         if ocean is None or not case.is_full:
             return None
         initial, rates = {}, {}
-        for own in case.tracer_tables:
-            record = records[own.name]
-            initial[own.name] = source(case.key_of(own, "initial"), own.initial, record, "initial")
-            rates[own.name] = source(
-                case.key_of(own, "forcing"), own.forcing or 0.0, record, "rate"
+        for table in case.tracer_tables:
+            record = records[table.name]
+            initial[table.name] = source(
+                case.key_of(table, "initial"), table.initial, record, "initial"
+            )
+            rates[table.name] = source(
+                case.key_of(table, "forcing"), table.forcing or 0.0, record, "rate"
             )
         initial = seawater.converted(initial, {}, source)
         drag = None
@@ -94,7 +96,7 @@ class Full:
     @property
     def initial(self) -> dict[str, Source]:
         """Each tracer at the start."""
-        return {name: own.initial for name, own in self.tracers.items()}
+        return {name: tracer.initial for name, tracer in self.tracers.items()}
 
     @property
     def active(self) -> dict[str, Tracer]:
@@ -102,7 +104,7 @@ class Full:
         ocean = self.ocean
         effects = {"temperature": ocean.thermal_expansion, "salinity": ocean.haline_contraction}
         acting = [name for name, effect in effects.items() if effect or ocean.state == "teos-10"]
-        return {name: own for name, own in self.tracers.items() if name in acting}
+        return {name: tracer for name, tracer in self.tracers.items() if name in acting}
 
     @property
     def is_buoyant(self) -> bool:
@@ -120,7 +122,7 @@ class Full:
         drag = [self.drag.coefficient] if self.drag else []
         return [
             *drag,
-            *(each for own in self.tracers.values() for each in (own.initial, own.source)),
+            *(each for tracer in self.tracers.values() for each in (tracer.initial, tracer.source)),
         ]
 
     def excess_density(self, tracers: Mapping[str, Array], z: Array) -> Array:
@@ -141,6 +143,6 @@ class Full:
         Both are taken at the pressure of the edge between them. `heights` has all the edges.
         """
         z = heights[:, 1:-1]
-        below = {name: own[:, :-1] for name, own in means.items()}
-        above = {name: own[:, 1:] for name, own in means.items()}
+        below = {name: mean[:, :-1] for name, mean in means.items()}
+        above = {name: mean[:, 1:] for name, mean in means.items()}
         return self.excess_density(below, z) - self.excess_density(above, z)

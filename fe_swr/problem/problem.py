@@ -131,7 +131,7 @@ class Problem:
         """The problem with a subdomain's own coefficients, where it has any."""
         given, full = case.subdomain[index].ocean, self.full
         numbers: dict[str, Any] = Equations.numbers(given, self.scales)
-        varying = {name: own for name, own in self.varying.items() if name not in numbers}
+        varying = {name: source for name, source in self.varying.items() if name not in numbers}
         varying |= _varying(Sources(case, self.scales, self.frame), f"subdomain.{index}", given)
         if full and "nonlinear" in given:
             full = replace(full, ocean=replace(full.ocean, nonlinear=given["nonlinear"]))
@@ -168,7 +168,7 @@ class Problem:
         return replace(self, equations=replace(self.equations, **means))
 
     def coefficient_at(self, name: str, positions: Array, z: Any = 0.0) -> Array:
-        """One of `equations` at some positions [point, axis], at the start."""
+        """A coefficient of the equations at some positions [point, axis], at the start."""
         source, (x, y) = self.varying.get(name), (*positions.T, 0.0)[:2]
         values = source(x, y, z) if source else getattr(self.equations, name)
         return np.broadcast_to(values, len(positions))
@@ -189,7 +189,7 @@ class Problem:
 
     @property
     def unsteady_coefficients(self) -> list[Source]:
-        """Those of friction that change in time."""
+        """The coefficients of friction that change in time."""
         drag = [self.full.drag.coefficient] if self.full and self.full.drag else []
         return [source for source in (*self.varying.values(), *drag) if not source.is_steady]
 
@@ -200,18 +200,26 @@ class Problem:
 
     @property
     def sea(self) -> Sea:
-        """That of [open], which lies beyond every boundary that has none of its own."""
+        """The sea of [open], which lies beyond every boundary that has none of its own."""
         return self.seas[OPEN]
 
     @property
     def seas(self) -> dict[Marker, Sea]:
-        """Those beyond the open and the clamped boundaries."""
-        return {marker: own for marker, own in self.boundaries.items() if isinstance(own, Sea)}
+        """The seas beyond the open and the clamped boundaries, by marker."""
+        return {
+            marker: boundary
+            for marker, boundary in self.boundaries.items()
+            if isinstance(boundary, Sea)
+        }
 
     @property
     def rivers(self) -> dict[Marker, River]:
         """The other boundaries that have data."""
-        return {marker: own for marker, own in self.boundaries.items() if isinstance(own, River)}
+        return {
+            marker: boundary
+            for marker, boundary in self.boundaries.items()
+            if isinstance(boundary, River)
+        }
 
     def markers_of(self, source: Source) -> list[Marker]:
         """The boundaries that read a source."""
@@ -220,22 +228,24 @@ class Problem:
     @cached_property
     def _markers_by_source(self) -> dict[Source, list[Marker]]:
         found: dict[Source, list[Marker]] = {}
-        for marker, own in self.boundaries.items():
-            for source in dict.fromkeys([*own.drivers, *own.tracers.values()]):
+        for marker, boundary in self.boundaries.items():
+            for source in dict.fromkeys([*boundary.drivers, *boundary.tracers.values()]):
                 found.setdefault(source, []).append(marker)
         return found
 
     @property
     def drivers(self) -> list[Source]:
         """Every source that acts on the flow during the run."""
-        outside = [source for own in self.boundaries.values() for source in own.drivers]
+        outside = [source for boundary in self.boundaries.values() for source in boundary.drivers]
         return [*self.forcing, *self.surface.sources, *outside]
 
     @property
     def sources(self) -> list[Source]:
         """Every field but the exact solution, once for each key."""
         others = self.full.sources if self.full else []
-        brought = [source for own in self.boundaries.values() for source in own.tracers.values()]
+        brought = [
+            source for boundary in self.boundaries.values() for source in boundary.tracers.values()
+        ]
         found: dict[str, Source] = {}
         for source in *self.varying.values(), *self.initial, *self.drivers, *others, *brought:
             found.setdefault(source.key, source)
@@ -247,22 +257,24 @@ class Problem:
         if not self.full or self.full.ocean.state != "teos-10":
             return []
         active = self.full.active
-        brought = (own.tracers[name] for own in self.boundaries.values() for name in active)
-        return [*(own.initial for own in active.values()), *brought]
+        brought = (
+            boundary.tracers[name] for boundary in self.boundaries.values() for name in active
+        )
+        return [*(tracer.initial for tracer in active.values()), *brought]
 
     @property
     def calendars(self) -> list[str]:
-        """Those of the files' dates. The two that agree since 1582 count as one."""
-        found = {own.calendar for source in self.sources if (own := source.reading)}
+        """The calendars of the files' dates. The two that agree since 1582 count as one."""
+        found = {reading.calendar for source in self.sources if (reading := source.reading)}
         found -= {"proleptic_gregorian"} if "standard" in found else set()
         return sorted(name for name in found if name)
 
 
-def _closure(case: Case, own: Closure | None) -> Closure | None:
+def _closure(case: Case, given: Closure | None) -> Closure | None:
     name = case.ocean.closure if case.ocean else None
-    if name == "own" and own is None:
+    if name == "own" and given is None:
         raise InputError('ocean.closure: "own" needs a function, as in run(case, closure=...)')
-    return CLOSURES.get(name, own) if name else None
+    return CLOSURES.get(name, given) if name else None
 
 
 def _varying(source: Sources, section: str, keys: Mapping[str, Any]) -> dict[str, Source]:

@@ -96,7 +96,7 @@ class Equations:
         return cls(1, 1, 1, 1, (1, 1), 1).in_units(unit)
 
     def in_units(self, unit: Scales) -> Equations:
-        """The same coefficients in the units of the case."""
+        """The equations' coefficients in the units of the case."""
         return Equations(
             self.coriolis / unit.time,
             self.viscosity * unit.length**2 / unit.time,
@@ -108,5 +108,5 @@ class Equations:
 
     @property
     def wave_speed(self) -> float:
-        """1/Fr."""
+        """The speed of gravity waves at the mean depth, 1/Fr."""
         return math.sqrt(self.gravity)

@@ -87,7 +87,7 @@ class Source:
         return lambda t: in_units(t * self.scales.time) / self.unit
 
     def in_units(self, where: Where) -> InTime:
-        """The same with the points, the time and the values in the units of the case."""
+        """The source at some points as a function of time, all in the units of the case."""
         given = self.given
         with blaming(self.title):
             in_time = (
@@ -164,7 +164,7 @@ def notices_of(sources: Iterable[Source]) -> list[str]:
             for notice in source.given.notices:
                 key, _, files = (source.given_by or source.title).partition(": ")
                 keys[f"{files}: {notice}"][key] = None
-    return [f"{', '.join(own)}: {notice}" for notice, own in keys.items()]
+    return [f"{', '.join(key)}: {notice}" for notice, key in keys.items()]
 
 
 def vector_at(u: Source, v: Source, x: Any, y: Any, z: Any) -> InTime:

@@ -14,7 +14,7 @@ from fe_swr.problem.boundaries import Sea
 
 @dataclass(frozen=True, eq=False)
 class Sponge:
-    """It is dimensionless. Each sea has a coast, as [edge, its two ends, axis]."""
+    """A dimensionless band of relaxation. Each sea has a coast, as [edge, end, axis]."""
 
     width: float
     rate: float  # on the boundary

@@ -29,7 +29,7 @@ class Surface:
 
     @classmethod
     def of(cls, source: Sources, records: Mapping[str, FieldRecord]) -> Surface:
-        """That of a case."""
+        """What a case gives at the surface."""
         forcing = source.case.forcing
 
         def given(name: str) -> Source:

@@ -20,7 +20,7 @@ from fe_swr.problem.sources import InTime, Source, Sources
 
 
 class Constituent(NamedTuple):
-    """One of a tide's. Its phase is in degrees, and its ramp in the case's unit of time."""
+    """A wave of the tide. Its phase is in degrees, and its ramp in the case's unit of time."""
 
     table: int  # the number of its [[tide]]
     wave: Wave
@@ -42,20 +42,24 @@ class Tides:
     @property
     def sources(self) -> list[Source]:
         """Every amplitude and phase."""
-        return [source for own in self.constituents for source in (own.amplitude, own.phase)]
+        return [
+            source
+            for constituent in self.constituents
+            for source in (constituent.amplitude, constituent.phase)
+        ]
 
     def constants_at(self, x: Any, y: Any) -> Array:
         """amplitude × exp(-i phase) at some points, as [..., constituent]."""
         each = (
-            own.amplitude(x, y) * np.exp(-1j * np.radians(own.phase(x, y)))
-            for own in self.constituents
+            constituent.amplitude(x, y) * np.exp(-1j * np.radians(constituent.phase(x, y)))
+            for constituent in self.constituents
         )
         return np.stack(np.broadcast_arrays(*each), axis=-1)
 
     def at(self, x: Any, y: Any) -> InTime:
         """The height at some points as a function of t. Each wave rises as sin² over its ramp."""
         constants = self.constants_at(x, y)
-        ramps = np.array([own.ramp for own in self.constituents])
+        ramps = np.array([constituent.ramp for constituent in self.constituents])
 
         def height(t: float) -> Array:
             seconds = t * self.time
@@ -78,7 +82,7 @@ def tides_of(source: Sources, records: Mapping[str, FieldRecord], dimension: int
         return None
     centre = source.frame.centre if isinstance(source.frame, Globe) else None
     latitude = astronomy.latitude_of(centre, case.ocean.latitude if case.ocean else None)
-    turning = Turning([own.wave for own in found], case.time.start, latitude)
+    turning = Turning([each.wave for each in found], case.time.start, latitude)
     return Tides(found, turning, source.scales.time)
 
 
@@ -105,8 +109,8 @@ def _as_given(
         with blaming(f"{key}: {given.title}"):
             wanted = source.wanted(record, "tide")
             opened = open_part(given, wanted, name, table.seconds, SharedGrids(source.frame))
-        own = source.of_field(key, opened.field, given, record, "tide")
-        parts[part] = _phase_of(own) if part == "phase" else own
+        constant = source.of_field(key, opened.field, given, record, "tide")
+        parts[part] = _phase_of(constant) if part == "phase" else constant
         convention = convention or opened.astronomy
     at_greenwich = table.phase_from == "greenwich"
     used = (convention or astronomy.USUAL) if at_greenwich else None

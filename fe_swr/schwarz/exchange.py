@@ -38,7 +38,7 @@ class _Route:
         api, leaves = petsc(), [np.zeros((0, 2), dtype=int)]
         self._sent = list(parcels)
         self._shapes: dict[Address, tuple[int, ...]] = {}
-        listed = ranks.each(lambda: {address: own.shape for address, own in parcels.items()})
+        listed = ranks.each(lambda: {address: parcel.shape for address, parcel in parcels.items()})
         for rank, shapes in enumerate(listed):
             first = 0
             for address, shape in shapes.items():
@@ -49,7 +49,7 @@ class _Route:
                 first += size
         self._ends = np.cumsum([len(part) for part in leaves])
         self._forest = api.SF().create(ranks.comm)
-        roots = sum(own.size for own in parcels.values())
+        roots = sum(parcel.size for parcel in parcels.values())
         self._forest.setGraph(roots, None, np.vstack(leaves).astype(api.IntType).ravel())
 
     def carry(self, parcels: Parcels) -> Parcels:

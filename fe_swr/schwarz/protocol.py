@@ -74,7 +74,7 @@ class Staged(Subdomain, Protocol):
     """
 
     def answered_by(self, answer: Answer) -> Subdomain:
-        """The same subdomain, whose `solve` has this in place of its neighbours."""
+        """A copy of the subdomain, whose `solve` asks `answer` in place of its neighbours."""
 
     def prepare(self, state: State, first: int) -> Coroutine[Any]:
         """Work out the explicit terms of step number `first`. For now they serve the later ones."""

@@ -114,7 +114,7 @@ class Ranks:
         def arrivals() -> Iterator[tuple[int, T]]:
             for index in range(count):
                 offered = self.gather([items[index]] if index in items else [])
-                yield from [(index, item) for own in offered for item in own][:1]
+                yield from [(index, item) for offer in offered for item in offer][:1]
 
         stream = arrivals()
 

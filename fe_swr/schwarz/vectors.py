@@ -29,7 +29,7 @@ class Vectors:
         return part if self.owns else part[:0]
 
     def held(self, owned: Array, size: int) -> Array:
-        """The reverse, as a new array."""
+        """This rank's part of a vector, as a new array, from the entries that it owns."""
         part = owned.copy() if self.owns else np.empty(size)
         if self._team:
             self._team.Bcast(part)
@@ -40,5 +40,5 @@ class Vectors:
         return self.ranks.summed(rows @ part * self.owns)
 
     def norm(self, part: Array) -> float:
-        """The 2-norm."""
+        """The 2-norm of the whole vector, from each rank's part."""
         return float(np.sqrt(self.dot(part, part)))

@@ -32,7 +32,7 @@ class AsFunctions:
         return [self._spaces_of(index).functions(states[index]) for index in sorted(states)]
 
     def from_checkpoint(self, packed: Callable[[int], State]) -> Functions:
-        """The same from stored states."""
+        """The Functions of the states in a checkpoint."""
         indices = range(len(self._cut.patches))
         return self({i: checkpoint.unpack(self._spaces_of(i).layout, packed(i)) for i in indices})
 
@@ -42,12 +42,12 @@ class AsFunctions:
         from fe_swr.fv.scheme import column
 
         if index not in self._spaces:
-            patch, own = self._cut.patches[index], self._cut.resolutions[index]
-            is_volumes = own.scheme == "fv"
+            patch, resolution = self._cut.patches[index], self._cut.resolutions[index]
+            is_volumes = resolution.scheme == "fv"
             layout = (
-                Layout(patch, 1, 0, column(own.nz, own.edges))
+                Layout(patch, 1, 0, column(resolution.nz, resolution.edges))
                 if is_volumes
-                else layout_of(patch, own)
+                else layout_of(patch, resolution)
             )
             self._spaces[index] = Spaces(layout, self._cut.problem)
         return self._spaces[index]
@@ -69,7 +69,7 @@ class Callbacks:
         if not isinstance(callbacks, Sequence) or not all(map(callable, callbacks)):
             raise InputError("callbacks must be a list of functions of t and the Functions")
         self._callbacks, self._cut, self._ranks, self._convert = callbacks, cut, ranks, convert
-        self._steps = [own.steps for own in cut.resolutions]
+        self._steps = [resolution.steps for resolution in cut.resolutions]
         self._times: list[Fraction] = []  # as fractions of the run
         self._needed: set[tuple[int, int]] = set()
         self._kept: dict[tuple[int, int], State] = {}

@@ -73,7 +73,7 @@ class Design(Decomposition):
         self.warnings += cautions.about_layers(case)
         self.warnings += cautions.about_many_levels(self.resolutions)
         self.warnings += cautions.about_mixing(self.case, self.resolutions)
-        self.warnings += notices_of(s for own in (problem, *self.problems) for s in own.sources)
+        self.warnings += notices_of(s for each in (problem, *self.problems) for s in each.sources)
         self.warnings += cautions.about_files(problem)
         self.warnings += cautions.about_astronomy(problem)
         self.warnings += about_the_tides_step(self)

@@ -42,7 +42,7 @@ class SweepObserver:
         self._last: Mapping[int, State] = {}
 
     def sweep(self, data: Array) -> tuple[Swept, float | None]:
-        """See `Observer`."""
+        """Sweep once with these data, and give its error against any undivided run."""
         ranks, reference = self._sweep.ranks, self._reference
         squares = {index: np.zeros(2) for index in self._sweep.subdomains}
 

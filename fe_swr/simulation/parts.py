@@ -47,7 +47,7 @@ class Parts:
 
     @cached_property
     def layout(self) -> Layout:
-        """That of the whole sea."""
+        """The layout of the whole sea, which the parts cut."""
         from fe_swr.fe.stepping.linear import layout_of
 
         return layout_of(Patch.undivided(self._cut.whole), self._cut.base)

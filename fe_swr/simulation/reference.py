@@ -23,7 +23,7 @@ class Reference:
         self.design = design
         self.whole = schemes.subdomain(design, None, design.condition())
         self.states = {0: self.whole.initial_state()}
-        self.rules = {index: own.layout.rule() for index, own in subdomains.items()}
+        self.rules = {index: subdomain.layout.rule() for index, subdomain in subdomains.items()}
         self.probes = {index: self.whole.layout.probe_for(q) for index, q in self.rules.items()}
 
     def cover(self, first: int, macro_steps: int) -> None:
@@ -57,8 +57,8 @@ class Reference:
             later, share = self.probes[index](self.states[before + 1]), part / steps
             velocity = velocity + share * (later[0] - velocity)
             zeta = zeta + share * (later[1] - zeta)
-        own = rule.probe(state)
-        norms = rule.squares(own[0] - velocity, own[1] - zeta), rule.squares(velocity, zeta)
+        probed = rule.probe(state)
+        norms = rule.squares(probed[0] - velocity, probed[1] - zeta), rule.squares(velocity, zeta)
         return np.asarray(np.sum(norms, axis=1) * self.design.problem.end / steps)
 
 

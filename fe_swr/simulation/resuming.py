@@ -54,16 +54,16 @@ def stepped_as_before(design: Design, progress: checkpoint.Progress) -> Design:
 def identity_of_run(design: Design) -> Identity:
     """What its checkpoints say of a run. It reads every record that the run will need."""
     given: dict[str, Any] = dict(design.additions)
-    for own in design.problem.sea.tides.constituents if design.problem.sea.tides else ():
-        if own.wave.astronomy:
-            given[f"tide.{own.table}.astronomy"] = own.wave.astronomy
+    for constituent in design.problem.sea.tides.constituents if design.problem.sea.tides else ():
+        if constituent.wave.astronomy:
+            given[f"tide.{constituent.table}.astronomy"] = constituent.wave.astronomy
     if places := design.stations:
         for index, (name, at) in enumerate(zip(places.names, places.asked.tolist(), strict=True)):
             given |= {f"station.{index}.name": name, f"station.{index}.at": at}
     kept = identity_of(design.case, given)
     keys = (name.removesuffix(".file") for name in kept.files)
     read = {key: _checksums(design, key) for key in keys}
-    return replace(kept, read={key: own for key, own in read.items() if own})
+    return replace(kept, read={key: reading for key, reading in read.items() if reading})
 
 
 def _checksums(design: Design, key: str) -> list[list[float]]:
@@ -80,12 +80,12 @@ def _reader(design: Design, key: str) -> tuple[Array, Callable[[float], list[flo
     They are a sum with irregular weights, which is linear too, and the largest size.
     """
     parts, knots, unit = [], np.zeros(0), design.problem.scales
-    for patch, own, problem in zip(
+    for patch, resolution, problem in zip(
         design.patches, design.resolutions, design.problems, strict=True
     ):
         for source in (each for each in problem.sources if each.key == key):
             knots = source.knots
-            if where := sampled(source, problem, patch.mesh, own):
+            if where := sampled(source, problem, patch.mesh, resolution):
                 parts.append(source.at(*planar(where.points), where.z))
     if not parts:
         return None
@@ -135,8 +135,8 @@ def _checksums_of_old_files(
         "time.end": share * case.time.end,
         "time.steps": max(1, round(share * case.time.steps)),
     }
-    for index, own in enumerate(case.subdomain):
-        changes |= {f"subdomain.{index}.steps": round(share * own.steps)} if own.steps else {}
+    for index, table in enumerate(case.subdomain):
+        changes |= {f"subdomain.{index}.steps": round(share * table.steps)} if table.steps else {}
     return _checksums(design.changed(changes), key.removesuffix(".file"))
 
 
@@ -160,7 +160,7 @@ def _culprits(stored: Identity, now: Identity, key: str) -> str:
     old_names, old, new = stored.files.get(key, []), stored.digests(key), now.digests(key)
     unknown = [file for file, digest in zip(now.files[key], new, strict=True) if digest not in old]
     if changed := [
-        file for file in unknown if Path(file).name in (Path(own).name for own in old_names)
+        file for file in unknown if Path(file).name in (Path(name).name for name in old_names)
     ]:
         return f"{listed(changed)} {'have' if changed[1:] else 'has'} changed"
     if unknown:

@@ -153,7 +153,7 @@ class _Runner:
 
     @property
     def _layouts(self) -> dict[int, Layout]:
-        return {index: own.layout for index, own in self.simulation.subdomains.items()}
+        return {index: subdomain.layout for index, subdomain in self.simulation.subdomains.items()}
 
     @cached_property
     def _gauges(self) -> Gauges:
@@ -227,7 +227,8 @@ class _Runner:
                 )
             if history.instability:  # Only some subdomains have reached the span's steps
                 frames, gauges.frames = (
-                    {k: v for k, v in own.items() if not k[1]} for own in (frames, gauges.frames)
+                    {k: v for k, v in saved.items() if not k[1]}
+                    for saved in (frames, gauges.frames)
                 )
             with self._timed("output"):
                 self._write(span, [frames, gauges.frames])
@@ -271,8 +272,8 @@ class _Runner:
             return
         packed = self.ranks.locally(
             lambda: {
-                index: checkpoint.pack(own.layout, simulation.states[index])
-                for index, own in simulation.subdomains.items()
+                index: checkpoint.pack(subdomain.layout, simulation.states[index])
+                for index, subdomain in simulation.subdomains.items()
             }
         )
         self.ranks.in_turn(packed, count, partial(self.store.save, self.progress))
@@ -305,5 +306,5 @@ class _Runner:
                 # It is -1 for the start of the run.
                 macro_step = (step - 1) // rates[index] - first
                 batches[1 + macro_step // batch][kind][index, step] = frame
-        for own in batches[bool(first) :]:
-            ranks.on_first(partial(self.store.add, ranks.gather(own)))
+        for batch_of_frames in batches[bool(first) :]:
+            ranks.on_first(partial(self.store.add, ranks.gather(batch_of_frames)))

@@ -124,7 +124,7 @@ def _whole_sea(design: Design, may_rebuild: bool) -> WholeSea:
 def team_of(design: Design, ranks: Ranks) -> Any:
     """The communicator of the ranks that share this rank's subdomain, if any do."""
     count = len(design.patches)
-    if ranks.size <= count or all(own.scheme != "fe" for own in design.resolutions):
+    if ranks.size <= count or all(resolution.scheme != "fe" for resolution in design.resolutions):
         return None
 
     def ensemble() -> Callable[[Any, int], Any]:

@@ -86,8 +86,9 @@ def _tides(design: Design) -> list[dict[str, Any]]:
         constants = np.atleast_2d(tides.constants_at(*planar(points)))
         heights = constants[abs(constants).sum(axis=1).argmax()] * tides.turning(0.0)
     return [
-        own.wave._asdict() | {"table": own.table, "at_start": [height.real, height.imag]}
-        for own, height in zip(
+        constituent.wave._asdict()
+        | {"table": constituent.table, "at_start": [height.real, height.imag]}
+        for constituent, height in zip(
             tides.constituents, (heights * problem.scales.depth).tolist(), strict=True
         )
     ]
@@ -100,8 +101,8 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
         "acceleration": design.strategy.acceleration,
         "span": design.strategy.span * design.base.steps / design.macro_steps,
         "subdomains": [
-            {"cells": len(patch.cells), **asdict(own)}
-            for patch, own in zip(design.patches, design.resolutions, strict=True)
+            {"cells": len(patch.cells), **asdict(resolution)}
+            for patch, resolution in zip(design.patches, design.resolutions, strict=True)
         ],
     }
     if design.problem.full or design.problem.friction == "column":
@@ -137,7 +138,7 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
     elif growing and design.is_explicit:
         cause = "an explicit term is unstable at this time step; raise time.steps"
     elif design.is_split and design.is_explicit and not design.has_nested_steps:
-        steps = ", ".join(str(own.steps) for own in design.resolutions)
+        steps = ", ".join(str(resolution.steps) for resolution in design.resolutions)
         cause = (
             f"the subdomains' steps, {steps}, do not nest, so the explicit terms are iterated too; "
             "set subdomain.steps so that each is a multiple of the least, and divides the most"

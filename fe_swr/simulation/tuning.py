@@ -62,7 +62,7 @@ class Landscape:
         return history
 
     def __call__(self, alpha_ratio: float, beta_ratio: float = 1.0) -> float:
-        """The error."""
+        """The error after the last sweep, with α and β at these ratios to the paper's."""
         history = self.history(self.design, self.condition(alpha_ratio, beta_ratio))
         if history.failed:
             return math.inf

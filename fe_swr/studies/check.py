@@ -114,8 +114,8 @@ def _open_boundaries(design: Design) -> list[str]:
         edges = whole.vertices(facets)
         kinds = [
             marker.table or marker.kind
-            for marker, own in whole.boundaries.items()
-            if among(edges, whole.vertices(own)).any()
+            for marker, boundary in whole.boundaries.items()
+            if among(edges, whole.vertices(boundary)).any()
         ]
         if len(edges):
             middle = design.place_of(whole.points[edges].mean(axis=(0, 1)))
@@ -142,15 +142,19 @@ def _deformation_radii(design: Design) -> list[str]:
 
 def _sizes(design: Design) -> list[dict[str, Any]]:
     rows = []
-    for index, (patch, own) in enumerate(zip(design.patches, design.resolutions, strict=True)):
+    for index, (patch, resolution) in enumerate(
+        zip(design.patches, design.resolutions, strict=True)
+    ):
         rows.append(
             {
                 "subdomain": index,
-                "scheme": "fv" if own.scheme == "fv" else f"CG{own.degree}/DG{own.zeta_degree}",
+                "scheme": "fv"
+                if resolution.scheme == "fv"
+                else f"CG{resolution.degree}/DG{resolution.zeta_degree}",
                 "cells": len(patch.cells),
-                "nz": "mean" if own.depth_averaged else own.nz,
-                "steps": own.steps,
-                "unknowns": f"about {2 * own.nodes_on(patch.mesh) * own.levels:.0f}",
+                "nz": "mean" if resolution.depth_averaged else resolution.nz,
+                "steps": resolution.steps,
+                "unknowns": f"about {2 * resolution.nodes_on(patch.mesh) * resolution.levels:.0f}",
             }
         )
     return rows
@@ -160,8 +164,8 @@ def _resolution_warnings(design: Design) -> list[str]:
     problem, found = design.problem, {}
     equations, turning = problem.equations, abs(problem.equations.coriolis)
     sheared = equations.drag or problem.surface.has_wind
-    for patch, own in zip(design.patches, design.resolutions, strict=True):
-        h, dt = float(patch.mesh.widths.max()) / own.degree, problem.end / own.steps
+    for patch, resolution in zip(design.patches, design.resolutions, strict=True):
+        h, dt = float(patch.mesh.widths.max()) / resolution.degree, problem.end / resolution.steps
         speed = math.hypot(*equations.current)
         if (turn := turning * dt) > 1:
             found["turn"] = (
@@ -182,9 +186,9 @@ def _resolution_warnings(design: Design) -> list[str]:
             found["peclet"] = (
                 f"the cell Peclet number is {peclet:.3g}; sharp fronts in U will ripple"
             )
-        spacing = own.layering.shares[[0, -1]].max() / own.degree
+        spacing = resolution.layering.shares[[0, -1]].max() / resolution.degree
         is_thin = turning * spacing**2 > 2 * equations.vertical_viscosity
-        if sheared and is_thin and not own.depth_averaged:
+        if sheared and is_thin and not resolution.depth_averaged:
             found["ekman"] = "the Ekman layer is thinner than the level spacing; raise mesh.nz"
     return list(found.values())
 
@@ -201,14 +205,16 @@ def _factors(design: Design) -> tuple[Array, dict[str, Array]]:
     h = float(design.whole.widths.mean())
     overlap = 2 * h * (design.case.schwarz.overlap or 0)
     etas = [0.0] if design.whole.dimension == 1 else np.array([0, 0.1, -0.1, 1, -1]) / h
-    levels = max(own.levels for own in design.resolutions)
+    levels = max(resolution.levels for resolution in design.resolutions)
     modes = sorted({1, (levels + 1) // 2, levels - 1}) if levels > 1 else []
     barotropic = [barotropic_factor(equations, condition, s, eta, overlap) for eta in etas]
     baroclinic = [
         baroclinic_factor(equations, condition, s, n, e, overlap) for e in etas for n in modes
     ]
     families = {"barotropic": barotropic, "baroclinic": baroclinic}
-    return frequencies, {name: np.max(own, axis=0) for name, own in families.items() if own}
+    return frequencies, {
+        name: np.max(family, axis=0) for name, family in families.items() if family
+    }
 
 
 def _prediction(design: Design, factor: float) -> str:

@@ -57,12 +57,12 @@ def harmonics(
 
     def fitted(data: Any, names: Sequence[str], file: str) -> dict[str, Any]:
         found = {}
-        for path, own in groups_of(data).items():
+        for path, group in groups_of(data).items():
             with blaming(file):
-                fit = Fit(tide, seconds_of(own), since, waves)
+                fit = Fit(tide, seconds_of(group), since, waves)
             if not warnings:  # Those of other groups differ only in their record's length
                 warnings.update(dict.fromkeys(fit.warnings))
-            found[path] = _fitted(own, names, waves, fit)
+            found[path] = _fitted(group, names, waves, fit)
         return found
 
     groups = fitted(result.fields, ("zeta", "u", "v"), FIELDS)
@@ -86,8 +86,8 @@ def harmonics(
 
 
 def _usual_labels(tide: RunsTide, result: Result, since: float) -> list[str]:
-    """Those of the constituents that the case gives one by one, and those of atlases that part."""
-    by_hand = {own.label: own.wave for own in tide.forced if not own.is_from_an_atlas}
+    """The constituents that the case gives one by one, and the atlases' that can be parted."""
+    by_hand = {wave.label: wave.wave for wave in tide.forced if not wave.is_from_an_atlas}
     if len(by_hand) == len(tide.forced):
         return list(by_hand)
     times = seconds_of(next(iter(groups_of(result.fields).values())))
@@ -96,7 +96,7 @@ def _usual_labels(tide: RunsTide, result: Result, since: float) -> list[str]:
 
 def _wave(label: str, asked: str | None, tide: RunsTide) -> Wave:
     """Unless asked, one of the case's is fitted as it was given, and another as the first was."""
-    given = [own.wave for own in tide.forced if spelling_of(own.label) == spelling_of(label)]
+    given = [wave.wave for wave in tide.forced if spelling_of(wave.label) == spelling_of(label)]
     try:
         wave = given[0] if given else Wave(None, float(label))
     except ValueError:

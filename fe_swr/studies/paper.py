@@ -39,20 +39,28 @@ class Reproduction:
     curves: dict[str, dict[str, Any]]
 
     def __str__(self) -> str:
-        columns = {scheme: _headlines(own) for scheme, own in self.curves.items()}
+        columns = {scheme: _headlines(curve) for scheme, curve in self.curves.items()}
         names = columns[SCHEMES[0]]
-        return table([{"quantity": n, **{s: own[n] for s, own in columns.items()}} for n in names])
+        return table(
+            [{"quantity": n, **{s: column[n] for s, column in columns.items()}} for n in names]
+        )
 
 
-def _headlines(own: dict[str, Any]) -> dict[str, float]:
-    found = {f"alpha_opt / alpha_Taylor, eps = {e}": ratio for e, ratio in own["alpha"].items()}
-    for rossby, errors in own["beta"].items():
+def _headlines(of_scheme: dict[str, Any]) -> dict[str, float]:
+    found = {
+        f"alpha_opt / alpha_Taylor, eps = {e}": ratio for e, ratio in of_scheme["alpha"].items()
+    }
+    for rossby, errors in of_scheme["beta"].items():
         found[f"largest / least error as beta varies, eps = {rossby}"] = max(errors) / min(errors)
-    for rossby, curves in own["histories"].items():
+    for rossby, curves in of_scheme["histories"].items():
         for name, errors in curves.items():
             found[f"reduction in {len(errors)} sweeps, {name}, eps = {rossby}"] = errors[-1]
-    found |= {f"reduction by sweep 3, {name}": errors[2] for name, errors in own["guesses"].items()}
-    return found | {f"step: error after {n} sweeps": own["step"][n - 1] for n in (2, 8, SWEEPS)}
+    found |= {
+        f"reduction by sweep 3, {name}": errors[2] for name, errors in of_scheme["guesses"].items()
+    }
+    return found | {
+        f"step: error after {n} sweeps": of_scheme["step"][n - 1] for n in (2, 8, SWEEPS)
+    }
 
 
 def _errors(case: Case, changes: dict[str, Any]) -> list[float]:
@@ -70,24 +78,24 @@ def _measure(scheme: str, quick: bool) -> dict[str, Any]:
     step = load_case("step", {"solver.scheme": scheme})
     rossbys = HISTORY_ROSSBY if quick else (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
     ratios = np.geomspace(0.25, 4, 3 if quick else 9).tolist()
-    own: dict[str, Any] = {"alpha": {}, "beta": {}, "beta_ratios": ratios, "histories": {}}
+    curves: dict[str, Any] = {"alpha": {}, "beta": {}, "beta_ratios": ratios, "histories": {}}
     for rossby in rossbys:
         _LOG.info("%s: tuning alpha at eps = %g", scheme, rossby)
         case, name = change_case(step, {"physics.rossby": rossby}), f"{rossby:g}"
         landscape = landscape_of(case, TUNING_SWEEPS)
-        own["alpha"][name] = ratio = landscape.minimise(with_beta=False).alpha_ratio
+        curves["alpha"][name] = ratio = landscape.minimise(with_beta=False).alpha_ratio
         if rossby not in HISTORY_ROSSBY:
             continue
         tuned = {"schwarz.alpha": ratio * landscape.taylor[0]}
-        own["beta"][name] = [landscape(ratio, beta) for beta in ratios]
-        own["histories"][name] = {
+        curves["beta"][name] = [landscape(ratio, beta) for beta in ratios]
+        curves["histories"][name] = {
             "Taylor": _reduction(case, {}),
             "optimised": _reduction(case, tuned),
         }
         if rossby == HISTORY_ROSSBY[1]:
-            own["guesses"] = {guess: _reduction(case, how) for guess, how in _GUESSES.items()}
-    own["step"] = _errors(step, {})
-    return own
+            curves["guesses"] = {guess: _reduction(case, how) for guess, how in _GUESSES.items()}
+    curves["step"] = _errors(step, {})
+    return curves
 
 
 def paper(
@@ -106,9 +114,9 @@ def paper(
 
 def _draw_tuning(curves: dict[str, dict[str, Any]], folder: Path) -> None:
     figure, (axes,) = panels.canvas(1, 1, height=3.8)
-    for scheme, own in curves.items():
+    for scheme, curve in curves.items():
         axes.semilogx(
-            [float(e) for e in own["alpha"]], list(own["alpha"].values()), "o-", label=scheme
+            [float(e) for e in curve["alpha"]], list(curve["alpha"].values()), "o-", label=scheme
         )
     axes.set(
         xlabel="ε",
@@ -118,9 +126,9 @@ def _draw_tuning(curves: dict[str, dict[str, Any]], folder: Path) -> None:
     axes.legend()
     panels.save(figure, folder / "alpha.png")
     figure, (axes,) = panels.canvas(1, 1, height=3.8)
-    for scheme, own in curves.items():
-        for rossby, errors in own["beta"].items():
-            axes.semilogy(own["beta_ratios"], errors, "o-", label=f"{scheme}, ε = {rossby}")
+    for scheme, curve in curves.items():
+        for rossby, errors in curve["beta"].items():
+            axes.semilogy(curve["beta_ratios"], errors, "o-", label=f"{scheme}, ε = {rossby}")
     axes.set_xscale("log", base=2)
     axes.set(
         xlabel="β / Taylor's β",
@@ -136,18 +144,22 @@ def _draw_histories(curves: dict[str, dict[str, Any]], folder: Path) -> None:
     for axes, rossby in zip(row, curves[SCHEMES[0]]["histories"], strict=True):
         lines = {
             f"{scheme}, {name} α": errors
-            for scheme, own in curves.items()
-            for name, errors in own["histories"][rossby].items()
+            for scheme, of_scheme in curves.items()
+            for name, errors in of_scheme["histories"][rossby].items()
         }
         panels.histories(axes, lines, f"Error over the first sweep's; random guess, ε = {rossby}")
     panels.save(figure, folder / "histories.png")
     figure, row = panels.canvas(1, 2, height=3.8)
-    for axes, (scheme, own) in zip(row, curves.items(), strict=True):
-        panels.histories(axes, own["guesses"], f"Error over the first sweep's; {scheme}, ε = 0.01")
+    for axes, (scheme, curve) in zip(row, curves.items(), strict=True):
+        panels.histories(
+            axes, curve["guesses"], f"Error over the first sweep's; {scheme}, ε = 0.01"
+        )
     panels.save(figure, folder / "guesses.png")
     figure, (axes,) = panels.canvas(1, 1, height=3.8)
     panels.histories(
-        axes, {s: own["step"] for s, own in curves.items()}, "The step, against the undivided run"
+        axes,
+        {s: of_scheme["step"] for s, of_scheme in curves.items()},
+        "The step, against the undivided run",
     )
     axes.plot([2, 8], [-6, -10], "k*", markersize=10, label="the paper's text")
     axes.legend()

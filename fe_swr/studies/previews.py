@@ -69,13 +69,14 @@ class _Sea:
         """A map of it; on the slice, the bottom's line."""
         depths = [self._scales.depth * base.depths for base in self._meshes]
         if self.is_slice:
-            for sheet, own in zip(self._sheets, depths, strict=True):
-                axes.fill_between(sheet.shown.points[:, 0], -own, 0, alpha=0.4)
+            for sheet, depth in zip(self._sheets, depths, strict=True):
+                axes.fill_between(sheet.shown.points[:, 0], -depth, 0, alpha=0.4)
             label = with_units("z", self._metres)
             axes.set(xlabel=self._ruler.label("x"), ylabel=label, title="Depth, by subdomain")
             return
         means = [
-            own[base.cells].mean(axis=1) for own, base in zip(depths, self._meshes, strict=True)
+            depth_values[base.cells].mean(axis=1)
+            for depth_values, base in zip(depths, self._meshes, strict=True)
         ]
         limits = 0.0, panels.extent(means)
         image = panels.cell_map(axes, self._sheets, means, "Depth", limits, "GnBu")
@@ -104,7 +105,7 @@ class _Sea:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
     def _edges(self, sheet: Sheet, base: BaseMesh, kind: str) -> list[Any]:
-        """Those of one kind as lines; an end of the slice is one from the bottom to the top."""
+        """The outer edges of one kind as lines. An end of the slice runs from bed to top."""
         vertices = base.vertices(base.of_kind(kind))
         if not self.is_slice:
             return list(sheet.ruler.outlines(sheet.shown.points[vertices]))
@@ -149,7 +150,7 @@ class _Sea:
         """A map at one σ. On the slice it is a section, or a line if it does not depend on z."""
         levels = _SECTION if self.is_slice and quantity.depends_on("z") else np.array([sigma])
         values = [self._values(quantity, base, levels, t) for base in self._meshes]
-        sizes = [abs(own) if quantity.parts[1:] else own for own in values]
+        sizes = [abs(value) if quantity.parts[1:] else value for value in values]
         every = np.concatenate(sizes, axis=None)
         limits, reach = (float(np.nanmin(every)), float(np.nanmax(every))), panels.extent([every])
         if limits[1] - limits[0] < panels.ROUND_OFF * reach:
@@ -163,7 +164,7 @@ class _Sea:
         if self.is_slice:
             image = self._section(axes, sizes, limits, title)
         else:
-            flat = [own[:, 0] for own in sizes]
+            flat = [size[:, 0] for size in sizes]
             image = panels.cell_map(axes, self._sheets, flat, title, limits, "viridis")
         if quantity.is_outside and not self.is_slice:  # Small cells would hide under the frame
             applies, colours = np.isfinite(every), {"cmap": image.cmap, "norm": image.norm}
@@ -177,11 +178,11 @@ class _Sea:
     def _section(
         self, axes: Any, values: Sequence[Array], limits: tuple[float, float], title: str
     ) -> Any:
-        for sheet, base, own in zip(self._sheets, self._meshes, values, strict=True):
+        for sheet, base, value in zip(self._sheets, self._meshes, values, strict=True):
             z = self._scales.depth * np.outer(_SECTION, base.depths)
             x, between = (
                 np.broadcast_to(sheet.shown.points[:, 0], z.shape),
-                own[:, 1:] + own[:, :-1],
+                value[:, 1:] + value[:, :-1],
             )
             image = axes.pcolormesh(x, z, between.T / 2, vmin=limits[0], vmax=limits[1])
         axes.set(xlabel=self._ruler.label("x"), ylabel=with_units("z", self._metres), title=title)
@@ -194,11 +195,11 @@ def _own(base: BaseMesh) -> Array:
 
 
 def _quantities(sea: _Sea, groups: Sequence[Sequence[Source]]) -> Iterator[_Quantity]:
-    """Those that are not zero. On the slice a vector's components are drawn one by one."""
+    """The inputs that are not zero. On the slice a vector's components are drawn one by one."""
     for parts in groups:
-        for own in [[source] for source in parts] if sea.is_slice else [parts]:
-            if not all(source.is_zero for source in own):
-                yield _Quantity(own)
+        for components in [[source] for source in parts] if sea.is_slice else [parts]:
+            if not all(source.is_zero for source in components):
+                yield _Quantity(components)
 
 
 def _figure(
@@ -226,7 +227,7 @@ def draw_inputs(design: Design, folder: Path) -> list[Path]:
         made.append(panels.save(figure, folder / f"{name}.png"))
 
     tracers = problem.full.tracers.values() if problem.full else ()
-    start = [problem.initial[:2], problem.initial[2:], *([own.initial] for own in tracers)]
+    start = [problem.initial[:2], problem.initial[2:], *([tracer.initial] for tracer in tracers)]
     views = []
     for quantity in _quantities(sea, start):
         is_layered = quantity.depends_on("z") and not sea.is_slice
@@ -235,9 +236,13 @@ def draw_inputs(design: Design, folder: Path) -> list[Path]:
     made.append(_figure(sea, views, 3, folder / "start.png"))
 
     air = problem.surface
-    forcing = [air.wind_speed, air.wind, *([own] for own in air.sources if own not in air.winds)]
-    forcing += [problem.forcing[:2], problem.forcing[2:], *([own.source] for own in tracers)]
-    seas = (own for marker, own in problem.seas.items() if marker in design.whole.boundaries)
+    forcing = [
+        air.wind_speed,
+        air.wind,
+        *([source] for source in air.sources if source not in air.winds),
+    ]
+    forcing += [problem.forcing[:2], problem.forcing[2:], *([tracer.source] for tracer in tracers)]
+    seas = (sea for marker, sea in problem.seas.items() if marker in design.whole.boundaries)
     outside: list[Sequence[Source]] = []
     for own in seas:
         outside += [own.flow[:2], *((each,) for each in (*own.drivers[2:], *own.tracers.values()))]

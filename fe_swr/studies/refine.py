@@ -52,15 +52,15 @@ def refined(case: Case, level: int, direction: str = "both") -> Case:
     space = ("nx", "ny", "nz", "overlap") if direction != "time" else ()
     keys = (*space, *(("steps",) if direction != "space" else ()))
     tables = {"mesh": case.mesh, "time": case.time, "schwarz": case.schwarz}
-    tables |= {f"subdomain.{index}": own for index, own in enumerate(case.subdomain)}
+    tables |= {f"subdomain.{index}": keys for index, keys in enumerate(case.subdomain)}
     changes = {
         f"{section}.{key}": value * 2**level
         for section, own in tables.items()
         for key in keys
         if (value := getattr(own, key, None))
     }
-    for section, own in tables.items():
-        if space and (levels := getattr(own, "levels", None)):
+    for section, keys in tables.items():
+        if space and (levels := getattr(keys, "levels", None)):
             changes[f"{section}.levels"] = (
                 Layering.between(np.array(levels)).divided(2**level).tolist()
             )
@@ -126,8 +126,8 @@ def refine(
 def _row(design: Design, errors: Array, orders: Array) -> dict[str, Any]:
     row: dict[str, Any] = {
         "cells": sum(len(patch.cells) for patch in design.patches),
-        "nz": max(own.nz for own in design.resolutions),
-        "steps": max(own.steps for own in design.resolutions),
+        "nz": max(resolution.nz for resolution in design.resolutions),
+        "steps": max(resolution.steps for resolution in design.resolutions),
     }
     for name, *values in zip(NAMES, errors.tolist(), orders.tolist(), strict=True):
         row[f"error_{name}"], row[f"order_{name}"] = (None if np.isnan(v) else v for v in values)

@@ -49,8 +49,14 @@ def _saved_rows(groups: list[Any], wanted: Any) -> list[Array]:
     saved = list(map(seconds_of, groups))
     times = saved[0] if wanted is None else np.atleast_1d(np.asarray(wanted, dtype=float))
     slack = 1e-9 * saved[0][-1]
-    rows = [np.searchsorted(own, times - slack).clip(max=len(own) - 1) for own in saved]
-    misses = np.max([abs(own[row] - times) for own, row in zip(saved, rows, strict=True)], axis=0)
+    rows = [
+        np.searchsorted(group_times, times - slack).clip(max=len(group_times) - 1)
+        for group_times in saved
+    ]
+    misses = np.max(
+        [abs(group_times[row] - times) for group_times, row in zip(saved, rows, strict=True)],
+        axis=0,
+    )
     is_shared = misses <= slack
     if wanted is not None and not is_shared.all():
         raise InputError(f"regrid: not every subdomain saved t = {times[~is_shared][0]:g}")
@@ -73,31 +79,33 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
         raise InputError("regrid: a slice has no y")
     unwrapped = unwrapping(groups[0].x.units, np.hstack([group.x.values for group in groups]))
     meshes = [_polygons(grid, unwrapped) for grid in grids]
-    spacings = [np.median(np.ptp(own.points[own.cells], axis=1), axis=0) for own in meshes]
-    corners, spacing = np.vstack([own.points for own in meshes]), np.min(spacings, axis=0)
+    spacings = [np.median(np.ptp(mesh.points[mesh.cells], axis=1), axis=0) for mesh in meshes]
+    corners, spacing = np.vstack([mesh.points for mesh in meshes]), np.min(spacings, axis=0)
     x = _lines(x, corners[:, 0], spacing[0])
     y = _lines([0.0] if is_slice else y, corners[:, 1], spacing[1])
     positions = np.stack(np.meshgrid(unwrapped(x), y), axis=-1).reshape(-1, 2)
     rows = _saved_rows(groups, times)
 
     found: dict[str, Any] = {}
-    layered = next((own for own in groups if own.sizes["z"] > 1), groups[0])
+    layered = next((group for group in groups if group.sizes["z"] > 1), groups[0])
     levels = {name: layered[name].values for name in ("z", "layer", "edge") if name in layered.dims}
     for grid, mesh, own_rows in zip(grids, meshes, rows, strict=True):
         inside, on_vertices, on_cells = _sampling(
             mesh, positions, groups[0].x.units == "degrees_east"
         )
         group = _on_levels(grid.group.isel(time=own_rows), levels)
-        for name, own in group.data_vars.items():
-            leading = [axis for axis in own.dims if axis in ("time", *levels)]
-            if "time" not in leading or len(leading) == own.ndim:
+        for name, variable in group.data_vars.items():
+            leading = [axis for axis in variable.dims if axis in ("time", *levels)]
+            if "time" not in leading or len(leading) == variable.ndim:
                 continue
-            values = own.values.reshape(-1, int(np.prod(own.shape[len(leading) :])))
+            values = variable.values.reshape(-1, int(np.prod(variable.shape[len(leading) :])))
             weights = on_cells
             if not grid.is_on_cells(name):
                 weights, values = on_vertices, grid.on_polygons(values)
-            shape = (*own.shape[: len(leading)], len(y), len(x))
-            kept = {key: own.attrs[key] for key in ("units", "long_name") if key in own.attrs}
+            shape = (*variable.shape[: len(leading)], len(y), len(x))
+            kept = {
+                key: variable.attrs[key] for key in ("units", "long_name") if key in variable.attrs
+            }
             found.setdefault(name, ((*leading, "y", "x"), np.full(shape, np.nan), kept))
             found[name][1].reshape(len(values), -1)[:, inside] = (weights @ values.T).T
     data = xarray.Dataset(found, {"time": groups[0].time.values[rows[0]], "y": y, "x": x, **levels})

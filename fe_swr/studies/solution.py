@@ -41,7 +41,7 @@ class Solution:
                 explain(design, self.histories[-1], spans[len(self.histories) - 1])
             )
         self.setup_sweeps = simulation.setup_sweeps
-        self.layouts = [own.layout for own in simulation.subdomains.values()]
+        self.layouts = [subdomain.layout for subdomain in simulation.subdomains.values()]
         self.states = list(simulation.states.values())
 
     @property

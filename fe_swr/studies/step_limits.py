@@ -29,7 +29,9 @@ class StepLimits(NamedTuple):
 def step_limits(design: Design) -> StepLimits:
     """From the state at the start."""
     problem, numbers = design.problem, _courant_numbers(design)
-    notes = ["Courant numbers: " + ", ".join(f"{name} {own:.3g}" for name, own in numbers.items())]
+    notes = [
+        "Courant numbers: " + ", ".join(f"{name} {number:.3g}" for name, number in numbers.items())
+    ]
     limits = {}
     if problem.full and problem.advection != "implicit":
         limits["internal waves"] = 1.0
@@ -50,16 +52,24 @@ def step_limits(design: Design) -> StepLimits:
 def _courant_numbers(design: Design) -> dict[str, float]:
     problem = design.problem
     found = [
-        cfl.courant_numbers(problem, patch.mesh, own.degree, own.layering, problem.end / own.steps)
-        for patch, own in zip(design.patches, design.resolutions, strict=True)
+        cfl.courant_numbers(
+            problem,
+            patch.mesh,
+            resolution.degree,
+            resolution.layering,
+            problem.end / resolution.steps,
+        )
+        for patch, resolution in zip(design.patches, design.resolutions, strict=True)
     ]
     return {name: max(each[name] for each in found) for name in found[0]}
 
 
 def _limiting_cells(design: Design) -> list[dict[str, Any]]:
     unit, rows = design.problem.scales, list[dict[str, Any]]()
-    for index, (patch, own) in enumerate(zip(design.patches, design.resolutions, strict=True)):
-        dt = design.problem.end / own.steps
+    for index, (patch, resolution) in enumerate(
+        zip(design.patches, design.resolutions, strict=True)
+    ):
+        dt = design.problem.end / resolution.steps
         rows += [
             {
                 "subdomain": index,
@@ -70,7 +80,7 @@ def _limiting_cells(design: Design) -> list[dict[str, Any]]:
                 "step over that": dt / limit.step,
             }
             for limit in cfl.explicit_limits(
-                design.problem_of(index), patch.mesh, own.degree, _NAMED
+                design.problem_of(index), patch.mesh, resolution.degree, _NAMED
             )
         ]
     return sorted(rows, key=lambda row: -row["step over that"])[:_NAMED]

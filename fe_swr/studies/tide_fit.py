@@ -47,9 +47,11 @@ class RunsTide:
         centre = summary["method"].get("plane", {}).get("centre")
         self._latitude = astronomy.latitude_of(centre, case.get("ocean", {}).get("latitude"))
         told = summary.get("tides") or [_as_once_run(*each) for each in enumerate(tables)]
-        self._usual = next(filter(None, (own["astronomy"] for own in told)), astronomy.USUAL)
+        self._usual = next(
+            filter(None, (told_table["astronomy"] for told_table in told)), astronomy.USUAL
+        )
         self.forced = list(
-            {own.label: own for own in (self._forced(t, tables) for t in told)}.values()
+            {wave.label: wave for wave in (self._forced(t, tables) for t in told)}.values()
         )
 
     def _forced(self, told: Mapping[str, Any], tables: Sequence[Mapping[str, Any]]) -> Forced:
@@ -69,23 +71,32 @@ class RunsTide:
         return Wave(name, constituents.period_of(name), convention or self._usual)
 
     def turning(self, waves: Sequence[Wave]) -> Turning:
-        """That of some waves in this run."""
+        """How some waves' phases advance in this run."""
         return Turning(waves, self.start, self._latitude)
 
     @property
     def by_size(self) -> list[Forced]:
         """The constituents, from the largest down."""
-        return sorted(self.forced, key=lambda own: -abs(own.at_start or 0))
+        return sorted(self.forced, key=lambda wave: -abs(wave.at_start or 0))
 
     def usual_since(self) -> float:
         """Halfway from the ramps to the end; or, to part more waves, as early as the spin-up."""
         halfway, periods = (
             (self.ramp + self.end) / 2,
-            [own.wave.period for own in self.by_size[:50]],
+            [wave.wave.period for wave in self.by_size[:50]],
         )
         earliest = self.ramp + _SPIN_UP * max(periods[:1], default=0.0)
         needed = (time_to_part(*pair) for pair in combinations(periods, 2))
-        return min([halfway, *(self.end - own for own in needed if self.end - own >= earliest)])
+        return min(
+            [
+                halfway,
+                *(
+                    self.end - constituent
+                    for constituent in needed
+                    if self.end - constituent >= earliest
+                ),
+            ]
+        )
 
     def duration(self, time: float) -> str:
         """A length of time, for a message."""
@@ -140,9 +151,11 @@ class Fit:
                 self.warnings.append(
                     f"{self._too_short(label, wave, neighbour)}, so both may be wrong"
                 )
-        for own in tide.by_size:
-            if not any(_are_one_wave(own.wave.period, w.period) for w in self.waves.values()):
-                self._add_forced(own)
+        for constituent in tide.by_size:
+            if not any(
+                _are_one_wave(constituent.wave.period, w.period) for w in self.waves.values()
+            ):
+                self._add_forced(constituent)
         for label, wave in (optional or {}).items():
             if not self._neighbour(wave, list(self.waves)):
                 self._add(label, wave)
@@ -154,7 +167,7 @@ class Fit:
         return self._tide.turning([wave])(self._times)[:, 0]
 
     def _design(self, columns: Sequence[Array]) -> Array:
-        parts = [own.real for own in columns] + [-own.imag for own in columns]
+        parts = [column.real for column in columns] + [-column.imag for column in columns]
         return np.column_stack([*parts, np.ones(len(self._times))])
 
     def _is_well_posed(self, columns: Sequence[Array]) -> bool:
@@ -180,26 +193,26 @@ class Fit:
             self.waves[label], self._columns[label] = wave, turning
         return is_seen
 
-    def _add_forced(self, own: Forced) -> None:
-        if not (neighbour := self._neighbour(own.wave, list(self.waves))):
-            if not self._add(own.label, own.wave):
+    def _add_forced(self, wave: Forced) -> None:
+        if not (neighbour := self._neighbour(wave.wave, list(self.waves))):
+            if not self._add(wave.label, wave.wave):
                 self.warnings.append(
-                    f"{own.label} is left out, as too few times are saved; lower output.every"
+                    f"{wave.label} is left out, as too few times are saved; lower output.every"
                 )
             return
         what = f"it is left out, and may spoil {neighbour}"
         host = self.waves.get(neighbour)
         for other in self._tide.forced if host else ():
             assert host is not None
-            if own.at_start and other.at_start and _are_one_wave(other.wave.period, host.period):
-                mine, theirs = self._tide.turning([own.wave, host])(0.0)
-                ratio = (own.at_start / mine) / (other.at_start / theirs)
+            if wave.at_start and other.at_start and _are_one_wave(other.wave.period, host.period):
+                mine, theirs = self._tide.turning([wave.wave, host])(0.0)
+                ratio = (wave.at_start / mine) / (other.at_start / theirs)
                 self._columns[neighbour] = self._columns[neighbour] + ratio * self._turning(
-                    own.wave
+                    wave.wave
                 )
                 what = f"it is inferred from {neighbour}, by their ratio on the boundary"
                 break
-        self.warnings.append(f"{self._too_short(own.label, own.wave, neighbour)}; {what}")
+        self.warnings.append(f"{self._too_short(wave.label, wave.wave, neighbour)}; {what}")
 
     def __call__(self, read: Callable[[Array], Array]) -> tuple[dict[str, Array], Array]:
         """Each wave's amplitude × exp(-i phase), and the mean, of what `read` gives by row."""

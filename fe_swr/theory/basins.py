@@ -54,7 +54,10 @@ def gyre(
 
 
 def topographic_frequency(coriolis: float, k: float, across: float, scale: float) -> float:
-    """That of ψ = exp(-y/2L) sin(across y) cos(kx - ωt) over H ∝ exp(-y/L), under a rigid lid."""
+    """The frequency of ψ = exp(-y/2L) sin(across y) cos(kx - ωt) over H ∝ exp(-y/L).
+
+    The lid is rigid.
+    """
     return -coriolis * k / scale / (k**2 + across**2 + 1 / (4 * scale**2))
 
 

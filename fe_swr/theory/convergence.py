@@ -15,7 +15,7 @@ _LEAST_VISCOSITY = 1e-8  # stands for none
 
 
 def _oriented(equations: Equations) -> Equations:
-    """The same equations turned by π if need be, so that u0 ≥ 0."""
+    """The equations, turned by π if need be so that u0 ≥ 0."""
     turn = -1 if equations.current[0] < 0 else 1
     current = turn * equations.current[0], turn * equations.current[1]
     return replace(equations, current=current, viscosity=max(equations.viscosity, _LEAST_VISCOSITY))

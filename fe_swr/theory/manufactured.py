@@ -44,9 +44,10 @@ class Manufactured:
         }
         # Their slope at the bottom is that at which nothing diffuses through it.
         self._tilt = sympy.Matrix([self.depth.diff(x), self.depth.diff(y)]) / self.depth
-        self._slopes = {name: self._slope_on_bed(own) for name, own in self._plain.items()}
+        self._slopes = {name: self._slope_on_bed(tracer) for name, tracer in self._plain.items()}
         self.tracers = {
-            name: own + self._slopes[name] * (1 - sigma**2) / 2 for name, own in self._plain.items()
+            name: tracer + self._slopes[name] * (1 - sigma**2) / 2
+            for name, tracer in self._plain.items()
         }
         # The flow at the bottom sets the curvature of the profile, through the drag's condition.
         bottom = sympy.Matrix([0.2 + 0.1 * sin(x + t), 0.1 * cos(x + wave + t)])
@@ -97,15 +98,15 @@ class Manufactured:
         weight += slope * (sigma**3 / 3 - sigma) / 2
         pressure, (u, v) = self.zeta + self._thickness * weight, self.velocity
         found = {"zeta": self.zeta.diff(t) + self._spreading(self._mean)}
-        for name, own, turned, axis in ("u", u, -v, x), ("v", v, u, y):
+        for name, field, turned, axis in ("u", u, -v, x), ("v", v, u, y):
             forces = self.coriolis * turned + self._at_height(pressure, axis)
-            found[name] = self._material(own) + forces - self._viscous(own)
-        for name, own in self.tracers.items():
-            found[name] = self._material(own) - self._diffusive(own)
+            found[name] = self._material(field) + forces - self._viscous(field)
+        for name, field in self.tracers.items():
+            found[name] = self._material(field) - self._diffusive(field)
         return found
 
     def fields(self) -> dict[str, Expr]:
-        """The solution."""
+        """The solution's u, v, ζ and tracers."""
         return {"u": self.velocity[0], "v": self.velocity[1], "zeta": self.zeta, **self.tracers}
 
     def numeric(self, expression: Expr) -> Callable[..., Array]:
@@ -120,7 +121,7 @@ def solution(across: int) -> tuple[Manufactured, dict[str, Any], dict[str, Any]]
     """The solution, and its fields and sources as `numeric` functions."""
     known = Manufactured(across)
     fields, sources = (
-        {name: known.numeric(own) for name, own in each.items()}
+        {name: known.numeric(expression) for name, expression in each.items()}
         for each in (known.fields(), known.sources())
     )
     return known, fields, sources

@@ -26,8 +26,10 @@ def barotropic_matrix(equations: Equations, s: complex, root: complex, eta: floa
     """The paper's M0(λ), on (u, v, ζ). Its determinant is the barotropic quintic."""
     (u0, v0), f, g = equations.current, equations.coriolis, equations.gravity
     moving = s + u0 * root + 1j * eta * v0
-    own = moving + equations.viscosity * (eta**2 - root**2)
-    return np.array([[own, -f, g * root], [f, own, 1j * eta * g], [root, 1j * eta, moving]])
+    diagonal = moving + equations.viscosity * (eta**2 - root**2)
+    return np.array(
+        [[diagonal, -f, g * root], [f, diagonal, 1j * eta * g], [root, 1j * eta, moving]]
+    )
 
 
 def barotropic_modes(equations: Equations, s: Array, eta: float = 0.0) -> tuple[Array, Array]:
@@ -39,17 +41,17 @@ def barotropic_modes(equations: Equations, s: Array, eta: float = 0.0) -> tuple[
     (u0, v0), nu = equations.current, equations.viscosity
     f, g, iy = equations.coriolis, equations.gravity, 1j * eta
     moving = np.asarray(s + iy * v0)[..., None]
-    own = moving + nu * eta**2
+    diagonal = moving + nu * eta**2
     unit: Array = np.eye(5 if u0 else 4)
     u, v, du, dv, *rest = unit
     if u0:
         zeta = rest[0]
         dzeta = -(moving * zeta + du + iy * v) / u0
-        ddu, last = (own * u + u0 * du - f * v + g * dzeta) / nu, [dzeta]
+        ddu, last = (diagonal * u + u0 * du - f * v + g * dzeta) / nu, [dzeta]
     else:
         zeta = -(du + iy * v) / moving
-        ddu, last = (own * u - f * v - g * iy * dv / moving) / (nu + g / moving), []
-    ddv = (own * v + u0 * dv + f * u + g * iy * zeta) / nu
+        ddu, last = (diagonal * u - f * v - g * iy * dv / moving) / (nu + g / moving), []
+    ddv = (diagonal * v + u0 * dv + f * u + g * iy * zeta) / nu
     roots, vectors = np.linalg.eig(_rows(du, dv, ddu, ddv, *last))
     order = np.argsort(roots.real, axis=-1)
     modes = np.take_along_axis(

@@ -63,18 +63,18 @@ def fields_of(closure: Closure, columns: Columns) -> dict[str, Array]:
     found, shape = {}, columns.height.shape
     for name, values in given.items():
         try:
-            found[name] = own = np.array(np.broadcast_to(values, shape), dtype=float)
+            found[name] = field = np.array(np.broadcast_to(values, shape), dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"closure: its {name} must have the shape {shape}") from None
-        least, is_carried = own.min(), name in mixing.carried
-        if not np.isfinite(own).all() or least < 0 or (is_carried and not least):
+        least, is_carried = field.min(), name in mixing.carried
+        if not np.isfinite(field).all() or least < 0 or (is_carried and not least):
             bound = "above 0" if is_carried else "at least 0"
             raise InputError(f"closure: its {name} must be finite and {bound}")
     return found
 
 
 def names_of(closure: Closure, layers: int) -> list[str]:
-    """Those of its fields, from a trial on some water at rest."""
+    """The names of a closure's fields, from a trial on some water at rest."""
     if not callable(closure):
         raise InputError("closure must be a function from fe_swr.Columns to fe_swr.Mixing")
     height = np.outer([10.0, 20.0], np.linspace(0, 1, layers + 1))

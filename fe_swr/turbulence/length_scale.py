@@ -45,7 +45,7 @@ class _Inner(NamedTuple):
 
 @dataclass(frozen=True)
 class LengthScale:
-    """A `Closure`."""
+    """The generic length-scale closure, which carries k and ε as k-ε or k-ω does."""
 
     power: float  # m
     schmidt: float  # σk
@@ -72,24 +72,24 @@ class LengthScale:
         """One step of both equations, in as many substeps as a front needs to advance."""
         shape = columns.height[_INNER].shape
         if not (columns.carried and shape[1]):
-            least = (np.full(shape, own) for own in (LEAST_ENERGY, LEAST_DISSIPATION))
+            least = (np.full(shape, least) for least in (LEAST_ENERGY, LEAST_DISSIPATION))
             return _with_walls(columns, _limited(columns, *least))
         k, epsilon = columns.carried[TKE][_INNER], columns.carried[DISSIPATION][_INNER]
         acted = _Inner(k, epsilon, columns.viscosity[_INNER], columns.diffusivity[_INNER])
         count = min(math.ceil(columns.dt / self.longest_substep - 1e-6) or 1, _MOST_SUBSTEPS)
-        first = own = _limited(columns, k, epsilon) if count > 1 else acted
+        first = limited = _limited(columns, k, epsilon) if count > 1 else acted
         grid = WallGrid.of(columns.height, _roughnesses(columns))
         shear, yielding = columns.shear[_INNER] * grid.of_shear**2, columns.dt / grid.volumes**2
         for _ in range(count):
             # The coefficients are those that acted on the flow, with what they have gained since.
             # A viscosity that has grown would have worn the shear down meanwhile.
-            viscosity = np.maximum(acted.viscosity + own.viscosity - first.viscosity, 0)
-            diffusivity = np.maximum(acted.diffusivity + own.diffusivity - first.diffusivity, 0)
+            viscosity = np.maximum(acted.viscosity + limited.viscosity - first.viscosity, 0)
+            diffusivity = np.maximum(acted.diffusivity + limited.diffusivity - first.diffusivity, 0)
             kept = (1 + yielding * acted.viscosity) / (1 + yielding * viscosity)
             sources = viscosity * shear * kept**2, -diffusivity * columns.stratification[_INNER]
-            now = own._replace(viscosity=viscosity)
-            own = _limited(columns, *self._stepped(now, *sources, grid, columns.dt / count))
-        return _with_walls(columns, own)
+            now = limited._replace(viscosity=viscosity)
+            limited = _limited(columns, *self._stepped(now, *sources, grid, columns.dt / count))
+        return _with_walls(columns, limited)
 
     def _stepped(
         self, now: _Inner, production: Array, buoyancy: Array, grid: WallGrid, dt: float

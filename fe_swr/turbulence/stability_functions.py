@@ -27,7 +27,9 @@ def _in_equilibrium(buoyancy: Array | float) -> tuple[Array, Array, Array]:
     shear = 2 * constant / (linear + np.sqrt(linear**2 + 4 * square * constant))
 
     denominator = below[0] + (below[1] + below[2] * shear) * shear
-    c, c_of_tracers = ((own[0] + own[1] * shear) / denominator for own in (of_momentum, of_tracers))
+    c, c_of_tracers = (
+        (function[0] + function[1] * shear) / denominator for function in (of_momentum, of_tracers)
+    )
     return shear, c, c_of_tracers
 
 
@@ -38,7 +40,7 @@ def stability_functions(buoyancy: Array) -> tuple[Array, Array]:
 
 def flux_richardson_number(richardson: float) -> float:
     """-B/P in equilibrium, at a gradient Richardson number."""
-    buoyancy = brentq(lambda own: own - richardson * _in_equilibrium(own)[0], 0, 100)
+    buoyancy = brentq(lambda alpha_n: alpha_n - richardson * _in_equilibrium(alpha_n)[0], 0, 100)
     _, c, c_of_tracers = _in_equilibrium(buoyancy)
     return float(richardson * c_of_tracers / c)
 

@@ -157,7 +157,7 @@ class EarlierField:
         for of_group in zip(*parts, strict=True):
             times, rows = dates.joined(of_group)
             in_files = zip(request.files, of_group, strict=True)
-            places = [(file, row) for file, own in in_files for row in range(len(own.values))]
+            places = [(file, row) for file, groups in in_files for row in range(len(groups.values))]
             series.append((times, [places[row] for row in rows]))
         return series
 
@@ -192,12 +192,12 @@ class EarlierField:
         if self._in_layers:
             self._own_levels = [_just_inside(edges) for edges in self._own_levels]
         self._depths = None  # Levels are heights, or with these, fractions of the depth
-        if vertical and (depths := [own.depth for own in groups if own.depth is not None]):
+        if vertical and (depths := [group.depth for group in groups if group.depth is not None]):
             self._depths = np.concatenate(list(map(self._on_polygons, depths)))
         self._floor = float(first.z[0])
 
     def at(self, where: Where) -> Callable[[float], Array]:
-        """See `Field`."""
+        """The earlier run's values at some points, as a function of time."""
         y = 0 * where.y if self._is_slice else where.y
         positions = np.column_stack([where.x.ravel(), y.ravel()])
         cells = self._mesh.locate(positions)
@@ -246,7 +246,7 @@ class EarlierField:
             return None
         depths = self._depths[self._mesh.cells].mean(axis=1)
         place = np.arange(where.x.size).reshape(where.x.shape)
-        place, z = (np.broadcast_to(own, sigma.shape)[is_below] for own in (place, where.z))
+        place, z = (np.broadcast_to(array, sigma.shape)[is_below] for array in (place, where.z))
         ranks = np.arange(1, min(_NEAREST_CELLS, len(depths)) + 1)
         near = KDTree(self._mesh.centroids).query(positions[place], ranks)[1]
         reaches = depths[near] >= -z[:, None]
@@ -255,9 +255,9 @@ class EarlierField:
             if applies and masks.NOTICES[kind] not in self.notices:
                 self.notices.append(masks.NOTICES[kind])
         cells = near[is_filled, reaches[is_filled].argmax(axis=1)]
-        points, own = np.array(is_below), z[is_filled] / depths[cells]
+        points, shares = np.array(is_below), z[is_filled] / depths[cells]
         points[is_below] = is_filled
-        return _Beside(points, cells, own, -own / sigma[points]) if len(cells) else None
+        return _Beside(points, cells, shares, -shares / sigma[points]) if len(cells) else None
 
     def _record(self, index: int, levels: Array, row: int) -> Array:
         """One group's values as [vertex or cell, level]."""
@@ -269,18 +269,20 @@ class EarlierField:
         flat = flat if self._on_cells else self._on_polygons(flat)
         if not self._own_levels:
             return flat.T
-        own = self._own_levels[index]
-        flat = _at_both_ends(flat, own) if self._in_layers else flat
-        flat = np.broadcast_to(flat, (len(own), flat.shape[1]))  # A depth mean has one level
-        return flat.T @ np.array([np.interp(levels, own, hat) for hat in np.eye(len(own))])
+        its_levels = self._own_levels[index]
+        flat = _at_both_ends(flat, its_levels) if self._in_layers else flat
+        flat = np.broadcast_to(flat, (len(its_levels), flat.shape[1]))  # A depth mean has one level
+        return flat.T @ np.array(
+            [np.interp(levels, its_levels, hat) for hat in np.eye(len(its_levels))]
+        )
 
     def direction(self, where: Where, which: int) -> Any:
-        """See `Field`."""
+        """The unit vector of the earlier run's u or v: east or north."""
         if self._crs and where.frame.crs is None:  # The mesh is in that projection's own x and y
             crs = read_crs(self._crs)
             return east_in(crs, *transformer(crs, DEGREES)(where.x, where.y)) * 1j**which
         return where.frame.east(where.x, where.y) * 1j**which
 
     def fault(self, place: str) -> str:
-        """See `Field`."""
+        """What to tell the user if the earlier run's value at a place is not finite."""
         return f"'{self.name}' is not finite{place}; start from a run that converged"

@@ -77,13 +77,15 @@ class _Sum:
         self.variables = frozenset[str]().union(*(part.variables for part in parts))
         self.knots = np.unique(np.concatenate([part.knots for part in parts]))
         readings = [part.reading for part in parts if part.reading]
-        signed = (f"{'-' if own.positive == 'up' else '+'} {own.variable}" for own in readings)
+        signed = (
+            f"{'-' if reading.positive == 'up' else '+'} {reading.variable}" for reading in readings
+        )
         self.reading = replace(
             readings[0],
             variable=" ".join(signed).removeprefix("+ "),
             standard_name=None,
             positive=None,
-            holds_sunlight=any(own.holds_sunlight for own in readings),
+            holds_sunlight=any(reading.holds_sunlight for reading in readings),
         )
         self._gather_notices()
 

@@ -75,19 +75,19 @@ class GriddedField:
         self.knots = self._records.knots
 
     def at(self, where: Where) -> Callable[[float], Array]:
-        """See `Field`."""
+        """The grid's values interpolated to some points, as a function of time."""
         heights = self._levels.bracket(where.z) if self._levels else None
         points = _Points(self._grid.stencil(where), where.x.shape, heights)
         return self._records.in_time(partial(self._record, points))
 
     def direction(self, where: Where, which: int) -> Any:
-        """See `Field`."""
+        """The unit vector along one axis of the grid, at some points."""
         if self._description.on_compass or len(self._grid.variables) < 2:
             return self._grid.east(where) * 1j**which
         return self._grid.axis(where, which)
 
     def fault(self, place: str) -> str:
-        """See `Field`."""
+        """What to tell the user if a place is too far from the grid's valid values."""
         causes = ["fill it in, or move the mesh's coast"]
         if mask := self._description.mask:
             causes.append(f"if '{mask.name}' is not its land mask, set `mask = false`")

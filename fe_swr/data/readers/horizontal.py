@@ -87,7 +87,7 @@ class _InCrs:
         return frame.to_plane(x / metres_in(frame.crs), y / metres_in(frame.crs))
 
     def axis(self, where: Where, which: int) -> Any:
-        """See `Grid`. It is the way in which that coordinate rises."""
+        """The direction in which one of the grid's coordinates rises, at some points."""
         if self._frame.crs is None:
             return 1j**which
         here, along_x, along_y = (
@@ -97,7 +97,7 @@ class _InCrs:
         return rise / abs(rise)
 
     def east(self, where: Where) -> Any:
-        """See `Grid`."""
+        """The unit vector towards the east at some points."""
         if self._frame.crs is None and self._crs:
             return east_in(self._crs, *to_degrees_from(self._crs)(where.x, where.y))
         return self._frame.east(where.x, where.y)
@@ -115,7 +115,7 @@ class Rectilinear(_InCrs):
             self._axes["x"] = _closed_about(x, float(self._to_file(origin)[0][0]))
 
     def stencil(self, where: Where) -> Stencil:
-        """See `Grid`. Values are held from the outermost points to the edges of their cells."""
+        """Bilinear weights for some points. The outermost values hold to their cells' edges."""
         wanted = dict(zip("xy", self._to_file(where), strict=True))
         places: dict[str, Array] = {}
         weights = np.ones((where.x.size, 1))
@@ -131,7 +131,7 @@ class Rectilinear(_InCrs):
         return _windowed(places, {a.dimension: a.order for a in self._axes.values()}, weights)
 
     def east(self, where: Where) -> Any:
-        """See `Grid`. With no crs at all, north is the way in which the latitudes rise."""
+        """The unit vector towards the east. With no crs, north is where the latitudes rise."""
         if (latitudes := self._lines.latitudes) is None:
             return super().east(where)
         y, x = self._axes.values()
@@ -204,7 +204,7 @@ class Curvilinear(_InCrs):
         return polygons, found, turned[found], positions
 
     def stencil(self, where: Where) -> Stencil:
-        """See `Grid`."""
+        """The weights of the corners of the grid's cell round each point."""
         polygons, found, _, positions = self._located(where)
         dimensions, shape = self._curved.dimensions, self._curved.x.shape
         places = dict(zip(dimensions, np.unravel_index(polygons.cells[found], shape), strict=True))
@@ -212,7 +212,7 @@ class Curvilinear(_InCrs):
         return _windowed(places, orders, polygons.corner_weights(found, positions))
 
     def axis(self, where: Where, which: int) -> Any:
-        """See `Grid`. Its y is a quarter turn to the left of its x."""
+        """The unit vector along the grid's x, or along its y: a quarter turn to the left."""
         polygons, found, turned, _ = self._located(where)
         a, b, c, d = (self._points[polygons.cells[found]] @ [1, 1j]).T
         along = np.where(turned, d - a + c - b, b - a + c - d) * (-1 if self._curved.x_falls else 1)
@@ -256,7 +256,7 @@ class Flexible(_InCrs):
 
     @cached_property
     def _centroids(self) -> Array:
-        """Those of the faces, from their triangles'."""
+        """The faces' centroids, from those of their triangles."""
         count, triangles = len(self._mesh.faces), self._triangles
         moments = np.zeros((count, 2))
         np.add.at(moments, self._face_of, triangles.areas[:, None] * triangles.centroids)
@@ -268,7 +268,7 @@ class Flexible(_InCrs):
         return touching(self._mesh.faces, of_nodes=self._mesh.on_nodes)
 
     def stencil(self, where: Where) -> Stencil:
-        """See `Grid`. Its window is the whole mesh."""
+        """The weights of the mesh's nodes or faces at some points, over the whole mesh."""
         positions, triangles = np.column_stack([where.x.ravel(), where.y.ravel()]), self._triangles
         found = triangles.locate(positions)
         if (found < 0).any():

@@ -45,15 +45,15 @@ def on_fixed_heights(values: Array, terrain: Terrain, bottom: Array, heights: Ar
     If the levels are an extract that stops short of the bed or the surface, the last value is held.
     """
     bottom = np.where(bottom > 0, bottom, np.nan)
-    own = terrain.heights(bottom)
-    slopes = np.diff(values) / np.diff(own)
+    of_file = terrain.heights(bottom)
+    slopes = np.diff(values) / np.diff(of_file)
     ends = [_gentler(slopes[:, :2]), _gentler(slopes[:, -2:])]
     slopes = np.column_stack([ends[0] * terrain.reaches[0], slopes, ends[1] * terrain.reaches[1]])
     result, columns = np.empty((len(values), len(heights))), np.arange(len(values))
     for index, z in enumerate(heights):
-        count_below = (own <= z).sum(axis=1)
+        count_below = (of_file <= z).sum(axis=1)
         start = np.maximum(count_below - 1, 0)
-        rise = slopes[columns, count_below] * (z - own[columns, start])
+        rise = slopes[columns, count_below] * (z - of_file[columns, start])
         result[:, index] = np.where(z >= -bottom, values[columns, start] + rise, np.nan)
     return result
 

@@ -153,7 +153,8 @@ def from_column(table: Table, column: Column, times: Times, wanted: Wanted) -> G
         positive=positive,
         notices=tuple(notices),
         holds_sunlight=fluxes.holds_sunlight(request, meaning, column.heading),
-        selected=", ".join(f"{key} = {own}" for key, own in (request.select or {}).items()) or None,
+        selected=", ".join(f"{key} = {wanted}" for key, wanted in (request.select or {}).items())
+        or None,
     )
 
 
@@ -199,13 +200,13 @@ class TimeSeries:
         )
 
     def at(self, where: Where) -> Callable[[float], Array]:
-        """See `Field`."""
+        """The series as a function of time, which is alike at all points."""
         return self._records.in_time(lambda row: np.asarray(self._values[row]))
 
     def direction(self, where: Where, which: int) -> Any:
-        """See `Field`. The components point east and north."""
+        """The unit vector of a component, which points east or north."""
         return where.frame.east(where.x, where.y) * 1j**which
 
     def fault(self, place: str) -> str:
-        """See `Field`."""
+        """What to tell the user if a value of the series is not finite."""
         return f"'{self.name}' is not finite{place}"

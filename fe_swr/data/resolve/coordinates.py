@@ -45,7 +45,7 @@ def _role(name: str, marks: tuple[tuple[str, str], ...], guess: bool) -> str | N
 
 
 def role_of(variable: Any, guess: bool = True) -> str | None:
-    """One of x, y, z, t, longitude and latitude. Attributes count before the name."""
+    """A variable's role: x, y, z, t, longitude or latitude. Attributes count before the name."""
     marks = {key: text_of(variable, key) for key in _MARKS}
     if " since " in marks["units"].lower():  # CF's mark of a time, under any name
         return "t"
@@ -70,7 +70,7 @@ def _roles_of_named(variables: list[Any], in_degrees: bool) -> dict[str, str]:
     if len(horizontal) != 2:
         return {}
     known = set(horizontal.values())
-    pair = next((own for own in _PAIRS if known & set(own)), _PAIRS[not in_degrees])
+    pair = next((pair for pair in _PAIRS if known & set(pair)), _PAIRS[not in_degrees])
     return dict(zip(unknown, (role for role in pair if role not in known), strict=False))
 
 
@@ -120,7 +120,7 @@ def indices_alone(dimension: str) -> InputError:
 
 
 class Coordinates:
-    """Those of one field, among the `variables` of its files. Use it while they are open."""
+    """A field's coordinates, among the `variables` of its files, which must stay open."""
 
     def __init__(
         self,

@@ -67,7 +67,7 @@ def _read(
         origin = _habitual_origin(variable)
     if not origin:
         seconds = "s" if wanted.si else None
-        undated = _mapped(counted, lambda own: converted(own, unit, seconds, variable.name))
+        undated = _mapped(counted, lambda times: converted(times, unit, seconds, variable.name))
         undated = over_intervals(undated, averaging)
         return replace(undated, cycle=_cycle_of(variable, undated, unit, request, wanted))
 
@@ -75,7 +75,7 @@ def _read(
     calendar = calendars.calendar_named(text_of(variable, "calendar"))
     # Climatologies are often dated in a year 0, which the real calendar does not have.
     counted_in = "noleap" if year == 0 and calendar in ("standard", "julian") else calendar
-    dated = _mapped(counted, lambda own: _seconds(own, unit, origin[0], counted_in, variable))
+    dated = _mapped(counted, lambda times: _seconds(times, unit, origin[0], counted_in, variable))
     dated = replace(dated, kind="dated", calendar=counted_in, in_months=unit.lower() in _MONTHS)
     dated = over_intervals(_when_it_holds(dated, variable), averaging)
     cycle = _cycle_of(variable, dated, unit, request, wanted)
@@ -132,7 +132,7 @@ def _mapped(times: Times, change: Callable[[Array], Array]) -> Times:
 
 
 def as_yearly(dated: Times) -> Times:
-    """The same times of the year, in any year."""
+    """Dated times as times of the year, which hold in any year."""
     require_distinct(dated.values, "its time coordinate")
     months = calendars.to_months(dated.values, dated.calendar) % 12
     return Times("yearly", months, (0, 12), dated.calendar)
@@ -159,7 +159,7 @@ def _months_of_a_cycle(variable: Any, values: Array, unit: str, request: FileFie
     if not cycle.size and not request.climatology:
         return None
     seconds, stated = (
-        converted(own, unit or "days", "s", variable.name) for own in (values, cycle)
+        converted(times, unit or "days", "s", variable.name) for times in (values, cycle)
     )
     year = stated[0] if cycle.size else 365 * _DAY
     if not 360 * _DAY <= year <= 366 * _DAY or not np.ptp(seconds) < year:

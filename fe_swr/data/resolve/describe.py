@@ -29,9 +29,9 @@ def describe(request: FileField, wanted: Wanted, mesh_crs: Any) -> Description:
         if request.grid:
             with blaming(f"its grid {request.grid}"):
                 shared = stack.enter_context(opened(request.grid)).variables
-        own = stack.enter_context(opened(request.files[0])).variables
-        field = variable.chosen(own, request, wanted)
-        found = Coordinates(field, shared | own, request, wanted.si)
+        variables = stack.enter_context(opened(request.files[0])).variables
+        field = variable.chosen(variables, request, wanted)
+        found = Coordinates(field, shared | variables, request, wanted.si)
         meaning = variable.meaning_of(field, request, wanted.name)
         placed = positions.positions_of(found, mesh_crs)
         if found.vertical:
@@ -91,8 +91,8 @@ def _records(
             found = Coordinates(field, shared | dataset.variables, request, wanted.si)
             _require_same_grid(first, found)
             parts.append(_in_one_file(file, found, wanted))
-    times, rows = dates.joined([own for _, own in parts])
-    records = [record for own, _ in parts for record in own]
+    times, rows = dates.joined([part for _, part in parts])
+    records = [record for part, _ in parts for record in part]
     return tuple(records[row] for row in rows), times
 
 

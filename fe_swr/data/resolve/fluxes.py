@@ -59,7 +59,7 @@ def direction_of(field: Any, request: FileField, meaning: Meaning) -> str | None
 
 
 def direction_of_discharge(found: Coordinates, values: Array) -> tuple[str | None, list[str]]:
-    """The same for a river with these values, and what the user should know of it."""
+    """Which sign of a river's values is into the sea, and what the user should know of it."""
     field, known = found.field, values[np.isfinite(values)]
     if stated := stated_sign(field, found.request):
         return stated, []
@@ -123,8 +123,8 @@ def notices_about(
 def averaging_of(found: Coordinates) -> tuple[Averaging | None, list[str]]:
     """The interval of which each value is a mean or a sum, and what is doubtful in that."""
     request = found.request
-    own, notices = _own_averaging(found)
-    return as_asked(request, own), [] if request.averaged or request.interval else notices
+    averaging, notices = _own_averaging(found)
+    return as_asked(request, averaging), [] if request.averaged or request.interval else notices
 
 
 def _own_averaging(found: Coordinates) -> tuple[Averaging | None, list[str]]:

@@ -74,8 +74,8 @@ def _lines(
     found: Coordinates, roles: tuple[str, str], crs: Any, mesh_crs: Any = None
 ) -> Lines | None:
     """The grid, if each horizontal dimension has a coordinate in one of two roles."""
-    own = crs or mesh_crs
-    in_degrees, axes = bool(own and own.is_geographic), {}
+    chosen_crs = crs or mesh_crs
+    in_degrees, axes = bool(chosen_crs and chosen_crs.is_geographic), {}
     for name in found.horizontal:
         fitting = [
             line
@@ -90,7 +90,7 @@ def _lines(
             return None
         if not line.is_declared and _is_declared_otherwise(found, line.role):
             return None
-        axes[key] = _axis(found, line, name, own)
+        axes[key] = _axis(found, line, name, chosen_crs)
     return Lines(axes, crs)
 
 
@@ -134,12 +134,12 @@ def _axis(found: Coordinates, line: Line, dimension: str, crs: Any) -> Axis:
 def _pair(
     found: Coordinates, roles: tuple[str, str], dimensions: tuple[str, ...], crs: Any = None
 ) -> tuple[Array, Array] | None:
-    """Both positions at every point of a grid. ROMS's staggered points may have to be derived."""
+    """The two coordinates of a grid's points. ROMS's staggered ones may have to be derived."""
     if len(dimensions) != 2:
         return None
     spanning = [each for each in found.all if set(dimensions) <= set(each.variable.dimensions)]
-    own = [only([each for each in spanning if each.role == role]) for role in roles]
-    options = [[each.variable for each in own]] if all(own) else []
+    axes = [only([each for each in spanning if each.role == role]) for role in roles]
+    options = [[each.variable for each in axes]] if all(axes) else []
     if ROMS.wrote(found.field) and set(_ROMS_NAMES[roles]) <= set(found.variables):
         options.append([found.variables[name] for name in _ROMS_NAMES[roles]])
     for pair in options:

@@ -26,7 +26,10 @@ class Selection(NamedTuple):
         self, variables: Variables, dimension: str, index: int, why: str = ""
     ) -> Selection:
         """The selection with one more dimension."""
-        label = next((own[index] for own in labels_along(variables, dimension).values()), index)
+        label = next(
+            (label_values[index] for label_values in labels_along(variables, dimension).values()),
+            index,
+        )
         return Selection(
             self.indices | {dimension: index}, [*self.told, f"{dimension} = {label}{why}"]
         )
@@ -69,7 +72,7 @@ def _axis_named(field: Any, variables: Variables, axis: str) -> tuple[str, dict[
         labels = labels_along(variables, dimension)
         if dimension.lower() == axis.lower():
             return dimension, labels
-        if named := {name: own for name, own in labels.items() if name.lower() == axis.lower()}:
+        if named := {name: label for name, label in labels.items() if name.lower() == axis.lower()}:
             return dimension, named
     raise InputError(
         f"select: '{field.name}' has no axis '{axis}'; {nearest(axis, field.dimensions)}"
@@ -79,13 +82,13 @@ def _axis_named(field: Any, variables: Variables, axis: str) -> tuple[str, dict[
 def _index_of(entry: str | float, labels: Mapping[str, list[str]], size: int, axis: str) -> int:
     """A number is one of the axis's own, if it has any; otherwise it counts from 0."""
     label = _as_label(entry).casefold()
-    for own in labels.values():
-        matches = [index for index, each in enumerate(own) if each.casefold() == label]
+    for label_values in labels.values():
+        matches = [index for index, each in enumerate(label_values) if each.casefold() == label]
         if len(matches) > 1:
             raise InputError(f"select: {len(matches)} entries of '{axis}' are called {entry!r}")
         if matches:
             return matches[0]
-    is_numbered = any(re.fullmatch(r"[-\d.e+]+", own[0]) for own in labels.values())
+    is_numbered = any(re.fullmatch(r"[-\d.e+]+", label[0]) for label in labels.values())
     if not (is_numbered or isinstance(entry, str)) and entry in range(size):
         return int(entry)
     raise InputError(f"select: '{axis}' has no entry {entry!r}; {_choices(labels, size)}")
@@ -103,7 +106,7 @@ def unpicked(field: Any, variables: Variables, dimension: str) -> InputError:
         field.shape[field.dimensions.index(dimension)],
         labels_along(variables, dimension),
     )
-    first = next((own[0] for own in labels.values()), "0")
+    first = next((label[0] for label in labels.values()), "0")
     example = first if re.fullmatch(r"[\d.]+", first) else f'"{first}"'
     return InputError(
         f"'{field.name}' has {size} entries along '{dimension}'; pick one beside `file`, as in "

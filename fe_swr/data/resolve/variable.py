@@ -72,7 +72,7 @@ _ALONG_GRID = r"grid[ _-](relative|eastward|northward)|(along|relative to) (the 
 
 
 def standard_name_of(variable: Any) -> str:
-    """Its CF standard name. A modifier, as in "... standard_error", makes it another one."""
+    """A variable's CF standard name, with any modifier, such as "standard_error"."""
     name = text_of(variable, "standard_name")
     name = re.sub("grid_eastward", "x", re.sub("grid_northward", "y", name))  # CF's own aliases
     return "" if name.lower() == "unknown" else name
@@ -127,7 +127,7 @@ def ranked(fields: Mapping[str, Any], key: str) -> list[list[str]]:
 
     def suiting(meaning_of: Any) -> list[list[str]]:
         meanings = {name: meaning_of(each) for name, each in fields.items()}
-        return [[n for n in fields if re.fullmatch(own, meanings[n])] for own in patterns]
+        return [[n for n in fields if re.fullmatch(pattern, meanings[n])] for pattern in patterns]
 
     def is_second_best(name: str) -> bool:
         return holds_classes(fields[name]) or (key == "depth" and is_water_thickness(fields[name]))
@@ -200,7 +200,7 @@ def terms_of_a_sum(variables: Mapping[str, Any], wanted: Wanted) -> list[str]:
 
 
 def meaning_of(variable: Any, request: FileField, key: str) -> Meaning:
-    """Its standard name, from the best evidence that there is."""
+    """What a variable is, as a standard name, from the best evidence that there is."""
     if request.standard_name:
         return Meaning(request.standard_name, "the case")
     if (producer := producer_of(variable)) and (habitual := _habitual(variable)):

@@ -103,7 +103,7 @@ class _Terms:
         self._names = habits | self._names
 
     def lacking(self, what: str) -> InputError:
-        """The refusal."""
+        """The error for levels that follow the bottom, but lack one of their terms."""
         return InputError(
             f"its levels '{self._dimension}' follow the bottom, but {what}; name a file that has "
             "what is missing with `grid`, or interpolate it to fixed depths"

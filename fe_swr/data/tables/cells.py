@@ -21,7 +21,7 @@ _LEADING = re.compile("|".join([words.TIME, words.YEAR, words.LONGITUDE, words.X
 
 
 class Row(NamedTuple):
-    """One that is not empty. Its cells end with the last that holds anything."""
+    """A table's row that is not empty. Its cells end with the last that holds anything."""
 
     line: int
     cells: list[str]

@@ -70,8 +70,8 @@ def _in_parts(table: Table) -> tuple[Column, list[Column]] | None:
     patterns = "month|mon?|mm", "day|d[dy]", "hours?|h[hr]", "minutes?|mi?n|mm", "seconds?|sec|ss"
     used = [year] if year else []
     for pattern in patterns if year else ():
-        fitting = [own for own in table.columns if re.fullmatch(pattern, own.word)]
-        if not (fitting := [own for own in fitting if own not in used]):
+        fitting = [column for column in table.columns if re.fullmatch(pattern, column.word)]
+        if not (fitting := [layout for layout in fitting if layout not in used]):
             break
         used.append(fitting[0])
     if len(used) < 3:
@@ -83,12 +83,14 @@ def _in_parts(table: Table) -> tuple[Column, list[Column]] | None:
 
 def _in_one_or_two(table: Table) -> tuple[Column, list[Column]]:
     """The column of times; or that of dates, with the hours that another holds."""
-    dated = [own for own in table.columns if words.DATE.fullmatch(own.cells[0])]
-    named = [own for own in table.columns if re.fullmatch(words.TIME, own.word)]
-    hours = [own for own in table.columns if re.fullmatch(words.CLOCK, own.cells[0].lower())]
-    counting = [own for own in named if own not in hours]
+    dated = [column for column in table.columns if words.DATE.fullmatch(column.cells[0])]
+    named = [column for column in table.columns if re.fullmatch(words.TIME, column.word)]
+    hours = [
+        column for column in table.columns if re.fullmatch(words.CLOCK, column.cells[0].lower())
+    ]
+    counting = [column for column in named if column not in hours]
     column = next(
-        iter([own for own in dated if own in named] or dated or counting or table.columns)
+        iter([column for column in dated if column in named] or dated or counting or table.columns)
     )
     if not hours or column in hours or ":" in column.cells[0]:
         return column, [column]
@@ -132,14 +134,14 @@ def _is_day_first(table: Table, column: Column) -> bool:
     if table.request.day_first is not None:
         return table.request.day_first
     parts = {row: _NUMBERED.fullmatch(cell) for row, cell in enumerate(column.cells)}
-    year_last = {row: own for row, own in parts.items() if own and len(own[1]) < 3}
-    if any(int(own[1]) > 12 or own[2] == "." for own in year_last.values()):
+    year_last = {row: part for row, part in parts.items() if part and len(part[1]) < 3}
+    if any(int(match[1]) > 12 or match[2] == "." for match in year_last.values()):
         return True
-    if any(int(own[3]) > 12 for own in year_last.values()):
+    if any(int(match[3]) > 12 for match in year_last.values()):
         return False
     if pattern := re.search(r"(dd|mm)\W(mm|dd)\Wyy", column.heading.lower()):
         return pattern[1] == "dd"
-    for row in (row for row, own in year_last.items() if int(own[1]) != int(own[3])):
+    for row in (row for row, match in year_last.items() if int(match[1]) != int(match[3])):
         what = "may have the day or the month first; set `day_first` to true or false"
         raise table.error(row, column, what)
     return True
@@ -168,7 +170,7 @@ def _unambiguous(cell: str, is_day_first: bool) -> str:
 def _zone_of(table: Table, used: Sequence[Column]) -> Any:
     """The zone of the dates that give no offset of their own; None for UTC."""
     zones = table.find("tz(_cd)?|time_?zone")
-    said = " ".join([*(own.heading for own in used), *(set(zones.cells) if zones else ())])
+    said = " ".join([*(column.heading for column in used), *(set(zones.cells) if zones else ())])
     in_heading = re.search(r"(utc|gmt) ?[-+][\d:]+", said, re.IGNORECASE)
     given = table.request.time_zone or (in_heading[0] if in_heading else None)
     if given is None:

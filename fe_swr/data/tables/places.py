@@ -30,7 +30,7 @@ def labels_in(table: Table) -> list[str]:
         raise InputError(
             f"it has no column `id` or `name`; choose one with `variable`, out of {table.headings}"
         )
-    labels = [next(filter(None, own), "") for own in zip(*(c.cells for c in columns), strict=True)]
+    labels = [next(filter(None, row), "") for row in zip(*(c.cells for c in columns), strict=True)]
     if "" in labels:
         raise InputError(
             f"line {table.lines[labels.index('')]} has no {columns[0].heading}; fill it in"
@@ -43,7 +43,7 @@ def _in_degrees(table: Table) -> list[Column | None]:
 
 
 def position_columns(table: Table) -> list[Column]:
-    """Those that hold a longitude, a latitude, an x or a y."""
+    """A table's columns that hold a longitude, a latitude, an x or a y."""
     return list(filter(None, [*_in_degrees(table), table.find(words.X), table.find(words.Y)]))
 
 

@@ -84,7 +84,9 @@ class Table:
 
     def rows(self, chosen: Sequence[int]) -> Table:
         """The table with some of its rows."""
-        columns = [replace(own, cells=[own.cells[row] for row in chosen]) for own in self.columns]
+        columns = [
+            replace(column, cells=[column.cells[row] for row in chosen]) for column in self.columns
+        ]
         return replace(self, columns=columns, lines=[self.lines[row] for row in chosen])
 
     def where(self, name: str, value: str | float) -> Table:
@@ -115,7 +117,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> list[str]:
-        return list(numbers.decimal_marks(cell for own in self.columns for cell in own.cells))
+        return list(numbers.decimal_marks(cell for column in self.columns for cell in column.cells))
 
     def _decimal_of(self, column: Column, is_small: bool) -> str:
         if marks := list(numbers.decimal_marks(column.cells)):
@@ -142,15 +144,15 @@ def _comparable(value: str | float) -> str | float:
 
 
 def read_table(file: Path, request: FileField) -> Table:
-    """One of a request's files, with the rows that it selects."""
+    """Read a file of a request as a table, with the rows that the request selects."""
     cells, columns = cells_of(file, request.separator), []
     for index, heading in enumerate(cells.headings):
         name, units = words.name_and_units(heading)
         units = units or "".join(cells.units[index : index + 1])
-        own = ["".join(row.cells[index : index + 1]) for row in cells.rows]
-        if heading or any(own):
-            columns.append(Column(heading, name, units, own))
-    has_dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{4}", own.cells[0]) for own in columns)
+        texts = ["".join(row.cells[index : index + 1]) for row in cells.rows]
+        if heading or any(texts):
+            columns.append(Column(heading, name, units, texts))
+    has_dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d{4}", column.cells[0]) for column in columns)
     is_continental = cells.separator == ";" or has_dotted_dates
     table = Table(request, columns, [row.line for row in cells.rows], is_continental, cells.notices)
     for name, value in (request.select or {}).items():

@@ -36,7 +36,7 @@ class Wave(NamedTuple):
 
     @property
     def title(self) -> str:
-        """Its name, or else its period's digits."""
+        """The wave's name, or else its period's digits."""
         return self.name or f"{self.period:g}"
 
 

@@ -47,11 +47,11 @@ def atlas_entries(
     grids, found = SharedGrids(frame), dict[str, Entry]()
     for file in request.files:
         with blaming(file.name) if request.files[1:] else nullcontext():
-            own = replace(request, file=file)
+            of_file = replace(request, file=file)
             if is_netcdf(file):
-                entries = list(_in_netcdf(own, wanted, grids, names))
+                entries = list(_in_netcdf(of_file, wanted, grids, names))
             else:
-                fields = along_boundary(read_table(file, own), frame, dimension, wanted.unit)
+                fields = along_boundary(read_table(file, of_file), frame, dimension, wanted.unit)
                 entries = [
                     Entry(name, None, file, partial(fields.__getitem__, name), chain=field.chain)
                     for name, field in fields.items()
@@ -78,7 +78,7 @@ def _in_netcdf(
     with opened(file) as dataset:
         pairs = layouts.surface_pairs_in(dataset)
         if request.variable:
-            pairs = [own for own in layouts.pairs_in(dataset) if own.first == request.variable]
+            pairs = [pair for pair in layouts.pairs_in(dataset) if pair.first == request.variable]
         if not pairs:
             raise InputError(
                 "it has no amplitude and phase of the surface, as FES, EOT, GOT, TPXO and ROMS "
@@ -95,8 +95,8 @@ def _in_netcdf(
             is_dated = layouts.is_for_roms(pair)
             date = (request.time_origin or layouts.zero_phase_date(dataset)) if is_dated else None
             for held in holdings or [Holding(names[0], None, {})]:
-                own = _picking(replace(request, variable=pair.first), held)
-                field = partial(_whole_constant, own, wanted, pair, grids)
+                picked = _picking(replace(request, variable=pair.first), held)
+                field = partial(_whole_constant, picked, wanted, pair, grids)
                 yield Entry(held.name, held.period, file, field, astronomy, is_dated, date)
 
 
@@ -138,7 +138,9 @@ def open_part(
         fitting = [held for held in holdings if _is_constituent(held, name, period)]
         is_selected = bool(holdings and set(holdings[0].select) & set(request.select or ()))
         if holdings and not fitting and not is_selected:
-            held = listed(own.name or f"a period of {own.period:g} s" for own in holdings)
+            held = listed(
+                holding.name or f"a period of {holding.period:g} s" for holding in holdings
+            )
             misfit = f"'{variable.name}' holds {held}, but the tide is {name or f'of {period:g} s'}"
             if holdings[0].is_stated and (name or holdings[1:]):
                 raise InputError(f"{misfit}; give that constituent's file, or change the name")
@@ -177,14 +179,16 @@ def _variable_for(
     """The variable of a part, and the pair that it belongs to. Of complex parts it is the real."""
     if request.variable:
         variable = variable_named(dataset.variables, str(request.variable))
-        pairs = [own for own in layouts.pairs_in(dataset) if variable.name in own[:2]]
+        pairs = [pair for pair in layouts.pairs_in(dataset) if variable.name in pair[:2]]
     else:
         pairs = layouts.surface_pairs_in(dataset)
         if pairs[1:]:
-            held = {own: layouts.holdings_of(dataset, dataset[own.first], Path()) for own in pairs}
-            pairs = [own for own in pairs if name in (each.name for each in held[own])]
+            held = {
+                pair: layouts.holdings_of(dataset, dataset[pair.first], Path()) for pair in pairs
+            }
+            pairs = [pair for pair in pairs if name in (each.name for each in held[pair])]
             if not pairs and all(held.values()):
-                known = listed(each.name for own in held.values() for each in own)
+                known = listed(each.name for holding in held.values() for each in holding)
                 raise InputError(f"it holds {known}, but not {name or 'a tide with no name'}")
         if len(pairs) != 1:
             return chosen(dataset.variables, request, wanted), None

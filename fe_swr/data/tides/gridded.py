@@ -60,12 +60,14 @@ class SharedGrids:
     def __call__(self, positions: Positions) -> Grid:
         """The grid with these positions."""
         if isinstance(positions, Lines):
-            arrays = [own for axis in positions.axes.values() for own in (axis.points, axis.order)]
+            arrays = [
+                array for axis in positions.axes.values() for array in (axis.points, axis.order)
+            ]
         elif isinstance(positions, Curved):
             arrays = [positions.x, positions.y]
         else:
             arrays = [positions.points, positions.faces]
-        key = positions.dimensions, str(positions.crs), *(own.tobytes() for own in arrays)
+        key = positions.dimensions, str(positions.crs), *(array.tobytes() for array in arrays)
         if key not in self._grids:
             self._grids[key] = _RememberingGrid(grid_of(positions, self.frame))
         return self._grids[key]
@@ -94,31 +96,33 @@ class ConstantField(GriddedField):
                 is_first = str(request.variable).lower() == pair.first.lower()
                 self._partner = pair.second if is_first else pair.first
                 self._partner_units = text_of(dataset[self._partner], "units")
-                is_tide_at_one_phase = not has_any(dataset[pair.second], lambda own: abs(own) > 0)
+                is_tide_at_one_phase = not has_any(
+                    dataset[pair.second], lambda values: abs(values) > 0
+                )
                 self._zeros_are_land = request.mask is not False and not is_tide_at_one_phase
                 self._is_polar, self._is_first = pair.is_polar, is_first
         description: Description = describe(request, wanted, grids.frame.crs)
         super().__init__(description, wanted, grids.frame, grids(description.positions))
 
     def at(self, where: Where) -> Callable[[float], Array]:
-        """See `Field`. The amplitude and the phase at the same points share one reading."""
+        """The harmonic constant at some points. Its amplitude and phase share one reading."""
         if (key := _key_of(where)) not in self._remembered:
             self._remembered[key] = super().at(where)
         return self._remembered[key]
 
     def fault(self, place: str) -> str:
-        """See `Field`."""
+        """What to tell the user if the atlas has no value near a place."""
         hint = "; or if its zeros are no land, set `mask = false`" * self._zeros_are_land
         return super().fault(place) + hint
 
     def _numbers(self, record: Record, window: dict[str, Array]) -> Values:
-        own, doubtful = super()._numbers(record, window)
+        numbers, doubtful = super()._numbers(record, window)
         if self._partner is None:
-            return Values(self._combine(own, own), doubtful)
+            return Values(self._combine(numbers, numbers), doubtful)
         partner = self._stored(self._partner, record, window).numbers
         if not self._is_polar:
             partner = converted(partner, record.units, self._unit, self._partner)
         elif self._is_first:
             partner = converted(partner, self._partner_units, "degrees", self._partner)
-        is_land = (own == 0) & (partner == 0) & self._zeros_are_land
-        return Values(np.where(is_land, np.nan, self._combine(own, partner)), doubtful)
+        is_land = (numbers == 0) & (partner == 0) & self._zeros_are_land
+        return Values(np.where(is_land, np.nan, self._combine(numbers, partner)), doubtful)

@@ -79,7 +79,9 @@ def holdings_of(dataset: Any, variable: Any, file: Path) -> list[Holding]:
         if name.lower() in ("con", "constituent") and not holds_numbers(each)
     ]
     stated = [
-        text_of(own, key) for own in (variable, dataset) for key in ("Constituent", "constituent")
+        text_of(holder, key)
+        for holder in (variable, dataset)
+        for key in ("Constituent", "constituent")
     ]
     in_title = re.findall(r"\bat (\w+) frequency", text_of(variable, "long_name"))
     for words in variable.name.split("_"), stated, labelled, in_title:
@@ -103,9 +105,9 @@ def _along(dataset: Any, dimension: str) -> Iterator[Holding]:
     """The constituents along a dimension, by their names or by their periods."""
     labels = labels_along(dataset.variables, dimension)
     named = [
-        own
-        for own in labels.values()
-        if own[0][-1:].isalnum() and constituents.is_constituent(own[0])
+        label
+        for label in labels.values()
+        if label[0][-1:].isalnum() and constituents.is_constituent(label[0])
     ]
     periods = _periods(dataset, dimension)
     if not (named or periods):

@@ -47,7 +47,9 @@ def _side_by_side(table: Table) -> dict[str, tuple[Column, Column]]:
     for name in amplitudes.keys() ^ phases.keys():
         if re.search(r"\d", name):
             raise InputError(f"it has only one of the amplitude and the phase of {name}")
-    return {name: (own, phases[name]) for name, own in amplitudes.items() if name in phases}
+    return {
+        name: (amplitude, phases[name]) for name, amplitude in amplitudes.items() if name in phases
+    }
 
 
 def holds_constants(table: Table) -> bool:
@@ -73,7 +75,9 @@ def constants_in(table: Table, mesh_crs: Any, dimension: int, unit: str | None) 
             name: complex_of(*pair) for name, pair in pairs.items() if name not in _MEAN_LEVEL
         }
         return Constants(table, positions, values)
-    names, amplitude, phase = (table.find(own) for own in (_CONSTITUENT, _AMPLITUDE, _PHASE))
+    names, amplitude, phase = (
+        table.find(headings) for headings in (_CONSTITUENT, _AMPLITUDE, _PHASE)
+    )
     if not (names and amplitude and phase):
         raise InputError(
             "it needs columns such as M2_amp and M2_phase, or the columns constituent, amplitude "
@@ -87,10 +91,10 @@ def constants_in(table: Table, mesh_crs: Any, dimension: int, unit: str | None) 
     place_of, values = {key: index for index, key in enumerate(first_rows)}, {}
     for row, value in enumerate(complex_of(amplitude, phase)):
         if (name := spelling_of(names.cells[row])) not in _MEAN_LEVEL:
-            own = values.setdefault(name, np.full(len(first_rows), np.nan, dtype=complex))
-            if abs(own[place_of[keys[row]]] - value) > 0:
+            amplitudes = values.setdefault(name, np.full(len(first_rows), np.nan, dtype=complex))
+            if abs(amplitudes[place_of[keys[row]]] - value) > 0:
                 raise table.error(row, names, "is given twice for one place; keep one")
-            own[place_of[keys[row]]] = value
+            amplitudes[place_of[keys[row]]] = value
     rows = list(first_rows.values())
     return Constants(table.rows(rows), positions[rows], values)
 
@@ -111,7 +115,7 @@ class Chain:
 
     def weights(self, positions: Array) -> tuple[Array, Array, Array]:
         """For each position: the nearest link, the share of the way along it, and if it is far."""
-        start, end = (self._points[own] for own in self._links.T)
+        start, end = (self._points[ends] for ends in self._links.T)
         along, squares = end - start, np.maximum(((end - start) ** 2).sum(axis=1), 1e-300)
         found = []
         for some in np.array_split(positions, len(positions) * len(start) // 10**6 + 1):
@@ -144,7 +148,7 @@ class AlongBoundary:
         self.reading = Reading(name, None, None, None, grid, None, "no date", False, None, None)
 
     def at(self, where: Where) -> Callable[[float], Array]:
-        """See `Field`."""
+        """The table's constant, interpolated along the boundary to some points."""
         positions = np.column_stack([where.x.ravel(), where.y.ravel()])[:, : self._dimension]
         links, shares, _ = self.chain.weights(positions)
         first, second = self._values[links.T]
@@ -152,11 +156,11 @@ class AlongBoundary:
         return lambda t: values.reshape(where.x.shape)
 
     def direction(self, where: Where, which: int) -> Any:
-        """See `Field`."""
+        """The unit vector of a component, along the plane's x or y."""
         return 1j**which
 
     def fault(self, place: str) -> str:
-        """See `Field`."""
+        """What to tell the user if the table has no finite value for a place."""
         return f"it has no finite value{place}"
 
 

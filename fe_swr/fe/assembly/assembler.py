@@ -115,7 +115,9 @@ class _Entry(NamedTuple):
         nodes = list(unique_pre_traversal(integral.integrand()))
         fields = acting = symbols.units.keys() & nodes
         if vanishing := zeros(symbols.vanishing.keys() & nodes):
-            acting = {field for own in replaced([integral], vanishing) for field in fields_in(own)}
+            acting = {
+                field for rest in replaced([integral], vanishing) for field in fields_in(rest)
+            }
         gradients = (node for node in nodes if isinstance(node, ufl.classes.Grad))
         return cls(integral, fields, acting, {node.ufl_operands[0] for node in gradients})
 
@@ -182,7 +184,7 @@ class Assembler:
     def extruded(self, inputs: Fields, label: int | None = None) -> Sparse:
         """The matrix on `inputs` from the whole mesh, for U at every level and then ζ."""
         spaces, column = self.spaces.of_fields, self.spaces.layout.column
-        chosen = [own for own in self._entries if label in (None, label_of(own.integral))]
+        chosen = [entry for entry in self._entries if label in (None, label_of(entry.integral))]
         size, nodes = spaces[U].size + spaces[ZETA].size, self.spaces.layout.velocity.size
         averaging = sparse.kron(
             sparse.eye_array(nodes), np.kron(column.weights[:, :1].T, np.eye(2))
@@ -210,10 +212,12 @@ class Assembler:
     ) -> Sparse:
         """The matrix between two placeholders. With `shear`, the factor of (∂σ·, ∂σ·) in it."""
         pair = {test, field}
-        present = [own for own in entries if pair <= (own.differentiated if shear else own.fields)]
+        present = [
+            entry for entry in entries if pair <= (entry.differentiated if shear else entry.fields)
+        ]
         # Each label is assembled alone and whole, so that few forms serve every patch and case.
-        labels = {label_of(own.integral) for own in present if pair <= own.acting}
-        if not (present := [own for own in present if label_of(own.integral) in labels]):
+        labels = {label_of(entry.integral) for entry in present if pair <= entry.acting}
+        if not (present := [entry for entry in present if label_of(entry.integral) in labels]):
             return sparse.csr_array((rows.size, columns.size))
         if self._kept is None:
             return self._assembling(present, test, field, rows, columns, shear)()
@@ -232,7 +236,7 @@ class Assembler:
         shear: bool,
     ) -> Callable[[], Sparse]:
         symbols = self.symbols
-        mapping = zeros(set().union(*(own.fields for own in present)))
+        mapping = zeros(set().union(*(entry.fields for entry in present)))
         arguments = {
             test: fd.TestFunction(rows.functions),
             field: fd.TrialFunction(columns.functions),
@@ -244,7 +248,7 @@ class Assembler:
         else:
             mapping |= arguments
         by_label: dict[int | None, list[Integral]] = {}
-        for integral in replaced([own.integral for own in present], mapping):
+        for integral in replaced([entry.integral for entry in present], mapping):
             by_label.setdefault(label_of(integral), []).append(integral)
         is_square = rows.functions.value_shape == columns.functions.value_shape == (2,)
 

@@ -62,10 +62,12 @@ class InterfaceData:
         if condition.kind == "paper" and layout.patch.mesh.dimension == 2:
             # B^ζ = u0 ζ + ū varies along a facet as U does.
             self._space = spaces.discontinuous(layout.velocity.degree)
-        runs = [self._runs(own, current, walled) for own in layout.patch.interfaces]
-        every = [run for own in runs for run in own]
+        runs = [self._runs(interface, current, walled) for interface in layout.patch.interfaces]
+        every = [run for nodes_of_side in runs for run in nodes_of_side]
         self._maps = [run.maps for run in every]
-        self._slots = slices([sum(len(run.rows) for run in own) for own in runs])  # in `entries`
+        self._slots = slices(
+            [sum(len(run.rows) for run in nodes_of_side) for nodes_of_side in runs]
+        )  # in `entries`
         self.entries = np.concatenate([np.zeros(0, dtype=int), *(run.rows for run in every)])
 
         is_read = np.concatenate([np.zeros(0, dtype=bool), *(run.is_read for run in every)])
@@ -73,7 +75,7 @@ class InterfaceData:
         self.is_velocity = np.repeat([run.is_velocity for run in every], counts).astype(bool)
         receives = np.tile(is_read, (layout.column.size, 1))
         receives[1:] &= self.is_velocity  # A baroclinic mode has no Z
-        slots = slices([sum(len(run.is_read) for run in own) for own in runs])
+        slots = slices([sum(len(run.is_read) for run in nodes_of_side) for nodes_of_side in runs])
         self.border = Border(layout.column, slots, receives)
 
     def _runs(

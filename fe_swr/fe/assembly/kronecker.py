@@ -62,7 +62,7 @@ def times_each_mode(matrix: Sparse, velocity: Array) -> Array:
 
 
 class ForEachMode:
-    """The same for a matrix that is used often."""
+    """Applies one horizontal matrix to every vertical mode, quickly and many times over."""
 
     def __init__(self, matrix: Sparse) -> None:
         self._matrix, self._scalar = matrix, None

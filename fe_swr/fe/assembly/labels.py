@@ -19,7 +19,7 @@ OPEN, WALL, CLAMPED = 1, 2, 3  # the first labels of those kinds
 
 
 def kind_of(label: int) -> str:
-    """That of the sides which have a label."""
+    """The kind of the sides that have a label, such as "wall" or "interface"."""
     return KINDS[(label - 1) % len(KINDS)]
 
 
@@ -40,8 +40,8 @@ class Labels:
             for sides in base.periodic
         ]
         self.of_interfaces = [
-            self._added("interface", own.facets, base.vertices(own.facets))
-            for own in patch.interfaces
+            self._added("interface", interface.facets, base.vertices(interface.facets))
+            for interface in patch.interfaces
         ]
 
     def _added(self, kind: str, facets: Array, vertices: Array) -> int:

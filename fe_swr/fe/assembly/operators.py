@@ -145,12 +145,12 @@ class Operators:
             if (speed := base.crossing(sides[0], self.problem.equations.current)).any():
                 enters, leaves = sides if speed[0] < 0 else sides[::-1]
                 label = labels[int(speed[0] > 0)]
-                own = picking(size - zeta.size + zeta.on(enters), size)
+                entering = picking(size - zeta.size + zeta.on(enters), size)
                 upwind = picking(size - zeta.size + zeta.on(leaves, flipped=True), size)
                 if assembler.spaces.one_layer:
-                    total = total + assembler.separated(opposite, label).mean @ own.T @ upwind
+                    total = total + assembler.separated(opposite, label).mean @ entering.T @ upwind
                 else:
-                    total = total + assembler.extruded(opposite, label) @ own.T @ upwind
+                    total = total + assembler.extruded(opposite, label) @ entering.T @ upwind
         return total
 
     @property

@@ -91,7 +91,7 @@ class Space:
         return function
 
     def values(self, function: Any) -> Array:
-        """The reverse of `fill`, as a flat array."""
+        """A Function's values as a flat array, in the layout's order."""
         found = np.empty(self.size)
         found[self.places] = function.dat.data_ro.ravel()
         return found
@@ -135,7 +135,7 @@ class Spaces:
 
     @cached_property
     def mesh_at_rest(self) -> Any:
-        """The same cells with z = σH as their last axis, which is the mesh that a user sees."""
+        """The mesh that a user sees: the solver's cells, with z = σH as their last axis."""
         *x, sigma = fd.SpatialCoordinate(self.mesh)
         positions = fd.Function(self.mesh.coordinates.function_space())
         return fd.Mesh(positions.interpolate(fd.as_vector([*x, sigma * self.depth])))

@@ -53,8 +53,14 @@ def integrals_of(form: Form) -> list[Integral]:
 def replaced(integrals: Iterable[Integral], mapping: dict[Any, Any]) -> list[Integral]:
     """The integrals with some expressions replaced, and without those that then vanish."""
     replacer = Replacer(mapping)
-    changed = (own.reconstruct(map_expr_dag(replacer, own.integrand())) for own in integrals)
-    return [own for own in changed if not isinstance(own.integrand(), ufl.classes.Zero)]
+    changed = (
+        integral.reconstruct(map_expr_dag(replacer, integral.integrand())) for integral in integrals
+    )
+    return [
+        expression
+        for expression in changed
+        if not isinstance(expression.integrand(), ufl.classes.Zero)
+    ]
 
 
 def fields_in(integral: Integral) -> set[Any]:
@@ -254,7 +260,7 @@ class Symbols:
             return Layer(fd.Constant(0.0), fd.Constant(-1.0))
         tracers, nodes = self.spaces.tracers, self.spaces.layout.zeta.size
         edges = self.spaces.layering.edges
-        top, bottom = (np.tile(own.repeat(2), nodes) for own in (edges[1:], edges[:-1]))
+        top, bottom = (np.tile(ends.repeat(2), nodes) for ends in (edges[1:], edges[:-1]))
         return Layer(tracers.given(top), tracers.given(bottom))
 
     def _bed(self) -> Bed:

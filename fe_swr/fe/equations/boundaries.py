@@ -44,7 +44,7 @@ class BoundaryCondition(Protocol):
         """The time for which it remembers the tracers that have left."""
 
     def terms(self, problem: Problem) -> Iterator[Term]:
-        """They are over `s.ds`."""
+        """The terms that the condition adds on its sides, which they know as `s.ds`."""
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
         """What the terms read, in the cells along the boundary."""
@@ -98,17 +98,17 @@ class Wall:
 
     @property
     def tracers(self) -> Mapping[str, Source]:
-        """It lets none in."""
+        """The tracers that come in through a wall: none."""
         return {}
 
     def terms(self, problem: Problem) -> Iterator[Term]:
-        """See `BoundaryCondition`."""
+        """Free slip, and no momentum carried in by what little flow crosses the wall."""
         yield from _closed(problem)
         if problem.full and problem.full.ocean.nonlinear and problem.advection == "implicit":
             yield linearised(momentum_from_wall)
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
-        """It has none."""
+        """The data that a wall's terms read: none."""
         yield from ()
 
 
@@ -168,16 +168,16 @@ class SeaOutside:
 
     @property
     def tracers(self) -> Mapping[str, Source]:
-        """See `BoundaryCondition`."""
+        """The tracers of the sea outside, which inflowing water brings."""
         return self.sea.tracers
 
     @property
     def memory(self) -> float:
-        """See `BoundaryCondition`."""
+        """The time for which the boundary remembers the tracers that have left."""
         return self.sea.memory
 
     def terms(self, problem: Problem) -> Iterator[Term]:
-        """See `BoundaryCondition`."""
+        """The condition on U and ζ, and what the flow carries through the boundary."""
         yield implicit(given_level if self.is_clamped else characteristic)
         if problem.sea.tides:
             yield implicit(given_tide if self.is_clamped else entering_tide)
@@ -192,7 +192,7 @@ class SeaOutside:
                 yield implicit(internal_waves)
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
-        """See `BoundaryCondition`."""
+        """The flow, the surface and the tide outside, sampled along the boundary."""
         flow = self.sea.flow
         is_steady, is_zero = all(s.is_steady for s in flow), all(s.is_zero for s in flow)
         yield Datum("outside", coast.state_of(flow), is_steady, is_zero)
@@ -237,11 +237,11 @@ class RiverMouth:
 
     @property
     def tracers(self) -> Mapping[str, Source]:
-        """See `BoundaryCondition`."""
+        """The tracers that the river brings."""
         return self.river.tracers
 
     def terms(self, problem: Problem) -> Iterator[Term]:
-        """See `BoundaryCondition`."""
+        """A wall through which a given discharge enters, with the river's tracers."""
         yield from _closed(problem)
         yield implicit(discharge, equation="volume")
         yield implicit(river_speed)
@@ -251,7 +251,7 @@ class RiverMouth:
                 yield advective(problem, momentum_from_river)
 
     def data(self, coast: Sampler) -> Iterator[Datum]:
-        """See `BoundaryCondition`."""
+        """The speed at which the discharge enters through the mouth."""
         flow, section = self.river.discharge.at(np.zeros(1)), self.river.section_under(self.level)
         speed = coast.height_of(lambda x, y: lambda t: flow(t) / section)
         yield Datum("river", speed, self.river.discharge.is_steady)

@@ -117,7 +117,7 @@ class Coefficients:
         return derivative + turning * perp(f)
 
     def along(self, direction: Expr, f: Expr) -> Expr:
-        """direction·∇h f."""
+        """The horizontal derivative in a direction: direction·∇h f."""
         return sum(direction[i] * self.d(f, i) for i in self.horizontal)
 
     def gradients(self, f: Expr, g: Expr) -> Expr:
@@ -125,15 +125,15 @@ class Coefficients:
         return sum(inner(self.d(f, i), self.d(g, i)) for i in self.horizontal)
 
     def div(self, U: Expr) -> Expr:
-        """∇h·U."""
+        """The horizontal divergence ∇h·U."""
         return sum(self.d(U, i)[i] for i in self.horizontal)
 
     def d_sigma(self, f: Expr) -> Expr:
-        """∂σ f."""
+        """The derivative ∂σ f across the levels."""
         return f.dx(len(self.horizontal))
 
     def up(self, f: Expr) -> Expr:
-        """∂z f."""
+        """The vertical derivative ∂z f = ∂σ f/D."""
         return self.d_sigma(f) / self.depth
 
     # On a side
@@ -146,7 +146,7 @@ class Coefficients:
 
     @property
     def un(self) -> Expr:
-        """U0·n."""
+        """The current's outward component U0·n."""
         return dot(self.current, self.n)
 
     @property

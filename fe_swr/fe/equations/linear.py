@@ -62,12 +62,12 @@ def hidden_divergence(s: Variables) -> Form:
 
 
 def forcing(s: Variables) -> Form:
-    """-(F, V)."""
+    """The body force on the left side: -(F, V)."""
     return -forms.mass(s.given.forcing.U, s.V, s.dx)
 
 
 def source(s: Variables) -> Form:
-    """-(f, χ)."""
+    """The source of volume on the left side: -(f, χ)."""
     return -forms.mass(s.given.source.zeta, s.chi, s.dA)
 
 

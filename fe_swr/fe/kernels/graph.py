@@ -52,7 +52,7 @@ class Graph:
         return self.node(_SUM, a, b)
 
     def times(self, a: Value, b: Value) -> Value:
-        """a b."""
+        """The product of two values."""
         a, b = _in_order(a, b)
         if not isinstance(b, Node):
             return float(a * b)  # type: ignore[operator]
@@ -71,7 +71,7 @@ class Graph:
         return self.times(a, self.node("1 / {}", b) if isinstance(b, Node) else 1 / b)
 
     def total(self, values: Iterable[Value]) -> Value:
-        """Their sum."""
+        """The sum of some values."""
         total: Value = 0.0
         for value in values:
             total = self.add(total, value)
@@ -82,7 +82,7 @@ class Graph:
         return self.total(self.times(a, b) for a, b in zip(one, other, strict=True))
 
     def choice(self, condition: Value, yes: Value, no: Value) -> Value:
-        """One of two values."""
+        """The value `yes` where a condition holds, and `no` elsewhere."""
         return yes if yes == no else self.node(_CHOICE, condition, yes, no)
 
     def moments(self, total: Value) -> dict[Node, Value]:
@@ -95,7 +95,7 @@ class Graph:
         found = {}
         if isinstance(total, Node):
             parts[total].append(1.0)
-        for node in reversed([own for own in needed_for([total]) if own.depends & TEST]):
+        for node in reversed([node for node in needed_for([total]) if node.depends & TEST]):
             factor, operands = self.total(parts[node]), node.operands
             if not operands:
                 found[node] = factor
@@ -124,5 +124,5 @@ def needed_for(values: Iterable[Value], given: Iterable[Node] = ()) -> list[Node
 
 def _in_order(a: Value, b: Value) -> tuple[Value, Value]:
     """Any number first, so that equal sums and products look alike."""
-    ranks = [own.number if isinstance(own, Node) else -1 for own in (a, b)]
+    ranks = [factor.number if isinstance(factor, Node) else -1 for factor in (a, b)]
     return (a, b) if ranks[0] <= ranks[1] else (b, a)

@@ -27,7 +27,7 @@ class Point(Protocol):
     """A point of a quadrature, in the cell on one side of any facet."""
 
     def value(self, terminal: Any, component: Component) -> Value:
-        """That of a field, a constant or a part of the geometry."""
+        """The value here of a field, a constant or a part of the geometry."""
 
     def derivative(self, field: Any, component: Component, axis: int) -> Value:
         """Along x, y or z."""
@@ -65,12 +65,14 @@ class Integrand:
                 return self(operands[0], part, indices, expr.side())
             case classes.Indexed():
                 picked = (
-                    int(own) if isinstance(own, classes.FixedIndex) else indices[own.count()]
-                    for own in operands[1]
+                    int(index) if isinstance(index, classes.FixedIndex) else indices[index.count()]
+                    for index in operands[1]
                 )
                 return self(operands[0], tuple(picked), indices, side)
             case classes.ComponentTensor():
-                bound = {own.count(): value for own, value in zip(operands[1], part, strict=True)}
+                bound = {
+                    index.count(): value for index, value in zip(operands[1], part, strict=True)
+                }
                 return self(operands[0], (), indices | bound, side)
             case classes.ListTensor():
                 return self(operands[part[0]], part[1:], indices, side)
@@ -78,7 +80,9 @@ class Integrand:
                 count = expr.index().count()
                 each = (indices | {count: value} for value in range(expr.dimension()))
                 return self._graph.total(self(operands[0], part, own, side) for own in each)
-        values = [self(own, part if _shape(own) else (), indices, side) for own in operands]
+        values = [
+            self(operand, part if _shape(operand) else (), indices, side) for operand in operands
+        ]
         return self._arithmetic(expr, values)
 
     def _arithmetic(self, expr: Any, values: list[Value]) -> Value:

@@ -47,7 +47,7 @@ def _rule(kind: str, shape: int, degree: int) -> tuple[Array, Rule]:
         cells = [Place(along, 0.0, "side"), Place(along[::-1], 0.0, "side", cell=1)]
         cells = cells if kind == BETWEEN_COLUMNS else cells[:1]
     heights = zip(upwards.tolist(), line[:, 0].tolist(), strict=True)
-    return weights, [(weight, [own._replace(height=z) for own in cells]) for weight, z in heights]
+    return weights, [(weight, [cell._replace(height=z) for cell in cells]) for weight, z in heights]
 
 
 class Kernel:
@@ -68,7 +68,11 @@ class Kernel:
             scalar = Integrand(graph, dict[str, Point](zip("+-", points, strict=False)))
             measure = 1.0 if kind == NODES else points[0].measure
             size = graph.times(graph.times(inputs.by_point(weights), measure), weight)
-            parts.append(graph.times(size, graph.total(scalar(own, (), {}) for own in integrands)))
+            parts.append(
+                graph.times(
+                    size, graph.total(scalar(integrand, (), {}) for integrand in integrands)
+                )
+            )
         moments = graph.moments(graph.total(parts))
         leaves = [*moments, *needed_for(moments.values())]
         used = {inputs.entries[leaf].slot for leaf in leaves if leaf in inputs.entries}

@@ -40,7 +40,7 @@ class Place(NamedTuple):
 
 
 class PrismPoint:
-    """An `integrand.Point`."""
+    """A quadrature point of a prism, which gives an integrand the values of its terminals."""
 
     def __init__(self, graph: Graph, inputs: Inputs, mesh: Mesh, place: Place) -> None:
         self._graph, self._inputs, self._mesh, self._place = graph, inputs, mesh, place
@@ -120,11 +120,11 @@ class PrismPoint:
         if len(self._axes) == 2:
             (a, b), (c, d) = self._jacobian
             cofactors = [[d, graph.times(-1.0, c)], [graph.times(-1.0, b), a]]
-        return [[graph.over(own, self._determinant) for own in row] for row in cofactors]
+        return [[graph.over(entry, self._determinant) for entry in row] for row in cofactors]
 
     @cached_property
     def _facet(self) -> tuple[list[Value], Value]:
-        """Its outward normal, and its measure."""
+        """The outward normal and the measure of the facet that holds the point."""
         graph, facet = self._graph, self._place.facet
         if facet != "side":
             return [*(0.0 for _ in self._axes), 1.0 if facet == "top" else -1.0], self._area

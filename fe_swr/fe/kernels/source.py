@@ -105,11 +105,14 @@ def source_of(moments: Mapping[Node, Value], inputs: Inputs, points: int) -> tup
     nodes = needed_for(moments.values())
     held = _to_hold(nodes, moments.values())
     steady, at_each_turn = needed_for(held), needed_for(moments.values(), given=held)
-    inner = [*moments.values(), *(own for node in _in(nodes, _BOTH) for own in node.operands)]
-    kept = _in(dict.fromkeys(own for own in inner if isinstance(own, Node)), POINT)
+    inner = [
+        *moments.values(),
+        *(operand for node in _in(nodes, _BOTH) for operand in node.operands),
+    ]
+    kept = _in(dict.fromkeys(node for node in inner if isinstance(node, Node)), POINT)
     each_point = f"for (int point = 0; point < {points}; point++) {{"
-    recalled = [f"vec {_name(own)} = kept[point][{index}];" for index, own in enumerate(kept)]
-    places = {own: f"held[point * {len(held)} + {index}]" for index, own in enumerate(held)}
+    recalled = [f"vec {_name(node)} = kept[point][{index}];" for index, node in enumerate(kept)]
+    places = {node: f"held[point * {len(held)} + {index}]" for index, node in enumerate(held)}
     table = ", ".join(_braced(row) for row in zip(*inputs.columns, strict=True)) or "{0}"
     lines = [
         f"{{static const double table[][{len(inputs.columns) or 1}] = {{{table}}};",
@@ -121,7 +124,7 @@ def source_of(moments: Mapping[Node, Value], inputs: Inputs, points: int) -> tup
         f"vec kept[{points}][{len(kept) or 1}];",
         each_point,
         *_statements(_in(nodes, POINT)),
-        *(f"kept[point][{index}] = {_name(own)};" for index, own in enumerate(kept)),
+        *(f"kept[point][{index}] = {_name(node)};" for index, node in enumerate(kept)),
         "}",
         "for (int turn = 0; turn < turns; turn++, fields += slots) {",
         "vec *held = all_held + (long)batch * spacing;",
@@ -133,14 +136,14 @@ def source_of(moments: Mapping[Node, Value], inputs: Inputs, points: int) -> tup
         *_statements(_in(steady, LAYER)),
         *(each_point, *recalled),
         *_statements(_in(steady, _BOTH)),
-        *(f"{place} = {_name(own)};" for own, place in places.items()),
+        *(f"{place} = {_name(node)};" for node, place in places.items()),
         "}}",
         *_statements(_in(at_each_turn, LAYER)),
         *(f"vec sum{index} = {{0}};" for index in range(len(moments))),
         *(each_point, *recalled),
-        *(f"vec {_name(own)} = {place};" for own, place in places.items()),
+        *(f"vec {_name(node)} = {place};" for node, place in places.items()),
         *_statements(_in(at_each_turn, _BOTH)),
-        *(f"sum{index} += {_name(own)};" for index, own in enumerate(moments.values())),
+        *(f"sum{index} += {_name(moment)};" for index, moment in enumerate(moments.values())),
         "}",
         *(f"{leaf.template} += sum{index};" for index, leaf in enumerate(moments)),
         "}",
@@ -157,7 +160,10 @@ def _copies(function: str, nodes: Iterable[Node], inputs: Inputs) -> Iterator[st
         by_slot[entry.slot].append(entry)
     for slot, entries in by_slot.items():
         number, count, step = inputs.slots[slot], len(slot.field.nodes.reference), slot.field.step
-        used, offsets = sorted({own.node for own in entries}), [own.offset for own in entries]
+        used, offsets = (
+            sorted({entry.node for entry in entries}),
+            [entry.offset for entry in entries],
+        )
         yield (
             f"{function}(column{number}, fields[{number}], "
             f"rows[{number}] + batch * LANES * {count}, "
@@ -169,14 +175,16 @@ def _copies(function: str, nodes: Iterable[Node], inputs: Inputs) -> Iterator[st
 def _to_hold(nodes: Sequence[Node], moments: Iterable[Value]) -> list[Node]:
     """The nodes of the inner loop that do not change at every call, but are read by any that do."""
     changing = [node for node in nodes if node.depends & CHANGES]
-    read = [*(own for node in changing for own in node.operands), *moments] if changing else []
+    read = (
+        [*(operand for node in changing for operand in node.operands), *moments] if changing else []
+    )
     return list(
-        dict.fromkeys(own for own in read if isinstance(own, Node) and own.depends == _BOTH)
+        dict.fromkeys(node for node in read if isinstance(node, Node) and node.depends == _BOTH)
     )
 
 
 def _in(nodes: Iterable[Node], loops: int) -> list[Node]:
-    """Those that depend on just these loops."""
+    """The nodes that depend on just these loops."""
     return [node for node in nodes if node.depends & _BOTH == loops]
 
 

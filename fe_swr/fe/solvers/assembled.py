@@ -25,7 +25,7 @@ class Assembled:
         self._factor = Factor(mass / dt + theta * stiffness, "metis", options)
 
     def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
-        """See `DirectSolver`."""
+        """Solve the whole assembled system. Write the velocity to `out`, and return ζ."""
         column = self._column
         # A prescribed row holds a value, and any other row an integral against a test function.
         values, integrals = (in_depth(m, velocity) for m in (column.modes, column.weights))

@@ -59,13 +59,13 @@ class _Banded:
             for layer, block in enumerate(self._blocks)
             for level in range(degree)
         ]
-        for block, level, own in steps:
-            own[level + 1 :] -= block[level + 1 :, level, None] * own[level]
+        for block, level, rows in steps:
+            rows[level + 1 :] -= block[level + 1 :, level, None] * rows[level]
         values[-1] /= self._blocks[-1, -1, -1]
-        for block, level, own in reversed(steps):
+        for block, level, rows in reversed(steps):
             for above in range(level + 1, degree + 1):
-                own[level] -= block[level, above] * own[above]
-            own[level] /= block[level, level]
+                rows[level] -= block[level, above] * rows[above]
+            rows[level] /= block[level, level]
         modes = (column.weights.T @ values.reshape(column.size, -1)).reshape(values.shape)
         modes[0] += right[:, 0].T
         return np.ascontiguousarray(modes.transpose(2, 0, 1))

@@ -69,8 +69,8 @@ class Factor:
             return np.array([self(right) for right in rights])
         found = np.empty_like(rights)
         both = [
-            PETSc.Mat().createDense(own.shape[::-1], array=own.ravel(), comm=COMM_SELF)
-            for own in (rights, found)
+            PETSc.Mat().createDense(array.shape[::-1], array=array.ravel(), comm=COMM_SELF)
+            for array in (rights, found)
         ]
         self.solver.matSolve(*both)
         for matrix in both:
@@ -116,7 +116,7 @@ class SharedFactor:
         return out
 
     def for_each(self, rights: Array) -> Array:
-        """See `Factor`."""
+        """Solve for each of several right sides in turn."""
         return np.array([self(right) for right in rights])
 
 
@@ -148,7 +148,7 @@ def _factors(operator: PETSc.Mat, ordering: str) -> PETSc.KSP:
 
 
 def _lu(ordering: str, options: Mapping[str, str]) -> dict[str, str]:
-    """The same as options, for the user's to override."""
+    """PETSc's options for an LU factor, which the user's may override."""
     chosen = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_zeropivot": str(_ZERO_PIVOT)}
     chosen["ksp_rtol"] = "1e-13"
     package = "pc_factor_mat_solver_type"

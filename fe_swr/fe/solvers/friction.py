@@ -54,7 +54,7 @@ def _by_component(weights: Array) -> Array:
 
 
 class _Solution(NamedTuple):
-    """That of the coupled problem."""
+    """The answer to the problem that couples the depth mean with the bed's stress."""
 
     summed: Array  # the weighted sum of the modes' velocities
     others: Array
@@ -193,7 +193,7 @@ class UniformDrag(_Coupled):
         self.coupling = _Coupling(step, step.inertia, step.matrix.mean, rough, exact)
 
     def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
-        """See `DirectSolver`."""
+        """Solve a step with a uniform drag. Write the velocity to `out`, and return ζ."""
         force, zeta = self.coupling(self._unforced(velocity, out), zeta)
         self._push(force, out)
         return zeta
@@ -229,7 +229,7 @@ class VaryingDrag(_Coupled):
         self.coupling = _Coupling(step, matrix.shear, terms, rough, exact)
 
     def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
-        """See `DirectSolver`."""
+        """Solve a step with a drag that varies. Write the velocity to `out`, and return ζ."""
         mean = self._over_team(self._has_mean * velocity[:, 0].ravel())
         force, found = self.coupling(self._unforced(velocity, out), np.concatenate([mean, zeta]))
         self._push(force, out)

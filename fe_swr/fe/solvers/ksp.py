@@ -49,16 +49,16 @@ class CheckedKSP:
         options: Mapping[str, str],
         matrix: Any = None,
     ) -> None:
-        self.ksp, self._matrix, own = ksp, matrix, _parameters(options)
+        self.ksp, self._matrix, parameters = ksp, matrix, _parameters(options)
         self._where = "solver.petsc" if options else f"the options -{prefix}*"
         self._right, self._solution = ksp.getOperators()[0].createVecs()
-        self._options = petsctools.OptionsManager({**defaults, **own}, options_prefix=prefix)
+        self._options = petsctools.OptionsManager({**defaults, **parameters}, options_prefix=prefix)
         ksp.setOptionsPrefix(prefix)
         with self._one_message(), self._options.inserted_options():
             ksp.setFromOptions()
             ksp.setUp()
             ksp.setUpOnBlocks()
-            for name in own:
+            for name in parameters:
                 if not PETSc.Options().used(prefix + name):
                     _LOG.warning("solver.petsc: PETSc did not use the option %s", name)
         if ksp.getType() in ("preonly", "none") and ksp.getPC().getType() not in _EXACT:

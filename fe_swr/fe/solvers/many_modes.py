@@ -91,7 +91,7 @@ class ManyModes:
         return cls(_pruned(factors.L, roots, 1 / roots), _pruned(factors.U, roots, roots))
 
     def __call__(self, right: Array, out: Array, first: int = 0) -> None:
-        """Both are contiguous [node, mode, component]. Modes before the `first` are left alone."""
+        """Solve for the modes from `first` on. Arrays are contiguous [node, mode, component]."""
         nodes, modes = len(right), right.shape[1] - first
         substitute = compiled(f"#define MODES {modes}\n#define SKIPPED {first}{_SUBSTITUTION}")
         between = aligned(nodes * 2 * (modes + -modes % 4))

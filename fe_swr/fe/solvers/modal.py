@@ -53,8 +53,10 @@ class StepMatrix:
 
     def at_nodes(self, part: Sparse) -> Array:
         """The size of a part of the matrix at each node, over that of the inertia."""
-        own, inertia = (abs(m.diagonal()).reshape(-1, 2).max(axis=1) for m in (part, self.inertia))
-        return np.divide(own, inertia, out=np.zeros_like(own), where=inertia > 0)
+        diagonal, inertia = (
+            abs(m.diagonal()).reshape(-1, 2).max(axis=1) for m in (part, self.inertia)
+        )
+        return np.divide(diagonal, inertia, out=np.zeros_like(diagonal), where=inertia > 0)
 
     def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
         """The solver of a matrix for one or more velocities in turn, and then ζ."""
@@ -205,7 +207,7 @@ class Modes:
 
     @cached_property
     def _all_at_once(self) -> ManyModes | None:
-        """It takes longer to make than PETSc's factor, so it is for a matrix that stays."""
+        """One factor for all the modes. It is slow to make, so it is for a matrix that stays."""
         step = self._step
         is_petscs = step.changes or step.sharing or step.options or has_options(PREFIX)
         return None if is_petscs or self.basis.shape[1] < _MANY else ManyModes.of(step.matrix.each)
@@ -228,7 +230,7 @@ class Modes:
         _as_pairs(out)[:, first:] = found.view(complex).T
 
     def __call__(self, velocity: Array, zeta: Array, out: Array) -> Array:
-        """See `DirectSolver`."""
+        """Solve each vertical mode on its own. Write the velocity to `out`, and return ζ."""
         first = int(self._barotropic is not None)
         # A flow without shear never needs these factors, which are most of the memory.
         if velocity[::64, first:].any() or velocity[:, first:].any():  # A sample is quicker

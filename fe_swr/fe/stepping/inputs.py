@@ -26,7 +26,7 @@ class Input(NamedTuple):
 
 
 def inputs_of(problem: Problem, layout: Layout, labels: Labels) -> list[Input]:
-    """Those of the whole patch, and then those of each of its boundaries."""
+    """The data that the terms read: for the whole patch, and then for each boundary."""
     everywhere, conditions = Sampler(layout), conditions_of(problem)
     found = [Input(_kept(datum), everywhere) for datum in _inside(problem, everywhere)]
     for marker, facets in layout.patch.mesh.boundaries.items():

@@ -44,7 +44,7 @@ class Rows:
         return self.basis.T @ values[..., : self.count], values[..., 0, self.count :]
 
     def to_modes(self, velocity: Array, zeta: Array) -> Array:
-        """The reverse of `from_modes`."""
+        """The rows' values in the solver's basis, as one array in the vertical modes."""
         result = np.zeros((*zeta.shape[:-1], len(self.basis), self.count + len(self.zeta)))
         result[..., : self.count], result[..., 0, self.count :] = self.basis @ velocity, zeta
         return result

@@ -52,7 +52,9 @@ def flow_outside(sponge: Sponge, layout: Layout) -> Iterator[Datum]:
         return whole
 
     if parts:
-        yield Datum("sponge", at, all(own.is_steady for sea in sponge.seas for own in sea.flow))
+        yield Datum(
+            "sponge", at, all(source.is_steady for sea in sponge.seas for source in sea.flow)
+        )
 
 
 def tracers_outside(sponge: Sponge, prisms: Prisms) -> Callable[[float], list[Relaxation]]:
@@ -62,9 +64,11 @@ def tracers_outside(sponge: Sponge, prisms: Prisms) -> Callable[[float], list[Re
     nearest, parts = sponge.nearest(base.middles), []
     for number, sea in enumerate(sponge.seas):
         if len(nodes := layout.zeta.table[rates.any(axis=1) & (nearest == number)].ravel()):
-            sources = {name: prisms.sampled(own.at, nodes) for name, own in sea.tracers.items()}
+            sources = {
+                name: prisms.sampled(tracer.at, nodes) for name, tracer in sea.tracers.items()
+            }
             parts.append((nodes, rates.reshape(-1, 1)[nodes], sources))
     return lambda t: [
-        Relaxation(nodes, own, {name: values(t) for name, values in sources.items()})
-        for nodes, own, sources in parts
+        Relaxation(nodes, rates, {name: values(t) for name, values in sources.items()})
+        for nodes, rates, sources in parts
     ]

@@ -83,20 +83,20 @@ class TracersInColumn:
         """After half a step in the sponge, which is exact in time."""
         if not data.sponge:
             return tracers
-        tracers = {name: own.copy() for name, own in tracers.items()}
+        tracers = {name: values.copy() for name, values in tracers.items()}
         for nodes, rates, outside in data.sponge:
             share = -np.expm1(-rates * self._dt / 2)
-            for name, own in tracers.items():
-                own[nodes] += share * (outside[name] - own[nodes])
+            for name, tracer in tracers.items():
+                tracer[nodes] += share * (outside[name] - tracer[nodes])
         return tracers
 
     def _diffused(self, tracers: Tracers, zeta: Array) -> Tracers:
-        tracers = {name: self._prisms.as_held(own) for name, own in tracers.items()}
+        tracers = {name: self._prisms.as_held(tracer) for name, tracer in tracers.items()}
         amount = self._full.vertical_diffusivity * self._dt / 2
         thickness = self._prisms.layout.zeta.depths + zeta
         return {
-            name: mixing.diffused(self._prisms, own, thickness, amount)
-            for name, own in tracers.items()
+            name: mixing.diffused(self._prisms, tracer, thickness, amount)
+            for name, tracer in tracers.items()
         }
 
     def _stepped(

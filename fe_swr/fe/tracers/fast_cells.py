@@ -141,7 +141,7 @@ class FastCells:
         inertia = volumes / (1 - self._explicit.repeat(prisms.layers)[self._cells])
         matrix = (sparse.diags_array(inertia) + self._among).tocsr()
         solve = Factor(matrix, "nd", {}) if len(self._cells) else np.copy
-        old = {name: volumes * own.ravel()[self._cells] for name, own in means.items()}
+        old = {name: volumes * mean.ravel()[self._cells] for name, mean in means.items()}
         changes = {name: np.zeros(len(volumes)) for name in names}
         found = dict(contents)
 
@@ -152,8 +152,8 @@ class FastCells:
             changes = {name: changes[name] + solve(defect(name)) for name in names}
             links = over_links(
                 {
-                    name: (self._spreading @ own).reshape(prisms.shape)
-                    for name, own in changes.items()
+                    name: (self._spreading @ change).reshape(prisms.shape)
+                    for name, change in changes.items()
                 }
             )
             for name, carried, diffused in zip(names, *links, strict=True):
@@ -164,8 +164,10 @@ class FastCells:
             sizes = [abs(means[name]).max() + abs(changes[name]).max(initial=0) for name in names]
             errors, sizes = self._neighbours.largest("defects", times, [errors, sizes])
             if not (np.array(errors) > _TOLERANCE * np.array(sizes)).any():
-                flat = {n: self.flattened(water, water.solved(own)) for n, own in found.items()}
-                return {name: water.times(own) for name, own in flat.items()}, links.carried
+                flat = {
+                    n: self.flattened(water, water.solved(values)) for n, values in found.items()
+                }
+                return {name: water.times(values) for name, values in flat.items()}, links.carried
         raise NotConvergedError(
             "the tracers in the smallest cells did not converge across an interface; take shorter "
             "steps, or cut the sea elsewhere"

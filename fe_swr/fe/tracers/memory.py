@@ -41,7 +41,7 @@ def remembering(problem: Problem, layout: Layout) -> Array:
 
 
 class BoundaryMemory:
-    """Its fields hold the nodes of each boundary that remembers, in the order of the `inflows`."""
+    """Keeps the tracers that have left through open boundaries, so that they can come back."""
 
     def __init__(self, space: Workspace, inflows: Sequence[Inflow]) -> None:
         self._prisms = space.prisms

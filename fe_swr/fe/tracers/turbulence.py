@@ -126,11 +126,11 @@ class Turbulence:
         moved = {}
         for name, field in fields.items():
             whole = _inner_throughout(field)
-            own, around = whole[:, 1:-1], np.vstack([field, beyond[name]])[self._beyond, 1:-1]
-            gain = np.einsum("cse,cse->ce", from_sides, around - own[:, None])
-            gain += from_below * (whole[:, :-2] - own) + from_above * (whole[:, 2:] - own)
+            inside, around = whole[:, 1:-1], np.vstack([field, beyond[name]])[self._beyond, 1:-1]
+            gain = np.einsum("cse,cse->ce", from_sides, around - inside[:, None])
+            gain += from_below * (whole[:, :-2] - inside) + from_above * (whole[:, 2:] - inside)
             moved[name] = field.copy()
-            moved[name][:, 1:-1] = np.maximum(own + gain / flushed, np.finfo(float).tiny)
+            moved[name][:, 1:-1] = np.maximum(inside + gain / flushed, np.finfo(float).tiny)
         return moved
 
     def _columns(
@@ -157,7 +157,8 @@ class Turbulence:
         if stresses:
             size = thickness * unit.depth * unit.speed / unit.time
             bed, surface = (
-                np.sqrt(size * (self._over_corners @ own[self._vertices, None])) for own in stresses
+                np.sqrt(size * (self._over_corners @ stress[self._vertices, None]))
+                for stress in stresses
             )
         roughness = self._roughness(thickness * unit.depth, t)
         return Columns(
@@ -185,7 +186,7 @@ class Turbulence:
 
 
 def _carried(fields: Mapping[str, Array]) -> Tracers:
-    return {n: own for n, own in fields.items() if n not in (VISCOSITY, DIFFUSIVITY)}
+    return {n: field for n, field in fields.items() if n not in (VISCOSITY, DIFFUSIVITY)}
 
 
 def _to_the_ends(inner: Array) -> Array:

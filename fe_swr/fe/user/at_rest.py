@@ -101,7 +101,7 @@ class SeaAtRest:
         return function
 
     def pulled_back(self, integral: Integral) -> list[Integral]:
-        """The same integral on the solver's mesh. Its derivatives must be down on the fields."""
+        """A user's integral, moved to the solver's mesh. Its derivatives must be expanded."""
         kind, found = integral.integral_type(), dict[Any, Expr]()
         for node in unique_post_traversal(integral.integrand()):
             operands = [found[operand] for operand in node.ufl_operands]

@@ -56,7 +56,9 @@ class Fingerprint:
 
     def require_unchanged(self) -> None:
         """Refuse to go on with matrices that no longer stand for the terms."""
-        if any(not np.array_equal(own.dat.data_ro, old) for own, old in self._watched.items()):
+        if any(
+            not np.array_equal(function.dat.data_ro, old) for function, old in self._watched.items()
+        ):
             raise InputError(
                 "a callback changed a Constant or a Function of a term, which the run cannot "
                 "follow; write the term's dependence on time with s.t"

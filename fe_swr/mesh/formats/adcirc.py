@@ -172,9 +172,9 @@ def _about_land(kinds: set[int]) -> list[str]:
     unknown = kinds.difference(_PLAIN_LAND, _RIVERS, *_OTHER_LAND.values())
     notices = []
     for name, types in (_OTHER_LAND | {"other boundaries": tuple(unknown)}).items():
-        if own := sorted(kinds.intersection(types)):
+        if present := sorted(kinds.intersection(types)):
             mend = ' unless boundary.radiation is "open"' * name.startswith("radiation")
-            notices.append(f"its {name}, of the types {own}, are taken as walls{mend}")
+            notices.append(f"its {name}, of the types {present}, are taken as walls{mend}")
     return notices
 
 

@@ -70,7 +70,7 @@ class _Numbers:
         return values.astype(float if kind == "real" else np.int64)
 
     def whole(self, kind: str, count: int) -> list[int]:
-        """The same, as Python's integers."""
+        """The next numbers of a kind, as Python's integers."""
         return self.take(kind, count).tolist()
 
     def heading(self) -> int:

@@ -35,15 +35,17 @@ def read_ugrid(file: Path, crs: str | None = None) -> RawMesh:
         variables = dataset.variables
         if len(meshes := ugrid.meshes_in(variables)) != 1:
             raise InputError(f"it must have one UGRID mesh with faces, and has {len(meshes)}")
-        axes, own = ugrid.node_axes(variables, meshes[0]), crs and read_crs(crs)
-        points = np.column_stack([in_metres(numbers_in(axis), axis, own) for axis in axes])
+        axes, given_crs = ugrid.node_axes(variables, meshes[0]), crs and read_crs(crs)
+        points = np.column_stack([in_metres(numbers_in(axis), axis, given_crs) for axis in axes])
         in_degrees = is_angle(text_of(axes[0], "units"))
-        if in_degrees and own and own.is_projected:
-            raise InputError(f"its nodes are in degrees, but mesh.crs is {own.name}; remove that")
+        if in_degrees and given_crs and given_crs.is_projected:
+            raise InputError(
+                f"its nodes are in degrees, but mesh.crs is {given_crs.name}; remove that"
+            )
         of_faces, faces = ugrid.connectivity(variables, meshes[0], "face")
         cells = of_one_shape(points, ugrid.listed(faces))
         bare = RawMesh(
-            points / metres_in(own),
+            points / metres_in(given_crs),
             cells,
             np.zeros(len(cells), dtype=int),
             {},
@@ -83,7 +85,9 @@ def _depth(
     file: Path, variables: ugrid.Variables, x: Any, of_faces: str, faces: Array
 ) -> Array | None:
     """The depth at each node. Where a node has none, it is the mean of the faces' round it."""
-    on_nodes, on_faces = (_bottom(file, variables, own) for own in (x.dimensions[0], of_faces))
+    on_nodes, on_faces = (
+        _bottom(file, variables, dimension) for dimension in (x.dimensions[0], of_faces)
+    )
     if on_faces is None:
         return on_nodes
     face, corner = np.nonzero((faces >= 0) & np.isfinite(on_faces)[:, None])
@@ -94,13 +98,17 @@ def _depth(
 
 def _bottom(file: Path, variables: ugrid.Variables, dimension: str) -> Array | None:
     """The depths along a dimension, from the likeliest variable that has any values."""
-    there = {name: own for name, own in variables.items() if own.dimensions == (dimension,)}
+    there = {
+        name: variable
+        for name, variable in variables.items()
+        if variable.dimensions == (dimension,)
+    }
     names = [name for rank in ranked(fields_among(there), "depth") for name in rank]
     names += [
         name
-        for name, own in there.items()
+        for name, variable in there.items()
         if re.fullmatch(_LOOSE_NAMES, name.lower())
-        or text_of(own, "standard_name").startswith("depth")
+        or text_of(variable, "standard_name").startswith("depth")
     ]
     for variable in map(there.__getitem__, names):
         values = converted(read(variable).numbers, text_of(variable, "units"), "m", variable.name)

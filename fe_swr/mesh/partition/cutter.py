@@ -25,8 +25,8 @@ def cut(whole: BaseMesh, owners: Array, straight: bool = False) -> list[Patch]:
 
     def within(index: int, facets: Array) -> Array:
         """Those of some facets that a patch has, with its own numbers of the cells."""
-        own = facets[owners[facets[:, 0]] == index]
-        return np.column_stack([local[own[:, 0]], own[:, 1]])
+        inside = facets[owners[facets[:, 0]] == index]
+        return np.column_stack([local[inside[:, 0]], inside[:, 1]])
 
     def still_periodic(index: int) -> Iterator[tuple[Array, Array]]:
         for low, high in whole.periodic:
@@ -53,15 +53,17 @@ def cut(whole: BaseMesh, owners: Array, straight: bool = False) -> list[Patch]:
         base = BaseMesh(
             whole.points[vertices],
             table.reshape(len(cells), -1),
-            without_empty({each: within(index, own) for each, own in whole.boundaries.items()}),
+            without_empty(
+                {each: within(index, boundary) for each, boundary in whole.boundaries.items()}
+            ),
             periodic=tuple(still_periodic(index)),
             periods=whole.periods,
             walls_on_axes=whole.walls_on_axes,
             depth=None if whole.depth is None else whole.depth[vertices],
         )
         interfaces = tuple(interface(index, *side) for side in sides[index])
-        own = np.arange(len(cells)), np.arange(len(vertices))
-        patches.append(Patch(base, interfaces, base, *own, cells, vertices))
+        everything = np.arange(len(cells)), np.arange(len(vertices))
+        patches.append(Patch(base, interfaces, base, *everything, cells, vertices))
     return patches
 
 

@@ -29,8 +29,8 @@ def fitted(patch: Patch, raw: RawMesh) -> tuple[Patch, list[str]]:
     if old.periodic:
         raise InputError('it cannot be periodic; set boundary.y to "open" or "wall"')
     new, notices = _slid(new, old, patch.interfaces)
-    interfaces = tuple(_followed(old, own, new) for own in patch.interfaces)
-    taken = {(cell, side) for own in interfaces for cell, side in own.facets.tolist()}
+    interfaces = tuple(_followed(old, interface, new) for interface in patch.interfaces)
+    taken = {(cell, side) for interface in interfaces for cell, side in interface.facets.tolist()}
     rest = new.boundary[[(cell, side) not in taken for cell, side in new.boundary.tolist()]]
     middles = shapely.points(new.points[new.vertices(rest)].mean(axis=1))
 
@@ -42,7 +42,9 @@ def fitted(patch: Patch, raw: RawMesh) -> tuple[Patch, list[str]]:
 
     # An island that the old mesh lacks is a wall, even if the open sea is the nearest to it.
     distances = {WALL: np.minimum(distance(old.wall), np.sqrt(old.sizes.mean()) / 2)}
-    distances |= {each: distance(own) for each, own in old.boundaries.items() if each != WALL}
+    distances |= {
+        each: distance(boundary) for each, boundary in old.boundaries.items() if each != WALL
+    }
     nearest = np.argmin(list(distances.values()), axis=0)
     boundaries = {marker: rest[nearest == index] for index, marker in enumerate(distances)}
     return patch.on(replace(new, boundaries=without_empty(boundaries)), interfaces), notices
@@ -60,7 +62,7 @@ def _on_edges(wanted: Array, points: Array, edges: Array) -> list[tuple[float, c
         if misses[edge := misses.argmin()] < _TOUCHING:
             share = along[edge].real
             found.append((min(share, 1 - share), point, edges[edge, :: -1 if share > 0.5 else 1]))
-    return sorted(found, key=lambda own: own[0])
+    return sorted(found, key=lambda pair: pair[0])
 
 
 def _slid(
@@ -76,7 +78,9 @@ def _slid(
     leaving[edges[:, 0]] = arriving[edges[:, 1]] = along / abs(along)
     is_free = abs(leaving - arriving) < _TOUCHING
 
-    nodes = sorted({node for own in interfaces for node in old.vertices(own.facets).ravel()})
+    nodes = sorted(
+        {node for interface in interfaces for node in old.vertices(interface.facets).ravel()}
+    )
     moved = points.copy()
     for distance, wanted, (near, far) in _on_edges(old.points[nodes] @ [1, 1j], points, edges):
         if distance <= _TOUCHING:

@@ -13,7 +13,8 @@ from fe_swr.mesh.partition.patch import Patch
 def with_parents(patch: Patch, factor: int) -> Patch:
     """A refined patch, whose interfaces know which unrefined facet each of theirs lies in."""
     interfaces = (
-        replace(own, parents=np.arange(len(own.facets)) // factor) for own in patch.interfaces
+        replace(interface, parents=np.arange(len(interface.facets)) // factor)
+        for interface in patch.interfaces
     )
     return replace(patch, interfaces=tuple(interfaces))
 
@@ -25,13 +26,15 @@ def aligned(patch: Patch, before: Patch) -> Patch:
     """
     base, old = patch.mesh, before.mesh
     points, depths, scales = base.points.copy(), base.depths.copy(), base.scales.copy()
-    for own, parent in zip(patch.interfaces, before.interfaces, strict=True):
+    for interface, parent in zip(patch.interfaces, before.interfaces, strict=True):
         if base.dimension == 1:
-            depths[base.vertices(own.facets)] = old.depths[old.vertices(parent.facets)]
+            depths[base.vertices(interface.facets)] = old.depths[old.vertices(parent.facets)]
             continue
-        assert own.parents is not None
-        ends, shares = own.shares(base, own.parents)
-        first, last = old.vertices(parent.facets)[own.parents, :: -1 if own.flipped else 1].T
+        assert interface.parents is not None
+        ends, shares = interface.shares(base, interface.parents)
+        first, last = old.vertices(parent.facets)[
+            interface.parents, :: -1 if interface.flipped else 1
+        ].T
         olds = old.points, old.depths[:, None], old.scales[:, None]
         for new, known in zip((points, depths[:, None], scales[:, None]), olds, strict=True):
             rise = known[last] - known[first]

@@ -46,9 +46,9 @@ def owners_of(case: Case, whole: BaseMesh, surfaces: Array | None, in_degrees: b
 def _by_outline(centres: Array, tables: Sequence[SubdomainKeys], in_degrees: bool) -> Array:
     """The last subdomain whose box or polygon holds each cell's centre; else the first."""
     owner = np.zeros(len(centres), dtype=int)
-    for index, own in enumerate(tables[1:], 1):
+    for index, table in enumerate(tables[1:], 1):
         with blaming(f"subdomain.{index}"):
-            owner[within(own.outline, centres, in_degrees)] = index
+            owner[within(table.outline, centres, in_degrees)] = index
     for index in sorted(set(range(len(tables))) - set(owner.tolist())):
         raise InputError(
             f"subdomain.{index} would have no cells: a cell goes to the last box or polygon that "

@@ -42,7 +42,7 @@ class Interface:
         return bool(self.mortar and self.mortar.facets[-1] + 1 < len(self.facets))
 
     def on(self, facets: Array) -> Interface:
-        """The same interface on other facets, with no overlap."""
+        """A copy of the interface on other facets, with no overlap."""
         return replace(self, facets=facets, sends=facets)
 
     def shares(self, base: BaseMesh, groups: Array) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ class Patch:
         return cls(base, (), base, cells, vertices, cells, vertices)
 
     def on(self, base: BaseMesh, interfaces: Iterable[Interface]) -> Patch:
-        """The same part of the sea on another mesh, with no overlap."""
+        """The patch's part of the sea on another mesh, with no overlap."""
         cells, vertices = np.arange(len(base.cells)), np.arange(len(base.points))
         return Patch(
             base, tuple(interfaces), base, cells, vertices, self.whole_cells, self.whole_vertices
@@ -110,12 +110,12 @@ class Resolution:
 
     @property
     def layering(self) -> Layering:
-        """Its layers."""
+        """The edges and the shares of the layers."""
         return Layering(self.nz, self.edges)
 
     @property
     def vertical_degree(self) -> int:
-        """That of U."""
+        """The degree of U in the vertical."""
         return 0 if self.depth_averaged else self.degree
 
     @property
@@ -125,7 +125,7 @@ class Resolution:
 
     @property
     def saved_levels(self) -> int:
-        """Those at which the results hold U."""
+        """The number of levels at which the results hold U."""
         return 1 if self.depth_averaged else self.nz + 1
 
     @property

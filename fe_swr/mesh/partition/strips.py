@@ -26,8 +26,8 @@ def as_strips(case: Case, whole: BaseMesh, patches: Sequence[Patch]) -> list[Pat
         )
     strips = []
     for index, (patch, x) in enumerate(zip(patches, lines, strict=True)):
-        own = case.subdomain[index] if index < len(case.subdomain) else SubdomainKeys()
-        count = own.nx or (len(x) - 1) * ((own.refine or 1) if whole.dimension == 1 else 1)
+        table = case.subdomain[index] if index < len(case.subdomain) else SubdomainKeys()
+        count = table.nx or (len(x) - 1) * ((table.refine or 1) if whole.dimension == 1 else 1)
         if count == len(x) - 1 and not overlap:
             base = replace(patch.mesh, axes=(x, *whole.axes[1:]))
             strips.append(patch.on(base, patch.interfaces))
@@ -53,7 +53,7 @@ def _on_lines(patch: Patch, marked: BaseMesh, axes: tuple[Array, ...], overlap: 
     Its outer edges take their markers from the box that is `marked`.
     """
     x, *others = axes
-    joined = ["west" if own.flipped else "east" for own in patch.interfaces]
+    joined = ["west" if interface.flipped else "east" for interface in patch.interfaces]
     reach = (x[1] - x[0]) * np.arange(1, overlap + 1)
     west = x[0] - reach[::-1] if "west" in joined else []
     east = x[-1] + reach if "east" in joined else []
@@ -69,8 +69,8 @@ def _on_lines(patch: Patch, marked: BaseMesh, axes: tuple[Array, ...], overlap: 
 
     sending = {"west": 2 * overlap, "east": -1 - 2 * overlap}  # the neighbour ends in this column
     interfaces = tuple(
-        replace(own, facets=box.side(way), sends=box.facets(way, sending[way]))
-        for own, way in zip(patch.interfaces, joined, strict=True)
+        replace(interface, facets=box.side(way), sends=box.facets(way, sending[way]))
+        for interface, way in zip(patch.interfaces, joined, strict=True)
     )
     return replace(
         patch,

@@ -36,7 +36,7 @@ def with_units(text: str, units: str | None) -> str:
 
 
 def label(group: Any, name: str, text: str | None = None) -> str:
-    """That of a saved variable."""
+    """The axis label of a saved variable, with its units."""
     variable = group["depth" if name == "z" and "depth" in group.variables else name]
     return with_units(text or name, typed_units_of(variable))
 
@@ -71,7 +71,7 @@ class SavedGrid(Sheet, SavedGroup):
         return u, v, self.group["zeta"][row].ravel()
 
     def layers(self, name: str, time: float) -> Array:
-        """One of `in_layers` as [layer, cell]; or one of `on_edges`, as the mean of two."""
+        """A field's values as [layer, cell]. For one on the edges, that is the mean of two."""
         values = self.group[name][self.row(time)]
         values = values.reshape(len(values), -1)
         return (values[1:] + values[:-1]) / 2 if name in self.on_edges else values
@@ -83,7 +83,7 @@ class SavedGrid(Sheet, SavedGroup):
         return east_in(read_crs(self.crs), *self.degrees)
 
     def label(self, name: str, text: str | None = None) -> str:
-        """See `label`."""
+        """The axis label of one of the grid's variables, with its units."""
         return label(self.group, name, text)
 
 
@@ -102,5 +102,7 @@ def saved_groups(file: Path) -> Iterator[list[Any]]:
 def saved_grids(folder: Path) -> Iterator[list[SavedGrid]]:
     """The grid of `fields.nc`, or each subdomain's."""
     with saved_groups(folder / FIELDS) as groups:
-        ruler = Ruler(groups[0]["x"].units, np.vstack([SavedGroup(own).points for own in groups]))
+        ruler = Ruler(
+            groups[0]["x"].units, np.vstack([SavedGroup(group).points for group in groups])
+        )
         yield [SavedGrid(group, ruler) for group in groups]

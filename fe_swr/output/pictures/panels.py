@@ -38,7 +38,7 @@ def save(figure: Figure, file: Path) -> Path:
 
 
 def colour_bar(axes: Any, image: Any, text: str) -> None:
-    """One beside a panel."""
+    """Draw a colour bar beside a panel."""
     formatter = axes.figure.colorbar(image, ax=axes, label=text).formatter
     if hasattr(formatter, "set_useOffset"):  # A logarithmic one has none
         formatter.set_useOffset(False)
@@ -72,8 +72,8 @@ def cell_map(
 ) -> Any:
     """A value in each cell, with the depth's contours."""
     shades = colormaps[colours].with_extremes(bad="white")
-    for grid, own in zip(grids, values, strict=True):
-        cells = PolyCollection(list(grid.outlines), array=own, cmap=shades, edgecolors="face")
+    for grid, value in zip(grids, values, strict=True):
+        cells = PolyCollection(list(grid.outlines), array=value, cmap=shades, edgecolors="face")
         cells.set(clim=limits, linewidth=0.3)
         axes.add_collection(cells)
     _isobaths(axes, grids)
@@ -121,13 +121,15 @@ def _isobaths(axes: Any, grids: Sequence[Sheet]) -> None:
         levels = levels[levels > depths.max() / 50]
     for grid in grids:
         assert grid.depth is not None
-        if len(own := levels[(levels > grid.depth.min()) & (levels < grid.depth.max())]):
-            lines = axes.tricontour(_triangles(grid), grid.depth, own, colors="0.3", linewidths=0.4)
+        if len(within := levels[(levels > grid.depth.min()) & (levels < grid.depth.max())]):
+            lines = axes.tricontour(
+                _triangles(grid), grid.depth, within, colors="0.3", linewidths=0.4
+            )
             axes.clabel(lines, fontsize=6, fmt="%g m")
 
 
 def surface_limits(values: Sequence[Array]) -> tuple[float, float]:
-    """Those of the colours for ζ: about zero, unless the whole sea stands well above or below."""
+    """The colours' limits for ζ: about zero, unless the whole sea stands well above or below."""
     reach, every = extent(values), np.hstack(values)
     if np.isfinite(every).all() and ROUND_OFF * reach < np.ptp(every) < 0.8 * reach:
         return float(every.min()), float(every.max())
@@ -220,7 +222,7 @@ def layer_scale(grids: Grids, name: str, times: Sequence[float]) -> dict[str, An
 
 
 def layer_section(axes: Any, grids: Grids, time: float, name: str, scale: Mapping[str, Any]) -> Any:
-    """The same section of a field of `in_layers`."""
+    """Draw a field of the layers in the (x, z) plane; in 3D, halfway across in y."""
     y, deepest = _halfway(grids), 0.0
     for grid in grids:
         (x, z), values = _along_x(grid, grid.heights, y), grid.layers(name, time)

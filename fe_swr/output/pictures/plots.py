@@ -199,9 +199,9 @@ def tide_maps(
             sizes, angles = ([own[row].ravel() for own in each] for each in (amplitudes, phases))
             # About their mean, so that a small range does not jump from 360 to 0.
             mean = np.angle(np.hstack(sizes) @ np.exp(1j * np.radians(np.hstack(angles))), deg=True)
-            angles = [near_longitude(own, mean % 360) for own in angles]
+            angles = [near_longitude(angle, mean % 360) for angle in angles]
             is_round = np.ptp(np.hstack(angles)) > 300 and grids[0].mesh.dimension == 2
-            angles = [own % 360 if is_round else own for own in angles]
+            angles = [angle % 360 if is_round else angle for angle in angles]
             phase = "Greenwich phase" if names[name] == "greenwich" else "phase"
             for place, values, what, text, colours in (
                 (pair[0], sizes, "amplitude", grids[0].label("zeta", "amplitude"), "viridis"),

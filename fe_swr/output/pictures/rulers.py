@@ -53,7 +53,7 @@ class Ruler:
         return np.concatenate([x, corners[..., 1:]], axis=-1)
 
     def label(self, axis: str) -> str:
-        """That of x or y."""
+        """The label of the axis x or y."""
         if self.in_degrees:
             return "longitude (°E)" if axis == "x" else "latitude (°N)"
         return f"{axis} ({self._unit})" if self._unit else axis
@@ -75,7 +75,7 @@ class Clock:
 
     @classmethod
     def of(cls, group: Any) -> Clock:
-        """That of a saved group."""
+        """The clock of a saved group's times."""
         time = group["time"]
         start = cftime.num2date(0, time.units, time.calendar) if " since " in time.units else None
         return cls(float(time[-1]), group["zeta"].units != "1", start)
@@ -86,7 +86,7 @@ class Clock:
         return next(fitting, ("s", 1.0))
 
     def title(self, t: float) -> str:
-        """One time."""
+        """A time or a date, as a title gives it."""
         if not self.in_seconds:
             return f"t = {t:g}"
         if self.start is not None and self.end >= 600:
@@ -100,7 +100,7 @@ class Clock:
 
     @property
     def label(self) -> str:
-        """That axis's."""
+        """The label of an axis of time."""
         if not self.in_seconds:
             return "t"
         name = self._unit[0]

@@ -38,14 +38,14 @@ def draw_skill(
     rows = len(constituents) + (len(series) + _COLUMNS) // _COLUMNS * bool(series)
     figure, axes = panels.canvas(rows, _COLUMNS, height=4.2)
     places = iter(axes)
-    for name, own in constituents:
-        errors = {row["gauge"]: row["error"] for row in own["by_gauge"]}
-        title = f"{name}: median {own['median']:.3g}, root mean square {own['rms']:.3g}"
+    for name, scores in constituents:
+        errors = {row["gauge"]: row["error"] for row in scores["by_gauge"]}
+        title = f"{name}: median {scores['median']:.3g}, root mean square {scores['rms']:.3g}"
         _error_map(next(places), sheets, skill, errors, title, "complex error")
-        _against(next(places), name, own["by_gauge"], "amplitude", skill["units"])
-        _against(next(places), name, own["by_gauge"], "phase", "°")
+        _against(next(places), name, scores["by_gauge"], "amplitude", skill["units"])
+        _against(next(places), name, scores["by_gauge"], "phase", "°")
     if series:
-        errors = {name: own["centred_rms"] for name, own in skill["series"].items()}
+        errors = {name: series["centred_rms"] for name, series in skill["series"].items()}
         _error_map(
             next(places), sheets, skill, errors, "Series, less their bias", "root mean square"
         )

@@ -22,7 +22,7 @@ def _in_metres(grids: Sequence[SavedGrid]) -> list[tuple[Array, Any]]:
     if not (degrees := [grid.degrees for grid in grids if grid.degrees]):
         return [(grid.points, 1.0) for grid in grids]
     globe = Globe(DEGREES, *np.hstack(degrees))
-    planes = [globe.from_degrees(*own) for own in degrees]
+    planes = [globe.from_degrees(*degree) for degree in degrees]
     return [(np.column_stack(plane), globe.east(*plane)) for plane in planes]
 
 

@@ -14,7 +14,9 @@ from fe_swr.schwarz.vectors import Vectors
 PREFIX = "fe_swr_interface_"
 SMALL = 200_000  # entries of a matrix that each rank solves sooner alone than MUMPS does on all
 _SHARED = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-_REPEATED = {"pc_type": "redundant"} | {f"redundant_{key}": own for key, own in _SHARED.items()}
+_REPEATED = {"pc_type": "redundant"} | {
+    f"redundant_{key}": option for key, option in _SHARED.items()
+}
 
 
 def factorised(columns: Sparse, vectors: Vectors) -> Callable[[Array], Array]:
@@ -45,7 +47,7 @@ class _Parallel:
             self._ksp.solve(self._right, self._solution)  # Inner solvers read their options late
 
     def __call__(self, right: Array) -> Array:
-        """It only corrects the data. Whether they are right is for the next sweep to say."""
+        """Solve for a correction of the data. The next sweep says whether they are right."""
         self._right.array[:] = self._vectors.owned(right)
         self._ksp.solve(self._right, self._solution)
         return self._vectors.held(self._solution.array_r, len(right))

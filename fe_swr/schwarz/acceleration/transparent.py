@@ -39,7 +39,7 @@ class _Block:
 
     @classmethod
     def of(cls, grids: Sequence[int], index: int, count: int) -> _Block:
-        """One of so many equal parts of the span, to the nearest step of each grid."""
+        """A part of a span cut into `count` equal ones, to the nearest step of each grid."""
 
         def nearest(grid: int, edge: int) -> int:
             return (2 * edge * grid + count) // (2 * count)
@@ -57,7 +57,7 @@ class _Block:
     @cached_property
     def counts(self) -> dict[int, int]:
         """How many steps each grid has in it."""
-        return {grid: own.stop - own.start for grid, own in self.steps.items()}
+        return {grid: step.stop - step.start for grid, step in self.steps.items()}
 
     @property
     def shape(self) -> bytes:
@@ -117,7 +117,9 @@ class Transparent:
     def _columns(self, block: _Block) -> Sparse:
         """This rank's columns of I - T within one block."""
         network, counts = self.network, [block.counts[grid] for grid in self.steps]
-        sizes = (n * own.receives.size for n, own in zip(counts, network.borders, strict=True))
+        sizes = (
+            n * border.receives.size for n, border in zip(counts, network.borders, strict=True)
+        )
         firsts = np.cumsum([0, *sizes])  # the first row of each subdomain's data
         low, high = firsts[network.mine.start], firsts[network.mine.stop]
         senders = {link.source for link in network.links}

@@ -56,5 +56,5 @@ class ClosureStep:
         return Doubt(seen.time, float(turns[cell, edge]), text)
 
     def judge(self, index: int, time: float, measured: Doubt | None) -> Doubt | None:
-        """See `Question`."""
+        """The doubt that a subdomain's step is too long for the closure, if it has one."""
         return measured

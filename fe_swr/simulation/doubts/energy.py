@@ -38,7 +38,9 @@ def is_left_alone(cut: Decomposition) -> bool:
     problem, full = cut.problem, cut.problem.full
     if full is None or cut.terms or cut.given_closure or problem.is_forced or problem.rivers:
         return False
-    return not len(cut.whole.outer) and all(own.source.is_zero for own in full.active.values())
+    return not len(cut.whole.outer) and all(
+        tracer.source.is_zero for tracer in full.active.values()
+    )
 
 
 def budget_of(cut: Decomposition, index: int, frame: Snapshot) -> Budget:
@@ -50,10 +52,10 @@ def budget_of(cut: Decomposition, index: int, frame: Snapshot) -> Budget:
     kinetic, fastest = volume * squares.mean() / 2, math.sqrt(squares.max())
     power = 0.0
     if "density" in frame:
-        own = cut.resolutions[index]
+        resolution = cut.resolutions[index]
         # The layers' means do not reach to the bed and the surface.
-        contrast = np.ptp(frame["density"]) / (np.ptp(own.layering.middles) or 1)
-        crossings, steps = fastest / base.widths.min(), own.steps / cut.problem.end
+        contrast = np.ptp(frame["density"]) / (np.ptp(resolution.layering.middles) or 1)
+        crossings, steps = fastest / base.widths.min(), resolution.steps / cut.problem.end
         power = full.vertical_diffusivity * contrast * base.areas.sum()
         power += kinetic * min(_IN_A_CROSSING * crossings, _IN_A_STEP * steps)
     return Budget(float(frame["energy"]), kinetic, volume, power, fastest, place)
@@ -80,7 +82,7 @@ class Energy:
 
     def _at(self, time: float, parts: list[Budget]) -> Doubt | None:
         cut, unit = self._cut, self._cut.problem.scales
-        energy, kinetic, volume, power = np.sum([own[:4] for own in parts], axis=0)
+        energy, kinetic, volume, power = np.sum([part[:4] for part in parts], axis=0)
         supplied = max(power, self._power) * (time - self._time)
         self._allowed = min(self._allowed + supplied, energy)
         self._time, self._power = time, power
@@ -88,7 +90,7 @@ class Energy:
         gain, least = energy - self._allowed, volume * (_STILL / unit.speed) ** 2 / 2
         if not (gain > _SHARE * self._most_kinetic and min(gain, self._most_kinetic) > least):
             return None
-        fastest = max(parts, key=lambda own: own.fastest)
+        fastest = max(parts, key=lambda each: each.fastest)
         text = (
             f"the energy grows with no forcing: by t = {time * unit.time:g} s it has gained "
             f"{gain / self._most_kinetic:.0%} of the flow's kinetic energy, and the current is "

@@ -47,14 +47,15 @@ class Freezing:
             "forcing.temperature": case.forcing.temperature,
             "open.temperature": case.open.temperature,
             **{
-                f"{each.table}.temperature": own.tracers.get("temperature")
-                for each, own in case.markers.items()
+                f"{each.table}.temperature": marker.tracers.get("temperature")
+                for each, marker in case.markers.items()
             },
         }
         return (
-            " and ".join(key for key, own in given.items() if own and time) or "initial.temperature"
+            " and ".join(key for key, source in given.items() if source and time)
+            or "initial.temperature"
         )
 
     def judge(self, index: int, time: float, measured: Doubt | None) -> Doubt | None:
-        """See `Question`."""
+        """The doubt that a subdomain's water is below freezing, if it has one."""
         return measured

@@ -29,7 +29,7 @@ class Overturning:
         return -full.stratification(means, np.outer(seen.depths, column.layering.edges)).min(axis=1)
 
     def judge(self, index: int, time: float, measured: Array | None) -> Doubt | None:
-        """See `Question`."""
+        """The doubt that a subdomain's columns stay unstable, if it has one."""
         if measured is None:
             return None
         last_stable = self._last_stable.setdefault(index, np.full(len(measured), time))

@@ -39,7 +39,7 @@ class Doubt(NamedTuple):
 
 
 class Question(Protocol):
-    """One that is asked of each step."""
+    """A check of a run's own sense, which is made at each step."""
 
     def measure(self, seen: Sighting) -> Any:
         """What matters in a state, which may be that of a sweep that is yet to converge."""
@@ -56,6 +56,6 @@ def when_and_where(cut: Decomposition, index: int, cell: int, time: float) -> st
 def shorter_steps(cut: Decomposition, factor: int) -> str:
     """The advice to take so many times as many steps."""
     advice = f"set time.steps = {factor * cut.case.time.steps}"
-    if any(own.steps for own in cut.case.subdomain):
+    if any(table.steps for table in cut.case.subdomain):
         advice += f", with each subdomain's steps times {factor}"
     return advice

@@ -33,7 +33,7 @@ def about_the_tides_step(cut: Decomposition) -> Iterator[str]:
     With the smoothing κ, the scheme's share of error in a frequency ω is (1/12 + κ)(ωΔt)².
     """
     problem, whole = cut.problem, cut.whole
-    dt = cut.case.time.end / min(own.steps for own in cut.resolutions)
+    dt = cut.case.time.end / min(resolution.steps for resolution in cut.resolutions)
     swings: list[_Swing] = []
     for marker, sea in problem.seas.items():
         if len(facets := whole.marked([marker])):
@@ -41,7 +41,7 @@ def about_the_tides_step(cut: Decomposition) -> Iterator[str]:
             swings += [*_constituents(sea, points), *_level(cut, sea, points, dt)]
     if not swings:
         return
-    swing = min(swings, key=lambda own: own.period)
+    swing = min(swings, key=lambda wave: wave.period)
     needed = 2 * math.pi * math.sqrt((1 / 12 + problem.smoothing) / _WORST_ERROR)
     if (steps := swing.period / dt) < needed:
         seconds = " s" * bool(cut.case.ocean)
@@ -56,13 +56,13 @@ def about_the_tides_step(cut: Decomposition) -> Iterator[str]:
 def _constituents(sea: Sea, points: Array) -> Iterator[_Swing]:
     constituents = sea.tides.constituents if sea.tides else ()
     sizes = [
-        np.broadcast_to(abs(own.amplitude(*planar(points))), len(points)) for own in constituents
+        np.broadcast_to(abs(wave.amplitude(*planar(points))), len(points)) for wave in constituents
     ]
-    largest = max((own.max() for own in sizes), default=0.0)
-    for own, size in zip(constituents, sizes, strict=True):
+    largest = max((size.max() for size in sizes), default=0.0)
+    for constituent, size in zip(constituents, sizes, strict=True):
         if size.max() > _MINOR * largest:
-            name = own.wave.name or f"the wave of period {own.wave.title}"
-            yield _Swing(name, own.wave.period, points[size.argmax()])
+            name = constituent.wave.name or f"the wave of period {constituent.wave.title}"
+            yield _Swing(name, constituent.wave.period, points[size.argmax()])
 
 
 def _level(cut: Decomposition, sea: Sea, points: Array, dt: float) -> Iterator[_Swing]:

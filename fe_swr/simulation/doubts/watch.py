@@ -35,7 +35,9 @@ class Watch:
             questions["overturning"] = Overturning(cut)
         if full and full.closure:
             questions["closure"] = ClosureStep(cut)
-        self._questions = {kind: own for kind, own in questions.items() if kind not in known}
+        self._questions = {
+            kind: question for kind, question in questions.items() if kind not in known
+        }
         has_budget = energy.is_left_alone(cut) and "energy" not in known
         self._energy = energy.Energy(cut) if has_budget else None
         self._measured: dict[tuple[int, float], dict[str, Any]] = {}
@@ -46,7 +48,7 @@ class Watch:
             time = self._cut.case.time.end * step / self._cut.resolutions[index].steps
             seen = Sighting(index, time, self._layouts[index], state())
             self._measured[index, time] = {
-                k: own.measure(seen) for k, own in self._questions.items()
+                k: question.measure(seen) for k, question in self._questions.items()
             }
 
     def doubts(self, frames: Snapshots) -> dict[str, str]:
@@ -57,20 +59,26 @@ class Watch:
             for kind, doubt in sorted(raised, key=lambda each: (each[1].time, -each[1].badness)):
                 found.setdefault(kind, doubt)
         if self._energy:
-            mine = {key: energy.budget_of(self._cut, key[0], own) for key, own in frames.items()}
+            mine = {
+                key: energy.budget_of(self._cut, key[0], frame) for key, frame in frames.items()
+            }
             budgets = {
-                key: own for part in self._ranks.each(mine.copy) for key, own in part.items()
+                key: measures
+                for part in self._ranks.each(mine.copy)
+                for key, measures in part.items()
             }
             if grown := self._energy.judge(budgets):
                 found["energy"], self._energy = grown, None
-        self._questions = {kind: own for kind, own in self._questions.items() if kind not in found}
+        self._questions = {
+            kind: question for kind, question in self._questions.items() if kind not in found
+        }
         return {kind: doubt.text for kind, doubt in found.items()}
 
     def _judged(self) -> list[tuple[str, Doubt]]:
         measured, self._measured = self._measured, {}
         return [
             (kind, doubt)
-            for (index, time), own in sorted(measured.items())
-            for kind, value in own.items()
+            for (index, time), measures in sorted(measured.items())
+            for kind, value in measures.items()
             if (doubt := self._questions[kind].judge(index, time, value))
         ]

@@ -80,17 +80,17 @@ def about_open_boundaries(case: Case, whole: BaseMesh, raw: RawMesh) -> Iterator
 def about_astronomy(problem: Problem) -> Iterator[str]:
     """The conventions agree on the large constituents, but not on all."""
     constituents = problem.sea.tides.constituents if problem.sea.tides else ()
-    for own in constituents:
-        if own.is_astronomy_assumed and own.wave.name in astronomy.DISPUTED:
+    counts = Counter(constituent.wave.name for constituent in constituents)
+    for constituent in constituents:
+        name = constituent.wave.name
+        if constituent.is_astronomy_assumed and name in astronomy.DISPUTED:
             yield (
-                f"tide.{own.table}: the Greenwich phase of {own.wave.name} is taken as FES has it, "
+                f"tide.{constituent.table}: the Greenwich phase of {name} is taken as FES has it, "
                 'which differs from other sources by up to half a turn; set astronomy = "fes", '
                 '"got", "tpxo" or "utide"'
             )
-    counts = Counter(own.wave.name for own in constituents)
-    for own in constituents:
-        if own.amplitude.given_by and own.wave.name and counts.pop(own.wave.name, 0) > 1:
-            yield f"tide: {own.wave.name} is given twice, and the two add up; choose with `names`"
+        if constituent.amplitude.given_by and name and counts.pop(name, 0) > 1:
+            yield f"tide: {name} is given twice, and the two add up; choose with `names`"
 
 
 def about_elements(
@@ -99,7 +99,9 @@ def about_elements(
     """In 3D only some pairs keep a balanced flow; `benchmarks/accuracy.py` measures them."""
     if whole.dimension == 1 or not rotating:
         return
-    for degree, zeta_degree in sorted({(own.degree, own.zeta_degree) for own in resolutions}):
+    for degree, zeta_degree in sorted(
+        {(resolution.degree, resolution.zeta_degree) for resolution in resolutions}
+    ):
         if zeta_degree != degree - 1 or degree == 1:
             yield (
                 f"the element CG{degree}/DG{zeta_degree} cannot hold a geostrophic eddy: balanced "
@@ -110,9 +112,9 @@ def about_elements(
 
 def about_layers(case: Case) -> Iterator[str]:
     """A subdomain in a depth-averaged sea does not get layers by asking for them."""
-    for index, own in enumerate(case.subdomain):
-        keys = [key for key in ("levels", "stretching", "nz") if getattr(own, key)]
-        if keys and case.is_depth_averaged(own):
+    for index, table in enumerate(case.subdomain):
+        keys = [key for key in ("levels", "stretching", "nz") if getattr(table, key)]
+        if keys and case.is_depth_averaged(table):
             yield (
                 f"subdomain.{index}.{keys[0]} is not used, as that subdomain is depth-averaged; "
                 "for layers, give it depth_averaged = false"
@@ -121,7 +123,7 @@ def about_layers(case: Case) -> Iterator[str]:
 
 def about_many_levels(resolutions: Sequence[Resolution]) -> Iterator[str]:
     """The vertical modes are dense, which is quick only for the usual counts of layers."""
-    if (levels := max(own.levels for own in resolutions)) > _MANY_LEVELS:
+    if (levels := max(resolution.levels for resolution in resolutions)) > _MANY_LEVELS:
         yield (
             f"mesh.nz: with {levels} levels the run is slow however few its columns are, as "
             "finding the vertical modes takes work that grows with the cube of that count, and "
@@ -135,13 +137,19 @@ def about_mixing(case: Case, resolutions: Sequence[Resolution]) -> Iterator[str]
         return
     if ocean.closure and ocean.convective_diffusivity not in (0, Ocean.convective_diffusivity):
         yield "ocean.convective_diffusivity is not used, as the closure mixes unstable water"
-    if ocean.manning and not ocean.closure and any(own.levels > 1 for own in resolutions):
+    if (
+        ocean.manning
+        and not ocean.closure
+        and any(resolution.levels > 1 for resolution in resolutions)
+    ):
         yield (
             "ocean.manning: its formula is for the depth mean, but with layers and no closure it "
             "acts on the slower water at the bed, so the flow is too fast; set ocean.closure, or "
             "mesh.depth_averaged"
         )
-    is_coarse = any(not (own.zeta_degree or own.depth_averaged) for own in resolutions)
+    is_coarse = any(
+        not (resolution.zeta_degree or resolution.depth_averaged) for resolution in resolutions
+    )
     if ocean.horizontal_diffusivity and case.tracers and is_coarse and not case.is_flat:
         yield (
             "ocean.horizontal_diffusivity acts along the levels where a tracer is constant in each "

@@ -49,7 +49,9 @@ def _froude_number(problem: Problem, whole: BaseMesh) -> float:
         speed = max(speed, _speeds(sea.flow, x, y, depth).max())
         height = max(height, abs(sea.flow.zeta(x, y) - level).max())
         constituents = sea.tides.constituents if sea.tides else ()
-        tide = max(tide, sum(abs(own.amplitude(x, y)).max() for own in constituents))
+        tide = max(
+            tide, sum(abs(constituent.amplitude(x, y)).max() for constituent in constituents)
+        )
     height += _RESONANCE * tide
     shallowest = whole.depths.min() + level
     return float(speed / math.sqrt(shallowest) + height / shallowest)
@@ -123,7 +125,7 @@ class Limit(NamedTuple):
 
 
 def explicit_limits(problem: Problem, base: BaseMesh, degree: int, count: int) -> list[Limit]:
-    """Those of so many cells that have the shortest.
+    """The longest explicit steps of the `count` cells that have the shortest.
 
     They are for the speeds at the start; or, if those are slower, for one that real tides reach.
     """

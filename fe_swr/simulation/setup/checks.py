@@ -61,16 +61,17 @@ def check_stability(cut: Decomposition) -> None:
     parts = list(zip(meshes, cut.resolutions, cut.problems, strict=True))
     if case.schwarz.compare and cut.whole.dimension == 1:
         parts.append((cut.whole, cut.base, cut.problem))
-    for index, (base, own, problem) in enumerate(parts):
-        if own.scheme != "fv":
+    for index, (base, resolution, problem) in enumerate(parts):
+        if resolution.scheme != "fv":
             continue
         dx = float(base.sizes.min())
         waves = round(float(cut.whole.sizes.sum()) / dx)
         worst = worst_for_stability(problem, base)
-        enough = stable_steps(worst, dx, waves, problem.end, own.steps)
-        if enough > own.steps:
+        enough = stable_steps(worst, dx, waves, problem.end, resolution.steps)
+        if enough > resolution.steps:
             has_own = index < len(case.subdomain) and case.subdomain[index].steps
             raise InputError(
                 f"{f'subdomain.{index}' if has_own else 'time'}.steps: the finite-volume scheme is "
-                f'unstable with {own.steps} steps; {enough} steps would do, or use scheme = "fe"'
+                f"unstable with {resolution.steps} steps; {enough} steps would do, or use "
+                'scheme = "fe"'
             )

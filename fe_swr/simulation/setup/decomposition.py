@@ -43,13 +43,17 @@ def _with_mortars(
 
     def met(index: int, interface: Interface) -> Interface:
         both = index, interface.neighbour
-        own, factors = resolutions[index], [tables[i].refine or 1 for i in both]
+        resolution, factors = resolutions[index], [tables[i].refine or 1 for i in both]
         facets = np.arange(len(interface.facets)) // (factors[0] // math.gcd(*factors))
         if tables[index].file and interface.parents is not None:
             facets = interface.parents
         degree = min(resolutions[i].degree for i in both)
         zeta_degree = min(resolutions[i].zeta_degree for i in both)
-        if (facets[-1] + 1, degree, zeta_degree) == (len(facets), own.degree, own.zeta_degree):
+        if (facets[-1] + 1, degree, zeta_degree) == (
+            len(facets),
+            resolution.degree,
+            resolution.zeta_degree,
+        ):
             return interface
         return replace(interface, mortar=Mortar(facets, degree, zeta_degree))
 
@@ -59,9 +63,9 @@ def _with_mortars(
     ]
 
 
-def _layering(mesh: Mesh, own: SubdomainKeys) -> Layering:
+def _layering(mesh: Mesh, keys: SubdomainKeys) -> Layering:
     """A subdomain that gives only its `nz` keeps the shape of the mesh's layers."""
-    count, table = own.nz or mesh.nz, own if own.levels or own.stretching else mesh
+    count, table = keys.nz or mesh.nz, keys if keys.levels or keys.stretching else mesh
     if table.levels:
         listed = Layering.between(np.array(table.levels))
         return listed if listed.count == count else listed.resampled(count)
@@ -96,7 +100,9 @@ def _sponge(case: Case, problem: Problem, whole: BaseMesh) -> Sponge | None:
             'sponge: it lies along the boundaries that are "open" or "clamped", and there is none'
         )
     seas, unit = [problem.seas[marker] for marker in markers], problem.scales
-    coasts = [whole.points[whole.vertices(whole.boundaries[own])[:, [0, -1]]] for own in markers]
+    coasts = [
+        whole.points[whole.vertices(whole.boundaries[marker])[:, [0, -1]]] for marker in markers
+    ]
     takes_mean = all(map(knows_its_flow, seas)) if keys.depth_mean is None else keys.depth_mean
     return Sponge(keys.width / unit.length, unit.time / keys.time, seas, coasts, takes_mean)
 
@@ -149,8 +155,8 @@ class Decomposition:
             )
         self._own_problems = {
             index: self._problem_in(index)
-            for index, own in enumerate(case.subdomain)
-            if own.ocean or case.river
+            for index, table in enumerate(case.subdomain)
+            if table.ocean or case.river
         }
         self._change_problems(**self._treatments())
         self.base = self._resolution(SubdomainKeys())  # that of the undivided run
@@ -168,7 +174,7 @@ class Decomposition:
     def _treatments(self) -> dict[str, str]:
         """How friction and advection are stepped, which all subdomains must agree on."""
         case, time, problems = self.case, self.case.time, (self.problem, *self.problems)
-        unsteady = [source for own in problems for source in own.unsteady_coefficients]
+        unsteady = [source for problem in problems for source in problem.unsteady_coefficients]
         friction = time.friction or ("column" if case.is_full else "exact")
         if unsteady and friction == "exact":
             raise InputError(
@@ -183,7 +189,9 @@ class Decomposition:
 
     def _change_problems(self, **changes: Any) -> None:
         self.problem = replace(self.problem, **changes)
-        self._own_problems = {i: replace(own, **changes) for i, own in self._own_problems.items()}
+        self._own_problems = {
+            i: replace(problem, **changes) for i, problem in self._own_problems.items()
+        }
 
     def problem_of(self, index: int) -> Problem:
         """A subdomain's, which is the case's unless it has a table of its own."""
@@ -191,7 +199,7 @@ class Decomposition:
 
     @property
     def problems(self) -> list[Problem]:
-        """Each subdomain's."""
+        """The problem that each subdomain solves."""
         return [self.problem_of(index) for index in range(len(self.patches))]
 
     @cached_property
@@ -201,21 +209,21 @@ class Decomposition:
         return typical_profile(full, self.whole, level) if full and full.is_buoyant else None
 
     def _problem_in(self, index: int) -> Problem:
-        base, own = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
+        base, problem = self.patches[index].mesh, self.problem.in_subdomain(self.case, index)
         if not self.case.schwarz.overlap:  # Grids of their own may give a river another mouth
-            own = own.with_mouths(_mouths(own, [patch.mesh for patch in self.patches]))
-        return own.averaged_over(*planar(base.points), base.depths)
+            problem = problem.with_mouths(_mouths(problem, [patch.mesh for patch in self.patches]))
+        return problem.averaged_over(*planar(base.points), base.depths)
 
-    def _resolution(self, own: SubdomainKeys) -> Resolution:
-        mesh, scheme = self.case.mesh, own.scheme or self.case.solver.scheme
-        degree = own.degree or mesh.degree or self.whole.dimension
-        zeta = next(d for d in (own.zeta_degree, mesh.zeta_degree, degree - 1) if d is not None)
+    def _resolution(self, table: SubdomainKeys) -> Resolution:
+        mesh, scheme = self.case.mesh, table.scheme or self.case.solver.scheme
+        degree = table.degree or mesh.degree or self.whole.dimension
+        zeta = next(d for d in (table.zeta_degree, mesh.zeta_degree, degree - 1) if d is not None)
         if zeta > degree and scheme == "fe":
             raise InputError(f"mesh.zeta_degree: {zeta} is above mesh.degree, {degree}; lower it")
         degrees = (1, 0) if scheme == "fv" else (degree, zeta)
-        is_averaged = self.case.is_depth_averaged(own)
-        layering = Layering(1) if is_averaged else _layering(mesh, own)
-        steps = own.steps or self.case.time.steps
+        is_averaged = self.case.is_depth_averaged(table)
+        layering = Layering(1) if is_averaged else _layering(mesh, table)
+        steps = table.steps or self.case.time.steps
         return Resolution(scheme, layering.count, steps, *degrees, is_averaged, layering.given)
 
     def _user_terms(self, terms: Sequence[Term]) -> UserTerms | None:
@@ -280,25 +288,28 @@ class Decomposition:
     @property
     def has_unlike_sides(self) -> bool:
         """Whether the two sides of some interface may disagree on what flows through it."""
-        fulls = (own.full for own in self.problems if own.full)
+        fulls = (problem.full for problem in self.problems if problem.full)
         equations = {full.ocean.nonlinear for full in fulls}
         return not self.one_grid or len(set(self.resolutions)) > 1 or len(equations) > 1
 
     @property
     def mixes_modes(self) -> bool:
         """Whether a term, such as friction, couples the vertical modes."""
-        for own, resolution in zip(self.problems, self.resolutions, strict=True):
-            if own.friction == "column" or resolution.depth_averaged:
+        for problem, resolution in zip(self.problems, self.resolutions, strict=True):
+            if problem.friction == "column" or resolution.depth_averaged:
                 continue
-            viscosity = own.varying.get("vertical_viscosity")
-            if own.equations.drag or (viscosity and "z" in viscosity.given.variables):
+            viscosity = problem.varying.get("vertical_viscosity")
+            if problem.equations.drag or (viscosity and "z" in viscosity.given.variables):
                 return True
         return bool(self.terms and self.terms.mixes_modes)
 
     @property
     def may_shear(self) -> bool:
         """False only for a 3D flow that is sure to stay the same at all depths."""
-        problem, columns = self.problem, {(own.layering, own.levels) for own in self.resolutions}
+        problem, columns = (
+            self.problem,
+            {(resolution.layering, resolution.levels) for resolution in self.resolutions},
+        )
         return bool(
             self.whole.dimension == 1
             or len(columns) > 1
@@ -320,15 +331,15 @@ class Decomposition:
 
     @cached_property
     def colouring(self) -> Colouring:
-        """See `Colouring`."""
+        """A colour for each patch, by which those round one vertex are told apart."""
         return colouring_of(self.patches)
 
     @cached_property
     def one_grid(self) -> bool:
         """Whether all subdomains have the whole mesh's cells and depths, and equal other axes."""
-        if any(own.file or own.depth for own in self.case.subdomain):
+        if any(table.file or table.depth for table in self.case.subdomain):
             return False
-        return len({own.saved_axes for own in self.resolutions}) == 1 and all(
+        return len({resolution.saved_axes for resolution in self.resolutions}) == 1 and all(
             len(patch.cells) == len(patch.whole_cells) for patch in self.patches
         )
 

@@ -86,8 +86,8 @@ def domain_of(case: Case, given: Any = None) -> Domain:
         if index in finer or has_depth:
             floor = Bottom(case, frame, index) if has_depth else bottom
             bottoms += [floor] if has_depth else []
-            own = laid_out(finer.get(index) or with_parents(patch, 1), floor)
-            patches[index] = aligned(own, patches[index])
+            patch_mesh = laid_out(finer.get(index) or with_parents(patch, 1), floor)
+            patches[index] = aligned(patch_mesh, patches[index])
     if not isinstance(frame, Globe):
         warnings += cautions.about_degrees(case, whole.points, unit.depth)
     if raw:
@@ -124,11 +124,13 @@ def _whole_mesh(
         whole = imported(case, raw, periodic)
     elif mesh.file is None:
         check_own_mesh(case)
-        require_room(max(mesh.nx or 1, sum(own.nx or 0 for own in case.subdomain)) * (mesh.ny or 1))
+        require_room(
+            max(mesh.nx or 1, sum(table.nx or 0 for table in case.subdomain)) * (mesh.ny or 1)
+        )
         whole = box_of(case)
     else:
         with blaming(f"mesh.file: {mesh.file}"):
-            wants_depth = _wants_depth(case, [own for own in case.subdomain if not own.file])
+            wants_depth = _wants_depth(case, [table for table in case.subdomain if not table.file])
             raw, frame = read_mesh(mesh.file, mesh.crs, wants_depth)
         warnings += cautions.about_surfaces(case, raw)
         warnings += [f"mesh.file: {mesh.file}: {notice}" for notice in raw.notices]
@@ -144,7 +146,7 @@ def _whole_mesh(
 
 def _patches(case: Case, whole: BaseMesh, raw: RawMesh | None, frame: Frame) -> list[Patch]:
     """The whole mesh, cut. A box with no regions in it is cut into strips."""
-    if whole.dimension == 1 and (case.has_regions or any(own.file for own in case.subdomain)):
+    if whole.dimension == 1 and (case.has_regions or any(table.file for table in case.subdomain)):
         raise InputError(
             "a subdomain's box, polygon or file needs 3D; cut a slice with schwarz.interfaces"
         )
@@ -154,8 +156,10 @@ def _patches(case: Case, whole: BaseMesh, raw: RawMesh | None, frame: Frame) -> 
             '"open" or "wall", or cut it with schwarz.interfaces'
         )
     surfaces = raw.surfaces if raw and not whole.axes else None
-    grids = {(own.refine or 1, own.file, own.degree, own.zeta_degree) for own in case.subdomain}
-    has_mortar = len(grids) > 1 or any(own.file for own in case.subdomain)
+    grids = {
+        (table.refine or 1, table.file, table.degree, table.zeta_degree) for table in case.subdomain
+    }
+    has_mortar = len(grids) > 1 or any(table.file for table in case.subdomain)
     patches = cut(whole, owners_of(case, whole, surfaces, frame.in_degrees), straight=has_mortar)
     return as_strips(case, whole, patches) if whole.axes and not case.has_regions else patches
 
@@ -164,16 +168,16 @@ def _finer(
     case: Case, patches: list[Patch], frame: Frame, warnings: list[str]
 ) -> Iterator[tuple[int, Patch]]:
     """Each 3D subdomain that has a grid of its own, on that grid."""
-    for index, (own, patch) in enumerate(zip(case.subdomain, patches, strict=False)):
-        factor = own.refine or 1
+    for index, (table, patch) in enumerate(zip(case.subdomain, patches, strict=False)):
+        factor = table.refine or 1
         limits.require(len(patch.whole_cells) * factor**2 * _LEAST_BYTES[0])
-        if own.file:
+        if table.file:
             from fe_swr.mesh.partition.fitting import fitted
 
-            title = f"subdomain.{index}.file: {own.file}"
+            title = f"subdomain.{index}.file: {table.file}"
             with blaming(title):
-                wants_depth = own.depth == "mesh" if own.depth else _wants_depth(case, ())
-                raw = read_mesh(own.file, case.mesh.crs, wants_depth)[0]
+                wants_depth = table.depth == "mesh" if table.depth else _wants_depth(case, ())
+                raw = read_mesh(table.file, case.mesh.crs, wants_depth)[0]
                 after, notices = fitted(patch, unwrapped(raw, frame))
             warnings += [f"{title}: {notice}" for notice in notices]
             yield index, after
@@ -186,5 +190,5 @@ def _finer(
 
 def _wants_depth(case: Case, tables: Sequence[SubdomainKeys]) -> bool:
     """Whether the case, or one of some subdomains, takes its depths from a mesh file."""
-    depths = [own.depth for own in tables] + [case.ocean.depth if case.ocean else None]
+    depths = [table.depth for table in tables] + [case.ocean.depth if case.ocean else None]
     return "mesh" in depths

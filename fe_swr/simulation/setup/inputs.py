@@ -46,14 +46,14 @@ def survey(cut: Decomposition) -> dict[str, Entry]:
         if bottom.extremes
     }
     sources, extremes = {}, defaultdict[str, list[float]](list)
-    for patch, own, problem in zip(cut.patches, cut.resolutions, cut.problems, strict=True):
-        steps = np.unique(np.linspace(0, own.steps - 1, _SAMPLED_TIMES).round())
-        times = (steps + problem.theta) * problem.end / own.steps
+    for patch, resolution, problem in zip(cut.patches, cut.resolutions, cut.problems, strict=True):
+        steps = np.unique(np.linspace(0, resolution.steps - 1, _SAMPLED_TIMES).round())
+        times = (steps + problem.theta) * problem.end / resolution.steps
         for source in problem.sources:
             is_given = source.file or source.is_formula or source.is_outside  # unlike the globe's f
             if is_given and not source.is_zero:
                 sources[source.key] = source
-                where = sampled(source, problem, patch.mesh, own)
+                where = sampled(source, problem, patch.mesh, resolution)
                 for values in _samples(source, where, times) if where else ():
                     extremes[source.key] += [source.unit * values.min(), source.unit * values.max()]
     for key, source in sources.items():
@@ -78,10 +78,13 @@ def _require_a_tide_all_along(cut: Decomposition) -> None:
     if not (problem.sea.tides and len(facets)):
         return
     points = whole.points[np.unique(whole.vertices(facets))]
-    for own in problem.sea.tides.constituents:
-        if own.misses and (is_far := own.misses(points * problem.scales.length)).any():
+    for constituent in problem.sea.tides.constituents:
+        if (
+            constituent.misses
+            and (is_far := constituent.misses(points * problem.scales.length)).any()
+        ):
             raise InputError(
-                f"{own.amplitude.title}: its points lie far from the open boundary at "
+                f"{constituent.amplitude.title}: its points lie far from the open boundary at "
                 f"{cut.place_of(points[is_far.argmax()])}; give some along all of it"
             )
 

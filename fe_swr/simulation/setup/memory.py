@@ -15,44 +15,49 @@ from fe_swr.simulation.setup.strategy import Strategy
 _STEP_ARRAYS = 10  # copies of a state that are alive at once
 
 
-def _state(base: BaseMesh, own: Resolution) -> float:
-    return 16 * own.nodes_on(base) * own.levels
+def _state(base: BaseMesh, resolution: Resolution) -> float:
+    return 16 * resolution.nodes_on(base) * resolution.levels
 
 
 def _tracer_count(cut: Decomposition) -> int:
-    return max(len(own.full.tracers) if own.full else 0 for own in (cut.problem, *cut.problems))
+    return max(
+        len(problem.full.tracers) if problem.full else 0 for problem in (cut.problem, *cut.problems)
+    )
 
 
-def _tracers(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
-    """Those of one state. Each is discontinuous, with two values in a layer at each node of ζ."""
-    nodes = len(base.cells) * len(shapes.nodes(base.shape, own.zeta_degree))
-    return 16 * nodes * own.nz * _tracer_count(cut)
+def _tracers(base: BaseMesh, resolution: Resolution, cut: Decomposition) -> float:
+    """The bytes of one state's tracers, which have two values in a layer at each node of ζ."""
+    nodes = len(base.cells) * len(shapes.nodes(base.shape, resolution.zeta_degree))
+    return 16 * nodes * resolution.nz * _tracer_count(cut)
 
 
-def _frame(patch: Patch, own: Resolution, cut: Decomposition) -> float:
-    velocity = 16 * len(patch.vertices) * own.saved_levels
-    return velocity + 8 * len(patch.cells) * own.nz * _tracer_count(cut)
+def _frame(patch: Patch, resolution: Resolution, cut: Decomposition) -> float:
+    velocity = 16 * len(patch.vertices) * resolution.saved_levels
+    return velocity + 8 * len(patch.cells) * resolution.nz * _tracer_count(cut)
 
 
-def _subdomain(base: BaseMesh, own: Resolution, cut: Decomposition) -> float:
+def _subdomain(base: BaseMesh, resolution: Resolution, cut: Decomposition) -> float:
     """Factors, matrices and states. The fill is that of nested dissection, fitted to runs."""
-    count, levels = own.nodes_on(base), own.levels
-    row = 3.0 * own.degree if base.dimension == 1 else 9.0 * own.degree
+    count, levels = resolution.nodes_on(base), resolution.levels
+    row = 3.0 * resolution.degree if base.dimension == 1 else 9.0 * resolution.degree
     fill = row if base.dimension == 1 else max(row, 4.5 * math.log2(count))
-    if own.scheme == "fv" or cut.case.solver.path == "assembled":
+    if resolution.scheme == "fv" or cut.case.solver.path == "assembled":
         coupled = levels * (levels if base.dimension == 2 else min(levels, 12))
     else:
         coupled = levels + 6 + (30 + levels if cut.mixes_modes else 0)
     matrices = 3 * row * (levels + 20)
     states = _STEP_ARRAYS * (4 if cut.problem.full else 1)
-    carried = states * _state(base, own) + _STEP_ARRAYS * _tracers(base, own, cut)
+    carried = states * _state(base, resolution) + _STEP_ARRAYS * _tracers(base, resolution, cut)
     return 36 * count * (fill * coupled + matrices) + carried
 
 
 def saved_in_a_macro_step(cut: Decomposition) -> float:
     """About how many bytes of frames all subdomains save."""
     parts = zip(cut.patches, cut.resolutions, cut.rates, strict=True)
-    return sum(rate * _frame(patch, own, cut) for patch, own, rate in parts) / cut.case.output.every
+    return (
+        sum(rate * _frame(patch, resolution, cut) for patch, resolution, rate in parts)
+        / cut.case.output.every
+    )
 
 
 def of_run(cut: Decomposition, strategy: Strategy) -> float:
@@ -61,11 +66,11 @@ def of_run(cut: Decomposition, strategy: Strategy) -> float:
     vectors = 10 + (min(RESTART, case.schwarz.max_sweeps) if strategy.krylov else 0)
     vectors += 2 * MOST_DIRECTIONS * strategy.recycles
     parts = zip(cut.patches, cut.resolutions, cut.rates, strategy.entries, strict=True)
-    for patch, own, rate, entries in parts:
+    for patch, resolution, rate, entries in parts:
         frames = span * rate / case.output.every + 2
-        total += _subdomain(patch.mesh, own, cut)
-        total += 2 * frames * _frame(patch, own, cut)
-        total += vectors * 8 * span * rate * entries * own.levels
+        total += _subdomain(patch.mesh, resolution, cut)
+        total += 2 * frames * _frame(patch, resolution, cut)
+        total += vectors * 8 * span * rate * entries * resolution.levels
     total += strategy.kernels.peak(span, max(cut.rates))
     if case.schwarz.compare:
         steps = span * cut.base.steps / cut.macro_steps + 2

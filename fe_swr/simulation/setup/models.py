@@ -68,26 +68,26 @@ class Coupled:
         self._replaced = replaced
 
     def initial_state(self) -> State:
-        """See `Subdomain`."""
+        """The initial state of the subdomain that the model replaces."""
         return self._replaced.initial_state()
 
     def held_data(self, state: State) -> Array:
-        """See `Subdomain`. It is only a first guess."""
+        """A first guess of the interface data: those that the replaced subdomain would hold."""
         return self._replaced.held_data(state)
 
     def unmixed(self) -> Coupled:
-        """See `Subdomain`. If the model does mix the modes, it only takes more sweeps."""
+        """The model itself. If it does mix the vertical modes, that only takes more sweeps."""
         return self
 
     def solve(
         self, state: State, first: int, data: Array, forced: bool = True, watch: Watch | None = None
     ) -> Outcome:
-        """See `Subdomain`."""
-        sent, shapes = np.empty_like(data), [own.shape for own in (*state, data[0])]
+        """Let the user's model take a step for each row of the interface `data`."""
+        sent, shapes = np.empty_like(data), [array.shape for array in (*state, data[0])]
         for k, received in enumerate(data):
             t = (first + k) * self._dt if forced else None
             state, answer = self._model.step(state, received.copy(), t)
-            if (found := [np.shape(own) for own in (*state, answer)]) != shapes:
+            if (found := [np.shape(array) for array in (*state, answer)]) != shapes:
                 raise InputError(f"models: a step gave U, ζ and data as {found}, and not {shapes}")
             sent[k] = answer
             if watch:

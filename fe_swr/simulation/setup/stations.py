@@ -55,11 +55,11 @@ def _asked(case: Case, frame: Frame, dimension: int, warnings: list[str]) -> lis
                 raise InputError(f"station '{station.name}': `at` must hold {dimension} number(s)")
             found.append(_Asked(station.name, station.at))
     firsts: dict[str, _Asked] = {}
-    for own in found:
-        if list((first := firsts.setdefault(own.name, own)).at) != list(own.at):
+    for each in found:
+        if list((first := firsts.setdefault(each.name, each)).at) != list(each.at):
             raise InputError(
-                f"{own.table or first.table}: two stations are called '{own.name}'; rename one, or "
-                "take the names from another column with `variable`"
+                f"{each.table or first.table}: two stations are called '{each.name}'; rename one, "
+                "or take the names from another column with `variable`"
             )
     return list(firsts.values())
 
@@ -98,13 +98,14 @@ def place_stations(
     if not is_kept.any():
         raise InputError(f"{stations[0].table}: all its places are outside the mesh; check them")
     warnings += [
-        f"{table}: {len(own)} of its places are just outside the mesh, and are moved to the "
-        f"nearest water, by up to {max(own):.4g}{metres}"
-        for table, own in moved.items()
+        f"{table}: {len(distances)} of its places are just outside the mesh, and are moved to the "
+        f"nearest water, by up to {max(distances):.4g}{metres}"
+        for table, distances in moved.items()
     ]
     warnings += [
-        f"{table}: {len(own)} of its places are outside the mesh, and are left out: {listed(own)}"
-        for table, own in left_out.items()
+        f"{table}: {len(stations)} of its places are outside the mesh, and are left out: "
+        f"{listed(stations)}"
+        for table, stations in left_out.items()
     ]
     if (owners < 0).any():
         owners, inside, depths = _owned(whole, patches, positions[is_kept])
@@ -130,8 +131,8 @@ def _owned(
     for index, patch in enumerate(patches):
         is_here = np.isin(cells, patch.whole_cells) | (cells < 0)
         if len(chosen := np.flatnonzero(is_here & (owners < 0))):
-            own, inside, under = _located(patch.core, positions[chosen])
-            owners[chosen[own >= 0]] = index
+            holders, inside, under = _located(patch.core, positions[chosen])
+            owners[chosen[holders >= 0]] = index
             positions[chosen], depths[chosen] = inside, under
     return owners, positions, depths
 
@@ -168,7 +169,7 @@ class Gauges:
             (probe, cells), now = self._probes[index], state()
             velocity, zeta = probe(now)
             ends = {name: (probe.zeta @ values).T for name, values in now.tracers.items()}
-            means = {name: (own[::2] + own[1::2]) / 2 for name, own in ends.items()}
+            means = {name: (end[::2] + end[1::2]) / 2 for name, end in ends.items()}
             saved = now.turbulence.keys() & {TKE, VISCOSITY, DIFFUSIVITY}
             means |= {name: now.turbulence[name][cells].T for name in saved}
             self.frames[index, step] = {"U": velocity.T, "zeta": zeta, **means}

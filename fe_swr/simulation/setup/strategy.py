@@ -53,10 +53,10 @@ class Strategy:
 
 def _entries(cut: Decomposition) -> list[int]:
     counts = []
-    for patch, own in zip(cut.patches, cut.resolutions, strict=True):
+    for patch, resolution in zip(cut.patches, cut.resolutions, strict=True):
         count = 0
         for interface in patch.interfaces:
-            facets, degree = interface.facets, own.degree
+            facets, degree = interface.facets, resolution.degree
             if mortar := interface.mortar:
                 facets, degree = facets[np.diff(mortar.facets, prepend=-1) > 0], mortar.degree
             each = degree * (patch.mesh.dimension - 1)
@@ -68,7 +68,7 @@ def _entries(cut: Decomposition) -> list[int]:
 
 def _kernels(cut: Decomposition, entries: list[int], mixing: bool) -> Kernels:
     """Modes that mix need an impulse each, and each then answers in all the others."""
-    levels = np.array([own.levels for own in cut.resolutions], dtype=float)
+    levels = np.array([resolution.levels for resolution in cut.resolutions], dtype=float)
     groups = levels if mixing else np.ones(len(levels))
     sizes = 8 * (np.array(entries) + 1.0) ** 2 * levels * groups * cut.rates
     return Kernels(max(1.0, *(groups * entries)), float(sizes.sum()))
@@ -83,7 +83,9 @@ def _even_span(window: int, longest: float) -> int:
 def _best_span(cut: Decomposition, kernels: Kernels) -> int:
     """In macro steps. Its set-up is at most 4 sweeps of a window, or 6 beyond two subdomains."""
     rate, sizes = max(cut.rates), zip(cut.patches, cut.resolutions, strict=True)
-    exchange = EXCHANGE / max(2 * own.nodes_on(patch.mesh) * own.levels for patch, own in sizes)
+    exchange = EXCHANGE / max(
+        2 * resolution.nodes_on(patch.mesh) * resolution.levels for patch, resolution in sizes
+    )
     cheapest = math.sqrt(EXACT_SWEEPS * exchange * cut.macro_steps / (rate * kernels.impulses))
     budget = (4 if len(cut.patches) == 2 else 6) * cut.window_macro_steps / kernels.impulses
     longest = min(cheapest, budget, LONGEST_SPAN / rate, KERNEL_BYTES / kernels.bytes)
@@ -91,7 +93,7 @@ def _best_span(cut: Decomposition, kernels: Kernels) -> int:
 
 
 def choose(cut: Decomposition) -> Strategy:
-    """Resolve "auto"."""
+    """How the iteration is accelerated and how long its spans are, with "auto" resolved."""
     schwarz, window, entries = cut.case.schwarz, cut.window_macro_steps, _entries(cut)
     asked = None
     if isinstance(schwarz.span, int):

@@ -35,12 +35,12 @@ class Skill(dict[str, Any]):
         lines = []
         if self["constituents"]:
             rows = [
-                {"constituent": name, "gauges": own["gauges"]}
-                | {f"{key}{unit}": f"{own[key]:.3f}" for key in ("median", "rms", "largest")}
-                | {f"mean amplitude{unit}": f"{own['observed_amplitude']:.3f}"}
-                | {f"its bias{unit}": f"{own['amplitude_bias']:+.3f}"}
-                | {"phase bias (°)": f"{own['phase_bias']:+.1f}"}
-                for name, own in self["constituents"].items()
+                {"constituent": name, "gauges": scores["gauges"]}
+                | {f"{key}{unit}": f"{scores[key]:.3f}" for key in ("median", "rms", "largest")}
+                | {f"mean amplitude{unit}": f"{scores['observed_amplitude']:.3f}"}
+                | {f"its bias{unit}": f"{scores['amplitude_bias']:+.3f}"}
+                | {"phase bias (°)": f"{scores['phase_bias']:+.1f}"}
+                for name, scores in self["constituents"].items()
             ]
             lines += [
                 f"complex errors, fitted from t = {self['since']['constituents']:.7g}:",
@@ -49,16 +49,18 @@ class Skill(dict[str, Any]):
         if self["series"]:
             keys = "bias", "rms", "centred_rms", "observed_peak", "model_peak"
             rows = [
-                {"gauge": name, "samples": own["samples"]}
-                | {f"{key.replace('_', ' ')}{unit}": f"{own[key]:.3f}" for key in keys}
+                {"gauge": name, "samples": scores["samples"]}
+                | {f"{key.replace('_', ' ')}{unit}": f"{scores[key]:.3f}" for key in keys}
                 | {
-                    "peak late by": f"{own['model_peak_time'] - own['observed_peak_time']:+.7g}"
+                    "peak late by": format(
+                        scores["model_peak_time"] - scores["observed_peak_time"], "+.7g"
+                    )
                     + " s" * bool(unit)
                 }
-                for name, own in self["series"].items()
+                for name, scores in self["series"].items()
             ]
             lines += [f"series, from t = {self['since']['series']:.7g}:", table(rows)]
-        if moved := [own["moved"] for own in self["gauges"].values() if own["moved"]]:
+        if moved := [gauge["moved"] for gauge in self["gauges"].values() if gauge["moved"]]:
             lines.append(
                 f"{len(moved)} gauge(s) just beyond the coast are taken at the nearest water, "
                 f"up to {max(moved):.4g}{' m' * bool(unit)} away"
@@ -98,12 +100,12 @@ def compare(
         observed.read(_request(files))
     if places is not None:
         observed.place(_request(places))
-    elif observed.unused or any(own.gauge.at is None for own in observed.series):
+    elif observed.unused or any(record.gauge.at is None for record in observed.series):
         for station in case.get("station", ()):  # The run's own tables may know other labels
             if "file" in station and all(
-                map(Path.exists, (own := _request(station["file"])).files)
+                map(Path.exists, (request := _request(station["file"])).files)
             ):
-                observed.place(own)
+                observed.place(request)
     if observed.unused:
         raise InputError(f"where: no table has a column {listed(sorted(observed.unused))}")
     if not (observed.constants or observed.series):
@@ -115,9 +117,9 @@ def compare(
     if observed.constants:
         skill["since"]["constituents"] = start = tide.usual_since() if since is None else since
         observed.constants = [*_told_apart(observed.constants)]
-        found = _found(skill, surface, [own.gauge for own in observed.constants], start)
+        found = _found(skill, surface, [constant.gauge for constant in observed.constants], start)
         is_nonlinear = any(
-            own.get("nonlinear") for own in (case.get("ocean", {}), *case["subdomain"])
+            table.get("nonlinear") for table in (case.get("ocean", {}), *case["subdomain"])
         )
         skill["constituents"], warnings = score_constants(
             observed.constants, found, tide, start, is_nonlinear
@@ -128,7 +130,7 @@ def compare(
             tide.ramp * (tide.ramp < tide.end) if since is None else since
         )
         observed.series = [*_told_apart(observed.series)]
-        found = _found(skill, surface, [own.gauge for own in observed.series], start)
+        found = _found(skill, surface, [record.gauge for record in observed.series], start)
         skill["series"], curves, warnings = score_series(observed.series, found, tide, start)
         if not skill["series"]:
             raise InputError(f"no series has measurements in the time of the run: {warnings[0]}")
@@ -146,10 +148,10 @@ def _request(files: Any) -> FileField:
     with blaming("observations"):
         request = values.file_field(dict(files) if isinstance(files, Mapping) else os.fspath(files))
     matching = (
-        [own] if own.exists() else sorted(map(Path, glob.glob(str(own)))) or [own]
-        for own in request.files
+        [file] if file.exists() else sorted(map(Path, glob.glob(str(file)))) or [file]
+        for file in request.files
     )
-    return replace(request, file=tuple(file for own in matching for file in own))
+    return replace(request, file=tuple(file for each in matching for file in each))
 
 
 def _conditions(
@@ -167,12 +169,12 @@ def _conditions(
 
 
 def _told_apart(observed: Sequence[Any]) -> Iterator[Any]:
-    """The same, with a number after the name of each gauge that is called as an earlier one is."""
+    """The observations, with a number after the name of any gauge that repeats an earlier one's."""
     counts = Counter[str]()
-    for own in observed:
-        counts[name := own.gauge.name] += 1
-        labels = [f"{name} ({counts[name]})"] * (counts[name] > 1) + list(own.gauge.labels)
-        yield own._replace(gauge=own.gauge._replace(labels=labels))
+    for observation in observed:
+        counts[name := observation.gauge.name] += 1
+        labels = [f"{name} ({counts[name]})"] * (counts[name] > 1) + list(observation.gauge.labels)
+        yield observation._replace(gauge=observation.gauge._replace(labels=labels))
 
 
 def _found(skill: Skill, surface: RunsSurface, gauges: Sequence[Gauge], since: float) -> Found:

@@ -70,7 +70,7 @@ class RunsSurface:
 
     @property
     def station_names(self) -> list[str]:
-        """Those of the run's stations."""
+        """The names of the run's stations."""
         return list(self._stations)
 
     def find(self, gauges: Sequence[Gauge], since: float) -> Found:
@@ -92,7 +92,7 @@ class RunsSurface:
         if not len(placed):
             return Found(readings, positions, moved)
         nearest = [self._nearest(grid, on_plane[placed]) for grid in self.grids]
-        distances, reaches = (np.array([own[part] for own in nearest]) for part in (1, 2))
+        distances, reaches = (np.array([each[part] for each in nearest]) for part in (1, 2))
         owners, columns = distances.argmin(axis=0), np.arange(len(placed))
         distance, reach = distances[owners, columns], reaches[owners, columns]
         moved[placed] = np.where(distance <= reach, distance, np.inf)
@@ -118,7 +118,9 @@ class RunsSurface:
         return Found(readings, positions, moved)
 
     def _station_of(self, gauge: Gauge) -> _Station | None:
-        return next((self._stations[own] for own in gauge.labels if own in self._stations), None)
+        return next(
+            (self._stations[label] for label in gauge.labels if label in self._stations), None
+        )
 
     def _serves(self, station: _Station, position: Array, reach: float, since: float) -> bool:
         data = self._station_groups[station.group]

@@ -81,9 +81,9 @@ class Observations:
                 for table in (whole, self._narrowed(whole))
             )
         self.series = [
-            own._replace(gauge=_placed(own.gauge, kept.get(own.gauge.name)))
-            for own in self.series
-            if own.gauge.name in kept or own.gauge.name not in every
+            record._replace(gauge=_placed(record.gauge, kept.get(record.gauge.name)))
+            for record in self.series
+            if record.gauge.name in kept or record.gauge.name not in every
         ]
 
     def _narrowed(self, table: Table) -> Table:
@@ -98,14 +98,19 @@ class Observations:
         positions = places.positions_in(table, self.surface.frame.crs, self.surface.dimension)
         columns = places.label_columns(table)
         return [
-            Gauge([own.cells[row] for own in columns if own.cells[row]] or [f"line {line}"], at)
+            Gauge(
+                [column.cells[row] for column in columns if column.cells[row]] or [f"line {line}"],
+                at,
+            )
             for row, (line, at) in enumerate(zip(table.lines, positions, strict=True))
         ]
 
     def _constants(self, table: Table) -> Iterator[Constants]:
         found = constants_in(table, self.surface.frame.crs, self.surface.dimension, self.unit)
         for row, gauge in enumerate(self._gauges(found.places)):
-            known = {name: own[row] for name, own in found.values.items() if np.isfinite(own[row])}
+            known = {
+                name: value[row] for name, value in found.values.items() if np.isfinite(value[row])
+            }
             yield Constants(gauge, known)
 
     def _in_table(self, table: Table) -> Iterator[Series]:
@@ -115,29 +120,34 @@ class Observations:
             yield from self._side_by_side(table)
             return
         for label in dict.fromkeys(labels[0].cells):
-            own = table.where(labels[0].heading, label)
-            times, timing = clock.times_in(own, self.unit is not None)
-            gauge = Gauge([column.cells[0] for column in places.label_columns(own)], None)
-            if places.position_columns(own):
-                gauge = self._gauges(own.rows([0]))[0]
-            others = [*timing, *places.label_columns(own), *places.position_columns(own)]
+            rows = table.where(labels[0].heading, label)
+            times, timing = clock.times_in(rows, self.unit is not None)
+            gauge = Gauge([column.cells[0] for column in places.label_columns(rows)], None)
+            if places.position_columns(rows):
+                gauge = self._gauges(rows.rows([0]))[0]
+            others = [*timing, *places.label_columns(rows), *places.position_columns(rows)]
             yield Series(
-                gauge, from_column(own, column_for(own, others, self._wanted), times, self._wanted)
+                gauge,
+                from_column(rows, column_for(rows, others, self._wanted), times, self._wanted),
             )
 
     def _side_by_side(self, table: Table) -> Iterator[Series]:
         times, timing = clock.times_in(table, self.unit is not None)
-        columns = [own for own in table.columns if own not in timing and own.holds_numbers]
+        columns = [
+            column for column in table.columns if column not in timing and column.holds_numbers
+        ]
         stations = self.surface.station_names
         if isinstance(table.request.variable, str):
             columns = [table.column(table.request.variable)]
         levels = [
-            own for own in columns if variable.is_usual_name(own.word, "zeta") or own.word == "zeta"
+            column
+            for column in columns
+            if variable.is_usual_name(column.word, "zeta") or column.word == "zeta"
         ]
         if len(levels) == 1 and not {levels[0].name, levels[0].heading} & set(stations):
             # It is one gauge's own file, which is named after it, or else is of the only station.
             names = [table.request.files[0].stem, *stations[: len(stations) == 1]]
-            name = next((own for own in names if own in stations), names[0])
+            name = next((name for name in names if name in stations), names[0])
             yield Series(Gauge([name], None), from_column(table, levels[0], times, self._wanted))
             return
         if not columns:
@@ -164,21 +174,22 @@ class Observations:
                 labels = labels or [[str(index) for index in range(count)]]
                 gauges = {
                     index: Gauge(
-                        [own[index] for own in labels], self._position(dataset, {along[0]: index})
+                        [label[index] for label in labels],
+                        self._position(dataset, {along[0]: index}),
                     )
                     for index in range(count)
                 }
         found = []
         for index, gauge in gauges.items():
-            own = request
+            selected = request
             if index is not None:
                 entry = gauge.name if gauge.name != str(index) else index
-                own = replace(request, select={**(request.select or {}), along[0]: entry})
-            found.append(Series(gauge, from_netcdf(file, own, self._wanted)))
+                selected = replace(request, select={**(request.select or {}), along[0]: entry})
+            found.append(Series(gauge, from_netcdf(file, selected, self._wanted)))
         return found
 
     def _position(self, dataset: Any, indices: Mapping[str, int]) -> Array | None:
-        """That of a file's gauge, which some files repeat for every time."""
+        """The position of a file's gauge, which some files repeat for every time."""
         crs, found = self.surface.frame.crs, dict[str, Any]()
         for each in filter(holds_numbers, dataset.variables.values()):
             if set(indices) <= set(each.dimensions) and (

@@ -29,8 +29,8 @@ def score_constants(
     observed: Sequence[Constants], found: Found, tide: RunsTide, since: float, is_nonlinear: bool
 ) -> tuple[dict[str, Entry], list[str]]:
     """By constituent, the complex errors |model - observed| at the gauges; and any warnings."""
-    measured = list(dict.fromkeys(name for own in observed for name in own.values))
-    forced = [spelling_of(own.label) for own in tide.by_size]
+    measured = list(dict.fromkeys(name for observation in observed for name in observation.values))
+    forced = [spelling_of(wave.label) for wave in tide.by_size]
     overtides = _overtides(tide, [n for n in measured if n not in forced]) if is_nonlinear else {}
     pairs: dict[str, dict[int, tuple[complex, complex]]] = {n: {} for n in (*forced, *overtides)}
     warnings: list[str] = []
@@ -41,13 +41,13 @@ def score_constants(
             for gauge, value in zip(readings.gauges, fitted.tolist(), strict=True):
                 if (name := spelling_of(label)) in observed[gauge].values:
                     pairs[name][gauge] = value, observed[gauge].values[name]
-    scores = {name: _of_a_constituent(own, observed) for name, own in pairs.items() if own}
+    scores = {name: _of_a_constituent(pair, observed) for name, pair in pairs.items() if pair}
     if not scores:
         raise InputError(
             f"the gauges have {listed(measured)}, and the run's tide has {listed(forced) or 'none'}"
             f", of which its record gives none of those{''.join(f'; {each}' for each in warnings)}"
         )
-    if tide.start and not all(own.wave.astronomy for own in tide.forced):
+    if tide.start and not all(wave.wave.astronomy for wave in tide.forced):
         warnings.append(
             "the run's phases count from its start, and the gauges' are taken to do so too; for "
             'Greenwich phases, run with phase_from = "greenwich"'
@@ -56,10 +56,14 @@ def score_constants(
 
 
 def _overtides(tide: RunsTide, names: Sequence[str]) -> dict[str, Wave]:
-    """Those of some constituents that a nonlinear sea makes of two or three of its largest."""
-    speeds = [1 / own.wave.period for own in tide.by_size[:8]]
-    sums = [sum(own) for count in (2, 3) for own in combinations_with_replacement(speeds, count)]
-    at_greenwich = any(own.wave.astronomy for own in tide.forced)
+    """The waves among `names` that a nonlinear sea makes of two or three of its largest."""
+    speeds = [1 / wave.wave.period for wave in tide.by_size[:8]]
+    sums = [
+        sum(combination)
+        for count in (2, 3)
+        for combination in combinations_with_replacement(speeds, count)
+    ]
+    at_greenwich = any(wave.wave.astronomy for wave in tide.forced)
     return {
         name: tide.at_greenwich(name) if at_greenwich else Wave(name, period_of(name))
         for name in filter(is_constituent, names)
@@ -148,10 +152,12 @@ def _within(series: Series, tide: RunsTide, first: float, last: float) -> tuple[
         if tide.start and times.kind == "dated"
         else 0
     )
-    own, slack = times.values - offset, 1e-9 * tide.end
-    rows = np.flatnonzero(np.isfinite(levels) & (own >= first - slack) & (own <= last + slack))
-    rows = rows[own[rows].argsort()]
-    return own[rows], levels[rows]
+    run_times, slack = times.values - offset, 1e-9 * tide.end
+    rows = np.flatnonzero(
+        np.isfinite(levels) & (run_times >= first - slack) & (run_times <= last + slack)
+    )
+    rows = rows[run_times[rows].argsort()]
+    return run_times[rows], levels[rows]
 
 
 def _of_a_series(

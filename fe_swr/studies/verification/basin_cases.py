@@ -106,12 +106,12 @@ def _velocity_error(solution: Solution, exact: Exact | None) -> float:
 
 
 def transport_error(name: str) -> float:
-    """That of the largest transport, on 32 cells."""
+    """The error of a gyre's largest transport, on 32 cells."""
     return gyre_errors(name, 32)[0]
 
 
 def gyre_order(name: str) -> float:
-    """That of U, from 16 cells to 32."""
+    """The order of U's error in a gyre, from 16 cells to 32."""
     return math.log2(gyre_errors(name, 16)[1] / gyre_errors(name, 32)[1])
 
 

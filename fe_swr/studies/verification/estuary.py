@@ -34,7 +34,7 @@ class Wedge(NamedTuple):
 
 
 def estuary_case(tides: int, steps: int, changes: Changes) -> Case:
-    """So many tides, of so many steps each."""
+    """The bundled estuary over some `tides`, of so many `steps` each."""
     time = {"time.end": tides * TIDE, "time.steps": tides * steps, "time.windows": 1}
     return load_case("estuary", time | {"output.every": steps} | changes)
 
@@ -50,7 +50,7 @@ class _Mouth:
         self._depth = layout.patch.mesh.depths[layout.patch.mesh.points[:, 0].argmin()]
 
     def __call__(self, state: State) -> Array:
-        """That of volume, that of salt, and that of the volume which enters."""
+        """The fluxes through the mouth: of volume, of salt, and of the volume that enters."""
         velocity, zeta = self._probe(state)
         bottom, top = (self._probe.zeta @ state.tracers["salinity"]).reshape(-1, 2)[self._layer].T
         flux = self._weights * (self._depth + zeta) * velocity[0, :, 0]
@@ -59,7 +59,7 @@ class _Mouth:
 
 
 def wedge_of(case: Case) -> Wedge:
-    """That of an undivided run. The fluxes are summed by the trapezoidal rule."""
+    """The salt wedge of an undivided run. The fluxes are summed by the trapezoidal rule."""
     design = Design(case).changed({"schwarz": None})
     simulation, problem, steps = Simulation(design), design.problem, case.time.steps
     layout, in_a_tide = simulation.subdomains[0].layout, round(steps * TIDE / case.time.end)
@@ -87,23 +87,23 @@ def wedge_of(case: Case) -> Wedge:
 
 def _at_the_bed(layout: Layout, states: list[State]) -> float:
     """The mean u in the lowest layer, halfway to where the mean salinity on the bed falls to 1."""
-    salinity = np.mean([own.tracers["salinity"][:, 0] for own in states], axis=0)
+    salinity = np.mean([state.tracers["salinity"][:, 0] for state in states], axis=0)
     halfway = layout.zeta.positions[salinity > 1, 0].max() / 2
     node = abs(layout.velocity.positions[:, 0] - halfway).argmin()
-    modes = np.mean([own.velocity[node, :, 0] for own in states], axis=0)
+    modes = np.mean([state.velocity[node, :, 0] for state in states], axis=0)
     return float(layout.column.layer_means[0] @ modes)
 
 
 @cache
 def wedge() -> Wedge:
-    """That of the case as it is bundled."""
+    """The salt wedge of the estuary as it is bundled."""
     return wedge_of(load_case("estuary"))
 
 
 def split_gap(steps: int, changes: Changes) -> float:
     """The largest difference of salinity from the undivided run after two tides, over the sea's."""
     split, whole = (
-        run(estuary_case(2, steps, changes | {"schwarz": own})).fields.salinity
-        for own in ({"subdomains": 2, "tolerance": 1e-12}, None)
+        run(estuary_case(2, steps, changes | {"schwarz": schwarz})).fields.salinity
+        for schwarz in ({"subdomains": 2, "tolerance": 1e-12}, None)
     )
     return float(abs(split - whole).max() / SEA)

@@ -69,7 +69,8 @@ def _squeeze(design: Design) -> None:
 
     design.whole = squeezed(design.whole)
     design.patches = [
-        replace(own, mesh=squeezed(own.mesh), core=squeezed(own.core)) for own in design.patches
+        replace(patch, mesh=squeezed(patch.mesh), core=squeezed(patch.core))
+        for patch in design.patches
     ]
 
 
@@ -99,10 +100,10 @@ def _manufactured(cells: int, across: int, changes: Changes) -> Design:
         return FlowSources(*map(using, given, (functions[name] for name in ("u", "v", "zeta"))))
 
     tracers = {
-        name: own._replace(
-            initial=using(own.initial, fields[name]), source=using(own.source, sources[name])
+        name: tracer._replace(
+            initial=using(tracer.initial, fields[name]), source=using(tracer.source, sources[name])
         )
-        for name, own in full.tracers.items()
+        for name, tracer in full.tracers.items()
     }
     design.problem = replace(
         problem,
@@ -124,8 +125,8 @@ def manufactured_errors(cells: int, across: int, changes: Changes, sliver: bool 
     squares = np.zeros(2)
     for layout, state in zip(solution.layouts, solution.states, strict=True):
         prisms = Prisms(layout)
-        for row, (name, own) in enumerate(design.problem.full.tracers.items()):
-            error = state.tracers[name] - own.initial.at(*prisms.places)(design.problem.end)
+        for row, (name, tracer) in enumerate(design.problem.full.tracers.items()):
+            error = state.tracers[name] - tracer.initial.at(*prisms.places)(design.problem.end)
             squares[row] += prisms.plain.total(error**2) / design.whole.sizes.sum()
     return np.append(solution.distance(exact_solution(design)), np.sqrt(squares))
 
@@ -190,7 +191,7 @@ def seamount_speed(changes: Changes) -> float:
 
 
 def seamount_speed_misled(changes: Changes) -> float:
-    """The same at the vertices if the pressure's reference profile has twice the true scale."""
+    """The seamount's false current at the vertices, with a reference of twice the true scale."""
     design = Design(seamount_case(changes))
     design.reference = design.changed({"initial.temperature": "5 + 15 * exp(z / 1000)"}).reference
     velocity, _ = Solution(design)(design.whole.points, np.linspace(-1, 0, design.base.nz + 1))
@@ -271,7 +272,7 @@ def annulus_tide(rings: int, changes: Changes, sliver: bool = False) -> tuple[fl
 
 @cache
 def radial_tide() -> complex:
-    """The same from the radial equations."""
+    """The nonlinear tide in the annulus, from the radial equations."""
     return basins.nonlinear_annulus_tide(
         basin_cases.RADII,
         basin_cases.CURVATURE,
@@ -298,7 +299,7 @@ def vortex_drain(changes: Changes) -> float:
     """What the added viscosity changes in the vortex's surface in 5 days, in relative L²."""
     brief = {"subdomain": [], "time": {"end": 432000, "steps": 640}, "output.every": 640}
     usual, without = (
-        run(load_case("vortex", brief | changes | own)).fields.zeta[-1].values
-        for own in ({}, {"ocean.smagorinsky": 0})
+        run(load_case("vortex", brief | changes | viscosity)).fields.zeta[-1].values
+        for viscosity in ({}, {"ocean.smagorinsky": 0})
     )
     return float(np.linalg.norm(usual - without) / np.linalg.norm(without))

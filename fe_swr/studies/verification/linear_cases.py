@@ -48,7 +48,7 @@ def fourier_order(changes: Changes) -> float:
 
 
 def cubic_order() -> float:
-    """The same modes with CG3/DG2, in such short steps that only the cells' size counts."""
+    """The order of CG3/DG2 on smooth modes, in steps so short that only the cells' size counts."""
     changes = {"time.steps": 2000, "mesh.nx": 8, "mesh.nz": 2} | element(3, 2)
     study = refine(load_case("wave", changes), direction="space", against="exact", levels=3)
     return float(study.orders[-1].min())
@@ -58,8 +58,8 @@ def schemes_order(changes: Changes, tables: Changes | None = None) -> float:
     """The order at which the two schemes approach one another, by default on a smoothed step."""
     gaps = []
     for level in 2, 3:
-        own = load_case(tables, changes) if tables else load_case("step", SMOOTH_STEP | changes)
-        cases = (change_case(own, {"solver.scheme": scheme}) for scheme in ("fe", "fv"))
+        loaded = load_case(tables, changes) if tables else load_case("step", SMOOTH_STEP | changes)
+        cases = (change_case(loaded, {"solver.scheme": scheme}) for scheme in ("fe", "fv"))
         elements, volumes = (Solution(refined(case, level)) for case in cases)
         gaps.append(elements.relative(volumes))
     return math.log2(gaps[0] / gaps[1])
@@ -84,16 +84,16 @@ def _ring(physics: Changes, length: float, nx: int, end: float, steps: int, more
 def poincare_error(changes: Changes) -> float:
     """The relative error in the frequency ω = k u0 + √(f² + k²/Fr²) of a travelling wave."""
     k, f, u0, end = math.pi, 2.0, 0.5, 0.5
-    own = math.hypot(f, k)
+    frequency = math.hypot(f, k)
     wave = {
         "initial.zeta": "cos(pi * x)",
-        "initial.u": f"{own / k} * cos(pi * x)",
+        "initial.u": f"{frequency / k} * cos(pi * x)",
         "initial.v": f"{f / k} * sin(pi * x)",
     }
     physics = {"rossby": 1 / f, "reynolds": math.inf, "current": [u0, 0]}
     last = run(_ring(physics, 2, 128, end, 500, wave | changes)).fields.isel(time=-1)
     phase = np.angle((last.zeta.values * np.exp(1j * k * last.x_cell.values)).sum())
-    return float(abs(phase / end / (k * u0 + own) - 1))
+    return float(abs(phase / end / (k * u0 + frequency) - 1))
 
 
 def inertial_error(changes: Changes) -> float:
@@ -146,7 +146,7 @@ def eddy_errors(changes: Changes) -> tuple[float, float]:
 
 
 def eddy_error(changes: Changes) -> float:
-    """That of U."""
+    """The error of U in the geostrophic eddy."""
     return eddy_errors(changes)[0]
 
 

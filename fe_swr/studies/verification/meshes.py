@@ -53,7 +53,7 @@ def write_channel(file: Path, length: float, cells: int) -> str:
     x, y = np.meshgrid(with_sliver(np.linspace(0, length, cells + 1)), spacing * np.arange(4))
     y[1:-1] += spacing * np.array([[0.2], [-0.1]]) * np.sin(7 * x[0] / spacing)
     numbers = np.arange(x.size).reshape(x.shape)
-    ends = {tag: pairwise(own) for tag, own in enumerate(numbers.T[[0, -1]], 1)}
+    ends = {tag: pairwise(nodes) for tag, nodes in enumerate(numbers.T[[0, -1]], 1)}
     return write_mesh(
         file, np.column_stack([x.ravel(), y.ravel()]), _triangles(*x.shape), None, ends
     )

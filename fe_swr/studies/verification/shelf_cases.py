@@ -47,7 +47,7 @@ def log_layer_error(changes: Changes) -> float:
 
 
 def mixed_depth(step: float, changes: Changes) -> float:
-    """That of Kato and Phillips's wind-mixed layer, where k > 1e-5 m²/s², over Price's."""
+    """The depth of Kato and Phillips's wind-mixed layer, where k > 1e-5 m²/s², over Price's."""
     friction, frequency, end = 0.01, 0.01, 30 * 3600
     blown = {
         "forcing.wind_u": DENSITY * friction**2,

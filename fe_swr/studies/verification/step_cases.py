@@ -47,7 +47,7 @@ CHANNELS = {
 
 
 def channel_case(folder: Path, channel: Channel, cells: int, changes: Changes) -> Case:
-    """It runs until it is steady, in two subdomains."""
+    """A channel in two subdomains, which runs until it is steady."""
     width = 3 * channel.length / cells
     ocean = {"depth": channel.depth, "manning": channel.manning, "coriolis": 0, "nonlinear": True}
     tables = {
@@ -82,14 +82,14 @@ def channel_errors(name: str, cells: int, changes: Changes) -> Array:
 
 
 def largest_courant_number(solution: Solution) -> float:
-    """That of the depth mean's advection at the end."""
+    """The largest Courant number of the depth mean's advection, at the end."""
     design, found = solution.design, []
-    for layout, state, own in zip(
+    for layout, state, resolution in zip(
         solution.layouts, solution.states, design.resolutions, strict=True
     ):
         speeds = np.hypot(*state.velocity[:, 0].T)[layout.velocity.table].max(axis=1)
-        rates = courant.advection_rate(layout.patch.mesh, own.degree, speeds)
-        found.append(rates.max() * design.problem.end / own.steps)
+        rates = courant.advection_rate(layout.patch.mesh, resolution.degree, speeds)
+        found.append(rates.max() * design.problem.end / resolution.steps)
     return float(max(found))
 
 
@@ -99,7 +99,7 @@ def order_of(errors: Callable[[int], Array | float], cells: int) -> float:
 
 
 def channel_order(name: str, cells: int) -> float:
-    """That of U and ζ."""
+    """The lesser order of U's and ζ's errors in a channel."""
     return order_of(lambda count: channel_errors(name, count, {})[:2], cells)
 
 
