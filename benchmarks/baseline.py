@@ -51,18 +51,15 @@ class Baseline:
         walls += [] if grid.is_slice else [fd.DirichletBC(space.sub(0).sub(1), 0, (3, 4))]
 
         *across, height = fd.SpatialCoordinate(mesh)
-        at, depth, tilt = dict(zip("xy", across, strict=False)), 1, ()
+        at, depth = dict(zip("xy", across, strict=False)), 1
         scales = Scales.of(case, 1.0)
         if case.ocean:
             depth = fd.Function(fd.FunctionSpace(mesh, "CG", 1, vfamily="R", vdegree=0))
             depth.interpolate(to_ufl(case.ocean.depth, **at))
-            tilt = tuple(height / depth * depth.dx(axis) for axis in range(len(across)))
-        laid = fd.Function(mesh.coordinates.function_space())
-        mesh.coordinates.assign(laid.interpolate(fd.as_vector([*across, (height - 1) * depth])))
-        at["z"] = height
+        at["z"] = (height - 1) * depth  # The mesh's own height is 1 + σ
         start = [to_ufl(getattr(case.initial, name), **at) for name in ("u", "v", "zeta")]
         self.old.sub(0).interpolate(fd.as_vector(start[:2]))
-        trial, test = fd.TrialFunction(surfaces), fd.TestFunction(surfaces) / depth
+        trial, test = fd.TrialFunction(surfaces), fd.TestFunction(surfaces)
         zeta, dx = fd.Function(surfaces), fd.dx(degree=7)
         fd.solve(trial * test * dx == start[2] * test * dx, zeta, solver_parameters=MUMPS)
         self.old.sub(1).assign(zeta)
@@ -71,18 +68,15 @@ class Baseline:
 
         numbers = vars(Equations.of(case, scales).in_units(scales))
         constants = {name: fd.Constant(value) for name, value in numbers.items()}
-        if case.ocean:  # The drag is for a level area
-            constants["drag"] = constants["drag"] * abs(fd.FacetNormal(mesh)[len(across)])
-        k = forms.Coefficients(mesh, **constants, depth=depth, tilt=tilt)
+        k = forms.Coefficients(mesh, **constants, depth=depth)
         V, chi = fd.TestFunctions(space)
-        chi = chi / depth
         rate = fd.Constant(case.time.steps / case.time.end)
 
         def side(U: forms.Expr, zeta: forms.Expr, weight: forms.Expr) -> forms.Form:
-            mass = forms.mass(U, V) + forms.mass(zeta, chi)
+            mass = forms.mass(U, V, k.dx) + forms.mass(zeta, chi, k.dA)
             terms = forms.interior(k, U, zeta, V, chi)
             if damping:
-                terms += forms.mass(damping(at["x"], at["z"]) * U, V)
+                terms += forms.mass(damping(at["x"], at["z"]) * U, V, k.dx)
             return rate * mass + weight * terms
 
         problem = fd.LinearVariationalProblem(

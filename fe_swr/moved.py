@@ -27,7 +27,7 @@ _MOVED = {
     ("fe.tracers", "fe.stepping"): "halo",
     ("grid", "mesh.formats"): "adcirc files gmsh msh ugrid",
     ("grid", "mesh"): "base boxes shapes soundness",
-    ("grid", "discrete"): "column courant fine layout mortar nodes prisms sampling",
+    ("grid", "discrete"): "column courant layout mortar nodes prisms sampling",
     ("grid", "mesh.partition"): "fitting nesting patch strips",
     ("output", "output.pictures"): "panels vtk",
     ("schwarz", "schwarz.acceleration"): "direct krylov recycling transparent",
@@ -38,6 +38,8 @@ _MOVED = {
 }
 _RENAMED = {
     "case.tides": "data.tides.constituents",
+    "discrete.fine": "discrete.vertices",
+    "grid.fine": "discrete.vertices",
     "fe.chosen": "fe.solvers.ksp",
     "fe.foreign": "fe.user.cross_mesh",
     "fe.full_step": "fe.stepping.step",

@@ -47,8 +47,8 @@ class State:
 
     velocity: Array  # [node, vertical mode, component]
     zeta: Array  # [node]
-    previous: State | None  # U and ζ a step earlier, where explicit terms need them
     fields: Mapping[Record, Array]
+    previous: State | None = None  # U and ζ a step earlier, where explicit terms need them
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Continuous fields, made from discontinuous ones by their means at the vertices."""
+"""Fields at the vertices: means over the cells round each, and what is interpolated from them."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
+from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.nodes import Nodes
 from fe_swr.mesh import shapes
@@ -27,6 +28,27 @@ def from_corners(nodes: Nodes, weights: Array | None = None) -> Sparse:
     matrix = sparse.csr_array((shares.ravel(), places), shape=(nodes.size, len(vertices)))
     matrix.eliminate_zeros()
     return matrix
+
+
+class FineScales:
+    """What a velocity holds beyond the linear interpolant of its values at the vertices.
+
+    With degree 1 every scale counts as fine.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        nodes, column = layout.velocity, layout.column
+        self._vertices = np.unique(nodes.table[:, : nodes.mesh.shape])
+        self._along = from_corners(nodes) * (nodes.degree > 1)
+        ends = column.saved
+        hats = [np.interp(column.levels, column.levels[ends], e[ends]) for e in np.eye(column.size)]
+        self._up = np.transpose(hats)
+
+    def of(self, velocity: Array) -> Array:
+        """The fine part of nodal values [node, level, component]."""
+        at_vertices = in_depth(self._up, velocity[self._vertices])
+        coarse = (self._along @ at_vertices.reshape(len(at_vertices), -1)).reshape(velocity.shape)
+        return np.subtract(velocity, coarse, out=coarse)
 
 
 class SurfaceAtNodes:

@@ -59,8 +59,8 @@ def refined(case: Case, level: int, direction: str = "both") -> Case:
         for key in keys
         if (value := getattr(own, key, None))
     }
-    for section, keys in tables.items():
-        if space and (levels := getattr(keys, "levels", None)):
+    for section, settings in tables.items():
+        if space and (levels := getattr(settings, "levels", None)):
             changes[f"{section}.levels"] = (
                 Layering.between(np.array(levels)).divided(2**level).tolist()
             )

@@ -100,7 +100,7 @@ def test_the_factors_match_the_measured_response_of_the_scheme(changes):
         "schwarz.compare": False,
     }
     design = Design(case(fine, {"physics.rossby": 0.1}, changes))
-    west, east = Simulation(design)._kernels.values()
+    west, east = Simulation(design).accelerator.responses.values()
     weights = np.exp(-(5 + 8j) * 0.04 * np.arange(100))
     product = np.einsum("mikj,k->mij", west, weights) @ np.einsum("mikj,k->mij", east, weights)
     measured = np.sqrt(abs(np.linalg.eigvals(product)).max(axis=1))

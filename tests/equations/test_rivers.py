@@ -121,7 +121,7 @@ def test_a_river_keeps_its_discharge_across_grids_of_their_own(own):
     rivers = [{"boundary": "y0", "discharge": 1}, {"at": [1e4, 600], "discharge": 1}]
     design = Design(case(BASIN, own, {"river": rivers}, name=CHANNEL))
     for marker in design.problem.rivers:
-        sections = [patch.mesh.section(patch.mesh.marked([marker])) for patch in design.patches]
+        sections = [patch.mesh.section(patch.mesh.marked([marker]))[0] for patch in design.patches]
         shares = [
             each / design.problem_of(i).rivers[marker].section for i, each in enumerate(sections)
         ]

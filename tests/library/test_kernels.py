@@ -67,11 +67,13 @@ def each_term(terms):
     way = {"kernels": ByKernel, "firedrake": ByFiredrake}[terms.symbols.problem.assembly]
     for part in of_levels:
         tendency = Tendency.by_level(terms.symbols, [part])
-        assert {type(assembler) for assembler in tendency.assemblers} == {way}
+        assert {type(assembler) for assembler in tendency.assemblers} == {way}, part.term
         yield part.term.form.__name__, tendency
     for part in terms.parts("explicit", "step"):
         flow = FlowTendency(terms.symbols, [part])
-        assert {type(each) for field in flow.tendencies for each in field.assemblers} == {way}
+        assert {type(each) for field in flow.tendencies for each in field.assemblers} == {way}, (
+            part.term
+        )
         yield part.term.form.__name__, lambda values, flow=flow: np.append(*flow(values))
 
 
@@ -106,7 +108,7 @@ def test_a_run_by_firedrake_alone_has_the_same_answers(monkeypatch, changes):
 
 def test_a_term_that_the_kernels_cannot_compile_goes_to_firedrake():
     def decay(s):
-        return 1e-5 * ufl.bessel_I(0, 0 * s.x[0] + 1e-9 * s.T) * s.T * s.phi * s.dx
+        return 1e-5 * ufl.cosh(1e-9 * s.T) * s.T * s.phi * s.dx
 
     fields = still({"tracer": [{"name": "dye", "initial": 1}]}, [Term(decay, tracer="dye")])
     assert fields.dye[-1].values == pytest.approx(np.exp(-1), rel=0.01)

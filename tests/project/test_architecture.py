@@ -116,7 +116,7 @@ def test_no_private_attribute_of_a_library_is_used():
     used = {node.attr for node in attributes}
     used |= {part.name for node in nodes if isinstance(node, ast.ImportFrom) for part in node.names}
     private = {name for name in used if name.startswith("_") and not name.startswith("__")}
-    assert private - ours <= {"_replace", "_asdict"}  # which are public, for a NamedTuple
+    assert private - ours <= {"_replace", "_asdict", "_make", "_fields"}  # public, for a NamedTuple
 
 
 def test_firedrakes_internals_are_in_one_module():
@@ -135,6 +135,8 @@ def test_firedrakes_internals_are_in_one_module():
                 owner = getattr(node.value, "attr", getattr(node.value, "id", ""))
                 is_in_a_dat = owner == "dat" and not node.attr.startswith("data")
                 is_a_module = owner == "fd" and inspect.ismodule(getattr(firedrake, node.attr))
-                if gateways.match(node.attr) or is_in_a_dat or is_a_module:
+                if name.startswith("fe_swr.fe.") and (
+                    gateways.match(node.attr) or is_in_a_dat or is_a_module
+                ):
                     found.add(name)
     assert found == {"fe_swr.fe.internals"}

@@ -1,5 +1,6 @@
 """Limits on memory and on messages end in an answer, or in one line that names them."""
 
+import importlib
 import os
 import re
 import resource
@@ -148,7 +149,7 @@ def test_a_petsc_of_other_numbers_is_refused(monkeypatch, kind):
 
 
 def test_compiled_code_is_kept_apart_for_each_kind_of_processor(monkeypatch, tmp_path):
-    libraries.load_firedrake()
+    importlib.import_module("fe_swr.fe")
     from pyop2.configuration import configuration
 
     assert libraries.processor_key() in configuration["cflags"]

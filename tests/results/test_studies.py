@@ -9,7 +9,7 @@ import pytest
 from helpers import FV, case, cli, settings, solve
 
 import fe_swr
-from fe_swr.fe.equations import forms
+from fe_swr.fe.equations import forms, recursion
 from fe_swr.fv import scheme as volumes
 from fe_swr.simulation.design import Design
 from fe_swr.studies.solution import exact_solution
@@ -26,7 +26,9 @@ def test_verify_passes(capsys, doubts):
 def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, monkeypatch):
     right = forms.a
     monkeypatch.setattr(
-        forms, "a", lambda k, U, V: right(k, U, V) - 2 * k.coriolis * forms.mass(forms.perp(U), V)
+        forms,
+        "a",
+        lambda k, U, V: right(k, U, V) - 2 * k.coriolis * forms.mass(forms.perp(U), V, k.dx),
     )
     status, said, _ = cli(capsys, "verify", "--only", "Fourier modes, fe CG1/DG0")
     assert (status, "FAIL" in said) == (1, True)
@@ -38,16 +40,7 @@ def test_verify_catches_a_flipped_coriolis_sign_in_the_volumes(monkeypatch):
 
 
 def test_verify_catches_the_interior_trace_of_zeta(monkeypatch):
-    def operator(k, r, U, Ubar, zeta, V, chi, gamma):
-        form = forms.b(k, r, U, Ubar, V, gamma)
-        if r.paper:
-            form -= forms.c_gamma(k, zeta, V, gamma) + forms.inflow(
-                k, -forms.dot(U, k.n) / k.un, chi, gamma
-            )
-        return form
-
-    monkeypatch.setattr(forms, "robin_operator", operator)
-    monkeypatch.setattr(forms, "enters", lambda k: 0 * k.gravity + 1e-300)
+    monkeypatch.setattr(recursion, "enters", lambda k: 0 * k.gravity + 1e-300)
     (row,) = fe_swr.verify(only="undivided, fe, taylor").rows
     assert row["result"] == "FAIL"
     assert 1e-6 < row["measured"] < 1e-1  # it converges, to the wrong answer

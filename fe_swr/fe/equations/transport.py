@@ -55,15 +55,18 @@ def _departure(s: Variables) -> Expr:
     return s.T - s.water.level.T if s.water.level else s.T
 
 
-def _diffused_out(s: Variables, side: Callable[[Expr], Expr], narrowness_beyond: Expr) -> Expr:
+def _diffused_out(
+    s: Variables, side: Callable[[Expr], Expr], T_beyond: Expr, narrowness_beyond: Expr
+) -> Expr:
     """One side's share of the diffusive flux out of it. The other side's is taken from that.
 
-    The wider cell counts for more, so that a sliver does not make its neighbours stiff.
+    The wider cell counts for more, so that a sliver does not make its neighbours stiff. A constant
+    gives no share, so it stays one even where the two sides disagree on the thickness.
     """
     weight = narrowness_beyond / (side(s.water.narrowness) + narrowness_beyond)
-    penalty = 2 * PENALTY * s.water.narrowness * s.D * s.T
-    gradient = s.D_cell * s.k.along(s.k.n, _departure(s))
-    return s.water.diffusivity * weight * side(penalty - gradient)
+    penalty = PENALTY * side(s.water.narrowness * s.D) * (side(s.T) - T_beyond)
+    gradient = side(s.D_cell * s.k.along(s.k.n, _departure(s)))
+    return s.water.diffusivity * weight * (penalty - gradient)
 
 
 def _diffusion_in_cells(s: Variables) -> Form:
@@ -73,8 +76,8 @@ def _diffusion_in_cells(s: Variables) -> Form:
 def diffusion(s: Variables) -> Form:
     """-∇·(Dκ∇T), by interior penalty."""
     narrowness = s.water.narrowness
-    flux = _diffused_out(s, lambda value: value("+"), narrowness("-"))
-    flux -= _diffused_out(s, lambda value: value("-"), narrowness("+"))
+    flux = _diffused_out(s, lambda value: value("+"), s.T("-"), narrowness("-"))
+    flux -= _diffused_out(s, lambda value: value("-"), s.T("+"), narrowness("+"))
     between_cells = flux * jump(s.phi) * s.k.between_columns
     return between_cells if s.water.level else _diffusion_in_cells(s) + between_cells
 
@@ -86,7 +89,8 @@ def diffusion_over_slopes(s: Variables) -> Form:
 
 def diffusion_on_link(s: Variables) -> Form:
     """This side's share of the diffusive flux to a neighbour."""
-    return _diffused_out(s, lambda value: value, s.water.beyond.narrowness) * s.phi * s.ds.per_level
+    share = _diffused_out(s, lambda value: value, s.water.beyond.T, s.water.beyond.narrowness)
+    return share * s.phi * s.ds.per_level
 
 
 def terms(problem: Problem) -> Iterator[Term]:

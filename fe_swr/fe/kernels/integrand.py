@@ -19,6 +19,7 @@ _CALLS = {
     classes.MinValue: "smaller({}, {})",
     classes.Power: "power({}, {})",
     classes.GT: "(vec)({} > {})",
+    classes.EQ: "(vec)({} == {})",
     classes.LT: "(vec)({} < {})",
 }
 
@@ -79,7 +80,7 @@ class Integrand:
             case classes.IndexSum():
                 count = expr.index().count()
                 each = (indices | {count: value} for value in range(expr.dimension()))
-                return self._graph.total(self(operands[0], part, own, side) for own in each)
+                return self._graph.total(self(operands[0], part, bound, side) for bound in each)
         values = [
             self(operand, part if _shape(operand) else (), indices, side) for operand in operands
         ]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from ufl import inner
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
@@ -28,7 +27,7 @@ def _climbing(s: Variables) -> Form:
 
 def _energy(s: Variables) -> Form:
     """The kinetic energy, and the potential energy of the surface and of the excess weight."""
-    kinetic = (s.H + s.water.surface) * inner(s.U, s.U) / 2
+    kinetic = (s.H + s.water.surface) * (s.U[0] ** 2 + s.U[1] ** 2) / 2
     of_weight = s.D_cell * s.water.b * (s.zeta + s.sigma * s.D_cell)
     return (kinetic + s.k.gravity * s.zeta**2 / 2 + of_weight) * s.phi * s.dA
 

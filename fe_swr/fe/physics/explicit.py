@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from fe_swr.discrete.fine import FineScales
 from fe_swr.discrete.state import State
+from fe_swr.discrete.vertices import FineScales
 from fe_swr.fe.assembly.tendency import FlowTendency, Values, values_of
 from fe_swr.fe.physics.thickness import Estimate
 from fe_swr.fe.stepping.step import Step, Workspace

@@ -51,9 +51,8 @@ class Friction:
         self._bed, self._top = columns.on_bed(operators), columns.on_top(operators)
         self._given = {given.datum.name: given.datum for given in space.inputs}
         self._felt = self._column.modes[0]  # the velocity that quadratic drag goes by
-        if problem.full and (
-            problem.full.closure or operators.symbols.s.water.bed.law == "roughness"
-        ):
+        water = operators.symbols.s.water
+        if problem.full and (problem.full.closure or water.bed.law == "roughness"):
             self._felt = self._column.layer_means[0]
         self._steady: _Viscous | None = None
 

@@ -135,7 +135,8 @@ class Transport:
         substep, before, fast = dt / substeps.number, self._prisms.under(zeta), None
         if (explicit := substeps.explicit) is not None:
             current = self._fluxes.with_fast_cells(current, explicit, times)
-            leaving = np.sum(self._fluxes.of_one(current, 0.0), axis=0)[0]
+            carried, share = self._fluxes.of_one(current, 0.0)
+            leaving = carried[0] + 2 * share[0]  # The neighbour's share doubles the penalty
             fast = FastCells(self._of_means(), self._halo, explicit, current, leaving, substep)
         left = np.zeros((len(self._halo.nodes), len(tracers)))
         for index, part in enumerate(parts_of(times, substeps.number), 1):

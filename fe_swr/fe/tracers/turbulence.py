@@ -69,7 +69,9 @@ class Turbulence:
         """A state with the closure's first fields."""
         none = np.zeros((self._prisms.by_cell[0], self._prisms.layers + 1))
         water, fields = self._prisms.under(state.zeta), {VISCOSITY: none, DIFFUSIVITY: none}
-        columns = self._columns(state, water, state.velocity, None, fields, 0.0)
+        columns = self._columns(
+            state, water, state.velocity, np.zeros((2, len(none), 1)), fields, 0.0
+        )
         return state.with_fields(
             at_place("closure", fields_of(self._closure, replace(columns, dt=0.0)))
         )
@@ -104,8 +106,18 @@ class Turbulence:
             by_cell = acted.reshape(self._prisms.by_cell[0], -1, acted.shape[1])
             fields[name] = by_cell.mean(axis=1) * (unit.depth**2 / unit.time)
         velocity = self._linear.midway(step.state, step.new)
-        columns = self._columns(step.new, water, velocity, step.get(Stresses), fields, step.end)
+        columns = self._columns(step.new, water, velocity, self._frictions(step), fields, step.end)
         step.fields |= at_place("closure", fields_of(self._closure, columns))
+
+    def _frictions(self, step: Step) -> Array:
+        """u* in m/s on the bed and on the surface, as [which, cell, 1]."""
+        base, unit, stresses = self._prisms.layout.patch.mesh, self._unit, step.get(Stresses)
+        if stresses is None:
+            return np.zeros((2, len(base.cells), 1))
+        corners = self._prisms.layout.velocity.table[:, : base.shape]
+        thickness = step.values["D"] if "D" in step.values else base.depths[base.cells]
+        at_corners = np.array(stresses)[:, corners] * thickness.reshape(corners.shape)
+        return np.sqrt(at_corners.mean(axis=2, keepdims=True) * unit.depth * unit.speed / unit.time)
 
     def _moved(
         self, fields: Tracers, beyond: Tracers, motion: Motion, water: ThicknessMass
@@ -138,7 +150,7 @@ class Turbulence:
         state: State,
         water: ThicknessMass,
         velocity: Array,
-        stresses: Stresses | None,
+        frictions: Array,
         fields: Tracers,
         t: float,
     ) -> Columns:
@@ -153,13 +165,7 @@ class Turbulence:
         if self._full.is_buoyant:
             means = {name: water.means(state.tracers[name]) for name in self._full.active}
             jumps = self._full.stratification(means, thickness * layering.edges)
-        bed = surface = 0 * thickness
-        if stresses:
-            size = thickness * unit.depth * unit.speed / unit.time
-            bed, surface = (
-                np.sqrt(size * (self._over_corners @ stress[self._vertices, None]))
-                for stress in stresses
-            )
+        bed, surface = frictions
         roughness = self._roughness(thickness * unit.depth, t)
         return Columns(
             height=thickness * (1 + layering.edges) * unit.depth,

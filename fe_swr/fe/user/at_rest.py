@@ -66,7 +66,7 @@ class SeaAtRest:
         self.in_height = set(map(self.field, symbols.in_height))
         if s.k.D0 is not s.H:  # The equation for U is weighted by D0, where a user's term has H
             for test in self.test.U, self.test.Ubar:
-                self._originals[test] *= s.k.D0 / s.H
+                self._originals[test] = s.k.D0 / s.H * self._originals[test]
 
         *x, z = fd.SpatialCoordinate(mesh)
         k, withheld = _CoefficientsAtRest(mesh, **self.coefficients), _Withheld()
@@ -74,9 +74,7 @@ class SeaAtRest:
         if isinstance(s.H, ufl.Coefficient):
             self._slopes = [s.k.d(s.H, axis) for axis in k.horizontal]
             slopes = [k.depth.dx(axis) for axis in k.horizontal]
-            stretch = ufl.sqrt(
-                1 + sum(slope**2 for slope in slopes)
-            )  # The drag is for a level area
+            stretch = ufl.sqrt(1 + sum(slope**2 for slope in slopes))  # Drag is for a level area
             tilt = () if self.spaces.one_layer else tuple(z / k.depth * slope for slope in slopes)
             k = replace(k, drag=k.drag / stretch, tilt=tilt)
         sides = {"ds_wall": WALL, "ds_open": OPEN, "ds_clamped": CLAMPED}
