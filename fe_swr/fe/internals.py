@@ -13,15 +13,15 @@ import loopy
 import ufl
 from firedrake.assemble import get_assembler
 from pyop2.compilation import load
-from pyop2.configuration import configuration
 
 from fe_swr.arrays import Array
 
 
 def add_compiler_flag(flag: str) -> None:
     """Compile all further C with a flag, which so becomes a part of its key in the cache."""
-    if flag not in configuration["cflags"]:
-        configuration.reconfigure(cflags=f"{configuration['cflags']} {flag}")
+    options = fd.parameters["pyop2_options"]  # PyOP2 is given these again with the first mesh
+    if flag not in options["cflags"]:
+        options["cflags"] = f"{options['cflags']} {flag}"
 
 
 def compiled_library(source: str) -> Any:

@@ -161,7 +161,7 @@ def test_its_fields_are_saved_on_the_edges():
         assert at_station[name].values == pytest.approx(fields[name][-1].sel(x_cell=22e3).values)
     assert fields.edge.values.tolist() == FRONT["mesh.levels"]
     assert (fields.attrs["fe_swr_format"], result.stations.attrs["fe_swr_format"]) == (4, 3)
-    assert fields.tke[-1, -1, 0] == pytest.approx(0.3 / 1025 / 0.527**2, rel=0.02)
+    assert fields.tke[-1, -1, 0] == pytest.approx(0.3 / 1000 / 0.527**2, rel=1e-3)
 
 
 @pytest.mark.long

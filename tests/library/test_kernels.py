@@ -48,6 +48,7 @@ def test_the_kernels_agree_with_firedrake(changes):
         random = np.random.default_rng(0)
         values = {key: 0.1 * random.random(np.shape(v)) for key, v in ours.symbols.zeros().items()}
         values["D"] += 1
+        values["U"] -= 0.05  # So that some water comes in through every side
         for (name, fast), (_, plain) in zip(each_term(ours), each_term(theirs), strict=True):
             names.add(name)
             for field in "t", "T", "U":  # What a kernel holds from call to call must follow

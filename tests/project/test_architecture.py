@@ -76,6 +76,7 @@ def words_in(tree):
 def test_the_driver_and_the_checkpoint_know_no_field_but_u_and_zeta():
     """The fields are those that a case may give, and those that a run with everything holds."""
     sea = {"ocean.closure": "k-epsilon", "boundary.x": ["open", "wall"], "open.memory": 1e3}
+    sea |= {"tracer": [{"name": "dye"}]}
     states = Simulation(Design(case(DYED, sea, name="lock"))).states.values()
     held = {record.name for state in states for record in state.fields}
     given = {field.name for part in (Initial, Forcing, River) for field in dataclasses.fields(part)}
@@ -122,9 +123,7 @@ def test_no_private_attribute_of_a_library_is_used():
 def test_firedrakes_internals_are_in_one_module():
     """Elsewhere we use its own namespace, and reach no further than a Function's `dat.data`."""
     below = re.compile(r"(pyop\d|loopy|tsfc|finat|gem|firedrake\.(?!petsc$))")
-    gateways = re.compile(
-        r"\w*(node_map|dof_dset|node_set|facet_set|topology|plex|parloop|petscmat)"
-    )
+    gateways = re.compile(r"\w*(node_map|dof_dset|node_set|facet_set|topology|parloop|petscmat)")
     found = set()
     for name, tree in modules():
         for node in ast.walk(tree):

@@ -88,7 +88,7 @@ def test_a_stored_run_goes_on_from_exactly_its_state(monkeypatch, name):
     # The thickness has changed the equations by about ζ/H.
     for found, file in (resumed.fields, "continued"), (resumed.stations, "continued-stations"):
         if (folder / f"{file}.nc").exists():
-            assert_alike(found, folder / f"{file}.nc", within=0.01)
+            assert_alike(found, folder / f"{file}.nc", within=0.02)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Limits on memory and on messages end in an answer, or in one line that names them."""
 
-import importlib
 import os
 import re
 import resource
@@ -149,7 +148,7 @@ def test_a_petsc_of_other_numbers_is_refused(monkeypatch, kind):
 
 
 def test_compiled_code_is_kept_apart_for_each_kind_of_processor(monkeypatch, tmp_path):
-    importlib.import_module("fe_swr.fe")
+    fe_swr.run(case({"time.steps": 1, "output.picture": False}))
     from pyop2.configuration import configuration
 
     assert libraries.processor_key() in configuration["cflags"]
