@@ -45,8 +45,8 @@ def baseline(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Array
 
 
 def _stepped(case: fe_swr.Case, steps: int, sponge: Any) -> tuple[Figures, Any, Any]:
+    from fe_swr.fe import subdomain  # noqa: F401  (before the clock starts)
     from fe_swr.fe.equations import forms
-    from fe_swr.fe.stepping import linear  # noqa: F401  (before the clock starts)
     from fe_swr.simulation.design import Design
     from fe_swr.simulation.schemes import build
 

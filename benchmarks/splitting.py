@@ -76,7 +76,7 @@ def many_subdomains() -> Iterator[Row]:
 
 def many_ranks() -> Iterator[Row]:
     """A strip of 8000 by 40 cells on each rank. More ranks than cores are fine for memory."""
-    imports = python("-c", "import fe_swr.simulation.run, fe_swr.fe.stepping.linear").peak
+    imports = python("-c", "import fe_swr.simulation.run, fe_swr.fe.subdomain").peak
 
     def beyond(count: int) -> float:
         grid = {"mesh.nx": 8000 * count, "mesh.x": [0, 16 * count], "schwarz.subdomains": count}

@@ -20,7 +20,7 @@ from fe_swr.errors import InputError
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.physics.diagnostics import Diagnostics
 from fe_swr.fe.sequence import WholeSea, processes_of
-from fe_swr.fe.solvers.solver import SolverOptions
+from fe_swr.fe.solvers.solver import SolverOptions, StepSolver
 from fe_swr.fe.stepping.halo import Neighbourhood, Neighbours
 from fe_swr.fe.stepping.inputs import inputs_of
 from fe_swr.fe.stepping.linear import LinearStep
@@ -46,8 +46,8 @@ class FiniteElements:
         sea: WholeSea,
         makers: Sequence[ProcessMaker] = (),
     ) -> None:
-        problem, self.layout = operators.problem, operators.layout
-        self.border = operators.data.border
+        self.problem = problem = operators.problem
+        self.layout, self.border = operators.layout, operators.data.border
         self._options, self._rate = options, rate
         inputs = inputs_of(problem, self.layout, operators.symbols.spaces.labels)
         self.linear = LinearStep(operators, problem.end / steps, options, inputs)
@@ -64,6 +64,11 @@ class FiniteElements:
         self._forecasts_all = bool(
             sea.at_mid_step or makers or (problem.full and problem.full.closure)
         )
+
+    @property
+    def solver(self) -> StepSolver:
+        """The solver of the linear step's steady matrix."""
+        return self.linear.solver
 
     def retune(self, condition: Condition) -> None:
         """Change to another of the paper's conditions, which is quicker than building anew."""
@@ -92,7 +97,7 @@ class FiniteElements:
 
     def diagnostics(self, state: State) -> dict[str, Array]:
         """What is saved of a state beyond U and ζ, by name."""
-        return self._diagnostics(state) if self._space.problem.full else {}
+        return self._diagnostics(state) if self.problem.full else {}
 
     # The stages of a macro step. `ask` gives the neighbours' reply to a message.
 
@@ -130,7 +135,7 @@ class FiniteElements:
 
     def _prepared(self, state: State, number: int, neighbours: Neighbours, **more: Any) -> Step:
         dt, steps = self.linear.dt, self._space.steps
-        t = (number + self._space.problem.theta) * dt
+        t = (number + self.problem.theta) * dt
         times = Fraction(number, steps), Fraction(number + 1, steps)
         step = Step(number, dt, t, times, state, neighbours, **more)
         step.fields, step.values = dict(state.fields), {"t": t}

@@ -84,7 +84,7 @@ def test_an_inner_solve_that_stops_short_is_reported_and_made_up_for(monkeypatch
 def test_nan_does_not_pass_frictions_stop_test():
     design = Design(case(SMALL, {"physics.bottom_friction": 1}))
     whole = build(design, None, design.condition())
-    whole.linear.solver.direct.coupling.pole_weights *= np.nan
+    whole.solver.direct.coupling.pole_weights *= np.nan
     with pytest.raises(fe_swr.NotConvergedError, match="friction"):
         whole.solve(whole.initial_state(), 0, np.zeros((1, *whole.border.receives.shape)))
 
