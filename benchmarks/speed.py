@@ -177,7 +177,7 @@ def interface() -> Iterator[Row]:
     for count in 16, 128:
         changes = {"mesh.nx": 2 * count, "schwarz.subdomains": count, "schwarz.span": 10}
         simulation = Simulation(Design(fe_swr.load_case(BASIN, changes)))
-        correct, data = simulation.correction(10), simulation.network.zeros(10) + 1
+        correct, data = simulation.accelerator.correction(10), simulation.network.zeros(10) + 1
         seconds = min(timeit.repeat(partial(correct, data), number=1, repeat=5))
         detail = f"{data.nbytes / 10 / count:.0f} bytes of data for each"
         what = f"interface solve, {count} subdomains: microseconds a subdomain-step"

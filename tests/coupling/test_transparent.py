@@ -156,3 +156,11 @@ def test_the_correction_inverts_the_sweep():
     residual = sweep.guess("random", 1, 1)
     correction = simulation.accelerator.correction(1)(residual)
     assert np.allclose(correction - sweep(correction, forced=False).data, residual, atol=1e-10)
+
+
+@pytest.mark.long
+def test_kept_directions_never_slow_later_spans():
+    """This cut has data on which the solution hardly depends, so some directions grow huge."""
+    simulation = Simulation(Design(case({"schwarz.span": 1}, name="shelf")))
+    sweeps = [len(simulation.advance(first, 1).residuals) for first in range(16)]
+    assert max(sweeps) == sweeps[0]

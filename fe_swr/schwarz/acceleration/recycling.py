@@ -13,6 +13,7 @@ from fe_swr.schwarz.vectors import Vectors
 
 MOST_DIRECTIONS = 300
 _NEW = 1e-6  # the least share of an image that must lie outside the space for it to be kept
+_LARGEST = 1e6  # direction for an image of size 1. Round-off spoils the images of larger ones
 
 
 class Recycler:
@@ -33,7 +34,8 @@ class Recycler:
             known, image = self._split(image, self._count)
             direction = direction - known
         new = self._vectors.norm(image)
-        if self._count < MOST_DIRECTIONS and _NEW * size < new < np.inf:
+        least = max(_NEW * size, self._vectors.norm(direction) / _LARGEST)
+        if self._count < MOST_DIRECTIONS and least < new < np.inf:
             self._directions[self._count], self._images[self._count] = direction / new, image / new
             self._count += 1
 
