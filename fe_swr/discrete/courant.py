@@ -52,11 +52,9 @@ def speed_in(
     problem: Problem, water: Mapping[str, Source], where: Array, depths: Array, layering: Layering
 ) -> Array:
     """The fastest internal wave's speed at the start, for some tracers in some columns."""
-    full, z, thickness = (
-        problem.full,
-        np.outer(depths, layering.middles),
-        depths + problem.start_level,
-    )
+    full = problem.full
+    z = np.outer(depths, layering.middles)
+    thickness = depths + problem.start_level
     assert full is not None
     means = {name: water[name](*planar(where[:, None]), z) + 0 * z for name in full.active}
     jumps = full.stratification(means, np.outer(thickness, layering.edges))

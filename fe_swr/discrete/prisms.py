@@ -130,10 +130,6 @@ class Prisms:
         """A value for each column of cells, as [node, 1]."""
         return of_cells.repeat(self.by_cell[1])[:, None]
 
-    def evenly(self, moments: Array) -> Array:
-        """The moments [..., level] of a field that is constant in σ, from its horizontal ones."""
-        return np.multiply.outer(moments, self.shares)
-
     def projected(self, values: Array, layering: Layering) -> Array:
         """Values [..., level] of other layers, on these."""
         if layering == self.layering:

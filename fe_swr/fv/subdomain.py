@@ -114,10 +114,8 @@ class FiniteVolumes:
 
     def _each_load(self) -> Iterator[Callable[[float], Array]]:
         problem, volumes, sampler = self.problem, self.volumes, self._sampler
-        forcing, stress = (
-            sampler.state_of(problem.forcing),
-            problem.surface.stress_at(*sampler.columns),
-        )
+        forcing = sampler.state_of(problem.forcing)
+        stress = problem.surface.stress_at(*sampler.columns)
 
         def wind(t: float) -> Array:
             load = np.zeros(volumes.size)

@@ -224,25 +224,19 @@ class Series(Generic[G]):
         for name, axis, way, current in zip(
             "uv", "xy", ("east", "north"), physics.current, strict=True
         ):
-            title, attributes = (
-                f"velocity along {axis}",
-                {"standard_name": f"sea_water_{axis}_velocity"},
-            )
+            title = f"velocity along {axis}"
+            attributes = {"standard_name": f"sea_water_{axis}_velocity"}
             if self.frame.crs is not None:
-                title, attributes = (
-                    f"{way}ward velocity",
-                    {"standard_name": f"{way}ward_sea_water_velocity"},
-                )
+                title = f"{way}ward velocity"
+                attributes = {"standard_name": f"{way}ward_sea_water_velocity"}
             if current:  # CF's name is for the water's whole velocity
                 title += ", less the uniform current"
                 attributes = {
                     "comment": "add the attribute uniform_current for the water's velocity"
                 }
             if place["z"].size == 1:
-                title, attributes = (
-                    f"depth mean of the {title}",
-                    attributes | {"cell_methods": "z: mean"},
-                )
+                title = f"depth mean of the {title}"
+                attributes = attributes | {"cell_methods": "z: mean"}
             record = replace(self.fields[name], title=title)
             self.define_field(place, record, ("z", *where), **attributes, **more)
             place[name].uniform_current = current

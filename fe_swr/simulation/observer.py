@@ -31,12 +31,10 @@ class SweepObserver:
         report: Report | None = None,
         replay: Replay | None = None,
     ) -> None:
-        self._sweep, self._reference, self._listener, self._replay = (
-            sweep,
-            reference,
-            listener,
-            replay,
-        )
+        self._sweep = sweep
+        self._reference = reference
+        self._listener = listener
+        self._replay = replay
         self.report = report or (lambda history: None)
         self.comparing = reference is not None
         self._last: Mapping[int, State] = {}

@@ -29,10 +29,8 @@ class Reference:
     def cover(self, first: int, macro_steps: int) -> None:
         """Hold the states of a span, and drop the earlier ones."""
         per_macro_step = Fraction(self.design.base.steps, self.design.macro_steps)
-        low, high = (
-            math.floor(first * per_macro_step),
-            math.ceil((first + macro_steps) * per_macro_step),
-        )
+        low = math.floor(first * per_macro_step)
+        high = math.ceil((first + macro_steps) * per_macro_step)
 
         def keep(step: int, state: Callable[[], State]) -> None:
             self.states[step] = state()

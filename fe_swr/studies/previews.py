@@ -180,10 +180,8 @@ class _Sea:
     ) -> Any:
         for sheet, base, value in zip(self._sheets, self._meshes, values, strict=True):
             z = self._scales.depth * np.outer(_SECTION, base.depths)
-            x, between = (
-                np.broadcast_to(sheet.shown.points[:, 0], z.shape),
-                value[:, 1:] + value[:, :-1],
-            )
+            x = np.broadcast_to(sheet.shown.points[:, 0], z.shape)
+            between = value[:, 1:] + value[:, :-1]
             image = axes.pcolormesh(x, z, between.T / 2, vmin=limits[0], vmax=limits[1])
         axes.set(xlabel=self._ruler.label("x"), ylabel=with_units("z", self._metres), title=title)
         return image

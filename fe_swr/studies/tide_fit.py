@@ -81,10 +81,8 @@ class RunsTide:
 
     def usual_since(self) -> float:
         """Halfway from the ramps to the end; or, to part more waves, as early as the spin-up."""
-        halfway, periods = (
-            (self.ramp + self.end) / 2,
-            [wave.wave.period for wave in self.by_size[:50]],
-        )
+        halfway = (self.ramp + self.end) / 2
+        periods = [wave.wave.period for wave in self.by_size[:50]]
         earliest = self.ramp + _SPIN_UP * max(periods[:1], default=0.0)
         needed = (time_to_part(*pair) for pair in combinations(periods, 2))
         return min(

@@ -104,11 +104,9 @@ class LengthScale:
         new_k = _implicit(k, grid.volumes, exchange / self.schmidt, source, decay)
         new_k = np.maximum(new_k, LEAST_ENERGY)
 
-        psi, c3, schmidt = (
-            self._psi_over_epsilon(k) * epsilon,
-            self.c3_if_stable,
-            self.schmidt_of_psi,
-        )
+        psi = self._psi_over_epsilon(k) * epsilon
+        c3 = self.c3_if_stable
+        schmidt = self.schmidt_of_psi
         amounts = amounts * grid.of_source / k
         by_buoyancy = self.c3_if_unstable * gain + max(-c3, 0) * loss
         source = amounts * psi * (self.c1 * production + by_buoyancy)

@@ -15,10 +15,8 @@ _ABYSS = -2e4  # m
 def between_levels(columns: Array, below: Array, share: Array) -> Array:
     """Columns [..., level] at heights that `Axis.bracket` has placed, which broadcast with them."""
     shape = np.broadcast_shapes(columns.shape[:-1], below.shape)
-    columns, below = (
-        np.broadcast_to(columns, (*shape, columns.shape[-1])),
-        np.broadcast_to(below, shape),
-    )
+    columns = np.broadcast_to(columns, (*shape, columns.shape[-1]))
+    below = np.broadcast_to(below, shape)
     lower, upper = (np.take_along_axis(columns, below[..., None] + i, -1)[..., 0] for i in range(2))
     return lower + share * (upper - lower)
 

@@ -41,14 +41,10 @@ _FLOOR, _HEIGHT = "sea_floor_depth_below_geoid", "height_above_mean_sea_level"
 _SURFACE, _AIR = "sea_surface_height_above_geoid", "air_pressure_at_mean_sea_level"
 _POTENTIAL, _IN_SITU = "sea_water_potential_temperature", "sea_water_temperature"
 _PRACTICAL = "sea_water_practical_salinity"
-NET_HEAT, _NOT_SOLAR = (
-    "surface_downward_heat_flux_in_sea_water",
-    "surface_downward_non_solar_heat_flux",
-)
-_SUNLIGHT, _INCOMING = (
-    "surface_net_downward_shortwave_flux",
-    "surface_downwelling_shortwave_flux_in_air",
-)
+NET_HEAT = "surface_downward_heat_flux_in_sea_water"
+_NOT_SOLAR = "surface_downward_non_solar_heat_flux"
+_SUNLIGHT = "surface_net_downward_shortwave_flux"
+_INCOMING = "surface_downwelling_shortwave_flux_in_air"
 _LATENT, _SENSIBLE = "surface_{}ward_latent_heat_flux", "surface_{}ward_sensible_heat_flux"
 _LONGWAVE, _STRESS = "surface_net_{}ward_longwave_flux", "surface_downward_{}_stress"
 _RAIN, _WATER_LOST = "precipitation_flux", "surface_upward_water_flux"

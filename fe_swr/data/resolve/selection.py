@@ -102,10 +102,8 @@ def _choices(labels: Mapping[str, list[str]], size: int) -> str:
 
 def unpicked(field: Any, variables: Variables, dimension: str) -> InputError:
     """The refusal of a further axis from which the case picks nothing."""
-    size, labels = (
-        field.shape[field.dimensions.index(dimension)],
-        labels_along(variables, dimension),
-    )
+    size = field.shape[field.dimensions.index(dimension)]
+    labels = labels_along(variables, dimension)
     first = next((label[0] for label in labels.values()), "0")
     example = first if re.fullmatch(r"[\d.]+", first) else f'"{first}"'
     return InputError(

@@ -55,11 +55,9 @@ def cells_of(file: Path, separator: str | None) -> Cells:
     filled = [index for index, row in enumerate(below) if _is_data(row, key, heading is not None)]
     if not filled:
         raise InputError("it has no row of numbers or dates; is it a table?")
-    above, body, after = (
-        below[: filled[0]],
-        below[filled[0] : filled[-1] + 1],
-        below[filled[-1] + 1 :],
-    )
+    above = below[: filled[0]]
+    body = below[filled[0] : filled[-1] + 1]
+    after = below[filled[-1] + 1 :]
     left_out = [row for row in after if not row.is_comment and row.cells[1:]]
     body = [row for row in body if not row.is_comment]
     if separator == " ":

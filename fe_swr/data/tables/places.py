@@ -52,10 +52,8 @@ def positions_in(table: Table, mesh_crs: Any, dimension: int) -> Array:
     degrees = _in_degrees(table)
     plane = [table.find(pattern) for pattern in (words.X, words.Y)[:dimension]]
     if mesh_crs and degrees[0] and degrees[1]:
-        crs, axes = (
-            read_crs(DEGREES),
-            [_degrees(table, degrees[0], 360), _degrees(table, degrees[1], 90)],
-        )
+        crs = read_crs(DEGREES)
+        axes = [_degrees(table, degrees[0], 360), _degrees(table, degrees[1], 90)]
     elif all(plane):
         crs = read_crs(table.request.crs) if table.request.crs and mesh_crs else mesh_crs
         axes = [_lengths(table, column, crs) for column in plane if column]

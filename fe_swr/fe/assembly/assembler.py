@@ -150,10 +150,8 @@ class Assembler:
         `rows` and `columns` may give χ and the input's ζ another space than the state's.
         """
         velocity, surface = self.spaces.velocity, self.spaces.surface
-        tests, trials = (
-            (velocity, velocity, rows or surface),
-            (velocity, velocity, columns or surface),
-        )
+        tests = (velocity, velocity, rows or surface)
+        trials = (velocity, velocity, columns or surface)
 
         def block(row: int, column: int, shear: bool = False, kind: str | None = None) -> Sparse:
             chosen = [

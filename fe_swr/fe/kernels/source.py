@@ -160,10 +160,8 @@ def _copies(function: str, nodes: Iterable[Node], inputs: Inputs) -> Iterator[st
         by_slot[entry.slot].append(entry)
     for slot, entries in by_slot.items():
         number, count, step = inputs.slots[slot], len(slot.field.nodes.reference), slot.field.step
-        used, offsets = (
-            sorted({entry.node for entry in entries}),
-            [entry.offset for entry in entries],
-        )
+        used = sorted({entry.node for entry in entries})
+        offsets = [entry.offset for entry in entries]
         yield (
             f"{function}(column{number}, fields[{number}], "
             f"rows[{number}] + batch * LANES * {count}, "

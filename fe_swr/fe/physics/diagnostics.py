@@ -47,18 +47,14 @@ class Diagnostics:
 
     def __call__(self, state: State) -> dict[str, Array]:
         """Dimensionless but for the tracers. Means are [layer, cell], and weighted by volume."""
-        prisms, records, unit = (
-            self._space.prisms,
-            self._space.problem.fields,
-            self._space.problem.scales,
-        )
+        prisms = self._space.prisms
+        records = self._space.problem.fields
+        unit = self._space.problem.scales
         b = np.broadcast_to(
             self._space.full.excess_density(state.tracers, self._heights), prisms.shape
         )
-        water, values = (
-            prisms.under(state.zeta),
-            values_of(prisms.layout.column, state, 0.0) | {"b": b},
-        )
+        water = prisms.under(state.zeta)
+        values = values_of(prisms.layout.column, state, 0.0) | {"b": b}
         spreading, climbing = (
             prisms.plain.solved(tendency(values) @ prisms.vertical_inverse)
             for tendency in (self._spreading, self._climbing)

@@ -63,10 +63,8 @@ class ImplicitAdvection:
         if not (any(self._derivatives) or step.flux.gain is not None):
             return
         layout, estimate = self._space.layout, step[Estimate].flow.velocity
-        mean, fine = (
-            np.ascontiguousarray(estimate[:, 0]),
-            step.values.get("U_fine", step.values["U"]),
-        )
+        mean = np.ascontiguousarray(estimate[:, 0])
+        fine = step.values.get("U_fine", step.values["U"])
         values = step.values | {
             **dict.fromkeys(("U", "Ubar", "W"), mean),
             "U_fine": in_depth(layout.column.weights[:, :1].T, fine),

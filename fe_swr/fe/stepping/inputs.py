@@ -48,10 +48,8 @@ def _inside(problem: Problem, cells: Sampler) -> Iterator[Datum]:
         force = cells.velocity_of(u, v)
         yield Datum("forcing", lambda t: State(force(t), level), u.is_steady and v.is_steady)
     if surface.has_wind:
-        stress, is_steady = (
-            surface.stress_at(*cells.columns),
-            all(s.is_steady for s in surface.winds),
-        )
+        stress = surface.stress_at(*cells.columns)
+        is_steady = all(s.is_steady for s in surface.winds)
         yield Datum("wind", lambda t: State(stress(t), level), is_steady)
     if surface.pressure:
         yield Datum("pressure", cells.height_of(surface.pressure_at), surface.pressure.is_steady)

@@ -57,22 +57,18 @@ class TracersInColumn:
 
     def second_half(self, step: Step) -> None:
         """Take the other half, and then a whole step of a closure's mixing or of convection."""
-        flow, data, water, bounds = (
-            step.new,
-            step[StepData],
-            step[ThicknessMass],
-            step.fields[BOUNDS],
-        )
+        flow = step.new
+        data = step[StepData]
+        water = step[ThicknessMass]
+        bounds = step.fields[BOUNDS]
         tracers = self._diffused(step.tracers, flow.zeta)
         if self._terms:  # The diffusion's overshoots must not pass for theirs
             tracers = limited(water, tracers, bounds)
         tracers = _added(self._stepped(tracers, flow, data, water), data.gains)
         tracers, prisms = self._relaxed(tracers, data), self._prisms
         if closure := step.get(SharedMixing):
-            amounts, thickness = (
-                self._dt * closure.diffusivity,
-                prisms.layout.zeta.depths + flow.zeta,
-            )
+            amounts = self._dt * closure.diffusivity
+            thickness = prisms.layout.zeta.depths + flow.zeta
             stirred = mixing.stirred(prisms, np.array(list(tracers.values())), thickness, amounts)
             mixed = dict(zip(tracers, stirred, strict=True))
         else:

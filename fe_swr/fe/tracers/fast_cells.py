@@ -104,10 +104,8 @@ class FastCells:
         layers = self._prisms.layers
         self._cells = np.flatnonzero(explicit.repeat(layers) < 1)
         self._spreading = transport.spreading[:, self._cells]
-        self._losing, self._neighbours = (
-            transport.matrix(current.values, self._cells),
-            current.neighbours,
-        )
+        self._losing = transport.matrix(current.values, self._cells)
+        self._neighbours = current.neighbours
         to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
         over_shares = sparse.diags_array(1 / self._prisms.layering.shares[self._cells % layers])
         self._among = dt * (over_shares @ self._spreading.T @ self._losing + to_links)

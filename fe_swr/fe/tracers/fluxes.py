@@ -60,10 +60,8 @@ class TracerFluxes:
 
     def __init__(self, space: Workspace, level: LevelPart | None) -> None:
         self._prisms, self._halo, terms = space.prisms, space.halo, space.terms
-        self._diffuses, parts = (
-            bool(space.full.horizontal_diffusivity),
-            terms.parts("explicit", "tracer"),
-        )
+        self._diffuses = bool(space.full.horizontal_diffusivity)
+        parts = terms.parts("explicit", "tracer")
         tendency = cache(lambda *chosen: Tendency.by_level(terms.symbols, chosen))
 
         def of_tracer(name: str) -> _Terms:

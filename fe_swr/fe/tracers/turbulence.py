@@ -129,10 +129,8 @@ class Turbulence:
         from_sides = self._dt * np.maximum(-flushing[..., 1:-1], 0)
         rising = self._dt * water.column_means(motion.omega[:, 2:-1:2]) / water.thickness[:, None]
         shares = self._prisms.layering.shares
-        from_below, from_above = (
-            rising.clip(min=0) / shares[:-1],
-            (-rising).clip(min=0) / shares[1:],
-        )
+        from_below = rising.clip(min=0) / shares[:-1]
+        from_above = (-rising).clip(min=0) / shares[1:]
         flushed = np.maximum(from_sides.sum(axis=1) + from_below + from_above, 1)
 
         moved = {}

@@ -139,10 +139,8 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
             left.clear()
             right.clear()
             if tracers:
-                name, image = (
-                    tracers[0],
-                    panels.layer_section(right, grids, time, tracers[0], scale),
-                )
+                name = tracers[0]
+                image = panels.layer_section(right, grids, time, tracers[0], scale)
             else:
                 name, image = "v", panels.section(right, grids, time, "v", speed)
             bars = [(right, image, grids[0].label(name))]

@@ -306,10 +306,8 @@ class Decomposition:
     @property
     def may_shear(self) -> bool:
         """False only for a 3D flow that is sure to stay the same at all depths."""
-        problem, columns = (
-            self.problem,
-            {(resolution.layering, resolution.levels) for resolution in self.resolutions},
-        )
+        problem = self.problem
+        columns = {(resolution.layering, resolution.levels) for resolution in self.resolutions}
         return bool(
             self.whole.dimension == 1
             or len(columns) > 1

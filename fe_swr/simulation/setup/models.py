@@ -59,12 +59,10 @@ class Coupled:
     """A `schwarz.protocol.Subdomain`, with the layout and the start of the one it replaces."""
 
     def __init__(self, replaced: Subdomain, model: Model, dt: float) -> None:
-        self.layout, self.border, self._model, self._dt = (
-            replaced.layout,
-            replaced.border,
-            model,
-            dt,
-        )
+        self.layout = replaced.layout
+        self.border = replaced.border
+        self._model = model
+        self._dt = dt
         self._replaced = replaced
 
     def initial_state(self) -> State:

@@ -54,10 +54,8 @@ def annulus_errors(rings: int) -> tuple[float, float, float]:
         return AMPLITUDE * basins.annulus_tide(r, RADII, CURVATURE, FREQUENCY, DAMPING, 9.81)[0]
 
     found = tide.zeta_amplitude.values * np.exp(-1j * np.radians(tide.zeta_phase.values))
-    everywhere, inner = (
-        exact(np.hypot(tide.x_cell.values, tide.y_cell.values)),
-        exact(np.array(RADII[0])),
-    )
+    everywhere = exact(np.hypot(tide.x_cell.values, tide.y_cell.values))
+    inner = exact(np.array(RADII[0]))
     return (
         float(np.linalg.norm(found - everywhere) / np.linalg.norm(everywhere)),
         float(abs(tide.station_amplitude / abs(inner) - 1)),

@@ -137,10 +137,8 @@ def _flows(full: bool) -> Iterator[_Check]:
     measure = partial(full_cases.seamount_speed_misled, {})
     yield _Check("seamount with a wrong reference, m/s", measure, False, 0.02)
     for viscosity, bound in (100, 0.05), (10, 0.05), (1, 0.1):
-        name, found = (
-            f"lock exchange, viscosity {viscosity}",
-            partial(full_cases.lock_exchange, viscosity),
-        )
+        name = f"lock exchange, viscosity {viscosity}"
+        found = partial(full_cases.lock_exchange, viscosity)
         yield _Check(f"{name}, front", _item(found, 0), False, bound)
         yield _Check(f"{name}, mixing", _item(found, 1), False, None)
     yield _Check(
