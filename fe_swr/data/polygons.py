@@ -37,6 +37,15 @@ class Polygons:
         is_clockwise = _twice_the_areas(points, triangles)[:, None] < 0
         return cls(points, np.where(is_clockwise, triangles[:, ::-1], triangles))
 
+    def weigh_centroids(self, weights: Array) -> None:
+        """Move the centroids to those of a density with slowly varying `weights` at the points."""
+        corners, shares = self.points[self.cells], weights[self.cells]
+        shares = shares / shares.sum(axis=1, keepdims=True)
+        ways = corners - corners.mean(axis=1, keepdims=True)
+        # It moves a quarter as far as the corners' centroid in a triangle; else a third.
+        part = 1 / 4 if self.cells.shape[1] == 3 else 1 / 3
+        self.centroids = self.centroids + part * np.einsum("ck,ckx->cx", shares, ways)
+
     def locate(self, positions: Array, reach: float = 0.500001) -> Array:
         """The cell at each position, or one within `reach` times its width; else -1.
 

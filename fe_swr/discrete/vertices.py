@@ -78,7 +78,7 @@ class SurfaceAtNodes:
         self._to_corners.eliminate_zeros()
         ways = base.positions(nodes.reference)[:, :, None] - base.corners[:, None]
         of_slopes = [from_corners(nodes, way / 2) for way in np.moveaxis(ways, -1, 0)]
-        self._to_nodes = sparse.hstack([from_corners(nodes), *of_slopes], format="csr")
+        self._from_values, self._from_slopes = from_corners(nodes), sparse.hstack(of_slopes, "csr")
         self._vertices = np.unique(nodes.table[:, : base.shape])
 
     def at_corners(self, zeta: Array) -> Array:
@@ -86,18 +86,19 @@ class SurfaceAtNodes:
         of_zeta = (self._to_corners @ zeta).reshape(len(self._outwards), -1)
         return np.hstack([of_zeta, self._outwards])
 
-    def central(self, means: Array) -> Array:
-        """ζ at U's nodes, from the `means` of `at_corners` round each vertex."""
-        return np.asarray(self._to_nodes @ means[:, : 1 + self._axes].T.ravel())
+    def linear(self, means: Array) -> Array:
+        """ζ at U's nodes from its values alone, among the vertices' `means` of `at_corners`."""
+        return np.asarray(self._from_values @ means[:, 0])
 
     def upwind(self, means: Array, flow: Array, slow: float) -> Array:
-        """`central`, but each vertex leans to the cells that the `flow` comes from.
+        """ζ at U's nodes with its curvature, and at each vertex from where the `flow` comes.
 
         A cell's weight is 1 + e·U/|U|, which on a slice is the upwind flux. That damps the jumps
         of ζ. The leaning fades out where the speed is below `slow`.
         """
         weighted, outwards = np.hsplit(means[:, 1 + self._axes :], 2)
-        U, zeta = flow[self._vertices], self.central(means)
+        U = flow[self._vertices]
+        zeta = self.linear(means) + self._from_slopes @ means[:, 1 : 1 + self._axes].T.ravel()
         heading = U[:, : self._axes] / np.sqrt((U * U).sum(axis=1, keepdims=True) + slow**2)
         zeta[self._vertices] += (heading * (weighted - outwards * means[:, :1])).sum(axis=1)
         return zeta

@@ -137,7 +137,10 @@ class Design(Decomposition):
         spacing = float(self.whole.widths.mean()) / self.base.degree
         floor = conditions.damping_floor(equations, end / self.base.steps, spacing)
         condition = conditions.characteristic(equations, floor, alpha)
-        # A mortar holds the data of a level sea only if Λ is the same all along it.
+        # A mortar holds the data of a level sea only if they are the same all along it. So Λ must
+        # be too; and it must not turn them into a wall, where they are 0.
+        if self.has_mortar_on_box_wall:
+            condition = replace(condition, turning=0.0)
         return replace(condition, follows_depth=not self.has_mortar)
 
     def windows(self, start: int = 0) -> Iterator[Spans]:

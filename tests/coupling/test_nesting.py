@@ -65,6 +65,18 @@ def test_a_raised_sea_stays_at_rest_over_a_rough_bottom_and_irregular_cells():
         assert max(abs(group.u).max(), abs(group.zeta - 1).max()) < 1e-9
 
 
+def test_a_raised_sea_stays_at_rest_where_a_finer_strip_meets_the_walls_of_a_rotating_box():
+    box = {
+        "mesh": {"x": [0, 6e4], "nx": 4, "y": [0, 3e4], "ny": 2, "nz": 1},
+        "ocean.coriolis": 1e-4,
+    }
+    strips = {"subdomain": [{}, {"refine": 2}], "schwarz.subdomains": 2, "initial": {"zeta": 1}}
+    outside = {key: value for key, value in SI.items() if "mesh." not in key}
+    walls = {"boundary": {"x": "wall", "y": "wall"}}
+    for group in fe_swr.run(case(SEA, outside, box, walls, strips)).fields.values():
+        assert max(abs(group.u).max(), abs(group.v).max(), abs(group.zeta - 1).max()) < 1e-9
+
+
 def _wave(across):
     """A gravity wave on a current."""
     k = 2 * np.pi * np.hypot(1, across)

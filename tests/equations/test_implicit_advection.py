@@ -99,7 +99,7 @@ def test_slivers_do_not_hold_the_tracers_back(monkeypatch):
     substeps, carried = [], Transport.carried
 
     def counting(self, *given):
-        substeps.append(given[-1].substeps)
+        substeps.append(given[-1].number)
         return carried(self, *given)
 
     monkeypatch.setattr(Transport, "carried", counting)

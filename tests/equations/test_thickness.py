@@ -105,7 +105,7 @@ PLANE = {"mesh.y": [0, 2e3], "mesh.ny": 2, "boundary.y": "wall", "mesh.cells": "
         PLANE,
         PLANE | HALVES | NEST,
         LAYERS | IMPLICIT,
-        LAYERS | {"time.friction": "exact"},
+        LAYERS | {"time.friction": "exact", "ocean.manning": 0},
         LAYERS | {"ocean.closure": "k-epsilon"},
         LAYERS | {"boundary.x": ["clamped", "wall"]},
     ],

@@ -21,6 +21,9 @@ SEA |= {"forcing": {"zeta": 1e-6, "freshwater": 1e-7, "shortwave": 100, "heat_fl
 SEA |= {"ocean.quadratic_drag": "1e-3 + x / 1e8", "time.friction": "exact"}
 
 
+CHANGES = {"t": np.sqrt, "T": np.flip, "U": np.negative, "D": np.flip}
+
+
 def irregular(corners):
     mesh = {"file": write_irregular_square("square.msh", 64e3, 5, corners), "nz": 2}
     return {"mesh": mesh, "boundary": {"open": {"box": [-1, 1, 0, 64e3]}}, "river": []}
@@ -47,12 +50,12 @@ def test_the_kernels_agree_with_firedrake(changes):
         ours, theirs = (each.linear.operators.extruded for each in both)
         random = np.random.default_rng(0)
         values = {key: 0.1 * random.random(np.shape(v)) for key, v in ours.symbols.zeros().items()}
-        values["D"] += 1
-        values["U"] -= 0.05  # So that some water comes in through every side
+        values["D"] = 0.5 + 15 * values["D"]  # Some is thinner than the sea at rest, some thicker
         for (name, fast), (_, plain) in zip(each_term(ours), each_term(theirs), strict=True):
             names.add(name)
-            for field in "t", "T", "U":  # What a kernel holds from call to call must follow
-                values = values | {field: values[field] / 2}
+            # What a kernel holds from call to call must follow. The flow turns, to enter each side.
+            for field in "t", "T", "U", "D":
+                values = values | {field: CHANGES[field](values[field])}
                 found, known = fast(values), plain(values)
                 assert abs(found - known).max() <= 1e-11 * abs(known).max(), name
                 acting |= {name} if known.any() else set()
@@ -96,11 +99,12 @@ def _compare_in_turns(ours, theirs, values, random):
 @pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"time.advection": "implicit"}, {"time.friction": "column", "ocean.closure": "k-epsilon"}],
+    [{"time.friction": "exact"}, {"time.advection": "implicit"}, {"ocean.closure": "k-epsilon"}],
     ids=str,
 )
 def test_a_run_by_firedrake_alone_has_the_same_answers(monkeypatch, changes):
-    short = SEA | {"time": {"end": 600, "steps": 4, "friction": "exact"}, "output.picture": False}
+    short = SEA | {"time.end": 600, "time.steps": 4, "time.windows": 1, "time.friction": "column"}
+    short |= {"output.picture": False}
     usual = fe_swr.run(case(short, changes, name="lock"))
     monkeypatch.setattr(ByKernel, "__init__", lambda *_, **__: pytest.fail("a kernel was made"))
     plain = fe_swr.run(case(short, changes, {"solver.assembly": "firedrake"}, name="lock"))

@@ -186,6 +186,8 @@ class EarlierField:
             np.vstack([table + first for table, first in zip(cells, firsts, strict=False)]),
             np.repeat(np.arange(len(groups)), [len(table) for table in cells]),
         )
+        if (scale := frame.scale(*self._mesh.points.T)) is not None:
+            self._mesh.weigh_centroids(scale**2)  # The saved means are by true area
         vertical = dimensions & {"z", "layer"}
         self._in_layers = "layer" in vertical
         self._own_levels = [group.z for group in groups if vertical]

@@ -38,7 +38,8 @@ class Thickness:
     def __init__(self, space: Workspace) -> None:
         problem, layout = space.problem, space.layout
         self._vertices, self._level = space.halo.vertices, problem.reference_level
-        self._surface, self._slow = SurfaceAtNodes(layout), _SLOW * problem.equations.wave_speed
+        self._surface = SurfaceAtNodes(layout)
+        self._slow = _SLOW * problem.equations.wave_speed * (1 + problem.start_level) ** 0.5
         self._is_nonlinear = space.full.ocean.nonlinear  # A linear subdomain keeps D = H
         self._is_implicit, self._margin = problem.advection == "implicit", problem.thickness_margin
         self._at_corners = layout.patch.mesh.depths[layout.patch.mesh.cells].ravel()
@@ -51,8 +52,8 @@ class Thickness:
         means = step.neighbours.at_vertices("surface", step.times, at_corners, by_level=False)
         means = means * self._is_nonlinear
         step.values["D"] = self._at_corners + self._vertices.at_corners(means[:, 0])
-        if self._is_implicit:  # Upwinding by the estimate would limit the step.
-            surface = self._surface.central(means)
+        if self._is_implicit:  # The estimate's slopes and jumps would limit the step.
+            surface = self._surface.linear(means)
         else:
             surface = self._surface.upwind(means, middle.velocity[:, 0], self._slow)
         ratio = (self._at_nodes + surface) / (self._at_nodes + self._level)

@@ -286,6 +286,16 @@ class Decomposition:
         return any(each.mortar for patch in self.patches for each in patch.interfaces)
 
     @property
+    def has_mortar_on_box_wall(self) -> bool:
+        """Whether such an interface ends on a wall at which U·n is set to 0 outright."""
+        for patch in self.patches:
+            base = patch.mesh
+            ends = [base.vertices(each.facets) for each in patch.interfaces if each.mortar]
+            if base.walls_on_axes and any(np.isin(v, base.vertices(base.wall)).any() for v in ends):
+                return True
+        return False
+
+    @property
     def has_unlike_sides(self) -> bool:
         """Whether the two sides of some interface may disagree on what flows through it."""
         fulls = (problem.full for problem in self.problems if problem.full)
