@@ -19,6 +19,7 @@ SEA |= {"mesh.nx": 7, "mesh.levels": [-1, -0.7, -0.2, 0], "schwarz": {"subdomain
 SEA |= {"river": [{"boundary": "x1", "discharge": 1}], "boundary.x": ["open", "wall"]}
 SEA |= {"forcing": {"zeta": 1e-6, "freshwater": 1e-7, "shortwave": 100, "heat_flux": 10}}
 SEA |= {"ocean.quadratic_drag": "1e-3 + x / 1e8", "time.friction": "exact"}
+SEA |= {"ocean.bottom_drag": 1e-4}
 
 
 CHANGES = {"t": np.sqrt, "T": np.flip, "U": np.negative, "D": np.flip}

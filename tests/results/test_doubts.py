@@ -9,6 +9,7 @@ import pytest
 from helpers import python, toml
 
 import fe_swr
+from fe_swr.studies.verification import shelf_cases
 
 
 def slice_of(length, cells, layers, ocean, end, steps, ends="wall"):
@@ -74,6 +75,11 @@ def test_a_step_that_is_too_long_for_the_closure_is_named_with_one_that_will_do(
     fields, after = run(BLOWN, changes, advised(said))
     assert float(fields.u[-1, -1, 2]) == pytest.approx(0.141, rel=0.2)
     assert "closure" not in after
+
+
+def test_a_closure_that_lags_briefly_and_catches_up_is_not_doubted(doubts):
+    assert shelf_cases.mixed_depth(600, {}) == pytest.approx(1, abs=0.01)
+    assert doubts == []
 
 
 LOCK = slice_of(64e3, 16, 4, {"depth": 20, "vertical_viscosity": 1e-4, "nonlinear": True}, 61200, 6)

@@ -13,7 +13,9 @@ from fe_swr.turbulence.closure import TKE
 
 # Turbulence grows from nothing in some 50 times 1/|∂zU|. A shear that has outlasted that within one
 # step, and that no stratification protects, should have left a jump of about 1.5 √k between layers.
-_TURNS, _RICHARDSON, _JUMP = 100.0, 0.1, 10.0
+# A closure that lags by three times that still catches up, so it is doubted from four times.
+_TURNS, _RICHARDSON, _JUMP = 200.0, 0.1, 10.0
+_ADVISED_TURNS = 25.0
 _SLOWEST = 0.05  # m/s: a smaller jump does not matter
 
 
@@ -46,7 +48,7 @@ class ClosureStep:
         if not slides.any():
             return None
         cell, edge = np.unravel_index((turns * slides).argmax(), turns.shape)
-        factor = math.ceil(math.sqrt(4 * turns[cell, edge] / _TURNS))  # The jump falls with dt too
+        factor = math.ceil(math.sqrt(turns[cell, edge] / _ADVISED_TURNS))  # The jump falls with dt
         text = (
             f"a step of {dt:g} s is too long for the closure: "
             f"{when_and_where(cut, seen.subdomain, int(cell), seen.time)} two layers slide past "
