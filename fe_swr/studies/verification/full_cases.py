@@ -239,7 +239,7 @@ def soliton_errors(cells: int) -> tuple[float, float]:
         "ocean": {"depth": 1, "gravity": 1, "coriolis": "y", "nonlinear": True, **INVISCID},
         "mesh": {"x": [-24, 24], "nx": 2 * cells, "y": [-12, 12], "ny": cells, "nz": 1},
         "boundary": {"x": "periodic", "y": "wall"},
-        "time": {"end": 120, "steps": 8 * cells},
+        "time": {"end": 120, "steps": 8 * cells, "advection": "explicit"},
         "initial": {
             "zeta": f"{shape} * (6 * y^2 + 3) / 4",
             "u": f"{shape} * (6 * y^2 - 9) / 4",
