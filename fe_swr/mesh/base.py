@@ -35,6 +35,7 @@ class BaseMesh:
     depth: Array | None = None  # at each vertex; None for a flat bottom, whose depth is 1
     native: Array | None = None  # the points as the case gives them, as `axes` are
     scale: Array | None = None  # at each vertex, a true length over that on the plane; None for 1
+    floor: float = 0.0  # in a sea that may dry, the least that `depths` are
 
     @property
     def shape(self) -> int:
@@ -168,9 +169,17 @@ class BaseMesh:
         return np.vstack([self.open, self.clamped])
 
     @cached_property
-    def depths(self) -> Array:
-        """The depth at each vertex."""
+    def bed(self) -> Array:
+        """The depth of the bed at each vertex. On land it is negative."""
         return np.ones(len(self.points)) if self.depth is None else self.depth
+
+    @cached_property
+    def depths(self) -> Array:
+        """The depth of the sea at rest at each vertex. Land counts as `floor` deep.
+
+        It gives the heights at which a case's fields are read, and the steady thickness D0.
+        """
+        return np.maximum(self.bed, self.floor) if self.floor else self.bed
 
     @cached_property
     def scales(self) -> Array:

@@ -25,17 +25,17 @@ def aligned(patch: Patch, before: Patch) -> Patch:
     Both sides of an interface then have the same cross-section, whatever the bottom is like inside.
     """
     base, old = patch.mesh, before.mesh
-    points, depths, scales = base.points.copy(), base.depths.copy(), base.scales.copy()
+    points, depths, scales = base.points.copy(), base.bed.copy(), base.scales.copy()
     for interface, parent in zip(patch.interfaces, before.interfaces, strict=True):
         if base.dimension == 1:
-            depths[base.vertices(interface.facets)] = old.depths[old.vertices(parent.facets)]
+            depths[base.vertices(interface.facets)] = old.bed[old.vertices(parent.facets)]
             continue
         assert interface.parents is not None
         ends, shares = interface.shares(base, interface.parents)
         first, last = old.vertices(parent.facets)[
             interface.parents, :: -1 if interface.flipped else 1
         ].T
-        olds = old.points, old.depths[:, None], old.scales[:, None]
+        olds = old.points, old.bed[:, None], old.scales[:, None]
         for new, known in zip((points, depths[:, None], scales[:, None]), olds, strict=True):
             rise = known[last] - known[first]
             new[ends] = known[first, None] + shares[..., None] * rise[:, None]
