@@ -76,6 +76,14 @@ class PastExplicitLimit(Outgrown):
         self.place, self.time, self.courant_number = place, time, courant_number
 
 
+class LowWater(Outgrown):
+    """The water has become so thin that the step must be that for a shore."""
+
+    def __init__(self, time: float) -> None:
+        super().__init__(time)
+        self.time = time
+
+
 class HighWater(Outgrown):
     """The water stands too high for the steady matrix, whose surface must rise to `level`."""
 

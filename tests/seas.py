@@ -3,9 +3,10 @@
 import json
 import shutil
 
-from helpers import ROOT, case, gap
+from helpers import ROOT, case, gap, total_drift
 
 import fe_swr
+from fe_swr.output.result import groups_of
 
 UNDIVIDED = {"schwarz": None}
 # A surge over a bank, with rotation, drag and both tracers.
@@ -96,3 +97,39 @@ def copied(name):
         if "steps" in subdomain:
             longer[f"subdomain.{index}.steps"] = 2 * subdomain["steps"]
     return fe_swr.load_case(tables, longer)
+
+
+# A closed basin whose seiche runs up a beach and round an island, with a uniform tracer and a dye.
+BEACH = {
+    "ocean": {
+        "depth": "3 - x / 1000 - 3 * exp(-((x - 1500) / 500)^2 - ((y - 1400) / 500)^2)",
+        "coriolis": 1e-4,
+        "drying": True,
+        "manning": 0.02,
+        "horizontal_viscosity": 1.0,
+    },
+    "mesh": {"x": [0, 4e3], "nx": 8, "y": [0, 3e3], "ny": 6, "cells": "triangle"}
+    | {"depth_averaged": True},
+    "boundary": {"x": "wall", "y": "wall"},
+    "time": {"end": 3000, "steps": 25},
+    "initial": {"zeta": "0.6 - x / 2500"},
+    "tracer": [{"name": "one", "initial": 1}, {"name": "dye", "initial": "y > 1500"}],
+    "schwarz": {"tolerance": 1e-11},
+    "output": {"picture": False},
+}
+LAYERS = {"mesh.depth_averaged": False, "mesh.nz": 3, "ocean.manning": None}
+LAYERS |= {"ocean.quadratic_drag": 3e-3}
+
+
+def beach(*changes, **options):
+    return fe_swr.run(case(*changes, name=BEACH), **options)
+
+
+def assert_budgets_hold(fields, tolerance=1e-13, overshoot=1e-11):
+    """No water or dye is made or lost, none is negative, and the uniform tracer stays so."""
+    assert total_drift(fields, "volume") < tolerance
+    assert total_drift(fields, "total_dye") < tolerance
+    for part in groups_of(fields).values():
+        assert part.thickness.min() >= 0
+        assert abs(part.one - 1).max() < 100 * tolerance
+        assert abs(part.dye - 0.5).max() < 0.5 + max(overshoot, 100 * tolerance)

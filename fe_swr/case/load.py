@@ -176,6 +176,8 @@ class _Loader:
         }
         if "levels" in given_values:
             given_values.setdefault("nz", len(given_values["levels"]) - 1)
+        if given_values.get("drying"):
+            given_values.setdefault("nonlinear", True)
         return _SECTIONS[name](**given_values, **tracers)
 
     def _value(self, section: str, key: str, read: Reader, given: Any) -> Any:

@@ -79,6 +79,8 @@ class Ocean:
     manning: float | Field = key(_ON_BED, 0.0)
     roughness: float | Field = key(_ON_BED, 0.0)
     closure: str | None = key(values.choice("k-epsilon", "k-omega", "own"), None)
+    drying: bool = key(values.flag, False)
+    film: float = key(_POSITIVE, 0.05)
 
     @property
     def drag_laws(self) -> list[str]:
@@ -338,6 +340,7 @@ class Output:
     every: int = key(values.count(), 1)
     picture: bool = key(values.flag, True)
     vtk: bool = key(values.flag, False)
+    maxima: bool = key(values.flag, False)
 
 
 @dataclass(frozen=True)
@@ -412,6 +415,11 @@ class Case:
     def is_depth_averaged(self, table: SubdomainKeys) -> bool:
         """Whether a subdomain with this table is."""
         return self.mesh.depth_averaged if table.depth_averaged is None else table.depth_averaged
+
+    @property
+    def dries(self) -> bool:
+        """Whether the sea may dry and flood."""
+        return bool(self.ocean and self.ocean.drying)
 
     @property
     def is_flat(self) -> bool:

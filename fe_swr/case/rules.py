@@ -32,6 +32,7 @@ def check_rules(case: Case) -> None:
     _own_boundaries(case)
     _full_equations(case)
     _step(case)
+    _drying(case)
 
 
 def _refuse(broken: object, message: str) -> None:
@@ -127,11 +128,27 @@ def _step(case: Case) -> None:
         _refuse(time.friction == "exact", f'{what} needs time.friction = "column"')
 
 
+def _drying(case: Case) -> None:
+    if not case.dries:
+        return
+    assert case.ocean is not None
+    is_linear = not case.ocean.nonlinear or any(keys.nonlinear is False for keys in case.subdomain)
+    for broken, need in (
+        (is_linear, "ocean.nonlinear = true, also in every subdomain"),
+        (case.time.advection == "explicit", 'time.advection to be "auto" or "implicit"'),
+        (case.time.friction == "exact", 'time.friction = "column"'),
+        (case.solver.path != "modal", 'solver.path = "modal"'),
+        ("thickness" in map(str.lower, case.tracers), "the name 'thickness'; rename that tracer"),
+    ):
+        _refuse(broken, f"ocean.drying needs {need}")
+
+
 def _full_equations(case: Case) -> None:
     is_volumes = _has_volumes(case)
     _refuse(is_volumes and case.river, 'a river needs the elements; set solver.scheme = "fe"')
     _refuse(is_volumes and case.sponge, 'a sponge needs the elements; set solver.scheme = "fe"')
     _refuse(is_volumes and case.time.smoothing, 'time.smoothing needs solver.scheme = "fe"')
+    _refuse(is_volumes and case.output.maxima, 'output.maxima needs solver.scheme = "fe"')
     if not case.is_full:
         return
     for broken, need in (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -21,12 +22,25 @@ def dimensions_of(variable: Any) -> tuple[str, ...]:
     return tuple(variable.dimensions if hasattr(variable, "ncattrs") else variable.dims)
 
 
+def _film_of(group: Any) -> float:
+    """0 unless the sea may dry. A tracer may then be called "thickness", but has no film."""
+    return float(getattr(group["thickness"], "film", 0)) if "thickness" in group.variables else 0.0
+
+
+def dryness_in(group: Any) -> Callable[[Any], Array] | None:
+    """From some rows of a group's times, whether each of its places is dry; None if none can be."""
+    if not (film := _film_of(group)):
+        return None
+    return lambda rows: np.asarray(group["thickness"][rows]) < film
+
+
 class SavedGroup:
     """One grid, from a group of netCDF4's or a dataset of xarray's. It is in the case's units."""
 
     def __init__(self, group: Any) -> None:
         self.group, self.is_slice = group, "y" not in group.variables
         self.depth = self._optional("depth")  # at the vertices; None over a flat bottom
+        self.film = _film_of(group)
 
     def _numbers(self, name: str) -> Array:
         return np.asarray(self.group[name][:])

@@ -11,18 +11,21 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from fe_swr.arrays import Array, row_maxima
+from fe_swr.arrays import Array, Sparse, row_maxima
 from fe_swr.discrete.column import depth_quadrature
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.state import Tracers
 from fe_swr.mesh import shapes
 from fe_swr.mesh.base import planar
 from fe_swr.mesh.layering import Layering
+from fe_swr.mesh.storage import Storage
 
 _TINY = 1e-200
 _ROUND_OFF = 1e-14  # of a bound. Water that sits at one is not limited for passing it by so little
+_TRACE = 1e-13  # of the film. So much water holds a dry cell's tracers
+_EMPTY = 1e-4  # of the film
 _INWARDS = 1e-9  # of the way to its cell's middle, so that a jump on a cell's edge stays sharp
 
 
@@ -42,9 +45,10 @@ def _overlap(one: Layering, other: Layering) -> Array:
 
 
 class Prisms:
-    """The geometry and the integrals of the tracers' space."""
+    """The geometry and the integrals of the tracers' space. With a `film`, cells may dry."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, film: float = 0.0) -> None:
+        self.film, self.storage = film, Storage(layout.patch.mesh) if film else None
         self.layout, self.layering = layout, layout.column.layering
         self.layers = self.layering.count
         base, nodes = layout.patch.mesh, layout.zeta
@@ -56,7 +60,10 @@ class Prisms:
         reference, weights = shapes.gauss(base.shape, 3 * nodes.degree // 2 + 2)
         self._basis = shapes.basis(base.shape, nodes.degree, reference)
         self._areas = np.ascontiguousarray((base.area_factors(reference) * weights).T)
-        self._depths = np.ascontiguousarray(base.depths_at(reference).T)  # Both are [point, cell]
+        beds = shapes.basis(base.shape, 1, reference) @ base.bed[base.cells].T
+        self._depths = np.ascontiguousarray(beds)  # Both are [point, cell]
+        at_nodes = shapes.basis(base.shape, 1, nodes.reference)
+        self._bed_at_nodes = (base.bed[base.cells] @ at_nodes.T).ravel()
         self.plain = ThicknessMass(self, np.ones_like(self._depths))
 
     def _places_at(self, sigma: Array) -> tuple[Array, Array | float, Array]:
@@ -94,8 +101,45 @@ class Prisms:
         return values
 
     def under(self, zeta: Array) -> ThicknessMass:
-        """The integrals that are weighted by the thickness H + ζ."""
-        return ThicknessMass(self, self._depths + self._basis @ zeta.reshape(self.by_cell[:2]).T)
+        """The integrals that are weighted by the thickness H + ζ, or on a shore by its mean."""
+        if self.storage is None:
+            return ThicknessMass(self, self._thickness(zeta))
+        return self.holding(zeta, self.on_shore(zeta), self.water_under(zeta))
+
+    def water_under(self, zeta: Array) -> Array:
+        """The mean thickness of the water in each column."""
+        if self.storage is None:
+            return self.under(zeta).thickness
+        return self.storage.water_under(self.cell_means(zeta))
+
+    def holding(self, zeta: Array, is_even: Array, water: Array) -> ThicknessMass:
+        """The integrals under a surface, but with some cells' `water` spread evenly over them."""
+        return ThicknessMass(
+            self, np.where(is_even, water + _TRACE * self.film, self._thickness(zeta))
+        )
+
+    def on_shore(self, zeta: Array) -> Array:
+        """Whether each column has a part that is dry, or thinner than the film."""
+        assert self.storage is not None
+        is_thin = self._thickness(zeta).min(axis=0) < self.film
+        return np.asarray(is_thin | (self.storage.wet_share(self.cell_means(zeta)) < 1))
+
+    def _thickness(self, zeta: Array) -> Array:
+        return np.asarray(self._depths + self._basis @ zeta.reshape(self.by_cell[:2]).T)
+
+    def thickness_at_nodes(self, zeta: Array) -> Array:
+        """H + ζ at the nodes, for what acts within a column. It is at least the film."""
+        return np.asarray(np.maximum(self._bed_at_nodes + zeta, self.film))
+
+    def cell_means(self, zeta: Array) -> Array:
+        """The mean by area in each column, of values at ζ's nodes."""
+        return self.plain.column_means(zeta[:, None])[:, 0]
+
+    @cached_property
+    def summing(self) -> Sparse:
+        """The matrix that sums the moments at each column's nodes."""
+        columns, nodes = self.by_cell[:2]
+        return sparse.kron(sparse.eye_array(columns), np.ones((1, nodes)), format="csr")
 
     def matrices(self, weight: Array) -> Array:
         """Each cell's horizontal mass matrix, as [node, node, cell], for a weight [point, cell]."""
@@ -141,15 +185,21 @@ class ThicknessMass:
     """The mass matrix with a weight that is constant in σ."""
 
     def __init__(self, prisms: Prisms, weight: Array) -> None:
-        self._prisms, self.least = prisms, weight.min(axis=0)
+        self._prisms, self._weight, self.least = prisms, weight, weight.min(axis=0)
         self._entries = prisms.matrices(weight)
         weights = self._entries.sum(axis=0)
         self._weights, self.volumes = weights.T, weights.sum(axis=0)  # of each node and column
 
+    def towards(self, other: ThicknessMass, share: float) -> ThicknessMass:
+        """The water that is this share of the way to another."""
+        if share == 1:
+            return other
+        return ThicknessMass(self._prisms, (1 - share) * self._weight + share * other._weight)
+
     @property
     def thickness(self) -> Array:
-        """The mean of the weight in each column."""
-        return np.asarray(self.volumes / self._prisms.plain.volumes)
+        """The mean of the weight in each column, but at least the film."""
+        return np.asarray(np.maximum(self.volumes / self._prisms.plain.volumes, self._prisms.film))
 
     @cached_property
     def _matrices(self) -> Array:
@@ -197,10 +247,14 @@ class ThicknessMass:
         """The tracer drawn towards its means, as far as its bounds require (Zhang and Shu).
 
         A column with a layer whose very mean is out of bounds is first drawn towards its own mean.
+        One with next to no water is cut to the bounds, as round-off in its content is then large.
         Each bound is one number, or one for each column as [column, 1].
         """
         values = tracer.reshape(self._prisms.by_cell)
         by_column = values.reshape(len(values), -1)
+        if (is_empty := self.least < _EMPTY * self._prisms.film).any():
+            by_column = np.where(is_empty[:, None], by_column.clip(low, high), by_column)
+            tracer, values = by_column.reshape(tracer.shape), by_column.reshape(values.shape)
         lowest, highest = low - _ROUND_OFF * np.abs(low), high + _ROUND_OFF * np.abs(high)
         is_beyond = ((by_column < lowest) | (by_column > highest)).any(axis=1)
         if not len(beyond := np.flatnonzero(is_beyond)):

@@ -34,6 +34,7 @@ class Record(NamedTuple):
 BOUNDS = Record("bounds", "range")  # of each tracer in turn
 FRICTION = Record("friction", "velocity")  # what the last column step took of U in a unit of time
 PROFILES = Record("profiles", "cells")  # the recent level part of the water's weight
+MAXIMA = Record("maxima", "cells")  # the highest ζ so far, its time, and the greatest speed
 _NOT_GIVEN: Any = object()
 
 

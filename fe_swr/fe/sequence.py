@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from fe_swr.discrete.level_part import LevelPart, has_level_part
 from fe_swr.discrete.profile import Profile
@@ -13,8 +13,11 @@ from fe_swr.fe.physics.explicit import ExplicitTerms, Extrapolation
 from fe_swr.fe.physics.forcing import Forcing
 from fe_swr.fe.physics.friction import Friction
 from fe_swr.fe.physics.implicit import ImplicitAdvection
+from fe_swr.fe.physics.maxima import Maxima
 from fe_swr.fe.physics.stability import StabilityCheck
 from fe_swr.fe.physics.thickness import Thickness
+from fe_swr.fe.shore.balance import ShoreBalance
+from fe_swr.fe.shore.processes import Shore
 from fe_swr.fe.stepping.step import Process, Processes, Workspace
 from fe_swr.fe.tracers.balance import InterfaceBalance
 from fe_swr.fe.tracers.bounds import TracerBounds, widen_bounds
@@ -31,18 +34,21 @@ class WholeSea(NamedTuple):
     at_mid_step: Sequence[str]  # the tracers that the flow's explicit terms need there
     has_tracer_sources: bool  # whether a term may take a tracer beyond its bounds
     may_rebuild: bool  # whether the caller takes an `Outgrown`, and builds the subdomains again
+    keeps_maxima: bool
 
 
 def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     """The processes of a subdomain that takes `rate` steps in a macro step."""
     problem, full = space.problem, space.problem.full
     friction = Friction(space) if space.linear.operators.terms.parts("column", "step") else None
+    maxima = Maxima(space) if sea.keeps_maxima else None
     if full is None:
-        return Processes(before=[friction] if friction else [])
+        return _listed([friction], [maxima], [maxima])
 
     is_implicit, has_tracers = problem.advection == "implicit", bool(full.tracers)
     level = LevelPart(space.prisms, problem.start_level) if has_level_part(space.layout) else None
-    thickness = Thickness(space) if problem.thickness_moves else None
+    shore = Shore.of(space) if problem.has_shore else None
+    thickness = Thickness(space) if problem.thickness_moves and not shore else None
     continuity, check = Continuity(space), StabilityCheck(space, sea.may_rebuild)
     buoyancy = Buoyancy(space, sea.reference, level) if sea.reference else None
     explicit = ExplicitTerms(space, buoyancy.at_rest() if buoyancy else None)
@@ -51,7 +57,8 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     column = TracersInColumn(space) if has_tracers else None
     transport = Transport(space, level, sea.at_mid_step, sea.has_tracer_sources) if column else None
     of_tracers = column.reads | transport.reads if column and transport else set()
-    forcing = Forcing(space, continuity.reads | explicit.reads | of_tracers, kept=rate)
+    of_flow = continuity.reads | explicit.reads | (shore.reads if shore else set())
+    forcing = Forcing(space, of_flow | of_tracers, kept=rate)
     bounds = TracerBounds(space, forcing)
     remembers = len(remembering(problem, space.layout)) > 0
     memory = BoundaryMemory(space, forcing.data_of(0).inflows) if remembers else None
@@ -59,8 +66,9 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     def before() -> Iterator[Process | None]:
         # The flow at mid-step, its thickness, and its flux through the levels
         yield forcing
-        yield Extrapolation(space)
-        yield thickness
+        yield Extrapolation(space, of_flow)
+        yield shore.thickness if shore else thickness
+        yield shore.sinks if shore else None
         yield continuity.of_estimate
         yield check.before
         if thickness and sea.may_rebuild and not is_implicit:
@@ -78,9 +86,15 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
         yield explicit
         yield closure.share_mixing if closure else None
         yield friction
-        yield implicit.change_matrix if implicit else None
+        if implicit:
+            yield implicit.change_matrix
+            yield shore.weights if shore else None
+            yield shore.drag.before if shore and friction else None
+            yield implicit.factorise
 
     def after() -> Iterator[Process | None]:
+        yield shore.water if shore else None
+        yield shore.drag.after if shore and friction else None
         yield check.after
         if has_tracers or closure:
             yield continuity.of_new_flow
@@ -96,6 +110,16 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
         yield closure.advance if closure else None
         if has_tracers and space.neighbourhood.has_unlike_sides:
             yield InterfaceBalance(space)
+        if shore and space.neighbourhood.has_unlike_sides:
+            yield ShoreBalance(space)
+        yield maxima
 
-    at_start = [bounds.at_start] * has_tracers + ([closure.at_start] if closure else [])
-    return Processes(list(filter(None, before())), list(filter(None, after())), at_start)
+    return _listed(before(), after(), [shore and shore.water, column and bounds, closure, maxima])
+
+
+def _listed(
+    before: Iterable[Process | None], after: Iterable[Process | None], starting: Iterable[Any]
+) -> Processes:
+    """The processes that there are. Those that are `starting` have a method `at_start`."""
+    at_start = [process.at_start for process in starting if process]
+    return Processes(list(filter(None, before)), list(filter(None, after)), at_start)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 from pathlib import Path
 
+from fe_swr.output.result import MAXIMA
+
 PICTURES = ("overview.png", "surface.png", "maps.png", "sections.png", "animation.gif")
-EXTRAS = ("grids.png", "water.png", "mixing.png", "history.png")
+EXTRAS = ("grids.png", "water.png", "mixing.png", "history.png", "maxima.png")
 TIDES = ("stations.png", "harmonics.nc", "harmonics.png", "skill.json", "skill.png")
 
 
@@ -20,7 +22,7 @@ def remove_vtk(folder: Path) -> None:
 
 
 def remove_derived(folder: Path) -> None:
-    """Remove the pictures, VTK files, harmonics and scores, which can all be made again."""
-    for name in *PICTURES, *EXTRAS, *TIDES:
+    """Remove the pictures, VTK files, harmonics, scores and maxima of the old fields."""
+    for name in *PICTURES, *EXTRAS, *TIDES, MAXIMA:
         (folder / name).unlink(missing_ok=True)
     remove_vtk(folder)

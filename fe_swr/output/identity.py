@@ -16,13 +16,23 @@ from fe_swr.errors import InputError, listed
 # The keys that may change when a run is resumed. None of them changes the converged answer.
 _FREE_SECTIONS = ("schwarz", "exact", "solver", "output", "time", "station")
 _FIXED_KEYS = ("schwarz.overlap", "schwarz.interfaces", "schwarz.subdomains", "solver.scheme")
-_FIXED_KEYS_OF_TIME = ("output.every", "time.theta", "time.start", "time.smoothing")
+_FIXED_KEYS_OF_TIME = (
+    "output.every",
+    "output.maxima",
+    "time.theta",
+    "time.start",
+    "time.smoothing",
+)
 _BASE_MESH = tuple(f"mesh.{key}" for key in ("x", "nx", "y", "ny", "file", "refine", "cells"))
 # A run that was stored before a key existed had its default.
 _DEFAULTS = {
     f"ocean.{key.name}": key.default for key in fields(Ocean) if key.default not in (MISSING, None)
 }
-_DEFAULTS |= {"open.inverted_barometer": False, "mesh.depth_averaged": False}
+_DEFAULTS |= {
+    "open.inverted_barometer": False,
+    "mesh.depth_averaged": False,
+    "output.maxima": False,
+}
 _DEFAULTS |= {"tide.phase_from": "start", "tide.given_as": "incoming", "tide.astronomy": "utide"}
 AFRESH = "start afresh with --overwrite"
 

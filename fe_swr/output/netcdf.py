@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,8 +20,10 @@ from fe_swr.problem.fields import SURFACE, in_space
 from fe_swr.problem.problem import Problem
 
 # The second adds σ levels, the globe, and the full equations' fields. In the third, z may have one
-# level. The fourth adds a closure's fields. A file has the lowest format that holds it.
-FLAT_FORMAT, LAYERED_FORMAT, MEAN_FORMAT, FORMAT = 1, 2, 3, 4
+# level. The fourth adds a closure's fields, and the fifth the thickness of a sea that may dry. A
+# file has the lowest format that holds it.
+FLAT_FORMAT, LAYERED_FORMAT, MEAN_FORMAT, MIXING_FORMAT, FORMAT = 1, 2, 3, 4, 5
+_NEXT_TO_NOTHING = 1e-100  # m of water. It weighs dry cells alike, and never beside a wet one
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class FieldLayout(Series[Grid]):
         if any(resolution.depth_averaged for resolution in resolutions):
             self.version = MEAN_FORMAT
         if self.on_edges:
+            self.version = MIXING_FORMAT
+        if self.in_columns:
             self.version = FORMAT
         on_axes = bool(whole.axes) and (one_grid or all(patch.core.axes for patch in patches))
         self.attributes = {
@@ -120,7 +124,8 @@ class FieldLayout(Series[Grid]):
                 more["grid_mapping"] = "crs"
         self.define_levels(place, group.resolution, base.depth, vertices, "eta", **on_vertices)
         self.define_velocity(place, vertices, **on_vertices)
-        self.define_field(place, self.fields["zeta"], cells, cell_methods="area: mean", **on_cells)
+        for record in self.fields["zeta"], *self.in_columns.values():
+            self.define_field(place, record, cells, cell_methods="area: mean", **on_cells)
         if self.in_layers and base.depth is not None:
             means = _by_saved_cell(base, base.depth[base.cells].mean(axis=1))
             self.define_depth(place, "depth_cell", means, cells, **on_cells)
@@ -166,19 +171,42 @@ class FieldLayout(Series[Grid]):
         """A group's fields at some steps, as they are written."""
         base = group.mesh
         found = self.gathered(group, steps, frames, group.east, (len(base.points), len(base.cells)))
-        if base.depth is not None:
-            found["eta"] = (group.to_vertices @ found["zeta"].T).T
-        thickness = (
-            self.scales.depth * base.depths[base.cells].mean(axis=1) + found["zeta"][:, None]
-        )
+        bed, zeta = self.scales.depth * base.bed, found["zeta"]
+        if "thickness" in found:
+            thickness = found["thickness"] + _NEXT_TO_NOTHING
+            found |= _on_a_shore(group, bed, self.film, found)
+        else:
+            thickness = bed[base.cells].mean(axis=1) + zeta
+            found |= {"zeta": _by_saved_cell(base, zeta), "eta": (group.to_vertices @ zeta.T).T}
+        if base.depth is None:
+            del found["eta"]
         for name in self.in_layers | self.on_edges:
-            found[name] = _by_saved_cell(base, found[name] * thickness) / _by_saved_cell(
-                base, thickness
-            )
+            contents = _by_saved_cell(base, found[name] * thickness[:, None])
+            found[name] = contents / _by_saved_cell(base, thickness[:, None])
         for name, total in self._totals.items():
             parts = [[frames[index, step][name] for index in group.members] for step in steps]
             found[name] = total.size * np.sum(parts, axis=1)
-        return found | {"zeta": _by_saved_cell(base, found["zeta"])}
+        return found
+
+
+def _on_a_shore(
+    grid: Grid, bed: Array, film: float, found: Mapping[str, Array]
+) -> dict[str, Array]:
+    """The surface and the flow as they are saved of a sea that may dry.
+
+    A dry cell's level counts for nothing beside a wet one's. A dry vertex has its surface on the
+    bed, and one under a mere film has no velocity.
+    """
+    zeta, thickness = found["zeta"], found["thickness"]
+    weights = np.minimum(thickness, film) + _NEXT_TO_NOTHING
+    level = (grid.to_vertices @ (weights * zeta).T / (grid.to_vertices @ weights.T)).T
+    is_wet = (level + bed > 0) & ((grid.to_vertices @ thickness.T).T > 0)
+    return {
+        "zeta": _by_saved_cell(grid.mesh, weights * zeta) / _by_saved_cell(grid.mesh, weights),
+        "thickness": _by_saved_cell(grid.mesh, thickness),
+        "eta": np.where(is_wet, level, -bed),
+        **{name: found[name] * (is_wet & (level + bed >= film))[:, None] for name in "uv"},
+    }
 
 
 def _by_saved_cell(base: BaseMesh, values: Array) -> Array:

@@ -15,7 +15,7 @@ from fe_swr.arrays import Array
 from fe_swr.data.units import AS_TYPED
 from fe_swr.errors import InputError
 
-FIELDS, STATIONS, SUMMARY = "fields.nc", "stations.nc", "summary.json"
+FIELDS, STATIONS, MAXIMA, SUMMARY = "fields.nc", "stations.nc", "maxima.nc", "summary.json"
 FORMAT = 1
 
 
@@ -54,6 +54,11 @@ class Result:
     def stations(self) -> Any:
         """The stations' series, read with xarray; None if the case has no station."""
         return self._opened(STATIONS) if self.summary["case"].get("station") else None
+
+    @cached_property
+    def maxima(self) -> Any:
+        """The maxima over every step, read with xarray; None unless a whole run has kept them."""
+        return self._opened(MAXIMA) if self.folder and (self.folder / MAXIMA).exists() else None
 
     def _opened(self, name: str) -> Any:
         import xarray
@@ -105,7 +110,7 @@ def load_result(folder: str | os.PathLike[str], in_memory: bool = False) -> Resu
         raise InputError(f"{folder / SUMMARY} has format {found}; upgrade fe_swr to read it")
     result = Result(summary, folder)
     if in_memory:
-        for data in result.fields, result.stations:
+        for data in result.fields, result.stations, result.maxima:
             if data is not None:
                 data.load().close()
                 data.set_close(None)

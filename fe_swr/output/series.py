@@ -76,6 +76,8 @@ class Series(Generic[G]):
     def __init__(self, case: Case, problem: Problem, every: int) -> None:
         self.case, self.scales, self.frame, self.every = case, problem.scales, problem.frame, every
         self.fields, self.on_edges = problem.fields, in_space(problem.fields, "edges")
+        self.in_columns = in_space(problem.fields, "columns")
+        self.film = problem.film * self.scales.depth
         self._calendar = problem.calendars[0] if len(problem.calendars) == 1 else "standard"
 
     def define(self, place: Any, group: G) -> None:
@@ -200,7 +202,9 @@ class Series(Generic[G]):
             more["units_metadata"] = "temperature: on_scale"
         if record.has_typed_units and for_udunits(units) != units:
             units, more[AS_TYPED] = for_udunits(units), units
-        self.variable(place, record.name, ("time", *where), units, record.title, **more)
+        field = self.variable(place, record.name, ("time", *where), units, record.title, **more)
+        if record.name in self.in_columns:
+            field.setncatts({"film": self.film, "comment": "with less than `film`, a place is dry"})
 
     def define_degrees(self, place: Any, suffix: str, where: tuple[str, ...], points: Array) -> str:
         """The longitude and latitude of some dimensionless points, and the names of those two."""
@@ -262,6 +266,11 @@ class Series(Generic[G]):
                 for index, (_, of_zeta) in group.members.items():
                     values[row][:, of_zeta] = frames[index, step][name]
             found[name] = record.offset + record.size * values
+        for name, record in self.in_columns.items():
+            found[name] = np.empty_like(zeta)
+            for row, step in enumerate(steps):
+                for index, (_, of_zeta) in group.members.items():
+                    found[name][row, of_zeta] = record.size * frames[index, step][name]
         return found
 
     def append(self, dataset: Any, frames: Snapshots) -> None:

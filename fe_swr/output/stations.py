@@ -18,8 +18,9 @@ from fe_swr.output.series import Group, Series, Snapshots, position_names, put
 from fe_swr.problem.fields import in_space
 from fe_swr.problem.problem import Problem
 
-# In the second, z may have one level. The third adds a closure's fields.
-LAYERED_FORMAT, MEAN_FORMAT, FORMAT = 1, 2, 3
+# In the second, z may have one level. The third adds a closure's fields, and the fourth the
+# thickness of a sea that may dry.
+LAYERED_FORMAT, MEAN_FORMAT, MIXING_FORMAT, FORMAT = 1, 2, 3, 4
 
 
 class Places(NamedTuple):
@@ -57,6 +58,8 @@ class StationLayout(Series[_Some]):
             MEAN_FORMAT if any(subdomain.depth_averaged for subdomain in owning) else LAYERED_FORMAT
         )
         if self.on_edges:
+            self.version = MIXING_FORMAT
+        if self.in_columns:
             self.version = FORMAT
         if len({subdomain.saved_axes for subdomain in owning}) == 1:
             members = {index: (row, row) for index, row in rows.items()}
@@ -88,7 +91,8 @@ class StationLayout(Series[_Some]):
         self.define_levels(place, group.resolution, depths, where, "zeta", **more)
         self.define_velocity(place, where, **more)
         self.define_layers(place, where, "depth", **more)
-        self.define_field(place, self.fields["zeta"], where, **more)
+        for record in self.fields["zeta"], *self.in_columns.values():
+            self.define_field(place, record, where, **more)
 
     def _copy_group(
         self, group: _Some, source: Any, target: Any, since: float, until: float

@@ -15,8 +15,10 @@ SURFACE = "sea_surface_height_above_geoid"
 
 # Where a field's numbers sit. The first three are a state's own, so neighbours exchange them and a
 # checkpoint holds them. "layers" are means in each cell, "edges" lie between those, and a "total"
-# is one over the sea.
-Space = Literal["velocity", "surface", "tracer", "layers", "edges", "total", "corners", "boundary"]
+# is one over the sea. "columns" have one number for each column of cells.
+Space = Literal[
+    "velocity", "surface", "tracer", "layers", "edges", "columns", "total", "corners", "boundary"
+]
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ def _tracer(table: Tracer, is_teos_10: bool) -> FieldRecord:
 
 
 def _diagnosed(case: Case, unit: Scales) -> Iterator[FieldRecord]:
+    if case.dries:
+        name = "sea_floor_depth_below_sea_surface"
+        yield FieldRecord("thickness", "columns", "xy", "m", unit.depth, "water's thickness", name)
     if case.initial.temperature or case.initial.salinity:
         rho, name = unit.density, "sea_water_density"
         yield FieldRecord("density", "layers", "xyz", "kg m-3", rho, "density", name, offset=rho)

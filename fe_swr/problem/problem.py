@@ -35,6 +35,7 @@ from fe_swr.turbulence.length_scale import CLOSURES
 
 __all__ = ["Equations", "FlowSources", "Problem", "Scales", "Source"]
 _FRICTION = ("vertical_viscosity", "drag")  # the coefficients that may change in time
+SHALLOW = 10.0  # films. In a sea that may dry, water that is thinner needs the step for a shore
 
 
 class _Planetary:
@@ -81,6 +82,8 @@ class Problem:
     start_level: float = 0.0  # if so, the mean of ζ at the start
     reference_level: float = 0.0  # D0 less H. It starts at that level, and rises with high water
     assembly: str = "kernels"  # or "firedrake"
+    film: float = 0.0  # if the sea may dry, the thickness below which a cell counts as dry
+    has_shore: bool = False  # whether the step is that for a shore, as water has been `SHALLOW`
 
     @classmethod
     def of(
@@ -125,6 +128,7 @@ class Problem:
             full=full,
             thickness_moves=case.advects,
             assembly=case.solver.assembly,
+            film=case.ocean.film / unit.depth if case.ocean and case.dries else 0.0,
         )
 
     def in_subdomain(self, case: Case, index: int) -> Problem:

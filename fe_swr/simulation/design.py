@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
-from fe_swr.errors import HighWater, Outgrown, blaming
+from fe_swr.errors import HighWater, LowWater, Outgrown, blaming
 from fe_swr.problem.sources import notices_of
 from fe_swr.simulation.doubts.tide_step import about_the_tides_step
 from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
-from fe_swr.simulation.setup.cfl import MOST_SMOOTHING, raised_level
+from fe_swr.simulation.setup.cfl import MOST_SMOOTHING, for_a_shore, raised_level
 from fe_swr.simulation.setup.decomposition import Decomposition
 from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.strategy import choose
@@ -68,6 +68,7 @@ class Design(Decomposition):
             limits.require(memory.of_run(self, self.strategy))
             checks.check_stability(self)
             self.inputs = inputs.survey(self)
+            checks.check_drying(self, self.goes_in_lockstep)
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
         self.warnings += cautions.about_layers(case)
@@ -110,6 +111,10 @@ class Design(Decomposition):
         smoothing = MOST_SMOOTHING if self.case.time.smoothing is None else self.case.time.smoothing
         return self.with_problems(advection="implicit", smoothing=smoothing)
 
+    def with_a_shore(self) -> Design:
+        """The design by which a run with drying goes on, once its water has been shallow."""
+        return self.with_implicit_advection().with_problems(**for_a_shore(self.problem))
+
     def with_problems(self, **changes: Any) -> Design:
         """The design with some attributes of every subdomain's problem changed."""
         changed = copy.copy(self)
@@ -122,7 +127,9 @@ class Design(Decomposition):
         if isinstance(limit, HighWater):
             level = raised_level(self.problem, self.shallowest, limit.level)
             return self.with_problems(reference_level=level)
-        return self.with_implicit_advection()
+        return (
+            self.with_a_shore() if isinstance(limit, LowWater) else self.with_implicit_advection()
+        )
 
     def condition(
         self, alpha: float | None = None, beta: float | None = None

@@ -44,10 +44,12 @@ def kept_choices(design: Design, file: Path) -> dict[str, str]:
 
 
 def stepped_as_before(design: Design, progress: checkpoint.Progress) -> Design:
-    """The design with the implicit advection and the greater D0 that a stored run had come to."""
+    """The design with any greater D0, shore or implicit advection that a stored run had come to."""
     level = progress.reference_level
     if level is not None and level > design.problem.reference_level + _ROUND_OFF:
         design = design.with_problems(reference_level=level)
+    if progress.method.get("shore") and not design.problem.has_shore:
+        return design.with_a_shore()
     return design.with_implicit_advection() if progress.implicit else design
 
 

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 from fe_swr.case.model import Case
 from fe_swr.discrete.layout import Layout
-from fe_swr.discrete.state import State
+from fe_swr.discrete.state import MAXIMA, State
 from fe_swr.errors import InputError, NotConvergedError, PastExplicitLimit, blaming
 from fe_swr.libraries import petsc_stage
 from fe_swr.output import checkpoint
+from fe_swr.output.maxima import write_maxima
 from fe_swr.output.netcdf import FieldLayout
 from fe_swr.output.result import Result, load_result
 from fe_swr.output.series import Series, Snapshots
@@ -157,7 +158,7 @@ class _Runner:
 
     @cached_property
     def _gauges(self) -> Gauges:
-        return Gauges(self.design.stations, self._layouts)
+        return Gauges(self.design.stations, self._layouts, self.design.case.dries)
 
     @cached_property
     def _watch(self) -> Watch:
@@ -204,6 +205,8 @@ class _Runner:
                     break
         with self._timed("output"):
             ranks.on_first(lambda: store.publish_fields(self.progress))
+            if design.case.output.maxima and not failure:
+                self._publish_maxima()
         told = summary.summarise(design, self.progress, ranks.size)
         ranks.on_first(lambda: store.publish_summary(told))
         return failure
@@ -252,6 +255,14 @@ class _Runner:
             ranks.on_first(store.end_window)
             self._save_states()
         return None
+
+    def _publish_maxima(self) -> None:
+        states, patches, layout = self.simulation.states, self.design.patches, self.store.series[0]
+        assert isinstance(layout, FieldLayout)
+        maxima = self.ranks.merged(
+            lambda: {i: state.fields[MAXIMA][patches[i].cells] for i, state in states.items()}
+        )
+        self.ranks.on_first(lambda: write_maxima(self.store.folder, layout, maxima))
 
     def _stored_states(self) -> dict[int, State]:
         mine, parts = self._layouts, self.parts

@@ -118,7 +118,9 @@ def _whole_sea(design: Design, may_rebuild: bool) -> WholeSea:
         at_mid_step = list(full.tracers)
     heating = design.problem.surface.fluxes.keys() - {"freshwater"}
     has_sources = bool(heating or design.processes or (terms and terms.act_on_tracers))
-    return WholeSea(design.reference, at_mid_step, has_sources, may_rebuild)
+    return WholeSea(
+        design.reference, at_mid_step, has_sources, may_rebuild, design.case.output.maxima
+    )
 
 
 def team_of(design: Design, ranks: Ranks) -> Any:

@@ -14,6 +14,7 @@ from fe_swr.errors import Outgrown, PastExplicitLimit, UnstableError
 from fe_swr.libraries import petsc
 from fe_swr.output.series import Snapshot, Snapshots, is_saved
 from fe_swr.schwarz.acceleration.accelerator import Accelerator
+from fe_swr.schwarz.acceleration.renewal import DRY_SHIFT, Renewal
 from fe_swr.schwarz.acceleration.response import impulse_response
 from fe_swr.schwarz.iteration import History, Iteration
 from fe_swr.schwarz.messages import Lockstep, Replay
@@ -80,6 +81,10 @@ class Simulation:
         starts = {index: (self.states[index], first * rates[index]) for index in staged}
         steps = together({i: partial(staged[i].prepare, *starts[i]) for i in staged})
 
+        is_fresh = self._renewal is not None and self._renewal.is_due
+        if is_fresh:
+            self._measure_responses(steps)
+
         # 2. Predict: a subdomain with several steps forecasts the loads of its later ones.
         guess, provisional_sweeps = None, 0
         if staged and max(rates) > 1:
@@ -96,7 +101,13 @@ class Simulation:
             flows[index][step] = flow
 
         listener = keep_flow if staged else watch
-        history = self._iterate(self._sweep(first, macro_steps, steps), listener, report, guess)
+        sweep = self._sweep(first, macro_steps, steps)
+        history = self._iterate(sweep, listener, report, guess)
+        if self._renewal and history.failed and not is_fresh:
+            self._measure_responses(steps)
+            history = self._iterate(sweep, listener, report, guess)
+        if self._renewal:
+            self._renewal.count(len(history.residuals))
         if not staged or history.verdict == "not finite":
             return history
 
@@ -143,6 +154,7 @@ class Simulation:
         while True:
             count = 1 if self._with_processes and not self.design.is_split else stop - first
             is_replayed = self._with_processes and (count > 1 or not self.design.has_nested_steps)
+            states = self.states
             try:
                 if self.reference:
                     self.ranks.locally(partial(self.reference.cover, first, count))
@@ -152,6 +164,7 @@ class Simulation:
             except UnstableError as error:
                 history = History([math.nan], verdict="unstable", instability=error)
             except Outgrown as error:
+                self.states = states
                 stop = math.floor(
                     error.time / self.design.problem.end * self.design.macro_steps + 1e-6
                 )
@@ -268,20 +281,30 @@ class Simulation:
         self.subdomains: dict[int, Subdomain] = built
         self._with_processes: dict[int, FiniteElements] = built if design.has_processes else {}
 
-    def _measure_responses(self) -> None:
+    def _measure_responses(self, prepared: Mapping[int, Sequence[Step]] | None = None) -> None:
+        """Those of the sea at rest; or with a shore, those of some `prepared` steps."""
         design, strategy, responses = self.design, self.design.strategy, dict[int, Array]()
 
         def measured(index: int) -> int:
-            model = self.subdomains[index].unmixed() if strategy.krylov else self.subdomains[index]
+            subdomain = self.subdomains[index]
+            if prepared:
+                solve = self._with_processes[index].linear_steps(prepared[index])
+            else:
+                solve = (subdomain.unmixed() if strategy.krylov else subdomain).solve
             steps = strategy.span * design.rates[index]
             responses[index], solves = impulse_response(
-                model, steps, strategy.mixing, design.may_shear
+                subdomain, steps, strategy.mixing, design.may_shear, solve
             )
+            if prepared:
+                responses[index] *= 1 - DRY_SHIFT
             return solves
 
-        if strategy.acceleration == "transparent":
+        is_transparent = strategy.acceleration == "transparent"
+        self._renewal = Renewal() if is_transparent and design.problem.has_shore else None
+        if is_transparent and (prepared or not self._renewal):
             solves = self.ranks.merged(lambda: {i: measured(i) for i in self.subdomains})
             self.setup_sweeps += max(solves.values()) * strategy.span / design.window_macro_steps
             steps = sum(count * design.rates[index] for index, count in solves.items())
             self.setup_macro_steps += strategy.span * steps / sum(design.rates)
+            self._renewal = self._renewal and Renewal(max(solves.values()), 0)
         self.accelerator = Accelerator(self.network, responses)

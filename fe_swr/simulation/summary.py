@@ -110,6 +110,8 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
     if design.case.advects:
         chosen["advection"] = "implicit" if design.problem.advection == "implicit" else "explicit"
         chosen["reference_level"] = design.problem.reference_level * design.problem.scales.depth
+    if design.case.dries:
+        chosen["shore"] = design.problem.has_shore
     if design.problem.smoothing:
         chosen["smoothing"] = design.problem.smoothing
     if isinstance(globe := design.problem.frame, Globe):
@@ -184,8 +186,8 @@ def _explain_instability(design: Design, error: UnstableError) -> str:
     mend = f"a step of {step:.10g} s should do: {shorter_steps(design, error.factor)}"
     if error.what == "dried out":
         mend = (
-            "there is no wetting and drying, so raise ocean.minimum_depth; or if an instability "
-            f"did it, {mend}"
+            "set ocean.drying = true and start afresh, or raise ocean.minimum_depth; or if an "
+            f"instability did it, {mend}"
         )
     time = error.time * problem.scales.time
     return (

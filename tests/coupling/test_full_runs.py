@@ -113,7 +113,7 @@ def test_an_open_end_feels_the_weight_of_the_sea_outside():
 
 def test_a_run_that_dries_out_says_where():
     drained = {"forcing.zeta": -2e-3, "initial.zeta": 0, "output.picture": False}
-    with pytest.raises(fe_swr.NotConvergedError, match=r"dried out at \(\d+\) at t = .* wetting"):
+    with pytest.raises(fe_swr.NotConvergedError, match=r"dried out at \(\d+\) at t = .*drying"):
         surge(drained)
 
 

@@ -18,8 +18,8 @@ from fe_swr.fe.assembly.symbols import Symbols
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.equations import forms, linear
 from fe_swr.fe.equations.term import Equation
-from fe_swr.fe.equations.terms import terms_of
 from fe_swr.fe.stepping.linear import layout_of
+from fe_swr.fe.terms import terms_of
 from fe_swr.simulation.design import Design
 from fe_swr.studies.verification.linear_cases import AUTO
 

@@ -20,8 +20,9 @@ from fe_swr.simulation.simulation import Simulation
 LAYERS = ["cli", "studies.verification", "studies.skill", "studies", "simulation"]
 LAYERS += ["simulation.doubts", "simulation.setup"]
 LAYERS += ["output.pictures", "output"]
-LAYERS += ["fe.released", "fe.subdomain", "fe.sequence", "fe.tracers", "fe.physics", "fe.stepping"]
-LAYERS += ["fe.solvers", "fe.user", "fe.assembly", "fe.kernels", "fe.equations", "fe.internals"]
+LAYERS += ["fe.released", "fe.subdomain", "fe.sequence", "fe.shore", "fe.tracers", "fe.physics"]
+LAYERS += ["fe.stepping", "fe.solvers", "fe.user", "fe.assembly", "fe.kernels", "fe.terms"]
+LAYERS += ["fe.equations", "fe.internals"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
 LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
 LAYERS += ["data.tides", "data.readers", "data.tables", "data.resolve", "data"]
@@ -61,7 +62,7 @@ def test_the_schemes_share_no_code():
 
 
 def test_the_step_states_no_equation():
-    for layer in "fe.subdomain", "fe.sequence", "fe.tracers", "fe.physics", "fe.stepping":
+    for layer in LAYERS[LAYERS.index("fe.subdomain") : LAYERS.index("fe.solvers")]:
         assert not imported(layer) & {"firedrake", "ufl"}, layer
 
 

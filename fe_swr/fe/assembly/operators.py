@@ -18,8 +18,8 @@ from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import Integral, Symbols, fields_in
 from fe_swr.fe.assembly.term_list import TermList, UserParts
 from fe_swr.fe.equations.term import Equation
-from fe_swr.fe.equations.terms import terms_of
 from fe_swr.fe.equations.variables import Fields
+from fe_swr.fe.terms import terms_of
 from fe_swr.problem.problem import Problem
 from fe_swr.theory.conditions import Condition
 
@@ -124,10 +124,18 @@ class Operators:
 
         That is the divergence, and the transmission condition: neighbours must agree on the flux.
         """
-        matrix = keeping(np.arange(self.size) >= self.split) @ self.stiffness.mean
-        for label in self.symbols.spaces.labels.of_kinds("interface"):
-            matrix += self.acting_on(self.symbols.state, label).pair().barotropic
-        return matrix[:, : self.split]
+        divergence = self.stiffness.mean[self.split :, : self.split]
+        return sparse.vstack([self.on_interfaces.barotropic, divergence], format="csr")
+
+    @cached_property
+    def on_interfaces(self) -> Pair:
+        """The part of A that is the transmission condition, from U to its own rows."""
+        rows, none = slice(self.split), sparse.csr_array((self.split,) * 2)
+        labels = self.symbols.spaces.labels.of_kinds("interface")
+        sides = [
+            self.acting_on(self.symbols.state, label).pair().part(rows, rows) for label in labels
+        ]
+        return Pair(*(added(*parts) for parts in zip((none, none), *sides, strict=True)))
 
     def _walled(self) -> Array:
         """The rows of U·n on walls along the axes."""

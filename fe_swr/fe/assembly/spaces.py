@@ -117,8 +117,10 @@ class Spaces:
         self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
         move_to_edges(self.mesh.coordinates.dat.data[:, -1], self.layering)
         self.surface = Space(self, layout.zeta)
-        self.depth = self.thickness_under(0.0)  # H
+        self.depth = self.bed = self.thickness_under(0.0)  # H
         scale, cells = layout.patch.mesh.scale, layout.patch.mesh.cells
+        if problem.has_shore and layout.patch.mesh.depth is not None:
+            self.bed = self.linear.given(self.scales.depth * layout.patch.mesh.bed[cells])
         self.scale = 1 if scale is None else self.linear.given(scale[cells])
         self.mean = Space(self, layout.velocity, shape=(2,))
         self.velocity = self.mean
@@ -131,7 +133,7 @@ class Spaces:
         base = self.layout.patch.mesh
         if base.depth is None:
             return fd.Constant(self.scales.depth * (1 + level))
-        return self.linear.given(self.scales.depth * (base.depth[base.cells] + level))
+        return self.linear.given(self.scales.depth * (base.depths[base.cells] + level))
 
     @cached_property
     def mesh_at_rest(self) -> Any:

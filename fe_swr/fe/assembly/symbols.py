@@ -143,8 +143,10 @@ class Symbols:
             ds_open=k.ds_side(OPEN),
             ds_clamped=k.ds_side(CLAMPED),
             k=k,
+            bed_depth=spaces.bed,
+            film=fd.Constant(height * problem.film) if problem.has_shore else None,
             given=self._given(unit),
-            water=cast(Water, problem.full and self._water()),
+            water=cast(Water, problem.full and self._water(k)),
             layer=self._layer(bool(problem.full)),
             width=spaces.cellwise(unit.length * base.widths),
             cell_depth=spaces.cellwise(height * (base.depths[base.cells].mean(axis=1) + level)),
@@ -294,7 +296,7 @@ class Symbols:
             thickness=spaces.thickness_under(self.problem.start_level),
         )
 
-    def _water(self) -> Water:
+    def _water(self, k: Coefficients) -> Water:
         full, unit, spaces, new = self.problem.full, self.problem.scales, self.spaces, self._new
         assert full is not None
         ocean, layout, weight = full.ocean, spaces.layout, unit.speed**2 / unit.depth
@@ -327,4 +329,9 @@ class Symbols:
             level=self._level(weight),
             layer_share=self._layer_share(),
             narrowness=new("narrowness", spaces.surface, 1 / unit.length),
+            shore_viscosity=new(
+                "shore_viscosity", spaces.surface, unit.depth * unit.length * unit.speed
+            ),
+            mixing_rate=new("mixing_rate", spaces.surface, 1 / unit.time),
+            steady_thickness=k.D0,
         )

@@ -97,7 +97,7 @@ def baroclinic_pressure(s: Variables) -> Form:
     """(∇p + b∇(ζ + σD), V), as ∇(p + (1 + σ)bζ) + σb∇H - (1 + σ)ζ∇b, with the first by parts."""
     k, b, lift = s.k, s.water.b, (1 + s.sigma) * s.zeta
     by_parts = -pressure(s, s.water.load) * k.div(k.D0 * s.V)
-    upslope = sum(s.V[i] * _slope(s, s.H, i) for i in k.horizontal)
+    upslope = sum(s.V[i] * _slope(s, s.bed_depth, i) for i in k.horizontal)
     in_cells = by_parts + k.D0 * (s.sigma * b * upslope - lift * k.along(s.V, b))
     of_jumps = avg(lift) * jump(b) * (k.D0 * dot(s.V, k.n))("+")
     return in_cells * s.dA + of_jumps * k.between_columns

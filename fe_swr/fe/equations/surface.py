@@ -18,7 +18,7 @@ from fe_swr.problem.problem import Problem
 
 def heat_flux(s: Variables) -> Form:
     """The flux of heat through the surface, which warms the highest layer."""
-    return -s.given.heat_flux.zeta * s.layer.uppermost * s.phi * s.dA
+    return -s.given.heat_flux.zeta * s.wetness(s.D_cell) * s.layer.uppermost * s.phi * s.dA
 
 
 def shortwave(s: Variables) -> Form:
@@ -26,13 +26,13 @@ def shortwave(s: Variables) -> Form:
     red, red_depth, blue_depth = s.water.sunlight
 
     def reaching(sigma: Expr) -> Expr:
-        z = sigma * s.D_cell
+        z = sigma * abs(s.D_cell)
         share = red * exp(z / red_depth) + (1 - red) * exp(z / blue_depth)
         return conditional(sigma > -1 + 1e-9, share, 0)
 
     top, bottom = s.layer
     absorbed = (reaching(top) - reaching(bottom)) / (top - bottom)
-    return -s.given.shortwave.zeta * absorbed * s.phi * s.dA
+    return -s.given.shortwave.zeta * s.wetness(s.D_cell) * absorbed * s.phi * s.dA
 
 
 def freshwater(s: Variables) -> Form:

@@ -12,9 +12,21 @@ from fe_swr.problem.problem import Problem
 
 # "step" is the pair of equations for U and ζ. A "volume" term is one of ζ's that also holds at each
 # level, so that the tracers can follow its water. A "shear" term acts on U less its depth mean. A
-# "departure" term is a tracer's that is tested against φ less its level part. The last two are
-# those of the interface data.
-Equation = Literal["step", "volume", "shear", "tracer", "departure", "update", "guess"]
+# "departure" term is a tracer's that is tested against φ less its level part. "update" and
+# "guess" are those of the interface data. With a shore, the last three are the terms of U that are
+# weighted by the water that is there: the mass, those of the whole flow, and those of the shear.
+Equation = Literal[
+    "step",
+    "volume",
+    "shear",
+    "tracer",
+    "departure",
+    "update",
+    "guess",
+    "inertia",
+    "water",
+    "water shear",
+]
 # implicit: linear and steady, and so in the step's matrix, or in a matrix that acts on given data.
 #   If it reads the thickness D, that matrix has D0, and the difference is stepped as advection is.
 # explicit: assembled from estimates at mid-step. load: the same, but free of the state.

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ufl import conditional
+from ufl import conditional, max_value, min_value
 
 from fe_swr.fe.equations.calculus import Coefficients, Expr
 from fe_swr.fe.equations.forms import Robin
@@ -104,6 +104,9 @@ class Water(NamedTuple):
     spacing: Expr  # of U's nodes
     layer_share: Expr  # of the depth, as a continuous function
     narrowness: Expr  # (degree + 1)² over the cell's width
+    shore_viscosity: Expr  # times the thickness
+    mixing_rate: Expr  # at which the cells on a shore lose their shear
+    steady_thickness: Expr  # D0
 
 
 @dataclass(frozen=True)
@@ -128,7 +131,7 @@ class Variables:
     sigma: Expr  # the level, from -1 on the bed to 0 on the surface
     z: Expr  # the height at rest, σH
     t: Expr
-    H: Expr  # the bed's depth below the datum
+    H: Expr  # the depth at rest. Land that may flood counts as shallow water here
     D: Expr  # the water's thickness: H + ζ, averaged to the vertices; or H in the linear model
     dx: Any
     ds_top: Any
@@ -139,6 +142,8 @@ class Variables:
     k: Coefficients  # the case's coefficients, and the horizontal normal k.n
 
     # The rest serves the built-in terms.
+    bed_depth: Expr  # below the datum: H, but negative on land
+    film: Expr  # the thickness below which water counts as dry; None if there is no shore
     given: Given
     water: Water  # None in a linear case
     layer: Layer
@@ -162,4 +167,20 @@ class Variables:
     @property
     def D_cell(self) -> Expr:
         """H + ζ in each cell, before any averaging: the water that holds the tracers."""
-        return self.H + self.zeta
+        return self.bed_depth + self.zeta
+
+    @property
+    def top(self) -> Expr:
+        """The height of the surface, or of the bed where that is dry."""
+        return self.zeta if self.film is None else max_value(self.zeta, -self.bed_depth)
+
+    @property
+    def land(self) -> Expr:
+        """The height of the bed above the datum, and 0 where it is below."""
+        return 0 if self.film is None else max_value(-self.bed_depth, 0)
+
+    def wetness(self, thickness: Expr) -> Expr:
+        """0 for water up to a film thick, and 1 from two films on. The air acts on that share."""
+        if self.film is None:
+            return 1
+        return max_value(min_value(thickness / self.film - 1, 1), 0)

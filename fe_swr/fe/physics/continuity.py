@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import Column, in_depth
+from fe_swr.discrete.prisms import ThicknessMass
 from fe_swr.fe.assembly.tendency import Tendency, Values
 from fe_swr.fe.kernels.product import Product
 from fe_swr.fe.physics.thickness import Estimate
@@ -37,7 +39,17 @@ class Motion:
     def velocity(self) -> Array:
         """The water's own velocity, as [node, level, component]."""
         flux = self.values["Q"]
-        return np.asarray(flux if self.ratio is None else flux / self.ratio[:, None, None])
+        return np.asarray(
+            flux if self.ratio is None else flux / np.maximum(self.ratio, 1e-200)[:, None, None]
+        )
+
+
+class Shoreline(NamedTuple):
+    """The columns that are thin or partly dry at either end of a step, and the water at its end."""
+
+    cells: Array  # whether each is
+    water: ThicknessMass  # as the flux alone has left it
+    through_links: float  # the volume that has left the subdomain there
 
 
 class Continuity:

@@ -17,19 +17,23 @@ from fe_swr.problem.fields import in_space
 
 def _spreading(s: Variables) -> Form:
     """∇·(DU). The vertical velocity is w = U·∇z - ∫ ∇·(DU) dσ from the bottom."""
-    return s.k.div((s.H + s.water.surface) * s.U) * s.phi * s.dA
+    return s.k.div((s.bed_depth + s.water.surface) * s.U) * s.phi * s.dA
 
 
 def _climbing(s: Variables) -> Form:
     """U·∇z, with z the height of a level."""
-    return s.k.along(s.U, s.z + (1 + s.sigma) * s.water.surface) * s.phi * s.dA
+    return s.k.along(s.U, s.sigma * s.bed_depth + (1 + s.sigma) * s.water.surface) * s.phi * s.dA
 
 
 def _energy(s: Variables) -> Form:
     """The kinetic energy, and the potential energy of the surface and of the excess weight."""
-    kinetic = (s.H + s.water.surface) * (s.U[0] ** 2 + s.U[1] ** 2) / 2
-    of_weight = s.D_cell * s.water.b * (s.zeta + s.sigma * s.D_cell)
-    return (kinetic + s.k.gravity * s.zeta**2 / 2 + of_weight) * s.phi * s.dA
+    zeta = s.top
+    thickness = s.bed_depth + zeta
+    moving = thickness if s.water.surface is s.zeta else s.H
+    kinetic = moving * (s.U[0] ** 2 + s.U[1] ** 2) / 2
+    of_surface = s.k.gravity * (zeta**2 - s.land**2) / 2
+    of_weight = thickness * s.water.b * (zeta + s.sigma * thickness)
+    return (kinetic + of_surface + of_weight) * s.phi * s.dA
 
 
 class Diagnostics:
@@ -64,6 +68,8 @@ class Diagnostics:
         nodal = {**state.tracers, "w": climbing - by_simpson.repeat(2, axis=1), "density": b}
         means = {name: water.means(nodal[name]).T for name in in_space(records, "tracer", "layers")}
         means |= {name: state.turbulence[name].T for name in in_space(records, "edges")}
+        if "thickness" in in_space(records, "columns"):
+            means["thickness"] = prisms.water_under(state.zeta)
 
         energy = self._energy(values).sum() / (unit.speed**2 * unit.time)  # φ's unit is for a rate
         totals = {"volume": water.volumes.sum(), "energy": energy}

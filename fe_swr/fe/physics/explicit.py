@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from fe_swr.discrete.state import State
@@ -12,15 +14,21 @@ from fe_swr.fe.stepping.step import Step, Workspace
 
 
 class Extrapolation:
-    """Extrapolates U and ζ from the last two states, as the method of Adams and Bashforth does."""
+    """Extrapolates U and ζ from the last two states, as the method of Adams and Bashforth does.
 
-    def __init__(self, space: Workspace) -> None:
+    `wanted` are the names of the values that the terms read.
+    """
+
+    def __init__(self, space: Workspace, wanted: Collection[str]) -> None:
+        self._fine = FineScales(space.layout) if "U_fine" in wanted else None
         self._column, self._theta = space.layout.column, space.problem.theta
 
     def __call__(self, step: Step) -> None:
-        """Leave the `Estimate`, and set the values "U", "Ubar" and "zeta"."""
+        """Leave the `Estimate`, and set the values "U", "Ubar", "zeta" and any "U_fine"."""
         middle = State(*step.state).towards(step.state.previous or step.state, -self._theta)
         step.values |= values_of(self._column, middle, step.t)
+        if self._fine:
+            step.values["U_fine"] = self._fine.of(step.values["U"])
         step.leave(Estimate(middle))
 
 
@@ -36,7 +44,6 @@ class ExplicitTerms:
         parts = [*terms.parts("explicit", "step"), *terms.parts("linearised", "step")]
         self._tendency, self._error_at_rest = FlowTendency(symbols, parts), None
         self.reads = self._tendency.reads
-        self._fine = FineScales(space.layout) if "U_fine" in self.reads else None
         if weight_at_rest:
             base, values = space.layout.patch.mesh, {**symbols.zeros(), **weight_at_rest}
             values |= {name: np.full_like(values[name], level) for name in ("zeta", "beyond.zeta")}
@@ -45,8 +52,6 @@ class ExplicitTerms:
 
     def __call__(self, step: Step) -> None:
         """Add the terms to the step's load."""
-        if self._fine:
-            step.values["U_fine"] = self._fine.of(step.values["U"])
         velocity, zeta = self._tendency(step.values)
         if self._error_at_rest is not None:
             velocity -= self._error_at_rest

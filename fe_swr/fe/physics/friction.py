@@ -30,6 +30,7 @@ class Stresses(NamedTuple):
 
     bed: Array
     surface: Array
+    velocity: Array  # Ỹ, under those stresses
 
 
 class _Viscous(NamedTuple):
@@ -79,8 +80,8 @@ class Friction:
 
         step.fields[FRICTION] = deceleration = (frictionless - with_drag) / a
         step.add_load(self._linear.moments(deceleration))
-        changes = with_drag[:, 0] - with_wind[:, 0], with_wind[:, 0] - diffused[:, 0]
-        step.leave(Stresses(*(np.hypot(*change.T) / a for change in changes)))
+        by_bed, by_wind = with_drag[:, 0] - with_wind[:, 0], with_wind[:, 0] - diffused[:, 0]
+        step.leave(Stresses(np.hypot(*by_bed.T) / a, np.hypot(*by_wind.T) / a, with_drag))
 
     def _viscous(self, values: Values) -> _Viscous:
         """Factorise the viscous part, and keep the factors if its coefficients are steady."""

@@ -7,6 +7,8 @@ order stays, and L is alike for every vertical mode.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.column import in_depth
 from fe_swr.fe.assembly.kronecker import added, times_each_mode
 from fe_swr.fe.assembly.linearised import derivative
+from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.physics.stability import SAFE, Rates
 from fe_swr.fe.physics.thickness import Estimate
 from fe_swr.fe.solvers.condensed import Change
@@ -23,8 +26,14 @@ _RISING = 0.2  # the Courant number through the levels that stays explicit
 _REACH = 2.0  # smoothing over so many steps' way keeps every frequency below 1/4 of the step's
 
 
+class Linearisation(NamedTuple):
+    """The values, on one layer, at which the step's terms are differentiated."""
+
+    values: Values
+
+
 class ImplicitAdvection:
-    """Two processes: one before the explicit terms and the friction, and one after them."""
+    """Three processes: one before the explicit terms and the friction, and two after them."""
 
     def __init__(self, space: Workspace) -> None:
         self._space, linear, layout = space, space.linear, space.layout
@@ -59,7 +68,7 @@ class ImplicitAdvection:
         step.values["omega_implicit"] = vertices.at_corners(rest)
 
     def change_matrix(self, step: Step) -> None:
-        """Give the step its own solver, and take the change's action on W off its load."""
+        """Give the step the change of its matrix, and take its action on W off its load."""
         if not (any(self._derivatives) or step.flux.gain is not None):
             return
         layout, estimate = self._space.layout, step[Estimate].flow.velocity
@@ -72,6 +81,7 @@ class ImplicitAdvection:
             "reach": self._reach(step, mean).repeat(len(layout.zeta.reference)),
             "beyond.is_depth_averaged": self._beside_mean,
         }
+        step.leave(Linearisation(values))
         on_all, on_mean, on_shear, on_rate = (
             matrix(values) if matrix else self._none for matrix in self._derivatives
         )
@@ -85,7 +95,11 @@ class ImplicitAdvection:
 
         excess = np.zeros(mean.size) if step.flux.gain is None else (step.flux.gain - 1).repeat(2)
         on_modes = added(on_all, on_mean), added(on_all, on_shear, on_rate)
-        step.solver = self._space.linear.solver.changed(Change(*on_modes, self._on_flux, excess))
+        step.change = Change(*on_modes, self._on_flux, excess)
+
+    def factorise(self, step: Step) -> None:
+        """Give the step the solver of its changed matrix."""
+        step.solver = step.change and self._space.linear.solver.changed(step.change)
 
     def _reach(self, step: Step, mean: Array) -> Array:
         """The length in each cell over which the shear's change must be smoothed, to be stable.

@@ -12,10 +12,10 @@ from fe_swr.discrete import courant
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.prisms import ThicknessMass
-from fe_swr.errors import PastExplicitLimit, UnstableError
+from fe_swr.errors import LowWater, PastExplicitLimit, UnstableError
 from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.mesh.base import planar
-from fe_swr.problem.problem import Problem
+from fe_swr.problem.problem import SHALLOW, Problem
 
 HOPELESS = 2.0  # a Courant number of momentum that is unstable whatever damps the flow
 SAFE = 0.15  # that of the step which is advised
@@ -53,7 +53,8 @@ def unstable(
 class StabilityCheck:
     """Raises `UnstableError` if a step dries the sea, or is too long for its explicit terms.
 
-    If it `may_go_implicit`, it raises `PastExplicitLimit` first, under "auto" advection.
+    If it `may_go_implicit`, it raises `PastExplicitLimit` first, under "auto" advection; and
+    `LowWater`, if the sea may dry.
     """
 
     def __init__(self, space: Workspace, may_go_implicit: bool) -> None:
@@ -61,6 +62,7 @@ class StabilityCheck:
         self._layout, self._base = space.layout, space.layout.patch.mesh
         self._is_implicit = problem.advection == "implicit"
         self._may_go_implicit = may_go_implicit and problem.advection == "auto"
+        self._shallow = SHALLOW * problem.film * may_go_implicit
         self._viscosity = problem.coefficient_at("viscosity", self._base.middles)
         self._drag: Array | None = None
         if space.full.drag and problem.friction == "exact":
@@ -103,6 +105,10 @@ class StabilityCheck:
         lowest = -row_maxima(-(layout.zeta.depths + zeta).reshape(len(water.least), -1))
         if not np.isfinite(lowest).all():
             raise unstable("went unstable", layout, int(np.isfinite(lowest).argmin()), time, step)
+        if self._prisms.storage:
+            return water
+        if self._shallow and lowest.min() < self._shallow:
+            raise LowWater(step.start)
         if min(lowest.min(), water.least.min()) <= 0:
             raise unstable("dried out", layout, int(lowest.argmin()), time, step)
         return water

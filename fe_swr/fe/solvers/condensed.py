@@ -9,23 +9,32 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
+from fe_swr.fe.assembly.kronecker import scaled
 
 _REFINE_BEYOND = 1e5, 1e9
 Factorise = Callable[[Sparse], Callable[[Array], Array]]
 
 
 class Change(NamedTuple):
-    """What one step's flow adds to the steady matrix. The first two have blocks of 2 x 2."""
+    """What one step's flow makes of the steady matrix. The first two have blocks of 2 x 2."""
 
     on_mean: Sparse
     on_shear: Sparse  # on each of the other modes
     on_flux: Sparse  # the rows of U and ζ that read the depth mean's flux; it is the same each time
     excess: Array  # D/D0 - 1, for each row of U
+    # With a shore:
+    rows: Array | None = None  # the factor of each row of U, before the first two are added
+    storage: Sparse | None = None  # on ζ, with a block for each cell
 
-    def times_mean(self, velocity: Array) -> Array:
-        """The change's product with the depth mean, in the rows of U and then ζ."""
-        product = self.on_flux @ (self.excess * velocity)
-        product[: len(velocity)] += self.on_mean @ velocity
+    def on_mean_flow(self, flow: Array, steady: Array) -> Array:
+        """The matrix's product with the depth mean and ζ, from that of the `steady` matrix."""
+        first = len(self.excess)
+        product = steady + self.on_flux @ (self.excess * flow[:first])
+        if self.rows is not None:
+            product[:first] *= self.rows
+        product[:first] += self.on_mean @ flow[:first]
+        if self.storage is not None:
+            product[first:] += self.storage @ flow[first:]
         return np.asarray(product)
 
 
@@ -44,9 +53,9 @@ class Elimination:
         if first > 2 * nodes:
             self.by_node = np.arange(first).reshape(-1, nodes, 2).swapaxes(0, 1).ravel()
         momentum, surface = matrix[self.by_node], matrix[first:]
-        cells = surface[:, first:].tobsr((per_cell, per_cell))
-        inverse = sparse.bsr_array((np.linalg.inv(cells.data), cells.indices, cells.indptr))
-        self.inverse, self.pressure = inverse.tocsr(), momentum[:, first:]
+        self._cells = surface[:, first:].tobsr((per_cell, per_cell))
+        cells = np.linalg.inv(self._cells.data), self._cells.indices, self._cells.indptr
+        self.inverse, self.pressure = sparse.bsr_array(cells).tocsr(), momentum[:, first:]
         self.divergence, of_velocity = surface[:, self.by_node], momentum[:, self.by_node]
         self._schur, self._changes = self._eliminated(of_velocity, self.divergence), changes
         # Round-off grows as the square of the Courant number, by which the diagonal has grown.
@@ -60,8 +69,17 @@ class Elimination:
         schur.sort_indices()
         return schur
 
-    def schur_complement(self, change: Change | None) -> Sparse:
-        """The matrix for the velocity alone, with any change. That needs a single velocity."""
+    def gain_of_inverse(self, storage: Sparse) -> Sparse:
+        """What the `inverse` of ζ's own blocks gains, if `storage` is added to some of them."""
+        steady = self._cells.data[storage.indices]
+        gains = np.linalg.inv(steady + storage.data) - np.linalg.inv(steady)
+        return sparse.bsr_array((gains, storage.indices, storage.indptr), storage.shape).tocsr()
+
+    def schur_complement(self, change: Change | None, gain: Sparse | None = None) -> Sparse:
+        """The matrix for the velocity alone, with any change and any `gain_of_inverse`.
+
+        A change needs a single velocity.
+        """
         if change is None:
             schur, self._schur = self._schur, self._schur if self._changes else None
             return schur
@@ -70,8 +88,11 @@ class Elimination:
             self._on_flux = self._eliminated(*rows)
         flux = self._on_flux
         blocks = flux.data * change.excess[2 * flux.indices, None, None]
-        of_thickness = sparse.bsr_array((blocks, flux.indices, flux.indptr), shape=flux.shape)
-        return self._schur + change.on_mean + of_thickness
+        schur = self._schur + sparse.bsr_array((blocks, flux.indices, flux.indptr), flux.shape)
+        if change.rows is not None and gain is not None:
+            on_shore = (self.pressure @ (gain @ self.divergence)).tobsr((2, 2)).sorted_indices()
+            schur = scaled(change.rows, schur) - scaled(change.rows, on_shore, 1 + change.excess)
+        return schur + change.on_mean
 
 
 class Condensed:
@@ -81,7 +102,10 @@ class Condensed:
         self, blocks: Elimination, factorise: Factorise, change: Change | None = None
     ) -> None:
         self._blocks, self._factorise, self._change = blocks, factorise, change
-        self.factor = factorise(blocks.schur_complement(change))
+        self._inverse, gain = blocks.inverse, None
+        if change and change.storage is not None:
+            self._inverse = blocks.inverse + (gain := blocks.gain_of_inverse(change.storage))
+        self.factor = factorise(blocks.schur_complement(change, gain))
 
     def changed(self, change: Change) -> Condensed:
         """The solver of the steady matrix with a change."""
@@ -91,17 +115,20 @@ class Condensed:
         """The solution, refined if the step is so long that round-off would show."""
         blocks, found = self._blocks, self._solve(right)
         for _ in range(blocks.refinements):
-            residual = right - blocks.matrix @ found
+            product = blocks.matrix @ found
             if self._change:
-                residual -= self._change.times_mean(found[: blocks.first])
-            found += self._solve(residual)
+                product = self._change.on_mean_flow(found, product)
+            found += self._solve(right - product)
         return found
 
     def _solve(self, right: Array) -> Array:
         blocks, found = self._blocks, np.empty_like(right)
         source = right[blocks.first :]
-        velocity = self.factor(right[blocks.by_node] - blocks.pressure @ (blocks.inverse @ source))
+        pressure = blocks.pressure @ (self._inverse @ source)
+        if self._change and self._change.rows is not None:
+            pressure *= self._change.rows
+        velocity = self.factor(right[blocks.by_node] - pressure)
         found[blocks.by_node] = velocity
         flux = velocity + self._change.excess * velocity if self._change else velocity
-        found[blocks.first :] = blocks.inverse @ (source - blocks.divergence @ flux)
+        found[blocks.first :] = self._inverse @ (source - blocks.divergence @ flux)
         return found

@@ -17,7 +17,7 @@ from scipy import sparse
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
 from fe_swr.errors import InputError
-from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded, scaled
 from fe_swr.fe.solvers.condensed import Change, Condensed, Elimination
 from fe_swr.fe.solvers.factor import PREFIX, Factor, SharedFactor
 from fe_swr.fe.solvers.many_modes import ManyModes
@@ -190,7 +190,8 @@ class Modes:
         assert isinstance(self._barotropic, Condensed)
         step = self._step
         if not step.layout.column.is_depth_averaged:
-            step = replace(step, matrix=replace(step.matrix, each=self._each + change.on_shear))
+            steady = self._each if change.rows is None else scaled(change.rows, self._each)
+            step = replace(step, matrix=replace(step.matrix, each=steady + change.on_shear))
         return Modes(step, None, self._barotropic.changed(change))
 
     def _screened(self, part: Sparse, level: Array) -> Array:

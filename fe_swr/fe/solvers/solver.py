@@ -148,15 +148,17 @@ class StepSolver:
         column, zeta = self._steady.operators.layout.column, flat[self.split :]
         velocity = in_depth(self.basis, flat[: self.split].reshape(self._shape))
         product, product_zeta = self._steady.separable.apply(column, State(velocity, zeta))
-        if self._change:
-            mean = self._change.times_mean(velocity[:, 0].ravel())
-            product[:, 0] += mean[: -len(zeta)].reshape(-1, 2)
-            product[:, 1:] += times_each_mode(self._change.on_shear, velocity[:, 1:])
-            product_zeta += mean[-len(zeta) :]
         if (rest := self._steady.inseparable) is not None:
             found = rest @ np.concatenate([in_depth(column.modes, velocity).ravel(), zeta])
             product += in_depth(column.modes.T, found[: self.split].reshape(self._shape))
             product_zeta += found[self.split :]
+        if change := self._change:
+            flow, steady = np.append(velocity[:, 0], zeta), np.append(product[:, 0], product_zeta)
+            mean, product_zeta = np.split(change.on_mean_flow(flow, steady), [-len(zeta)])
+            if change.rows is not None:
+                product *= change.rows.reshape(-1, 1, 2)
+            product[:, 0] = mean.reshape(-1, 2)
+            product[:, 1:] += times_each_mode(change.on_shear, velocity[:, 1:])
         return np.concatenate([in_depth(self.basis.T, product).ravel(), product_zeta])
 
     def __call__(self, right: Array, out: Array) -> None:

@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.assembler import vertical
-from fe_swr.fe.assembly.kronecker import ForEachMode, Reading
+from fe_swr.fe.assembly.kronecker import ForEachMode, Reading, times_each_mode
 from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.solvers.solver import SolverOptions, StepSolver, step_solver
 from fe_swr.fe.stepping.inputs import Input
@@ -51,12 +51,32 @@ class VolumeFlux(NamedTuple):
         return velocity if self.known is None else velocity + self.known
 
 
+class Weights(NamedTuple):
+    """What a shore makes of a step's right side. `fe/shore/weights.py` tells why."""
+
+    rows: Array  # the factor of each row of U
+    coupling: Array  # that of the interface data, and of the depth mean from which the next come
+    more_mass: Sparse  # what U's mass matrix then gains, over the implicit time
+    more_storage: Sparse  # the same for ζ
+    load: Array  # of the terms that are not multiplied, on the left side
+
+    def apply(self, right: Array, past: Array, forced: bool) -> None:
+        """Change the flat right side of a step from the `past` state."""
+        split = self.load.size
+        velocity, old = (flat[:split].reshape(self.load.shape) for flat in (right, past))
+        velocity *= self.rows.reshape(-1, 1, 2)
+        if forced or past.any():
+            velocity += times_each_mode(self.more_mass, old) - forced * self.load
+            right[split:] += self.more_storage @ past[split:]
+
+
 class ExplicitLoad(NamedTuple):
     """What the processes give to one linear step."""
 
     load: State | None = None  # the moments of the explicit terms, on the left side
     solver: StepSolver | None = None  # if the matrix has changed
     flux: VolumeFlux = VolumeFlux()
+    weights: Weights | None = None
 
 
 class LinearStep:
@@ -141,23 +161,28 @@ class LinearStep:
         trace_zeta = np.empty((len(data), len(traced.zeta)))
         driven = False
         for k in range(len(data)):
-            load, solver, flux = explicit[k] if explicit else ExplicitLoad()
+            load, solver, flux, weights = explicit[k] if explicit else ExplicitLoad()
             past = now + kappa * (older - now) if older is not None else now
             if forced or k or past.any():
                 self._apply_mass(past, right)
             else:  # Each of GMRES's products starts from rest
                 right.fill(0.0)
-            right[pushed.velocity] += push[k]
-            right[split + pushed.zeta] += push_zeta[k]
             if loads:
                 estimate = self._state(now + theta * (now - older)) if extrapolates else None
                 t = (first + k + theta) * self.dt
                 driven |= loads.add(t, right[:split], right[split:], estimate, load)
+            if weights:
+                weights.apply(right, past, forced)
+                push[k] *= weights.coupling[2 * pushed.nodes]
+            right[pushed.velocity] += push[k]
+            right[split + pushed.zeta] += push_zeta[k]
             (solver or self.solver)(right, found)
 
             # The neighbours must agree on the flux of volume, so the depth mean's trace is Q's.
             trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
-            if flux.gain is not None:
+            if weights:
+                trace[k, 0] *= weights.coupling[2 * traced.nodes]
+            elif flux.gain is not None:
                 trace[k, 0] *= flux.gain[traced.nodes]
             if flux.known is not None and forced:
                 known = flux.known[traced.nodes, 0, traced.components] / self._implicit

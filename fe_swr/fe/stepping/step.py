@@ -16,10 +16,11 @@ from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.discrete.state import Record, State, Tracers, at_place
 from fe_swr.fe.assembly.term_list import TermList
+from fe_swr.fe.solvers.condensed import Change
 from fe_swr.fe.solvers.solver import StepSolver
 from fe_swr.fe.stepping.halo import Halo, Neighbourhood, Neighbours
 from fe_swr.fe.stepping.inputs import Input
-from fe_swr.fe.stepping.linear import ExplicitLoad, LinearStep, VolumeFlux
+from fe_swr.fe.stepping.linear import ExplicitLoad, LinearStep, VolumeFlux, Weights
 from fe_swr.problem.full import Full
 from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.messages import Times
@@ -47,8 +48,10 @@ class Step:
     values: dict[Any, Any] = field(default_factory=dict)  # what the terms read, by name
     results: dict[type, Any] = field(default_factory=dict)  # for later processes, by their type
     load: State | None = None  # the explicit terms against V and χ, on the left side
-    solver: StepSolver | None = None  # of the linear step, if its matrix has changed
+    change: Change | None = None  # of the linear step's matrix
+    solver: StepSolver | None = None  # of the changed matrix
     flux: VolumeFlux = VolumeFlux()
+    weights: Weights | None = None
     flow: State | None = None  # U and ζ after the linear step
 
     @property
@@ -81,7 +84,7 @@ class Step:
     @property
     def explicit(self) -> ExplicitLoad:
         """All that the processes have given to the linear step."""
-        return ExplicitLoad(self.load, self.solver, self.flux)
+        return ExplicitLoad(self.load, self.solver, self.flux, self.weights)
 
     @property
     def tracers(self) -> Tracers:
@@ -148,7 +151,7 @@ class Workspace:
     @cached_property
     def prisms(self) -> Prisms:
         """The geometry and the integrals of the tracers' space."""
-        return Prisms(self.layout)
+        return Prisms(self.layout, self.problem.film if self.problem.has_shore else 0.0)
 
     @cached_property
     def halo(self) -> Halo:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from fe_swr.arrays import Array
 from fe_swr.discrete.prisms import ThicknessMass, limited
 from fe_swr.discrete.state import BOUNDS
+from fe_swr.fe.physics.continuity import Shoreline
 from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.fe.tracers.transport import Outflow
 from fe_swr.schwarz.messages import Times
@@ -23,10 +24,17 @@ class _OutflowSoFar(NamedTuple):
     times: Times
 
 
+class Unreturned(NamedTuple):
+    """For each tracer, what has left through the links in a macro step, less what came back."""
+
+    contents: Array
+
+
 class InterfaceBalance:
     """Sums what leaves through the links, and evens it out after the macro step's last step."""
 
     def __init__(self, space: Workspace) -> None:
+        self._prisms = space.prisms
         self._halo, self._has_interfaces = space.halo, bool(space.layout.patch.interfaces)
 
     def __call__(self, step: Step) -> None:
@@ -44,9 +52,14 @@ class InterfaceBalance:
             return
         halo, water, bounds = self._halo, step[ThicknessMass], step.fields[BOUNDS]
         volume, *excesses = step.neighbours.excess("tracers", times, amounts).T
+        left, tracers = amounts[:, 1:].sum(axis=0), {}
+        step.leave(Unreturned(left))
         if not self._has_interfaces:
             return
-        tracers = {}
+        if shore := step.get(Shoreline):  # Its cells may have no water to hold anything
+            is_wet = ~self._prisms.by_node(shore.cells)[halo.nodes, 0]
+            volume, excesses = volume * is_wet, [excess * is_wet for excess in excesses]
+        held = [water.total(values) for values in step.tracers.values()]
         for (name, values), excess in zip(step.tracers.items(), excesses, strict=True):
             returned = excess[:, None] - volume[:, None] * values[halo.nodes]
             tracers[name] = values + water.solved(halo.scattered(returned))
@@ -54,3 +67,4 @@ class InterfaceBalance:
         for name, (low, high) in zip(tracers, bounds, strict=True):
             tracers[name] = water.shared_out(tracers[name], low, high, halo.beside)
         step.tracers = tracers
+        step.leave(Unreturned(left + held - [water.total(each) for each in tracers.values()]))

@@ -14,6 +14,7 @@ from fe_swr.schwarz.messages import Times
 
 _SIGNS = np.array([-1, 1])  # With these, both of a tracer's bounds are maxima
 _MARGIN = 1.5  # on the dilution in a step, as the water's thickness changes meanwhile
+_WHOLLY = 50.0  # a dilution by e to this power leaves nothing
 
 
 class TracerBounds:
@@ -55,9 +56,11 @@ class TracerBounds:
         shares, prisms = np.zeros(2), self._prisms
         for data in ahead:
             if (rain := data.values.get("given.freshwater.zeta")) is not None:
-                highest = (prisms.layout.zeta.depths + step.state.zeta) * prisms.layering.shares[-1]
-                added = _MARGIN * step.dt * rain / highest
+                thickness = prisms.thickness_at_nodes(step.state.zeta)
+                added = _MARGIN * step.dt * rain / (thickness * prisms.layering.shares[-1])
                 shares += np.maximum([added.max(), -added.min()], 0)
+                if (rain[thickness == prisms.film] > 0).any():  # On dry land it is all the water
+                    shares[0] += _WHOLLY
         is_left_behind = [t.record.in_fresh_water is not None for t in self._tracers.values()]
         return np.outer(is_left_behind, shares)
 

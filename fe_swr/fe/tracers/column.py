@@ -68,7 +68,7 @@ class TracersInColumn:
         tracers, prisms = self._relaxed(tracers, data), self._prisms
         if closure := step.get(SharedMixing):
             amounts = self._dt * closure.diffusivity
-            thickness = prisms.layout.zeta.depths + flow.zeta
+            thickness = prisms.thickness_at_nodes(flow.zeta)
             stirred = mixing.stirred(prisms, np.array(list(tracers.values())), thickness, amounts)
             mixed = dict(zip(tracers, stirred, strict=True))
         else:
@@ -89,7 +89,7 @@ class TracersInColumn:
     def _diffused(self, tracers: Tracers, zeta: Array) -> Tracers:
         tracers = {name: self._prisms.as_held(tracer) for name, tracer in tracers.items()}
         amount = self._full.vertical_diffusivity * self._dt / 2
-        thickness = self._prisms.layout.zeta.depths + zeta
+        thickness = self._prisms.thickness_at_nodes(zeta)
         return {
             name: mixing.diffused(self._prisms, tracer, thickness, amount)
             for name, tracer in tracers.items()

@@ -38,6 +38,10 @@ class Substeps(NamedTuple):
     number: int
     explicit: Array | None = None  # α of each column; None if no cell in the sea is implicit
 
+    def with_implicit(self, columns: Array) -> Substeps:
+        """The substeps, with α = 0 in some columns."""
+        return self._replace(explicit=~columns * (1.0 if self.explicit is None else self.explicit))
+
 
 def substeps_for(
     neighbours: Neighbours, name: str, times: Times, needed: Array, may_be_fast: bool
@@ -98,9 +102,8 @@ class FastCells:
         explicit: Array,
         current: Current,
         over_links: Array,
-        dt: float,
     ) -> None:
-        self._prisms, self._halo, self._explicit, self._dt = transport.prisms, halo, explicit, dt
+        self._prisms, self._halo, self._explicit = transport.prisms, halo, explicit
         layers = self._prisms.layers
         self._cells = np.flatnonzero(explicit.repeat(layers) < 1)
         self._spreading = transport.spreading[:, self._cells]
@@ -108,7 +111,7 @@ class FastCells:
         self._neighbours = current.neighbours
         to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
         over_shares = sparse.diags_array(1 / self._prisms.layering.shares[self._cells % layers])
-        self._among = dt * (over_shares @ self._spreading.T @ self._losing + to_links)
+        self._among = over_shares @ self._spreading.T @ self._losing + to_links
 
     def _summed(self, contents: Array) -> Array:
         """For each fast cell, from contents as `ThicknessMass.times` gives them."""
@@ -124,21 +127,27 @@ class FastCells:
     def corrected(
         self,
         times: Times,
+        dt: float,
         means: Tracers,
         contents: Tracers,
         water: ThicknessMass,
         over_links: Callable[[Tracers], OverLinks],
     ) -> tuple[Tracers, Array]:
-        """The `contents` of an explicit stage, once the fast cells have sent on the change from
-        their `means` at its start. Also give what that has carried over the links.
+        """The `contents` of an explicit stage, once the fast cells have sent on for a time dt
+        the change from their `means` at its start. Also give what that has carried over the links.
 
         Each patch solves for its own cells, until what it has from its neighbours stops changing.
         """
-        prisms, names, dt = self._prisms, list(means), self._dt
+        prisms, names = self._prisms, list(means)
         volumes = water.volumes.repeat(prisms.layers)[self._cells]
         inertia = volumes / (1 - self._explicit.repeat(prisms.layers)[self._cells])
-        matrix = (sparse.diags_array(inertia) + self._among).tocsr()
-        solve = Factor(matrix, "nd", {}) if len(self._cells) else np.copy
+        matrix = (sparse.diags_array(inertia) + dt * self._among).tocsr()
+        diagonal = matrix.diagonal()  # A dry cell's is too small for a pivot
+        scaled = (sparse.diags_array(1 / diagonal) @ matrix).tocsr()
+        solve = Factor(scaled, "nd", {}) if len(self._cells) else np.copy
+        held = np.maximum(
+            diagonal, prisms.film * prisms.plain.volumes[self._cells // prisms.layers]
+        )
         old = {name: volumes * mean.ravel()[self._cells] for name, mean in means.items()}
         changes = {name: np.zeros(len(volumes)) for name in names}
         found = dict(contents)
@@ -147,7 +156,7 @@ class FastCells:
             return np.asarray(self._summed(found[name]) - old[name] - inertia * changes[name])
 
         for _ in range(_MOST_ROUNDS):
-            changes = {name: changes[name] + solve(defect(name)) for name in names}
+            changes = {name: changes[name] + solve(defect(name) / diagonal) for name in names}
             links = over_links(
                 {
                     name: (self._spreading @ change).reshape(prisms.shape)
@@ -158,15 +167,29 @@ class FastCells:
                 inside = (self._losing @ changes[name]).reshape(prisms.shape)
                 lost = inside @ prisms.vertical_inverse + self._halo.scattered(carried + diffused)
                 found[name] = contents[name] - dt * lost
-            errors = [abs(defect(name) / matrix.diagonal()).max(initial=0) for name in names]
+            errors = [abs(defect(name) / held).max(initial=0) for name in names]
             sizes = [abs(means[name]).max() + abs(changes[name]).max(initial=0) for name in names]
             errors, sizes = self._neighbours.largest("defects", times, [errors, sizes])
             if not (np.array(errors) > _TOLERANCE * np.array(sizes)).any():
-                flat = {
-                    n: self.flattened(water, water.solved(values)) for n, values in found.items()
+                settled = {
+                    name: self._settled(water, found[name], means[name], changes[name])
+                    for name in names
                 }
-                return {name: water.times(values) for name, values in flat.items()}, links.carried
+                return settled, links.carried
         raise NotConvergedError(
             "the tracers in the smallest cells did not converge across an interface; take shorter "
             "steps, or cut the sea elsewhere"
         )
+
+    def _settled(self, water: ThicknessMass, content: Array, mean: Array, change: Array) -> Array:
+        """A content with the explicit share of its slopes.
+
+        A wholly implicit cell takes the value that was solved for. It may have next to no water,
+        and its content over that would be round-off.
+        """
+        prisms, solved = self._prisms, mean.ravel().copy()
+        solved[self._cells] += change
+        tracer = self.flattened(water, water.solved(content)).reshape(prisms.by_cell)
+        is_implicit = self._explicit == 0
+        tracer[is_implicit] = solved.reshape(mean.shape)[is_implicit, None, :, None]
+        return water.times(tracer.reshape(prisms.shape))

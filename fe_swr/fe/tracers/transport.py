@@ -12,7 +12,7 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.level_part import LevelPart
 from fe_swr.discrete.prisms import ThicknessMass, limited
 from fe_swr.discrete.state import BOUNDS, Tracers
-from fe_swr.fe.physics.continuity import Motion
+from fe_swr.fe.physics.continuity import Motion, Shoreline
 from fe_swr.fe.physics.stability import require_few_substeps
 from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.fe.tracers.bounds import covering
@@ -54,6 +54,7 @@ class Transport:
         self._diffusivity = space.full.horizontal_diffusivity
         stiffness = 2 * space.layout.patch.mesh.dimension * space.layout.narrowness**2
         self._diffusing = self._diffusivity * stiffness  # its rate along the levels
+        self._steady = space.layout.velocity.depths + problem.reference_level  # D0
         self.reads = self._fluxes.reads
 
     def share_narrowness(self, step: Step) -> None:
@@ -71,9 +72,13 @@ class Transport:
             bounds = covering(step, bounds, tracers, step.times, "middle")
         current = self._fluxes.current(step, comes_again=False)
         contents = self._fluxes.forward("middle", step.times, tracers, water, current, half).tracers
-        later = self._prisms.under(step.state.zeta + half * motion.rise)
+        later = self._prisms.under(zeta := step.state.zeta + half * motion.rise)
         if self._is_implicit:  # A cell that is flushed many times over goes only part of the way
             needed = self._substeps_needed(motion, water, half)
+            if self._prisms.storage:
+                needed[self._prisms.on_shore(step.state.zeta) | self._prisms.on_shore(zeta)] = (
+                    np.inf
+                )
             share = self._prisms.by_node(_FORECAST / np.maximum(needed, _FORECAST))
             contents = {
                 name: share * moved + (1 - share) * later.times(tracers[name])
@@ -86,16 +91,25 @@ class Transport:
         """Carry the tracers over the step, at the pace of the sea's shortest steps."""
         motion, tracers, bounds = step[Motion], step.tracers, step.fields[BOUNDS]
         current, dt = self._fluxes.current(step, comes_again=True), step.dt / step.parts
+        start, shore = self._prisms.under(step.state.zeta), step.get(Shoreline)
+        end = shore.water if shore else self._prisms.under(step.state.zeta + step.dt * motion.rise)
         needed = self._substeps_needed(motion, step[ThicknessMass], step.dt)
-        outflow = np.zeros((len(self._halo.nodes), len(tracers)))
-        for index, times in enumerate(parts_of(step.times, step.parts)):
+        if shore:  # Its cells are wholly implicit, and so need none
+            needed = (
+                np.maximum(needed, self._substeps_needed(motion, start, step.dt)) * ~shore.cells
+            )
+        outflow, before = np.zeros((len(self._halo.nodes), len(tracers))), start
+        for index, times in enumerate(parts_of(step.times, step.parts), 1):
             if self._has_sources:
                 bounds = covering(step, bounds, tracers, times, "start")
             substeps = self._substeps(step, needed / step.parts, dt, times)
+            substeps = substeps.with_implicit(shore.cells) if shore else substeps
             require_few_substeps(step, self._layout, substeps.number, needed)
-            zeta = step.state.zeta + index * dt * motion.rise
-            tracers, left = self.carried(times, tracers, bounds, zeta, current, dt, substeps)
-            outflow += left
+            after = start.towards(end, index / step.parts)
+            tracers, left = self.carried(
+                times, tracers, bounds, (before, after), current, dt, substeps
+            )
+            outflow, before = outflow + left, after
         step.tracers, step.fields[BOUNDS] = tracers, bounds
         if self._halo.neighbourhood.has_unlike_sides:
             volume = step.dt * self._fluxes.of_one(current, 1.0).carried[0] @ self._prisms.shares
@@ -105,6 +119,9 @@ class Transport:
         """How many substeps each column needs to be stable for a time dt."""
         layout = self._layout
         crossing = layout.fastest_in_cells(motion.velocity) / layout.patch.mesh.spacings
+        if self._prisms.storage:  # The flux may be that of thicker water than the cell has
+            flux = layout.fastest_in_cells(motion.values["Q"] * self._steady[:, None, None])
+            crossing = np.maximum(crossing, flux / water.thickness / layout.patch.mesh.spacings)
         rate = (2 * layout.zeta.degree + 1) * crossing + 3 * water.rate_through_levels(motion.omega)
         return np.asarray((rate + self._diffusing) * dt / COURANT)
 
@@ -126,31 +143,27 @@ class Transport:
         times: Times,
         tracers: Tracers,
         bounds: Array,
-        zeta: Array,
+        water: tuple[ThicknessMass, ThicknessMass],
         current: Current,
         dt: float,
         substeps: Substeps,
     ) -> Carried:
-        """The tracers after a time dt from under the surface `zeta`, and what has left."""
-        substep, before, fast = dt / substeps.number, self._prisms.under(zeta), None
+        """The tracers after a time dt, between some `water` at its two ends, and what has left."""
+        substep, (start, end), fast = dt / substeps.number, water, None
         if (explicit := substeps.explicit) is not None:
             current = self._fluxes.with_fast_cells(current, explicit, times)
             carried, share = self._fluxes.of_one(current, 0.0)
             leaving = carried[0] + 2 * share[0]  # The neighbour's share doubles the penalty
-            fast = FastCells(self._of_means(), self._halo, explicit, current, leaving, substep)
-        left = np.zeros((len(self._halo.nodes), len(tracers)))
+            fast = FastCells(self._of_means(), self._halo, explicit, current, leaving)
+        left, before = np.zeros((len(self._halo.nodes), len(tracers))), start
         for index, part in enumerate(parts_of(times, substeps.number), 1):
-            stage, rise = partial(self._stage, part, current, substep, fast), substep * current.rise
-            after = self._prisms.under(zeta + index * rise)
-            first = stage("first stage", tracers, before, after)
-            # Euler's second step ends a substep later still, and the mean of the two is in between.
-            later = self._prisms.under(zeta + (index + 1) * rise) if fast else after
-            second = stage("second stage", _held_by(after, first.tracers, bounds), after, later)
-            means = {
-                name: (before.times(tracers[name]) + content) / 2
-                for name, content in second.tracers.items()
-            }
-            tracers, before = _held_by(after, means, bounds), after
+            after = start.towards(end, index / substeps.number)
+            stage = partial(self._stage, part, current, substep, fast, after)
+            first = stage("first stage", tracers, before)
+            # The answer is the mean of the start and of a second step of Euler's from the first.
+            at_start = {name: before.times(tracer) for name, tracer in tracers.items()}
+            second = stage("second stage", _held_by(after, first.tracers, bounds), after, at_start)
+            tracers, before = _held_by(after, second.tracers, bounds), after
             left += (first.left + second.left) / 2
         return Carried(tracers, left)
 
@@ -160,19 +173,24 @@ class Transport:
         current: Current,
         dt: float,
         fast: FastCells | None,
+        after: ThicknessMass,
         stage: str,
         tracers: Tracers,
         water: ThicknessMass,
-        after: ThicknessMass,
+        at_start: Tracers | None = None,
     ) -> Carried:
-        """The tracers' contents after a step of Euler's method, with any fast cells implicit."""
-        if fast is None:
-            return self._fluxes.forward(stage, times, tracers, water, current, dt)
-        flat = {name: fast.flattened(water, tracer) for name, tracer in tracers.items()}
+        """The tracers' contents after a step of Euler's method, or the mean of those and the
+        contents `at_start`. Any fast cells are implicit, and end with the water `after`."""
+        flat = {name: fast.flattened(water, T) for name, T in tracers.items()} if fast else tracers
         contents, left = self._fluxes.forward(stage, times, flat, water, current, dt)
+        if at_start:
+            contents = {name: (at_start[name] + each) / 2 for name, each in contents.items()}
+        if fast is None:
+            return Carried(contents, left)
         means = {name: water.means(tracer) for name, tracer in tracers.items()}
         over_links = partial(self._fluxes.over_links, "changes", stage, times, current)
-        contents, carried = fast.corrected(times, means, contents, after, over_links)
+        lasting = dt / 2 if at_start else dt
+        contents, carried = fast.corrected(times, lasting, means, contents, after, over_links)
         return Carried(contents, left + dt * (carried @ self._prisms.shares).T)
 
 

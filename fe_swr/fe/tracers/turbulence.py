@@ -116,7 +116,9 @@ class Turbulence:
             return np.zeros((2, len(base.cells), 1))
         corners = self._prisms.layout.velocity.table[:, : base.shape]
         thickness = step.values["D"] if "D" in step.values else base.depths[base.cells]
-        at_corners = np.array(stresses)[:, corners] * thickness.reshape(corners.shape)
+        at_corners = np.array([stresses.bed, stresses.surface])[:, corners] * thickness.reshape(
+            corners.shape
+        )
         return np.sqrt(at_corners.mean(axis=2, keepdims=True) * unit.depth * unit.speed / unit.time)
 
     def _moved(

@@ -67,6 +67,8 @@ class SeaAtRest:
         if s.k.D0 is not s.H:  # The equation for U is weighted by D0, where a user's term has H
             for test in self.test.U, self.test.Ubar:
                 self._originals[test] = s.k.D0 / s.H * self._originals[test]
+        if s.film is not None:  # They do not act on a dry cell's tracers
+            self._originals[self.field(s.phi)] = s.wetness(s.D_cell) * s.phi
 
         *x, z = fd.SpatialCoordinate(mesh)
         k, withheld = _CoefficientsAtRest(mesh, **self.coefficients), _Withheld()

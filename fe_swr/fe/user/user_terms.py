@@ -62,7 +62,7 @@ class UserTerms:
             [whole, *(patch.mesh for patch in patches)], problem.scales.length
         )
         self.fingerprint = Fingerprint(self._cross_mesh)
-        depth = None if whole.depth is None else whole.depth[whole.cells[0]]
+        depth = None if whole.depth is None else whole.depths[whole.cells[0]]
         cell = BaseMesh(whole.corners[0], np.arange(whole.shape)[None], depth=depth)
         column = vertical(1, resolution.degree)[0]
         layout = Layout(Patch.undivided(cell), resolution.degree, resolution.zeta_degree, column)

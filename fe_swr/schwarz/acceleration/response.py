@@ -13,17 +13,18 @@ import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.schwarz.protocol import Subdomain
+from fe_swr.schwarz.protocol import Solve, Subdomain
 
 _ROUND_OFF = 1e-17  # of a response's peak. A baroclinic one falls below it within some cells
 
 
 def impulse_response(
-    subdomain: Subdomain, steps: int, mixing: bool, sheared: bool = True
+    subdomain: Subdomain, steps: int, mixing: bool, sheared: bool = True, solve: Solve | None = None
 ) -> tuple[Array, int]:
     """The response as [group of modes, entry read, lag, entry sent], and the solves that it took.
 
     Unless the flow can be `sheared`, only the depth mean is measured, and the rest left at zero.
+    `solve` takes the place of the subdomain's own.
     """
     shape, receives = subdomain.border.receives.shape, subdomain.border.receives.copy()
     receives[1:] &= sheared
@@ -33,7 +34,7 @@ def impulse_response(
     for entry in entries:
         data = np.zeros((steps, *receives.shape))
         data[0, :, entry] = receives[:, entry]
-        sent = subdomain.solve(rest, 0, data.reshape(steps, *shape), forced=False).sent
+        sent = (solve or subdomain.solve)(rest, 0, data.reshape(steps, *shape), forced=False).sent
         response[:, entry] = sent.reshape(data.shape).swapaxes(0, 1)
     return response, len(entries)
 

@@ -11,6 +11,7 @@ from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.soundness import place
 from fe_swr.problem.fields import coefficient
+from fe_swr.problem.problem import SHALLOW
 from fe_swr.problem.scales import Scales
 from fe_swr.problem.sources import Source, Sources, notices_of
 
@@ -26,6 +27,7 @@ class Bottom:
         self._frame, self.source = frame, None
         self.key, given = "ocean.depth", case.ocean.depth if case.ocean else 1.0
         self._is_flat = case.is_flat
+        self.floor = SHALLOW * case.ocean.film if case.ocean and case.dries else 0.0
         sources, least = Sources(case, Scales(), frame), case.ocean and case.ocean.minimum_depth
         self._least = (
             sources("ocean.minimum_depth", least, _DEPTH, "coefficient") if least else None
@@ -53,15 +55,15 @@ class Bottom:
             warnings += self._about_the_sign(depth)
         self.extremes += [float(depth.min()), float(depth.max())]
         if self._least is None:
-            if depth.min() <= 0:
+            if depth.min() <= 0 and not self.floor:
                 raise InputError(
                     f"{key}: {(depth <= 0).sum()} node(s) are at or above sea level, as at "
                     f"{place(base.points[depth.argmin()])} with a depth of {depth.min():g} m; set "
-                    "ocean.minimum_depth to deepen them"
+                    "ocean.drying = true, or ocean.minimum_depth to deepen them"
                 )
             return np.array(depth)
         least = self._at_vertices(self._least, base)
-        if (deepened := np.maximum(depth, least)).min() <= 0:
+        if (deepened := np.maximum(depth, least)).min() <= 0 and not self.floor:
             raise InputError(
                 f"{self._least.title}: it must be above 0 wherever the depth is not, but leaves "
                 f"no water at {place(base.points[deepened.argmin()])}"
@@ -89,6 +91,8 @@ class Bottom:
             mend = f'if its values are {kind}, write positive = "{way}" beside `file`'
             if source.file.positive and dry < len(depth):
                 return []
+        if self.floor and not is_guess:  # It may be a flood plain
+            return []
         if dry == len(depth):
             raise InputError(
                 f"{title}: the mesh is all land, with depths from {depth.min():g} to "

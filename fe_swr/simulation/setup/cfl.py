@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from fe_swr.case.model import Case
 from fe_swr.discrete import courant
 from fe_swr.mesh.base import BaseMesh, planar
 from fe_swr.mesh.layering import Layering
-from fe_swr.problem.problem import FlowSources, Problem
+from fe_swr.problem.problem import SHALLOW, FlowSources, Problem
 
 MOST_SMOOTHING = 0.25  # which keeps fast waves from growing up to a Froude number of 0.5
 _FOR_DENSITY = 0.02  # The excess weight of the surface's own rise is explicit too
 _TYPICAL_SPEED = 1.0  # m/s, for a sea that starts from rest
 _RESONANCE = 5.0  # by which a tide may grow inside
+_OVER_A_SHORE = 40.0  # films
 _LEAST_RISE, _MOST_RISE = 0.004, 0.4  # of D0 where it is thinnest, from one level to the next
 
 
@@ -61,10 +63,30 @@ def smoothing_for(case: Case, problem: Problem, whole: BaseMesh) -> float:
     """The case's own, or else four times what its Froude number needs. A linear case has none."""
     if case.time.smoothing is not None or (full := problem.full) is None:
         return case.time.smoothing or 0.0
-    if full.closure or (case.advects and case.time.advection == "implicit"):
+    if full.closure or problem.has_shore or (case.advects and case.time.advection == "implicit"):
         return MOST_SMOOTHING
     needed = 2 * _froude_number(problem, whole) if case.advects or full.drag else 0.0
     return min(MOST_SMOOTHING, max(needed, _FOR_DENSITY * full.is_buoyant))
+
+
+def starts_with_a_shore(problem: Problem, meshes: Iterable[BaseMesh]) -> bool:
+    """Whether a sea that may dry has shallow water or land, at rest or at the start."""
+    for base in meshes if problem.film else ():
+        surface = problem.initial.zeta(*planar(base.wrapped(base.points)))
+        if (base.bed + np.minimum(surface, 0)).min() < SHALLOW * problem.film:
+            return True
+    return False
+
+
+def for_a_shore(problem: Problem) -> dict[str, Any]:
+    """What changes in a problem whose step becomes that for a shore.
+
+    The flux interpolates DU/D0, so D0 is raised until it varies little over a shore's cells.
+    """
+    return {
+        "has_shore": True,
+        "reference_level": problem.start_level + _OVER_A_SHORE * problem.film,
+    }
 
 
 def start_level(problem: Problem, whole: BaseMesh, shallowest: float) -> float:

@@ -55,6 +55,19 @@ def _slant(cut: Decomposition) -> float:
     return float(abs(np.vstack(normals)[:, 1]).max())
 
 
+def check_drying(cut: Decomposition, goes_in_lockstep: bool) -> None:
+    """A sea that may dry limits its flux inside each side, in all its subdomains together."""
+    if not cut.case.dries:
+        return
+    if any(each.degree < cut.whole.dimension for each in (cut.base, *cut.resolutions)):
+        raise InputError("ocean.drying needs mesh.degree to be 2 or more, except on the slice")
+    if not goes_in_lockstep:
+        raise InputError(
+            "ocean.drying needs schwarz.span to be one step, and each subdomain's steps to be a "
+            "multiple of the least that divides the most"
+        )
+
+
 def check_stability(cut: Decomposition) -> None:
     """The finite-volume scheme needs short enough steps."""
     case, meshes = cut.case, [patch.mesh for patch in cut.patches]

@@ -24,7 +24,7 @@ from fe_swr.mesh.partition.patch import Interface, Mortar, Patch, Resolution
 from fe_swr.mesh.soundness import place
 from fe_swr.problem.problem import Problem
 from fe_swr.problem.sponge import Sponge, knows_its_flow
-from fe_swr.simulation.setup.cfl import smoothing_for, start_level
+from fe_swr.simulation.setup.cfl import for_a_shore, smoothing_for, start_level, starts_with_a_shore
 from fe_swr.simulation.setup.domain import domain_of
 from fe_swr.simulation.setup.models import Models, check_models
 from fe_swr.simulation.setup.stations import place_stations
@@ -140,8 +140,11 @@ class Decomposition:
         self.shallowest = float(
             min(m.depths.min() for m in (self.whole, *(p.mesh for p in self.patches)))
         )
-        level = start_level(problem, self.whole, self.shallowest)
+        has_shore = starts_with_a_shore(problem, [self.whole, *(p.mesh for p in self.patches)])
+        level = 0.0 if has_shore else start_level(problem, self.whole, self.shallowest)
         problem = replace(problem, start_level=level, reference_level=level)
+        if has_shore:
+            problem = replace(problem, **for_a_shore(problem))
         self.problem = replace(problem, smoothing=smoothing_for(case, problem, self.whole))
         self.stations = None
         if case.station:
@@ -180,7 +183,7 @@ class Decomposition:
             raise InputError(
                 f'{unsteady[0].title}: it changes in time, so set time.friction = "column"'
             )
-        advection = time.advection
+        advection = "implicit" if self.problem.has_shore else time.advection
         if friction == "exact" or case.solver.path != "modal":
             advection = "explicit"
         elif advection == "implicit" and not case.advects:
@@ -330,7 +333,8 @@ class Decomposition:
     @property
     def has_processes(self) -> bool:
         """Whether the subdomains do anything before or after their linear steps."""
-        return bool(self.problem.full or self.problem.friction == "column" or self.processes)
+        has_own = self.processes or self.case.output.maxima
+        return bool(self.problem.full or self.problem.friction == "column" or has_own)
 
     @property
     def is_explicit(self) -> bool:

@@ -54,7 +54,7 @@ def domain_of(case: Case, given: Any = None) -> Domain:
 
     bottom = Bottom(case, frame)
     bottoms, depths = [bottom], bottom.under(whole, warnings)
-    mean = None if depths is None else float(depths.mean())
+    mean = None if depths is None else float(depths.clip(min=bottom.floor).mean())
     unit = Scales.of(case, mean)
 
     @cache
@@ -70,6 +70,7 @@ def domain_of(case: Case, given: Any = None) -> Domain:
             periods={axis: (a / unit.length, b / unit.length) for axis, (a, b) in periods.items()},
             walls_on_axes=base.walls_on_axes and frame.crs is None,
             depth=None if depth is None else depth / unit.depth,
+            floor=0.0 if depth is None else floor.floor / unit.depth,
             native=base.points,
             scale=frame.scale(*planar(points)),
         )

@@ -145,23 +145,32 @@ def _located(base: BaseMesh, positions: Array) -> tuple[Array, Array, Array]:
         reference = reference_points(base, found, positions[cells >= 0])
         weights = shapes.basis(base.shape, 1, reference).clip(min=0)
         weights /= weights.sum(axis=1, keepdims=True)
-        depths[cells >= 0] = (weights * base.depths[base.cells[found]]).sum(axis=1)
+        depths[cells >= 0] = (weights * base.bed[base.cells[found]]).sum(axis=1)
         weights += _INWARDS * (1 / base.shape - weights)
         inside[cells >= 0] = np.einsum("sc,sca->sa", weights, base.corners[found])
     return cells, inside, depths
 
 
 class Gauges:
-    """Reads the stations in this rank's subdomains, into `frames`."""
+    """Reads the stations in this rank's subdomains, into `frames`.
 
-    def __init__(self, places: Places | None, layouts: Mapping[int, Layout]) -> None:
+    If the sea `dries`, a station on dry land has the height of the bed, and no flow.
+    """
+
+    def __init__(
+        self, places: Places | None, layouts: Mapping[int, Layout], dries: bool = False
+    ) -> None:
         self.frames: Snapshots = {}
-        self._probes = {}
+        self._probes, self._beds = {}, {}
         for index, layout in layouts.items():
             if places and len(positions := places.positions[places.owners == index]):
                 levels = layout.column.levels[layout.column.saved]
                 cells, reference = layout.locate(positions)
                 self._probes[index] = layout.probe(cells, reference, levels), cells
+                if dries:
+                    base = layout.patch.mesh
+                    corners = shapes.basis(base.shape, 1, reference)
+                    self._beds[index] = (corners * base.bed[base.cells[cells]]).sum(axis=1)
 
     def read(self, index: int, step: int, state: Callable[[], State]) -> None:
         """Hear of a step of the latest sweep."""
@@ -172,4 +181,7 @@ class Gauges:
             means = {name: (end[::2] + end[1::2]) / 2 for name, end in ends.items()}
             saved = now.turbulence.keys() & {TKE, VISCOSITY, DIFFUSIVITY}
             means |= {name: now.turbulence[name][cells].T for name in saved}
+            if (bed := self._beds.get(index)) is not None:
+                means["thickness"] = np.maximum(bed + zeta, 0)
+                zeta, velocity = np.maximum(zeta, -bed), velocity * (bed + zeta > 0)[:, None, None]
             self.frames[index, step] = {"U": velocity.T, "zeta": zeta, **means}

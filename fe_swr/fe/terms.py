@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from fe_swr.fe.equations import friction, linear, momentum, recursion, surface, transport
+from fe_swr.fe.equations import friction, linear, momentum, recursion, shore, surface, transport
 from fe_swr.fe.equations.boundaries import conditions_of
 from fe_swr.fe.equations.term import Term
 from fe_swr.problem.problem import Problem
@@ -30,4 +30,4 @@ def terms_of(problem: Problem, is_layered: bool = True) -> list[Term]:
     }
     for kind, condition in one_of_each_kind.items():
         terms += [replace(term, on=kind) for term in condition.terms(problem)]
-    return terms
+    return list(shore.with_a_shore(terms, is_layered)) if problem.has_shore else terms

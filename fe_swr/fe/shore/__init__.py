@@ -1,0 +1,1 @@
+"""The processes by which a coast dries and floods. docs/drying.md tells of the method."""

@@ -1,0 +1,108 @@
+"""Limits the flux of volume, so that no cell gives more water than it has.
+
+A cell that the linear step has overdrawn gives only a share of what leaves through its sides. The
+flux is changed at the nodes inside those sides alone. So it stays one continuous field, which the
+tracers follow as they follow any flux, and the volume stays exact.
+"""
+
+from __future__ import annotations
+
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.fe.stepping.step import Step, Workspace
+from fe_swr.mesh import shapes
+
+# An overdrawn cell keeps this share of the film, and so many times more in each further round.
+# Water that goes round a vertex could otherwise be cut for ever.
+_KEPT, _GROWTH = 1e-8, 1.4
+
+
+class Limited(NamedTuple):
+    """What the limit has made of a step."""
+
+    change: Array  # of the depth mean of Q, as [node, component]
+    water: Array  # that each cell is left with, as a mean thickness
+    through_links: float  # the volume that has left the subdomain there
+
+
+class OutflowLimit:
+    """Fluxes through the sides are arrays [cell, side], and count outwards."""
+
+    def __init__(self, space: Workspace) -> None:
+        base, nodes, self._halo = space.layout.patch.mesh, space.layout.velocity, space.halo
+        self._prisms, self._film = space.prisms, space.problem.film
+        self._is_shared = not space.neighbourhood.has_unlike_sides
+        cells, sides = np.divmod(np.arange(base.cells.size), base.shape)
+        facets, by_side = np.column_stack([cells, sides]), (*base.cells.shape, -1)
+        self._nodes = nodes.along(facets).reshape(by_side)
+        self._normals = base.normals(facets).reshape(by_side)
+        self._inside = slice(1, -1) if base.dimension == 2 else slice(None)
+
+        # The section D0 dl that each node of a side stands for.
+        points, weights = shapes.gauss(2, nodes.degree + 1)
+        along = shapes.basis(2, nodes.degree, points)[:, [0, *range(2, nodes.degree + 1), 1]]
+        linear = shapes.basis(2, 1, points).T
+        if base.dimension == 1:
+            weights, along, linear = np.ones(1), np.ones((1, 1)), np.ones((1, 1))
+        ends, steady = base.vertices(facets), base.depths + space.problem.reference_level
+        sections = ((steady[ends] @ linear) * (base.scales[ends] @ linear) * weights) @ along
+        self._sections = sections.reshape(by_side) * base.lengths[..., None]
+        self._sections[tuple(np.vstack([base.wall, base.of_kind("river")]).T)] = 0.0
+
+        # What lies beyond each side: a cell, a facet of the links, or last of all the sea outside.
+        self._beyond, pairs = np.full(base.cells.shape, -1), base.neighbours
+        self._beyond[pairs[..., 0], pairs[..., 1]] = pairs[:, ::-1, 0]
+        self._beyond[tuple(self._halo.facets.T)] = len(base.cells) + np.arange(
+            len(self._halo.facets)
+        )
+
+    def __call__(self, step: Step, flux: Array, at_hand: Array) -> Limited:
+        """Limit a depth mean of Q, for cells that have some water `at_hand`.
+
+        A cell that gets less may have to give less itself, so this takes several rounds.
+        """
+        areas = self._prisms.plain.volumes
+        across = (flux[self._nodes] * self._normals[:, :, None]).sum(axis=-1)
+        asked = step.dt * (self._sections * across).sum(axis=-1)
+        leaving = np.maximum(asked, 0).sum(axis=1) / areas
+        entering = np.maximum(-asked, 0) / areas[:, None]
+        shares, beyond = np.ones(len(areas)), np.ones(asked.shape)
+        for rounds in count():
+            has = at_hand + (beyond * entering).sum(axis=1)
+            overdrawn = np.flatnonzero(shares * leaving > has)
+            if not self._anywhere(step, rounds, len(overdrawn)):
+                break
+            spare = has[overdrawn] - _KEPT * _GROWTH**rounds * self._film
+            shares[overdrawn] = np.maximum(spare, 0) / leaving[overdrawn]
+            beyond = self._shares_beyond(step, rounds, shares)
+        given = asked * np.where(asked > 0, shares[:, None], beyond)
+        change = self._carrying((given - asked) / step.dt, len(flux))
+        return Limited(change, has - shares * leaving, given[tuple(self._halo.facets.T)].sum())
+
+    def _anywhere(self, step: Step, rounds: int, here: int) -> bool:
+        if not self._is_shared:
+            return bool(here)
+        return bool(step.neighbours.largest(f"overdrawn {rounds}", step.times, [here])[0])
+
+    def _shares_beyond(self, step: Step, rounds: int, shares: Array) -> Array:
+        """For each side, the share that the cell beyond it gives."""
+        halo = self._halo
+        mine = halo.traces(self._prisms.by_node(shares))
+        if self._is_shared:
+            theirs = step.neighbours.beyond("shares", f"outflow {rounds}", step.times, mine)
+        else:
+            theirs = halo.across_periods(mine, np.ones_like(mine))
+        return np.asarray(np.concatenate([shares, halo.on_facets(theirs)[:, 0], [1]])[self._beyond])
+
+    def _carrying(self, amounts: Array, nodes: int) -> Array:
+        """The Q at the nodes inside the sides that carries some amounts through them."""
+        sides, flux = np.nonzero(amounts), np.zeros((nodes, 2))
+        across = amounts[sides] / self._sections[sides][:, self._inside].sum(axis=1)
+        flux[self._nodes[sides][:, self._inside]] = (across[:, None] * self._normals[sides])[
+            :, None
+        ]
+        return flux

@@ -1,0 +1,106 @@
+"""The thickness of water that may be nothing, for the terms and for the flux of volume."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.discrete.vertices import from_corners
+from fe_swr.fe.physics.thickness import Estimate
+from fe_swr.fe.stepping.linear import VolumeFlux
+from fe_swr.fe.stepping.step import Step, Workspace
+from fe_swr.mesh import shapes
+
+INERTIA = 0.1  # of the film. The terms' D has so much more than the water
+_AHEAD = 1.25  # steps. With fewer a flood piles up, and with more it runs too far ahead
+_UPSTREAM = 4.0  # A cell that lies straight upstream has the weight e to this power
+_STILL = 0.01  # of the waves' speed in the film. A slower flow has no side to take D from
+_SEA_OUTSIDE = "given.outside.zeta", "given.tide.zeta"
+# A cell with a corner under so many films loses its shear, at a rate of so much in each step. From
+# twice that thickness on it keeps it.
+_THIN, _MIXING = 4.0, 10.0
+_BORE, _VISCOUS = 0.5, 0.3  # From this Froude number on, the viscosity rises to this times |U| h
+
+
+class ShoreThickness:
+    """Gives the terms D, and the linear step its flux of volume.
+
+    D at a vertex is a mean over its cells that favours those upstream, so a dry cell gives nothing.
+    """
+
+    def __init__(self, space: Workspace) -> None:
+        problem, layout, base = space.problem, space.layout, space.layout.patch.mesh
+        self._vertices, self._film, self._theta = space.halo.vertices, problem.film, problem.theta
+        self._bed, self._gravity = base.bed[base.cells].ravel(), problem.equations.gravity
+        self._corners = layout.velocity.table[:, : base.shape]
+        self._to_nodes = from_corners(layout.velocity)
+        self._steady = layout.velocity.depths + problem.reference_level  # D0
+        outwards = base.corners - base.corners.mean(axis=1, keepdims=True)
+        self._outwards = outwards / np.linalg.norm(outwards, axis=-1, keepdims=True)
+        self._layout, self._seas = layout, dict[int, Array]()
+        for marker, label in space.terms.symbols.spaces.labels.of_markers.items():
+            if marker in problem.seas:
+                cells, sides = base.boundaries[marker].T
+                ends = base.shape * cells[:, None] + shapes.side_nodes(base.shape, 1)[sides]
+                self._seas[label] = np.union1d(self._seas.get(label, ends), ends)
+        self.reads = set(_SEA_OUTSIDE)
+
+    def __call__(self, step: Step) -> None:
+        """Set "D", "shore_viscosity" and "mixing_rate", the step's `flux` and its `Estimate`."""
+        middle = step[Estimate].flow
+        flow = middle.velocity[:, 0]
+        weights = self._upstream(flow)
+        weighted = np.column_stack([weights * self._in_cells(step), weights])
+        means = step.neighbours.at_vertices("thickness", step.times, weighted, by_level=False)
+        thickness = np.maximum(means[:, 0], 0) / np.maximum(means[:, 1], np.exp(-_UPSTREAM))
+
+        at_corners = self._vertices.at_corners(thickness)
+        step.values["D"] = at_corners + INERTIA * self._film
+        by_cell, nodes = at_corners.reshape(self._corners.shape), len(self._layout.zeta.reference)
+        step.values["shore_viscosity"] = self._viscosity(by_cell, flow).repeat(nodes)
+        thinness = np.clip(2 - by_cell.min(axis=1) / (_THIN * self._film), 0, 1)
+        step.values["mixing_rate"] = (_MIXING * thinness / step.dt).repeat(nodes)
+        ratio = self._to_nodes @ thickness / self._steady
+        step.leave(Estimate(middle, ratio))
+        step.flux = VolumeFlux(gain=ratio)
+
+    def _in_cells(self, step: Step) -> Array:
+        """The thickness at mid-step at each cell's corners. The sea outside may flood a dry one.
+
+        A corner that was dry takes the thickness that its cell's rising level will soon give it.
+        A flood could otherwise not pass it in this step, and would pile up.
+        """
+        now, before = (
+            self._bed + self._vertices.corners_of(state.zeta)
+            for state in (step.state, step.state.previous or step.state)
+        )
+        has, had = np.maximum(now, 0), np.maximum(before, 0)
+        cells, corners = self._corners.shape
+        rise = (now - before).reshape(cells, corners).mean(axis=1).repeat(corners)
+        flooding = now + _AHEAD * (rise - had)
+        thickness = np.maximum(has + self._theta * (has - had), flooding).clip(min=0)
+        for label, corners in self._seas.items():
+            parts = [
+                step.values[name, label] for name in _SEA_OUTSIDE if (name, label) in step.values
+            ]
+            outside = self._bed + self._vertices.corners_of(np.sum(parts, axis=0))
+            thickness[corners] = np.maximum(thickness, outside)[corners]
+        return np.asarray(thickness)
+
+    def _upstream(self, flow: Array) -> Array:
+        """The weight of each cell at each of its corners, for a flow at U's nodes."""
+        U, axes = flow[self._corners], self._outwards.shape[-1]
+        speed = np.sqrt((U * U).sum(axis=-1) + _STILL**2 * self._gravity * self._film)
+        heading = (self._outwards * U[..., :axes]).sum(axis=-1) / speed
+        return np.asarray(np.exp(_UPSTREAM * heading).ravel())
+
+    def _viscosity(self, thickness: Array, flow: Array) -> Array:
+        """Dν in each cell, from the thickness at its corners. It is 0 in a tranquil flow."""
+        layout = self._layout
+        speed = np.sqrt((flow * flow).sum(axis=1)[layout.velocity.table].mean(axis=1))
+        waves = np.sqrt(self._gravity * thickness.min(axis=1))
+        excess = np.clip(speed / np.maximum(waves, 1e-30) - _BORE, 0, 1)
+        size = np.sqrt(2) * layout.patch.mesh.spacings / layout.velocity.degree
+        viscosity = _VISCOUS * excess * speed * size
+        thickest = thickness.max(axis=1) + INERTIA * self._film
+        return np.asarray(thickest * viscosity)
