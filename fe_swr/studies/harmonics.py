@@ -13,6 +13,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.case import values
+from fe_swr.data.results import dryness_in
 from fe_swr.data.tides.astronomy import Wave
 from fe_swr.data.tides.constituents import constituent, period_of, spelling_of
 from fe_swr.errors import InputError, NotConvergedError, blaming
@@ -62,6 +63,8 @@ def harmonics(
                 fit = Fit(tide, seconds_of(group), since, waves)
             if not warnings:  # Those of other groups differ only in their record's length
                 warnings.update(dict.fromkeys(fit.warnings))
+            if file == STATIONS and (is_dry := dryness_in(group)):
+                warnings.update(dict.fromkeys(fit.about_dry_gauges(group.station.values, is_dry)))
             found[path] = _fitted(group, names, waves, fit)
         return found
 
@@ -69,7 +72,9 @@ def harmonics(
     if result.stations is not None:
         for path, part in fitted(result.stations, ("zeta",), STATIONS).items():
             named = _at_stations(part)
-            for name in named.station.values[named.station_amplitude.isnull().any("constituent")]:
+            series = groups_of(result.stations)[path]
+            is_missing = series.zeta[seconds_of(series) >= since].isnull().any("time")
+            for name in named.station.values[is_missing]:
                 warnings[f"station '{name}' was added after t = {since:g}, and has no fit"] = None
             groups[path] = groups[path].merge(named) if path in groups else named
     found = groups["/"] if list(groups) == ["/"] else xarray.DataTree.from_dict(groups)
@@ -119,7 +124,9 @@ def _phase_from(wave: Wave) -> str:
 
 def _fitted(data: Any, names: Sequence[str], waves: Mapping[str, Wave], fit: Fit) -> Any:
     def parts_of(field: Any) -> tuple[Array, Array]:
-        constants, mean = fit(lambda rows: field[rows].values)
+        constants, mean = fit(
+            lambda rows: field[rows].values, dryness_in(data) if field.name == "zeta" else None
+        )
         return np.array([constants[label] for label in waves]), mean
 
     found = _frame_for(data, waves)

@@ -67,7 +67,7 @@ class _Sea:
 
     def depth(self, axes: Any) -> None:
         """A map of it; on the slice, the bottom's line."""
-        depths = [self._scales.depth * base.depths for base in self._meshes]
+        depths = [self._scales.depth * base.bed for base in self._meshes]
         if self.is_slice:
             for sheet, depth in zip(self._sheets, depths, strict=True):
                 axes.fill_between(sheet.shown.points[:, 0], -depth, 0, alpha=0.4)
@@ -78,7 +78,7 @@ class _Sea:
             depth_values[base.cells].mean(axis=1)
             for depth_values, base in zip(depths, self._meshes, strict=True)
         ]
-        limits = 0.0, panels.extent(means)
+        limits = min(0.0, *map(np.min, means)), panels.extent(means)
         image = panels.cell_map(axes, self._sheets, means, "Depth", limits, "GnBu")
         panels.colour_bar(axes, image, with_units("depth", self._metres))
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +18,10 @@ from fe_swr.arrays import Array
 from fe_swr.case import values
 from fe_swr.data.tides import astronomy, constituents
 from fe_swr.data.tides.astronomy import Turning, Wave
-from fe_swr.errors import InputError
+from fe_swr.errors import InputError, listed
 
 _WORST_CONDITION = 20.0  # of the fit; constituents that a record separates give about 1.4
+MOST_DRY = 0.5  # the share of the times at which a place may be dry, and still be fitted
 _BATCH = 16  # times that are read at once
 _SPIN_UP = 4  # periods of the largest constituent, from the end of the ramps
 _ENOUGH = 0.98  # of a whole turn
@@ -212,11 +213,57 @@ class Fit:
                 break
         self.warnings.append(f"{self._too_short(wave.label, wave.wave, neighbour)}; {what}")
 
-    def __call__(self, read: Callable[[Array], Array]) -> tuple[dict[str, Array], Array]:
-        """Each wave's amplitude × exp(-i phase), and the mean, of what `read` gives by row."""
-        batches = np.split(np.arange(len(self._rows)), range(_BATCH, len(self._rows), _BATCH))
+    def __call__(
+        self, read: Callable[[Array], Array], is_dry: Callable[[Array], Array] | None = None
+    ) -> tuple[dict[str, Array], Array]:
+        """Each wave's amplitude × exp(-i phase), and the mean, of what `read` gives by row.
+
+        A place that `is_dry` at times is fitted at the others; or, if those are too few, has NaN.
+        """
         parts = np.asarray(
-            sum(np.tensordot(self._weights[:, some], read(self._rows[some]), 1) for some in batches)
+            sum(
+                np.tensordot(self._weights[:, some], read(self._rows[some]), 1)
+                for some in self._batches
+            )
         )
+        if is_dry is not None:
+            self._refit_where_dry(parts.reshape(len(parts), -1), read, is_dry)
         count = len(self.waves)
         return dict(zip(self.waves, parts[:count] + 1j * parts[count:-1], strict=True)), parts[-1]
+
+    @property
+    def _batches(self) -> list[Array]:
+        return np.split(np.arange(len(self._rows)), range(_BATCH, len(self._rows), _BATCH))
+
+    def dry_shares(self, is_dry: Callable[[Array], Array]) -> Array:
+        """The share of the fitted times at which each place is dry."""
+        counts = sum(is_dry(self._rows[some]).sum(axis=0) for some in self._batches)
+        return np.ravel(counts) / len(self._rows)
+
+    def _refit_where_dry(
+        self, parts: Array, read: Callable[[Array], Array], is_dry: Callable[[Array], Array]
+    ) -> None:
+        shares, design = self.dry_shares(is_dry), self._design(list(self._columns.values()))
+        parts[:, shares > 0] = np.nan
+        places = np.flatnonzero((shares > 0) & (shares <= MOST_DRY))
+        levels, dry = (
+            np.vstack(
+                [each(self._rows[some]).reshape(len(some), -1)[:, places] for some in self._batches]
+            )
+            for each in (read, is_dry)
+        )
+        for place, level, is_wet in zip(places, levels.T, ~dry.T, strict=True):
+            fitted, _, rank, sizes = np.linalg.lstsq(design[is_wet], level[is_wet])
+            if rank == len(fitted) and sizes[0] <= _WORST_CONDITION * sizes[-1]:
+                parts[:, place] = fitted
+
+    def about_dry_gauges(self, names: Sequence[str], is_dry: Callable[[Array], Array]) -> list[str]:
+        """The warnings for the gauges that are dry at some of the fitted times."""
+        shares, warnings = self.dry_shares(is_dry), []
+        for chosen, text in (
+            ((shares > 0) & (shares <= MOST_DRY), "at times, and fitted only while wet"),
+            (shares > MOST_DRY, "most of the time, and not fitted"),
+        ):
+            if chosen.any():
+                warnings.append(f"dry in the run {text}: {listed(compress(names, chosen))}")
+        return warnings

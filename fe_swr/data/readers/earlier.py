@@ -24,7 +24,7 @@ from fe_swr.data.reading import COMPONENTS, ON_COMPASS, Reading
 from fe_swr.data.records import Records
 from fe_swr.data.request import FileField, Period, Wanted
 from fe_swr.data.resolve import dates
-from fe_swr.data.results import SavedGroup, groups_in
+from fe_swr.data.results import SavedGroup, dryness_in, groups_in
 from fe_swr.data.units import converted
 from fe_swr.errors import InputError, blaming
 
@@ -84,6 +84,14 @@ def _just_inside(edges: Array) -> Array:
     return (edges[:-1, None] + np.outer(np.diff(edges), [1e-11, 1 - 1e-11])).ravel()
 
 
+def _not_above_water(zeta: Array, is_dry: Array, centroids: Array) -> Array:
+    """A dry cell has the height of its bed, which would raise the sea beside it."""
+    if is_dry.all():
+        return zeta
+    nearest = KDTree(centroids[~is_dry]).query(centroids)[1]
+    return np.asarray(np.minimum(zeta, zeta[~is_dry][nearest]))
+
+
 def _at_both_ends(means: Array, heights: Array) -> Array:
     """The values at those `heights` from means [layer, place], with the minmod of their slopes."""
     if len(means) == 1:
@@ -101,6 +109,7 @@ class EarlierField:
 
     Values at vertices are interpolated linearly. Cell means get a slope from their neighbours.
     Below the run's own bottom, a tracer goes on as it does in the nearest deeper water.
+    A dry cell's surface is no higher than that of the nearest water.
     """
 
     def __init__(self, request: FileField, wanted: Wanted, frame: Frame) -> None:
@@ -195,7 +204,8 @@ class EarlierField:
             self._own_levels = [_just_inside(edges) for edges in self._own_levels]
         self._depths = None  # Levels are heights, or with these, fractions of the depth
         if vertical and (depths := [group.depth for group in groups if group.depth is not None]):
-            self._depths = np.concatenate(list(map(self._on_polygons, depths)))
+            self._depths = np.concatenate(list(map(self._on_polygons, depths))).clip(min=first.film)
+        self._centroids = np.split(self._mesh.centroids, np.cumsum(list(map(len, cells)))[:-1])
         self._floor = float(first.z[0])
 
     def at(self, where: Where) -> Callable[[float], Array]:
@@ -266,6 +276,10 @@ class EarlierField:
         file, row = self._places[index][row]
         with opened(file) as dataset:
             values = numbers_in(dataset[self._paths[index]], {"time": row})
+            if self.name == "zeta" and (is_dry := dryness_in(groups_in(dataset)[index])):
+                values = _not_above_water(
+                    values.ravel(), is_dry(row).ravel(), self._centroids[index]
+                )
         values = converted(values, self._units, self._unit, self.name)
         flat = values.reshape(len(values) if self._own_levels else 1, -1)
         flat = flat if self._on_cells else self._on_polygons(flat)

@@ -12,7 +12,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.data.frame import east_in, read_crs
 from fe_swr.data.netcdf import typed_units_of
-from fe_swr.data.results import SavedGroup, groups_in
+from fe_swr.data.results import SavedGroup, dryness_in, groups_in
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.output.pictures.rulers import Clock, Ruler
@@ -44,6 +44,8 @@ def label(group: Any, name: str, text: str | None = None) -> str:
 class Sheet:
     """A mesh in its own coordinates, with any depths at its vertices. `shown` is as it is drawn."""
 
+    dries = False  # whether a cell with no value is dry land
+
     def __init__(self, mesh: BaseMesh, depth: Array | None, ruler: Ruler) -> None:
         self.mesh, self.depth, self.ruler = mesh, depth, ruler
         self.shown = BaseMesh(ruler.shown(mesh.points), mesh.cells)
@@ -58,22 +60,36 @@ class SavedGrid(Sheet, SavedGroup):
         Sheet.__init__(self, BaseMesh(self.points, self.cells), self.depth, ruler)
         self.times, self.clock = group["time"][:], Clock.of(group)
         factors = np.ones(len(self.points)) if self.depth is None else self.depth
-        self.heights = np.outer(self.z, factors)  # [z, vertex]
+        self._at_rest, self._dryness = np.outer(self.z, factors), dryness_in(group)
+        self.dries = self._dryness is not None
+
+    def heights(self, time: float) -> Array:
+        """The levels' heights as [z, vertex]. They are those at rest, unless the sea may dry."""
+        if not self.dries or self.depth is None:
+            return self._at_rest
+        surface = self.group["eta"][self.row(time)].ravel()
+        return np.asarray(surface + np.outer(self.z, self.depth + surface))
+
+    def where_wet(self, values: Array, time: float) -> Array:
+        """Some values [..., cell], with NaN in the cells that are dry."""
+        if self._dryness is None:
+            return values
+        return np.where(self._dryness(self.row(time)).ravel(), np.nan, values)
 
     def row(self, time: float) -> int:
         """The saved time nearest to this one."""
         return int(abs(self.times - time).argmin())
 
     def at(self, time: float) -> tuple[Array, Array, Array]:
-        """u and v as [z, vertex] and ζ as [cell], at the saved time nearest to this one."""
+        """u and v as [z, vertex] and ζ as [cell], at the nearest saved time. Dry cells have NaN."""
         row = self.row(time)
         u, v = (self.at_edges(self.group[n][row].reshape(-1, len(self.points))) for n in "uv")
-        return u, v, self.group["zeta"][row].ravel()
+        return u, v, self.where_wet(self.group["zeta"][row].ravel(), time)
 
     def layers(self, name: str, time: float) -> Array:
         """A field's values as [layer, cell]. For one on the edges, that is the mean of two."""
         values = self.group[name][self.row(time)]
-        values = values.reshape(len(values), -1)
+        values = self.where_wet(values.reshape(len(values), -1), time)
         return (values[1:] + values[:-1]) / 2 if name in self.on_edges else values
 
     def east(self) -> Array:

@@ -16,7 +16,7 @@ from fe_swr.arrays import Array
 from fe_swr.output.files import atomically
 from fe_swr.output.pictures.grids import SavedGrid, Sheet
 
-COLOURS, LAND = "RdBu_r", "0.75"
+COLOURS, LAND, DRY = "RdBu_r", "0.75", "#cbb98f"
 ROUND_OFF = 1e-6  # of a field's size: a smaller range is not spread over the colours
 FLOOR = 1e-17  # where a zero is drawn on a logarithmic axis
 _TWISTED = 90.0  # degrees of longitude in one cell
@@ -58,6 +58,10 @@ def surface_lines(axes: Any, grids: Grids, time: float, **style: Any) -> None:
         label=grids[0].clock.title(time),
         **style,
     )
+    for grid in (grid for grid in grids if grid.dries and grid.depth is not None):
+        bottom, top = axes.get_ylim()
+        axes.fill_between(grid.shown.points[:, 0], grid.heights(time)[0], bottom, color=DRY)
+        axes.set_ylim(bottom, top)
     axes.set(xlabel=grids[0].ruler.label("x"), ylabel=grids[0].label("zeta", "ζ"), title="Surface")
     axes.legend(loc="upper right")
 
@@ -71,7 +75,7 @@ def cell_map(
     colours: str,
 ) -> Any:
     """A value in each cell, with the depth's contours."""
-    shades = colormaps[colours].with_extremes(bad="white")
+    shades = colormaps[colours].with_extremes(bad=DRY if grids[0].dries else "white")
     for grid, value in zip(grids, values, strict=True):
         cells = PolyCollection(list(grid.outlines), array=value, cmap=shades, edgecolors="face")
         cells.set(clim=limits, linewidth=0.3)
@@ -116,7 +120,7 @@ def _isobaths(axes: Any, grids: Sequence[Sheet]) -> None:
         return
     depths = np.hstack([grid.depth for grid in grids if grid.depth is not None])
     levels = MaxNLocator(6).tick_values(depths.min(), depths.max())
-    if depths.max() > 20 * depths.min():
+    if depths.max() > 20 * abs(depths.min()):
         levels = np.outer(10.0 ** np.arange(5), [1, 2, 5]).ravel()
         levels = levels[levels > depths.max() / 50]
     for grid in grids:
@@ -131,7 +135,8 @@ def _isobaths(axes: Any, grids: Sequence[Sheet]) -> None:
 def surface_limits(values: Sequence[Array]) -> tuple[float, float]:
     """The colours' limits for ζ: about zero, unless the whole sea stands well above or below."""
     reach, every = extent(values), np.hstack(values)
-    if np.isfinite(every).all() and ROUND_OFF * reach < np.ptp(every) < 0.8 * reach:
+    every = every[np.isfinite(every)]
+    if len(every) and ROUND_OFF * reach < np.ptp(every) < 0.8 * reach:
         return float(every.min()), float(every.max())
     return -reach, reach
 
@@ -144,12 +149,13 @@ def surface_map(
     return cell_map(axes, grids, values, title, limits or surface_limits(values), COLOURS)
 
 
-def velocity_map(axes: Any, grids: Grids, time: float) -> Any:
+def velocity_map(axes: Any, grids: Grids, time: float, limit: float | None = None) -> Any:
     """The speed at the surface, with arrows."""
     points = np.vstack([grid.shown.points for grid in grids])
     u, v = np.hstack([np.array(grid.at(time)[:2])[:, -1] for grid in grids])
-    limit = extent([np.hypot(u, v)])
+    limit = limit or extent([np.hypot(u, v)])
     speeds = [np.hypot(*grid.at(time)[:2])[-1][grid.shown.cells].mean(axis=1) for grid in grids]
+    speeds = [grid.where_wet(speed, time) for grid, speed in zip(grids, speeds, strict=True)]
     title = f"Surface velocity, {grids[0].clock.title(time)}"
     cells = cell_map(axes, grids, speeds, title, (0, limit), "YlGnBu")
     arrows(axes, points, (u + 1j * v) * np.concatenate([grid.east() for grid in grids]))
@@ -187,10 +193,14 @@ def _frame_section(axes: Any, grids: Grids, name: str, time: float, deepest: flo
     where = "" if grids[0].mesh.dimension == 1 else f" at {grids[0].ruler.at_y(_halfway(grids))}"
     axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
     axes.set(xlabel=grids[0].ruler.label("x"), ylabel=grids[0].label("z"), facecolor=LAND)
-    cuts = (_along_x(grid, grid.heights[:1], _halfway(grids)) for grid in grids)
+    cuts = (_along_x(grid, grid.heights(time)[:1], _halfway(grids)) for grid in grids)
     if len(wet := np.hstack([x[np.isfinite(bottom[0])] for x, bottom in cuts])) > 1:
         axes.set_xlim(wet.min(), wet.max())
-    axes.set(ylim=(deepest or -1.0, 0), title=f"{name}{where}, {grids[0].clock.title(time)}")
+    highest = max(np.max(grid.heights(time), initial=0.0) for grid in grids)
+    for grid in (grid for grid in grids if grid.dries):  # The air above the water and the land
+        x, top = _along_x(grid, grid.heights(time)[-1:], _halfway(grids))
+        axes.fill_between(x, top[0], highest, color="white", linewidth=0)
+    axes.set(ylim=(deepest or -1.0, highest), title=f"{name}{where}, {grids[0].clock.title(time)}")
 
 
 def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None = None) -> Any:
@@ -199,7 +209,7 @@ def section(axes: Any, grids: Grids, time: float, name: str, limit: float | None
     cuts = [_along_x(grid, grid.at(time)["uv".index(name)], y) for grid in grids]
     limit, deepest = limit or extent([values for _, values in cuts]), 0.0
     for grid, (x, values) in zip(grids, cuts, strict=True):
-        z = np.nan_to_num(_along_x(grid, grid.heights, y)[1])
+        z = np.nan_to_num(_along_x(grid, grid.heights(time), y)[1])
         style = {"cmap": COLOURS, "vmin": -limit, "vmax": limit, "shading": "gouraud"}
         image = axes.pcolormesh(np.broadcast_to(x, z.shape), z, values, **style)
         deepest = min(deepest, z.min())
@@ -211,7 +221,9 @@ def layer_scale(grids: Grids, name: str, times: Sequence[float]) -> dict[str, An
     """The colours that hold a field of `in_layers` or `on_edges` at some times."""
     from matplotlib.colors import LogNorm
 
-    ends = [np.percentile(grid.layers(name, time), [0, 100]) for grid in grids for time in times]
+    values = (grid.layers(name, time) for grid in grids for time in times)
+    wet = (each[np.isfinite(each)] for each in values)
+    ends = [np.percentile(each, [0, 100]) for each in wet if len(each)] or [np.zeros(2)]
     if name in grids[0].on_edges:  # They span many decades, of which five are shown
         most = float(np.max(ends)) or 1.0
         return {"cmap": "magma", "norm": LogNorm(1e-5 * most, most, clip=True)}
@@ -225,7 +237,7 @@ def layer_section(axes: Any, grids: Grids, time: float, name: str, scale: Mappin
     """Draw a field of the layers in the (x, z) plane; in 3D, halfway across in y."""
     y, deepest = _halfway(grids), 0.0
     for grid in grids:
-        (x, z), values = _along_x(grid, grid.heights, y), grid.layers(name, time)
+        (x, z), values = _along_x(grid, grid.heights(time), y), grid.layers(name, time)
         if grid.shown.dimension == 2:
             middles = (x[1:] + x[:-1]) / 2
             found = _triangles(grid).get_trifinder()(middles, np.full_like(middles, y))

@@ -13,12 +13,13 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.data.frame import near_longitude
 from fe_swr.data.netcdf import typed_units_of
+from fe_swr.data.results import dryness_in
 from fe_swr.output.files import atomically, make_folder
 from fe_swr.output.pictures import panels
 from fe_swr.output.pictures.grids import label, literal, saved_grids, saved_groups
 from fe_swr.output.pictures.panels import colour_bar
 from fe_swr.output.pictures.rulers import Clock
-from fe_swr.output.result import STATIONS, load_result
+from fe_swr.output.result import MAXIMA, STATIONS, load_result
 
 MOST_FRAMES = 40
 _SNAPSHOTS = 4
@@ -128,8 +129,9 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
     from matplotlib.animation import PillowWriter
 
     times = _spread(grids[0].times, MOST_FRAMES)
-    _, v, zeta = zip(*(grid.at(time) for grid in grids for time in times), strict=True)
+    u, v, zeta = zip(*(grid.at(time) for grid in grids for time in times), strict=True)
     height, speed, limits = panels.extent(zeta), panels.extent(v), panels.surface_limits(zeta)
+    fastest = panels.extent(list(map(np.hypot, u, v)))
     tracers = [name for name in grids[0].in_layers if name != "w"]
     scale = panels.layer_scale(grids, tracers[0], times) if tracers else {}
     figure, (left, right) = panels.canvas(1, 2)
@@ -138,12 +140,14 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
         for time in times:
             left.clear()
             right.clear()
-            if tracers:
+            if grids[0].dries and grids[0].mesh.dimension == 2 and not tracers:
+                name, image = "u", panels.velocity_map(right, grids, time, fastest)
+            elif tracers:
                 name = tracers[0]
                 image = panels.layer_section(right, grids, time, tracers[0], scale)
             else:
                 name, image = "v", panels.section(right, grids, time, "v", speed)
-            bars = [(right, image, grids[0].label(name))]
+            bars = [(right, image, grids[0].label(name, "speed" if name == "u" else None))]
             if grids[0].mesh.dimension == 1:
                 panels.surface_lines(left, grids, time)
                 left.set_ylim(-1.1 * height, 1.1 * height)
@@ -158,6 +162,31 @@ def _animation(grids: panels.Grids, out: Path) -> Path:
     return out / "animation.gif"
 
 
+def _maxima(grids: panels.Grids, folder: Path, out: Path) -> Path:
+    figure, axes = panels.canvas(1, 2, height=3.8)
+    with saved_groups(folder / MAXIMA) as groups:
+        for place, name, title, colours in (
+            (axes[0], "zeta_max", "Highest surface", "viridis"),
+            (axes[1], "speed_max", "Greatest speed", "YlGnBu"),
+        ):
+            values = [group[name][:].ravel() for group in groups]
+            _map_or_line(place, grids, values, title, label(groups[0], name), colours)
+    return panels.save(figure, out / "maxima.png")
+
+
+def _map_or_line(
+    axes: Any, grids: panels.Grids, values: Sequence[Array], title: str, text: str, colours: str
+) -> None:
+    """A value in each cell: as a map, or on the slice as a line."""
+    every = np.hstack(values)
+    if grids[0].mesh.dimension == 1:
+        axes.plot(np.hstack([grid.shown.corners.mean(axis=1)[:, 0] for grid in grids]), every)
+        axes.set(xlabel=grids[0].ruler.label("x"), ylabel=text, title=title)
+        return
+    limits = np.fmin.reduce(every), np.fmax.reduce(every)
+    colour_bar(axes, panels.cell_map(axes, grids, values, title, limits, colours), text)
+
+
 def _stations(folder: Path, out: Path) -> Path:
     figure, (top, bottom) = panels.canvas(2, 1, height=2.8)
     figure.set_figwidth(9)
@@ -167,7 +196,8 @@ def _stations(folder: Path, out: Path) -> Path:
         shown, title = every[:_MOST_STATIONS], "Stations"
         for group, index, _ in shown:
             times = clock.shown(group["time"][:])
-            top.plot(times, group["zeta"][:, index])
+            is_dry = dryness(slice(None))[:, index] if (dryness := dryness_in(group)) else False
+            top.plot(times, np.where(is_dry, np.nan, group["zeta"][:, index]))
             bottom.plot(times, np.hypot(group["u"][:, -1, index], group["v"][:, -1, index]))
         if len(shown) < len(every):
             title = f"The first {len(shown)} of {len(every)} stations"
@@ -196,28 +226,17 @@ def tide_maps(
         for row, (name, pair) in enumerate(zip(names, axes.reshape(-1, 2), strict=True)):
             sizes, angles = ([own[row].ravel() for own in each] for each in (amplitudes, phases))
             # About their mean, so that a small range does not jump from 360 to 0.
-            mean = np.angle(np.hstack(sizes) @ np.exp(1j * np.radians(np.hstack(angles))), deg=True)
+            constants = np.hstack(sizes) * np.exp(1j * np.radians(np.hstack(angles)))
+            mean, is_fitted = np.angle(np.nansum(constants), deg=True), np.isfinite(constants)
             angles = [near_longitude(angle, mean % 360) for angle in angles]
-            is_round = np.ptp(np.hstack(angles)) > 300 and grids[0].mesh.dimension == 2
+            is_round = np.ptp(np.hstack(angles)[is_fitted]) > 300 and grids[0].mesh.dimension == 2
             angles = [angle % 360 if is_round else angle for angle in angles]
             phase = "Greenwich phase" if names[name] == "greenwich" else "phase"
             for place, values, what, text, colours in (
                 (pair[0], sizes, "amplitude", grids[0].label("zeta", "amplitude"), "viridis"),
                 (pair[1], angles, phase, "phase (°)", "twilight" if is_round else "Spectral"),
             ):
-                if grids[0].mesh.dimension == 1:
-                    x = np.hstack([grid.shown.corners.mean(axis=1)[:, 0] for grid in grids])
-                    place.plot(x, np.hstack(values))
-                    place.set(
-                        xlabel=grids[0].ruler.label("x"), ylabel=text, title=f"{name}: {what}"
-                    )
-                else:
-                    limits = np.hstack(values).min(), np.hstack(values).max()
-                    colour_bar(
-                        place,
-                        panels.cell_map(place, grids, values, f"{name}: {what}", limits, colours),
-                        text,
-                    )
+                _map_or_line(place, grids, values, f"{name}: {what}", text, colours)
     return panels.save(figure, out / "harmonics.png")
 
 
@@ -237,6 +256,8 @@ def plot(
             made += [_layers(grids, grids[0].in_layers, out / "water.png"), _history(grids, out)]
         if grids[0].on_edges:
             made.append(_layers(grids, grids[0].on_edges, out / "mixing.png"))
+        if (folder / MAXIMA).exists():
+            made.append(_maxima(grids, folder, out))
     if has_stations:
         made.append(_stations(folder, out))
     if vtk:

@@ -26,10 +26,10 @@ def _in_metres(grids: Sequence[SavedGrid]) -> list[tuple[Array, Any]]:
     return [(np.column_stack(plane), globe.east(*plane)) for plane in planes]
 
 
-def _extruded(grid: SavedGrid, vertices: Array) -> meshio.Mesh:
+def _extruded(grid: SavedGrid, vertices: Array, time: float) -> meshio.Mesh:
     base, count = grid.mesh, len(vertices)
     points = np.zeros((len(grid.z), count, 3))
-    points[..., : base.dimension], points[..., 2] = vertices, grid.heights
+    points[..., : base.dimension], points[..., 2] = vertices, grid.heights(time)
     lower = base.cells + count * np.arange(len(grid.z) - 1)[:, None, None]
     upper = (lower[..., ::-1] if base.shape == 2 else lower) + count
     cells = np.concatenate([lower, upper], axis=-1).reshape(-1, 2 * base.shape)
@@ -48,8 +48,8 @@ def write_vtk(folder: Path, out: Path) -> Path:
         # ParaView wants every part at every time, so the coarser ones give their nearest.
         times = max((grid.times for grid in grids), key=len)
         for part, (grid, (vertices, east)) in enumerate(zip(grids, _in_metres(grids), strict=True)):
-            mesh = _extruded(grid, vertices)
             for row, time in enumerate(times.tolist()):
+                mesh = _extruded(grid, vertices, time)
                 u, v, zeta = grid.at(time)
                 turned = ((u + 1j * v) * east).ravel()
                 mesh.point_data["velocity"] = np.column_stack(

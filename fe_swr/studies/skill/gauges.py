@@ -11,7 +11,7 @@ import numpy as np
 from fe_swr.arrays import Array, Sparse
 from fe_swr.data.frame import Frame, Globe
 from fe_swr.data.polygons import Polygons
-from fe_swr.data.results import SavedGroup
+from fe_swr.data.results import SavedGroup, dryness_in
 from fe_swr.output.result import FIELDS, STATIONS, Result, groups_of, seconds_of
 
 
@@ -34,6 +34,7 @@ class Readings(NamedTuple):
     times: Array
     read: Callable[[Array], Array]  # from some rows of those times to [row, gauge]
     file: str
+    is_dry: Callable[[Array], Array] | None = None  # in the same way, if the sea may dry
 
 
 class Found(NamedTuple):
@@ -109,12 +110,15 @@ class RunsSurface:
                 by_grid.setdefault(int(owners[row]), {})[gauge] = row
         for path, indices in by_station.items():
             data = self._station_groups[path]
-            values = data.zeta.values[:, list(indices.values())]
-            readings.append(Readings(list(indices), seconds_of(data), values.__getitem__, STATIONS))
+            chosen, dryness = list(indices.values()), dryness_in(data)
+            read = data.zeta.values[:, chosen].__getitem__
+            is_dry = dryness(slice(None))[:, chosen].__getitem__ if dryness else None
+            readings.append(Readings(list(indices), seconds_of(data), read, STATIONS, is_dry))
         for owner, rows in by_grid.items():
             data, weights = self._fields[owner], nearest[owner][0][list(rows.values())]
-            read = partial(_weighted, data.zeta, weights)
-            readings.append(Readings(list(rows), seconds_of(data), read, FIELDS))
+            read, dryness = partial(_weighted, data.zeta.__getitem__, weights), dryness_in(data)
+            is_dry = partial(_reads_any, dryness, weights) if dryness else None
+            readings.append(Readings(list(rows), seconds_of(data), read, FIELDS, is_dry))
         return Found(readings, positions, moved)
 
     def _station_of(self, gauge: Gauge) -> _Station | None:
@@ -143,5 +147,10 @@ class RunsSurface:
         return mesh.from_means(cells, inside), np.linalg.norm(inside - positions, axis=1), longest
 
 
-def _weighted(zeta: Any, weights: Sparse, rows: Array) -> Array:
-    return np.asarray(weights @ zeta[rows].values.reshape(len(rows), -1).T).T
+def _weighted(in_cells: Callable[[Array], Any], weights: Sparse, rows: Array) -> Array:
+    return np.asarray(weights @ np.asarray(in_cells(rows)).reshape(len(rows), -1).T).T
+
+
+def _reads_any(is_dry: Callable[[Array], Array], weights: Sparse, rows: Array) -> Array:
+    """Whether each gauge is read from a cell that is dry, and so has only the bed's height."""
+    return _weighted(is_dry, abs(weights), rows) > 0

@@ -37,9 +37,12 @@ def score_constants(
     for readings in found.readings:
         fit = Fit(tide, readings.times, since, {}, overtides)
         warnings += [warning for warning in fit.warnings if warning not in warnings]
-        for label, fitted in fit(readings.read)[0].items():
+        if readings.is_dry:
+            names = [observed[gauge].gauge.name for gauge in readings.gauges]
+            warnings += fit.about_dry_gauges(names, readings.is_dry)
+        for label, fitted in fit(readings.read, readings.is_dry)[0].items():
             for gauge, value in zip(readings.gauges, fitted.tolist(), strict=True):
-                if (name := spelling_of(label)) in observed[gauge].values:
+                if (name := spelling_of(label)) in observed[gauge].values and np.isfinite(value):
                     pairs[name][gauge] = value, observed[gauge].values[name]
     scores = {name: _of_a_constituent(pair, observed) for name, pair in pairs.items() if pair}
     if not scores:
@@ -119,12 +122,18 @@ def score_series(
         batches = np.split(
             np.arange(len(readings.times)), range(_BATCH, len(readings.times), _BATCH)
         )
-        for gauge, levels in zip(
-            readings.gauges, np.vstack([*map(readings.read, batches)]).T, strict=True
-        ):
+        saved = np.vstack([*map(readings.read, batches)])
+        dry = np.vstack([*map(readings.is_dry, batches)]) if readings.is_dry else 0 * saved > 0
+        for gauge, levels, is_dry in zip(readings.gauges, saved.T, dry.T, strict=True):
             name, is_saved = observed[gauge].gauge.name, np.isfinite(levels)
             model = readings.times[is_saved], levels[is_saved]
             times, measured = _within(observed[gauge], tide, max(since, model[0][0]), model[0][-1])
+            if not (is_wet := np.interp(times, readings.times, is_dry) == 0).all():
+                warnings.append(
+                    f"{name} is dry in the run at {np.mean(~is_wet):.0%} of its measurements, "
+                    "which are left out"
+                )
+                times, measured = times[is_wet], measured[is_wet]
             if len(times) < _FEWEST:
                 warnings.append(
                     f"{name} has {len(times)} measurement(s) in the run, and is not scored"
