@@ -26,6 +26,7 @@ parser.add_argument(
 )
 parser.add_argument("--days", type=int, default=31, help="31 part M2 from N2, and 18 from S2")
 parser.add_argument("--steps", type=int, default=60, help="in a day")
+parser.add_argument("--drying", action="store_true", help="keep the true depths, and let them dry")
 parser.add_argument("--out", type=Path, default=Path("tide-results"))
 parser.add_argument("--small", action="store_true", help="make up small files")
 given = parser.parse_args()
@@ -68,15 +69,15 @@ elif given.gauges is None:
 # %% [markdown]
 # This is the whole case. One `[[tide]]` table takes every constituent of the atlas, with Greenwich
 # phases, as the level on the open boundary. One `[[station]]` table saves the surface at every
-# gauge at each step, so the maps need be saved only every two hours. The coast cannot dry, so the
-# shallows are deepened.
+# gauge at each step, so the maps need be saved only every two hours. The shallows are deepened,
+# unless `--drying` lets the coast dry.
 
 # %%
 case = given.out / "case.toml"
 case.write_text(f"""\
 [ocean]
 depth = "mesh"
-minimum_depth = 10.0
+{"drying = true" if given.drying else "minimum_depth = 10.0"}
 nonlinear = true
 quadratic_drag = 2.5e-3
 [mesh]

@@ -30,11 +30,12 @@ DEMOS = {
     "coupling": r"converged, 2 sweeps.*largest error: 0\.0[01]",
     "reaction": r"converged, 2 sweeps.*hours: (1\.00000000|0\.99999999).*water\.png",
     "tide": r"converged.*M2 +2 +0\.00[01] .*K1 +2 +0\.00[01] .*skill\.png",
+    "runup": r"gauge9: mean error [0-9]\.\d mm.*run-up: 0\.(29|30).*maxima\.png",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
-LONG |= {"tide.py"}
-LONG |= {"cases.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
+LONG |= {"tide.py", "runup.py"}
+LONG |= {"cases.md", "drying.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
 
 
 def rows_of(files):

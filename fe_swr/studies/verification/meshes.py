@@ -59,6 +59,14 @@ def write_channel(file: Path, length: float, cells: int) -> str:
     )
 
 
+def write_shaken_square(file: Path, half_width: float, cells: int) -> str:
+    """A square about the origin, of twice cells² triangles whose inner vertices are moved."""
+    points = np.stack(np.meshgrid(*[np.linspace(-half_width, half_width, cells + 1)] * 2), axis=-1)
+    moves = np.random.default_rng(0).uniform(-0.15, 0.15, (cells - 1, cells - 1, 2))
+    points[1:-1, 1:-1] += moves * 2 * half_width / cells
+    return write_mesh(file, points.reshape(-1, 2), _triangles(cells + 1, cells + 1))
+
+
 def write_annulus(file: Path, radii: Array, curvature: float) -> None:
     """A fort.14 of a quarter annulus with the depth curvature r², open on its outer arc."""
     rings = len(radii) - 1

@@ -20,6 +20,7 @@ from fe_swr.studies.verification import (
     full_cases,
     linear_cases,
     shelf_cases,
+    shore_cases,
     sphere_cases,
     step_cases,
 )
@@ -199,6 +200,25 @@ def _shelves(full: bool) -> Iterator[_Check]:
     yield _Check("manufactured solution, stretched layers", measure, True, 1.8)
 
 
+def _shores(full: bool) -> Iterator[_Check]:
+    order, measure = step_cases.order_of, shore_cases.wave_errors
+    for index, name in enumerate(("thickness", "shoreline")):
+        error = partial(lambda cells, which: measure(cells)[which], which=index)
+        yield _Check(f"drying: wave on a beach, {name}", partial(order, error, 40), True, 0.5)
+    if not full:
+        return
+    yield _Check("drying: Thacker's bowl", partial(shore_cases.bowl_error, 48), False, 0.06)
+    yield _Check(
+        "drying: Thacker's bowl, order", partial(order, shore_cases.bowl_error, 24), True, 0.9
+    )
+    for beach, layers in product(shore_cases.BEACHES, (0, 5)):
+        name = f"drying: Balzano's {beach}" + f", {layers} layers" * bool(layers)
+        found = partial(shore_cases.beach, beach, layers)
+        yield _Check(f"{name}, wiggles in m", _item(found, 0), False, 0.01)
+        if beach == "pond":
+            yield _Check(f"{name}, m from its sill", _item(found, 1), False, 0.02)
+
+
 def _item(measure: Callable[[], Sequence[float]], index: int) -> Callable[[], float]:
     return lambda: measure()[index]
 
@@ -216,6 +236,7 @@ def verify(
     """
     long = full or bool(only)
     offered = *_checks(full), *_seas(), *_flows(long), *_steps(long), *_shelves(long)
+    offered += (*_shores(long),)
     checks = [check for check in offered if only.lower() in check.name.lower()]
     if not checks:
         raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
