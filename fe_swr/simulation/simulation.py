@@ -80,9 +80,8 @@ class Simulation:
         # 1. Prepare: the processes before the linear step give it its loads.
         starts = {index: (self.states[index], first * rates[index]) for index in staged}
         steps = together({i: partial(staged[i].prepare, *starts[i]) for i in staged})
-
         is_fresh = self._renewal is not None and self._renewal.is_due
-        if is_fresh:
+        if is_fresh:  # A shore has moved so far that the sweeps need new impulse responses
             self._measure_responses(steps)
 
         # 2. Predict: a subdomain with several steps forecasts the loads of its later ones.
@@ -104,6 +103,7 @@ class Simulation:
         sweep = self._sweep(first, macro_steps, steps)
         history = self._iterate(sweep, listener, report, guess)
         if self._renewal and history.failed and not is_fresh:
+            provisional_sweeps += len(history.residuals)
             self._measure_responses(steps)
             history = self._iterate(sweep, listener, report, guess)
         if self._renewal:

@@ -186,6 +186,12 @@ def test_a_sea_that_becomes_shallow_goes_on_with_a_shore(tmp_path):
     assert gap(resumed.fields, whole.fields) < 1e-12
 
 
+@long
+def test_a_wild_flow_stops_the_run_with_its_place():
+    with pytest.raises(fe_swr.NotConvergedError, match=r"went unstable at \(.*time\.steps"):
+        beach({"initial.u": 200})
+
+
 def test_without_the_key_land_and_drying_name_it():
     off = {"ocean.drying": False, "ocean.nonlinear": True, "time.advection": "implicit"}
     with pytest.raises(fe_swr.InputError, match=r"above sea level.*ocean\.drying = true"):

@@ -20,6 +20,7 @@ from fe_swr.problem.problem import SHALLOW, Problem
 HOPELESS = 2.0  # a Courant number of momentum that is unstable whatever damps the flow
 SAFE = 0.15  # that of the step which is advised
 MOST_SUBSTEPS = 200
+_WILD = 100.0  # m/s, which no water reaches
 _RINGING = 0.02  # a second difference of U in time, over the waves' speed, that is no flow
 _FLIP = 0.05  # the same for a change on the bed that undoes the last, over the speed there
 
@@ -63,6 +64,7 @@ class StabilityCheck:
         self._is_implicit = problem.advection == "implicit"
         self._may_go_implicit = may_go_implicit and problem.advection == "auto"
         self._shallow = SHALLOW * problem.film * may_go_implicit
+        self._wild = _WILD / problem.scales.speed
         self._viscosity = problem.coefficient_at("viscosity", self._base.middles)
         self._drag: Array | None = None
         if space.full.drag and problem.friction == "exact":
@@ -73,6 +75,8 @@ class StabilityCheck:
         step.leave(self._water_under(step.state.zeta, step.start, step))
         speed = self._layout.fastest_in_cells(step.values["U"])
         step.leave(rates := self._rates(step, speed))
+        if self._prisms.storage and not speed.max() < self._wild:  # It can no longer dry out
+            raise unstable("went unstable", self._layout, int(speed.argmax()), step.start, step)
         if self._may_go_implicit:
             degree, along, across = self._layout.velocity.degree, rates.along, rates.across
             limits = courant.explicit_limit(self._base, degree, speed, self._viscosity)

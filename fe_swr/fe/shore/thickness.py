@@ -79,12 +79,12 @@ class ShoreThickness:
         rise = (now - before).reshape(cells, corners).mean(axis=1).repeat(corners)
         flooding = now + _AHEAD * (rise - had)
         thickness = np.maximum(has + self._theta * (has - had), flooding).clip(min=0)
-        for label, corners in self._seas.items():
+        for label, on_boundary in self._seas.items():
             parts = [
                 step.values[name, label] for name in _SEA_OUTSIDE if (name, label) in step.values
             ]
             outside = self._bed + self._vertices.corners_of(np.sum(parts, axis=0))
-            thickness[corners] = np.maximum(thickness, outside)[corners]
+            thickness[on_boundary] = np.maximum(thickness, outside)[on_boundary]
         return np.asarray(thickness)
 
     def _upstream(self, flow: Array) -> Array:

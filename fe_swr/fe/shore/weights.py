@@ -34,7 +34,7 @@ class WaterMass(NamedTuple):
 
 
 class WaterWeights:
-    """A process that comes after all that is tested with D0."""
+    """Weights the linear step by the water. It runs after the terms that are tested with D0."""
 
     def __init__(self, space: Workspace) -> None:
         linear, operators = space.linear, space.linear.operators
@@ -63,9 +63,8 @@ class WaterWeights:
         assert ratio is not None
         rows = np.where(self._free, ratio.repeat(2), 1.0)
         slope = self._derivative(values)
-        step.leave(
-            mass := WaterMass(self._mass(values), self._steady_mass, ratio + self._dry_nodes)
-        )
+        mass = WaterMass(self._mass(values), self._steady_mass, ratio + self._dry_nodes)
+        step.leave(mass)
         more_mass = mass.matrix - scaled(rows, self._steady_mass)
         more_storage = self._more_storage(step.state.zeta)
 
