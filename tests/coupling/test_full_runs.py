@@ -23,7 +23,7 @@ def test_split_is_undivided_in_two_sweeps(in_three):
     assert apart(in_three, surge(UNDIVIDED)) < 1e-9
 
 
-@pytest.mark.long(but_rows=[1])
+@pytest.mark.long
 @pytest.mark.parametrize("periodic", [True, False])
 def test_split_is_undivided_in_3d(periodic):
     sea = IN_3D | SHORT | {"initial.salinity": "34 + sin(2 * pi * y / 32e3)"}
@@ -125,7 +125,7 @@ def test_check_gives_the_courant_numbers_and_the_deformation_radius(capsys):
     assert radius == pytest.approx(np.sqrt(9.81 * 2e-4 / 10) * 100 / np.pi / 1e-4, rel=0.01)
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize("more", [{}, IN_3D | {"schwarz.interfaces": [32e3]}])
 def test_the_water_is_in_the_pictures_the_stations_and_vtk(more):
     station = {"name": "bank", "at": [30e3, 1e3][: 1 + bool(more)]}

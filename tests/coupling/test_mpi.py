@@ -15,7 +15,7 @@ def parallel(ranks, *changes, more=()):
     return python(*words, ranks=ranks, timeout=240)
 
 
-@pytest.mark.long(but_rows=[0, 4])
+@pytest.mark.long(but_rows=[4])
 @pytest.mark.parametrize(
     ("ranks", "changes"),
     [
@@ -38,6 +38,7 @@ def test_results_equal_the_serial_ones(ranks, changes):
     assert gap(result.fields, serial.fields) < 1e-10
 
 
+@pytest.mark.long
 def test_unequal_grids_and_the_users_options_for_the_interface_solve():
     own = FV | AUTO | {"subdomain": [{"nz": 3, "steps": 46}, {}], "schwarz.compare": False}
     options = "ksp_type gmres", "pc_type jacobi", "ksp_converged_reason"
@@ -71,6 +72,7 @@ def test_resuming_on_another_count_of_ranks():
     assert gap(fe_swr.load_result("out").fields, fe_swr.run(case(COMMON, FRICTION)).fields) < 1e-10
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     ("changes", "status", "message"),
     [

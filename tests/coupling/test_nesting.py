@@ -34,7 +34,7 @@ SI |= {"initial": {"zeta": "0.5 * cos(pi * x / 6e4)"}}
 HARBOUR = {"box": [2e4, 4e4, 2e4, 4e4], "refine": 2}
 
 
-@pytest.mark.long(but_rows=[0, 3])
+@pytest.mark.long(but_rows=[3])
 @pytest.mark.parametrize("name", NESTS)
 def test_two_sweeps_keep_the_volume_and_add_no_energy_in_a_long_run(name):
     long = {"time": {"end": 10.0, "steps": 120}}
@@ -57,6 +57,7 @@ def test_a_flow_without_shear_needs_only_the_depth_means_kernel():
         assert abs(one.velocity - other.velocity).max() < 1e-10
 
 
+@pytest.mark.long
 def test_a_raised_sea_stays_at_rest_over_a_rough_bottom_and_irregular_cells():
     mesh = {"mesh": {"file": write_irregular_square("sea.msh", 6e4, 6, 3), "nz": 1}, "boundary": {}}
     nest = {"subdomain": [{}, HARBOUR], "initial": {"zeta": 1}}
@@ -108,7 +109,7 @@ def _crossing(cells, wave, physics):
     return solution.relative(exact_solution(solution.design))
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize("across", [0, 1], ids=["head on", "oblique"])
 @pytest.mark.parametrize("flow", [_wave, _eddies])
 def test_a_flow_crosses_at_second_order(flow, across):
@@ -123,6 +124,7 @@ def _own_mesh(lines, shift=0.0):
     return {"subdomain": [{}, {"box": MIDDLE["box"], "file": file}]}
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("middle", [0.5, 0.52], ids=["nodes meet", "nodes miss"])
 def test_a_region_with_its_own_mesh_keeps_the_volume_and_a_level_sea(middle):
     own = _own_mesh([1 / 3, 0.37, 0.44, middle, 0.6, 2 / 3])
@@ -220,7 +222,7 @@ UNLIKE = {
 }
 
 
-@pytest.mark.long(but_rows=[0, 1])
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("name", UNLIKE)
 def test_unlike_sides_keep_volume_heat_and_a_constant(name):
     fields = fe_swr.run(case(SEA, SI, WATER, UNLIKE[name])).fields.values()

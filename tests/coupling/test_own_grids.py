@@ -29,6 +29,7 @@ def test_the_order_is_kept(own, order):
     assert least_order(case({"subdomain": own}, name="wave")) >= order
 
 
+@pytest.mark.long(but_rows=[2, 3, 5, 6, 7, 11])
 @pytest.mark.parametrize(
     "own", [UNEQUAL, MIXED, MIXED[::-1], [one | {"scheme": "fv"} for one in UNEQUAL]], ids=str
 )

@@ -23,6 +23,7 @@ def last(fields, name):
     return np.concatenate([own[name].values[-1] for own in fields.values()], axis=-1)
 
 
+@pytest.mark.long
 def test_a_surge_tends_to_the_undivided_run_at_second_order():
     short = {"time.end": 1600, "output.every": 1000}
     short |= {"initial.temperature": "15 + 5 * cos(pi * x / 64e3) + z / 4"}
@@ -56,7 +57,7 @@ def test_whole_periods_of_it_in_a_finer_region_gain_no_noise():
     assert abs(u[12:]).max() == pytest.approx(abs(u[:12]).max(), rel=0.03)
 
 
-@pytest.mark.long(but_rows=[0, 1])
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize(
     ("changes", "sweeps"),
     [
@@ -83,6 +84,7 @@ def test_work_counts_the_predictor():
     assert 2 * long - short == pytest.approx(3.5)
 
 
+@pytest.mark.long
 def test_a_lake_with_no_interface_keeps_in_step():
     points = 1e4 * np.array([(x, y) for y in (0, 1) for x in range(5)])
     cells = [(x, x + 1, x + 6, x + 5) for x in (0, 1, 3)]

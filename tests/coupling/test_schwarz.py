@@ -20,7 +20,7 @@ def test_the_step_converges_as_promised():
     assert summary["errors"][19] <= 1e-14
 
 
-@pytest.mark.long(but_rows=range(0, 32, 3))
+@pytest.mark.long(but_rows=[9, 12, 15, 18, 21, 24, 27, 30])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -53,6 +53,7 @@ def test_saved_fields_equal_those_of_a_separate_undivided_run(scheme):
     assert gap(split.fields, whole.fields) < 1e-11
 
 
+@pytest.mark.long(but_rows=[2, 3])
 @pytest.mark.parametrize(
     "mirror",
     [

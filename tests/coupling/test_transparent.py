@@ -24,7 +24,7 @@ CORNERS = [
 ]
 
 
-@pytest.mark.long(but_rows=range(0, 36, 5))
+@pytest.mark.long(but_rows=[0, 10, 25, 30, 35])
 @pytest.mark.parametrize("regime", CORNERS, ids=str)
 @pytest.mark.parametrize(
     ("changes", "setup"),
@@ -42,6 +42,7 @@ def test_two_sweeps(regime, changes, setup):
     assert solution.split_error < 1e-8
 
 
+@pytest.mark.long(but_rows=[0, 1, 4])
 @pytest.mark.parametrize("regime", CORNERS[::2], ids=str)
 def test_two_sweeps_on_grids_with_no_common_ratio(regime):
     own = {"subdomain": [{"nx": 23, "nz": 7, "steps": 57}, {}], "schwarz.compare": False}
@@ -65,6 +66,7 @@ def test_a_frictionless_kernel_preconditions_gmres_over_a_whole_window():
     assert solution.split_error < 1e-8
 
 
+@pytest.mark.long(but_rows=[2, 3, 4])
 @pytest.mark.parametrize("friction", [0, 5])
 @pytest.mark.parametrize("nz", [4, 40, 160])
 def test_the_set_up_does_not_grow_with_nz(nz, friction):
@@ -129,6 +131,7 @@ def _peak(changes):
     return peak
 
 
+@pytest.mark.long
 def test_memory_follows_the_window_and_not_the_run():
     runs = [
         {"time.steps": 50 * n, "time.end": n, "time.windows": n, "output.picture": False}

@@ -48,7 +48,7 @@ def test_fourier_modes_against_the_current_in_the_south(changes, order):
     assert least_order(case(FINER, changes, mirrored, name="wave")) >= order
 
 
-@pytest.mark.long(but_rows=[0, 3])
+@pytest.mark.long(but_rows=[3])
 @pytest.mark.parametrize(("changes", "order"), SCHEMES, ids=str)
 def test_manufactured_solution_with_friction_wind_and_forcing(changes, order):
     assert least_order(case(FINER, MANUFACTURED, changes, name="wave")) >= order
@@ -104,7 +104,7 @@ def test_nothing_flows_through_a_wall(scheme):
     assert abs(fields.v.isel(x=[0, -1], time=-1)).max() > 1e-4
 
 
-@pytest.mark.long(but_rows=[0, 2])
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -22,7 +22,7 @@ def slope(*changes):
     )
 
 
-@pytest.mark.long(but_rows=[0, 1, 2])
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -45,6 +45,7 @@ def test_split_equals_undivided_on_the_shelf():
     assert (solution.sweeps <= 10, solution.split_error < 1e-7) == (True, True)
 
 
+@pytest.mark.long(but_rows=[1, 3])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -52,6 +52,7 @@ def test_a_nested_region_has_its_own_shear_and_conserves(advection):
         assert own.salinity.min() > 33 - 1e-9 and own.salinity.max() < 34 + 1e-9
 
 
+@pytest.mark.long
 def test_its_results_have_stations_and_pictures_and_start_a_run_with_layers():
     gauge = {"station": [{"name": "pier", "at": [2e4]}]}
     first = shelf(MEAN, gauge, out="first")

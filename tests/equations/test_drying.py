@@ -175,6 +175,7 @@ def test_a_sea_that_stays_deep_takes_the_usual_step():
 EBB = {"ocean.depth": "1.8 - x / 3200", "initial.zeta": "x / 1500 - 1.25", "ocean.manning": 0.002}
 
 
+@long
 def test_a_sea_that_becomes_shallow_goes_on_with_a_shore(tmp_path):
     assert not Design(case(EBB, name=BEACH)).problem.has_shore
     whole = beach(EBB, {"time.windows": 5})

@@ -119,7 +119,7 @@ def test_fast_cells_on_stretched_layers_are_of_second_order():
     assert np.log2(coarse / fine).min() > 1.8
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("cells", "across", "layers"), [(16, 0, BOTH), (32, 0, STRETCHED), (16, 1, BOTH)]
 )

@@ -134,6 +134,7 @@ def test_the_flood_brings_back_what_left_as_far_as_it_is_remembered(memory, shar
     assert returned == pytest.approx(share / (1 + 250 / (memory or 1)), abs=0.03)
 
 
+@pytest.mark.long
 def test_all_of_it_splits_exactly_in_two_sweeps_and_resumes():
     def lock(*changes, **more):
         return fe_swr.run(case(EVERYTHING, *changes, name="lock"), **more)

@@ -32,6 +32,7 @@ def volume_of(result, area):
     return float(result.fields.zeta[-1].mean()) * area
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "cut",
     [

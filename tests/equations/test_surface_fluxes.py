@@ -23,6 +23,7 @@ CUTS = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.long(but_rows=[0])
 @CUTS
 def test_the_heat_grows_by_what_the_surface_takes(cut, area):
     fields = dyed(HEATED, cut).fields
@@ -30,6 +31,7 @@ def test_the_heat_grows_by_what_the_surface_takes(cut, area):
     assert abs(gained(fields, "salt")) < 1e-12 * 34 * 20 * area
 
 
+@pytest.mark.long(but_rows=[0])
 @CUTS
 def test_fresh_water_adds_its_volume_and_no_salt(cut, area):
     fields = dyed(WET, cut, {"initial.temperature": 10}).fields

@@ -57,6 +57,7 @@ FILLING |= {"time.end": 21600, "time.steps": 400, "time.windows": 2}
 HALVES = {"schwarz": {"subdomains": 2, "tolerance": 1e-11}}
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("changes", [{}, IMPLICIT, HALVES], ids=str)
 def test_a_basin_fills_with_the_current_that_its_volume_asks_for(changes):
     result = raised(FILLING, changes)
@@ -68,6 +69,7 @@ def test_a_basin_fills_with_the_current_that_its_volume_asks_for(changes):
     assert result.summary["sweeps"] <= 2
 
 
+@pytest.mark.long
 def test_a_rising_tide_resumes_as_the_unbroken_run():
     """The matrices are built again as the water rises, and the checkpoint knows for which level."""
     half = raised(FILLING, {"time.end": 10800, "time.steps": 200, "time.windows": 1}, out="out")
@@ -95,7 +97,7 @@ NEST = {"subdomain": [{}, {"refine": 2, "steps": 120}]}
 PLANE = {"mesh.y": [0, 2e3], "mesh.ny": 2, "boundary.y": "wall", "mesh.cells": "triangle"}
 
 
-@pytest.mark.long(but_rows=[0, 1, 2])
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -19,6 +19,7 @@ MOVING = SHORT | {
 }
 
 
+@pytest.mark.long(but_rows=[0, 1, 4])
 @pytest.mark.parametrize(
     "changes",
     [
@@ -63,7 +64,7 @@ def test_cross_points_converge_without_kernels(acceleration):
     assert solution.split_error < 1e-7
 
 
-@pytest.mark.long(but_rows=[1])
+@pytest.mark.long
 @pytest.mark.parametrize("cut", ["surfaces", 4])
 def test_the_bay_takes_at_most_twelve_sweeps(cut):
     hour = {"time.steps": 8, "time.end": 3726, "time.windows": 1, "schwarz.subdomains": cut}
@@ -72,7 +73,7 @@ def test_the_bay_takes_at_most_twelve_sweeps(cut):
     assert solution.split_error < 1e-8
 
 
-@pytest.mark.long(but_rows=[0, 1])
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(("subdomains", "steps"), [(2, 1), (4, 2), (16, 1)])
 def test_the_defaults_converge_on_a_short_run(subdomains, steps):
     brief = {"time": {"end": 900 * steps, "steps": steps}, "schwarz.subdomains": subdomains}
@@ -135,6 +136,7 @@ def test_a_viscous_flow_slips_freely_along_a_weak_wall():
     assert solution.relative(exact_solution(solution.design)) < 2e-3
 
 
+@pytest.mark.long(but_rows=[1])
 def test_a_case_in_si_equals_its_dimensionless_twin(scheme):
     length, depth, speed, density = 2e4, 50.0, 10.0, 1000.0
     time = length / speed

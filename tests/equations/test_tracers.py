@@ -154,6 +154,7 @@ def test_a_nest_with_its_own_steps_conserves_and_resumes():
     assert total_drift(resumed, "total_dye", "total_NO3") < 1e-11
 
 
+@pytest.mark.long
 def test_tracers_terms_fluxes_and_rivers_resume_under_mpi():
     changes = DYED | THREE | {"forcing": {"heat_flux": 500, "shortwave": 300, "freshwater": 1e-5}}
     changes |= {"river": [{"boundary": "x1", "discharge": 2, "dye": 3}]}

@@ -32,6 +32,7 @@ def test_every_format_gives_the_same_square(file, refine):
         assert abs(np.diff(base.points[base.vertices(facets)], axis=1)).sum() == pytest.approx(2)
 
 
+@pytest.mark.long
 def test_irregular_quadrilaterals_converge():
     wave = "cos(pi * x) * cos(pi * t)"
     changes = {

@@ -183,7 +183,7 @@ SQUARE = {"boundary": {}, "time": {"end": 0.2, "steps": 2}, "initial.v": "x * z"
 OWN_LAYERS = {"subdomain": [{"nz": 1}, {"nz": 3}]}
 
 
-@pytest.mark.long(but_rows=[0, 1, 2, 3])
+@pytest.mark.long(but_rows=[0, 1, 3])
 @pytest.mark.parametrize(
     ("name", "changes"),
     [

@@ -97,7 +97,7 @@ def _compare_in_turns(ours, theirs, values, random):
             assert abs(found - known).max() < 1e-11 * abs(known).max()
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [{"time.friction": "exact"}, {"time.advection": "implicit"}, {"ocean.closure": "k-epsilon"}],

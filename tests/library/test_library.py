@@ -27,6 +27,7 @@ def integrals(result):
     return total
 
 
+@pytest.mark.long(but_rows=[1, 3])
 @pytest.mark.parametrize(
     ("make", "own", "given"),
     [
@@ -61,6 +62,7 @@ def test_a_gmsh_mesh_keeps_its_markers():
     assert integrals(given) == pytest.approx(integrals(fe_swr.run(own)), 1e-10)
 
 
+@pytest.mark.long
 def test_second_order_on_a_stretched_interval():
     errors = []
     for cells in 32, 64:
@@ -143,6 +145,7 @@ def test_callbacks_hear_nothing_of_a_span_that_did_not_converge(tolerance):
     assert (result.converged, times) == (False, [])
 
 
+@pytest.mark.long
 def test_degree_3_is_third_order_on_irregular_triangles():
     wave = {"zeta": "cos(pi * x) * cos(pi * t)", "u": "sin(pi * x) * sin(pi * t)"}
     changes = {"physics": {"reynolds": "inf"}, "boundary": None, "schwarz": {"subdomains": 2}}

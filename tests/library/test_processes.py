@@ -38,6 +38,7 @@ def test_a_split_run_with_a_process_is_the_undivided_one():
     assert widest_gap(exposed(THREE, {"schwarz.tolerance": 1e-12}).fields, whole) < 1e-8
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("split", [UNDIVIDED, NESTED], ids=["undivided", "nested"])
 def test_its_field_is_in_the_checkpoint(split):
     half = {"time.end": 1000, "time.steps": 5, "time.windows": 1}

@@ -66,6 +66,7 @@ def fields(*changes, **options):
     return fe_swr.run(case(SMALL, *changes), **options).fields
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     ("name", "changes", "idle"),
     [
@@ -194,7 +195,7 @@ OWN = {
 }
 
 
-@pytest.mark.long(but_rows=[0, 1])
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("name", OWN)
 def test_split_equals_undivided_on_both_paths(name):
     own = [Term(OWN[name])]

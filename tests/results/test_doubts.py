@@ -77,6 +77,7 @@ def test_a_step_that_is_too_long_for_the_closure_is_named_with_one_that_will_do(
     assert "closure" not in after
 
 
+@pytest.mark.long
 def test_a_closure_that_lags_briefly_and_catches_up_is_not_doubted(doubts):
     assert shelf_cases.mixed_depth(600, {}) == pytest.approx(1, abs=0.01)
     assert doubts == []

@@ -21,6 +21,7 @@ LARGE = {"mesh": {"x": [0, 1], "y": [0, 1], "nx": 50, "ny": 50, "nz": 12}, "schw
 LARGE |= {"time.steps": 1, "initial.u": "z * sin(x)"}
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize(("kind", "name"), [("RLIMIT_AS", "-v"), ("RLIMIT_DATA", "-d")])
 def test_a_ulimit_is_read(kind, name):
     done = python(

@@ -70,6 +70,7 @@ def test_a_real_signal(sign, status):
     assert gap(finished(*changes, resume=True).fields, fe_swr.run(case(*changes)).fields) == 0
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("limit", [20_000, 120_000], ids=["in a window", "when joining"])
 def test_a_full_disk(limit):
     changes = FV, WINDOWED, {"output.every": 1}
@@ -85,6 +86,7 @@ def test_a_full_disk(limit):
     assert gap(finished(*changes, resume=True).fields, fe_swr.run(case(*changes)).fields) == 0
 
 
+@pytest.mark.long(but_rows=[1])
 def test_a_finished_run_is_extended(scheme):
     longer = {"time.end": 1.95, "time.steps": 60, "schwarz.compare": True}
     finished(scheme, WINDOWED)

@@ -60,7 +60,7 @@ def test_running_out_of_sweeps_gives_status_3_and_stops_there(capsys):
     assert result.fields.time[-1] < 1.3
 
 
-@pytest.mark.long(but_rows=[1, 3])
+@pytest.mark.long(but_rows=[3])
 @pytest.mark.parametrize(
     ("name", "changes", "picture"),
     [
@@ -86,6 +86,7 @@ def test_pictures_and_vtk(capsys, name, changes, picture):
     assert len(mesh.cells[0]) == fields.zeta.size * (fields.sizes["z"] - 1)
 
 
+@pytest.mark.long(but_rows=[0, 1, 3, 5])
 @pytest.mark.parametrize(
     ("name", "changes"),
     [

@@ -65,6 +65,7 @@ def test_richardson_estimates_the_true_error():
     assert estimated.errors == pytest.approx(true.errors, rel=0.3)
 
 
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize("direction", ["space", "time"])
 def test_refining_one_direction(direction):
     study = fe_swr.refine(case(name="wave"), direction=direction)
