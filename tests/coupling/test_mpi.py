@@ -48,6 +48,7 @@ def test_unequal_grids_and_the_users_options_for_the_interface_solve():
     assert max(gap(found[name], serial[name]) for name in serial.children) < 1e-10
 
 
+@pytest.mark.long
 def test_a_killed_rank_ends_all_and_leaves_a_run_that_resumes():
     script = f"""
 import os, signal, fe_swr

@@ -47,6 +47,7 @@ def test_two_sweeps_keep_the_volume_and_add_no_energy_in_a_long_run(name):
     assert Solution(case(SEA, NESTS[name])).sweeps <= 3
 
 
+@pytest.mark.long
 def test_a_flow_without_shear_needs_only_the_depth_means_kernel():
     level = {"initial": {"zeta": SEA["initial"]["zeta"]}}
     plain = Solution(case(SEA, NESTS["box"], level))
@@ -233,6 +234,7 @@ def test_unlike_sides_keep_volume_heat_and_a_constant(name):
     assert max(abs(own.salinity - 35).max() for own in fields) < 1e-11
 
 
+@pytest.mark.long
 def test_a_stratified_sea_stays_at_rest_round_a_region_with_its_own_bottom():
     own = HARBOUR | {"nz": 3, "steps": 36, "depth": "25 + 5 * cos(x / 2e3) * sin(y / 3e3)"}
     water = {"initial": {"temperature": "10 + 8 * exp(z / 15)"}, "mesh.nz": 2}

@@ -44,6 +44,7 @@ def test_own_coefficients_everywhere_are_the_cases():
     assert abs(split.v - run().fields.v).max() > 1e-2
 
 
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize("more", [{}, IN_3D], ids=["slice", "3D"])
 def test_an_own_depth_is_the_undivided_run_over_that_bottom(more):
     station = {"station": [{"name": "shoal", "at": [4.2e4, 1e3][: 1 + bool(more)]}]}

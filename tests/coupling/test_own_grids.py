@@ -15,7 +15,7 @@ MIXED = [UNEQUAL[0] | {"scheme": "fv"}, UNEQUAL[1]]
 RAISED = {"initial.zeta": "1 + cos(pi * x + 1)", "schwarz.tolerance": 1e-12}
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("own", "order"),
     [

@@ -141,6 +141,7 @@ def test_memory_follows_the_window_and_not_the_run():
     assert long < 1.2 * short
 
 
+@pytest.mark.long
 def test_memory_is_linear_in_the_span():
     spans = [{"time.steps": n, "schwarz.span": n, "output.picture": False} for n in (100, 100, 400)]
     _, short, long = map(_peak, spans)

@@ -170,7 +170,7 @@ def test_its_fields_are_drawn():
     assert "mixing.png" in [file.name for file in fe_swr.plot("out", vtk=True)]
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize(
     "changes",
     [

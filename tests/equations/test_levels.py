@@ -62,7 +62,7 @@ def test_bad_layers_are_refused(changes, words):
         case(changes)
 
 
-@pytest.mark.long(but_rows=[1])
+@pytest.mark.long
 def test_the_ekman_spiral_on_stretched_layers(scheme):
     thin_on_top = scheme | {"mesh.stretching": {"surface": 2}}
     assert linear_cases.ekman_error(thin_on_top) < linear_cases.ekman_error(scheme)

@@ -67,6 +67,7 @@ def test_its_water_is_fresh_and_as_warm_as_the_sea_was_unless_it_says_otherwise(
     assert fields.salinity[-1, :, -1].mean() < 32 < fields.salinity[-1, :, 0].mean()
 
 
+@pytest.mark.long
 def test_a_negative_discharge_takes_the_seas_own_water():
     fields = dyed({"river": [RIVER | {"discharge": -2}]}).fields
     assert gained(fields, "volume") == pytest.approx(-4000, rel=1e-9)

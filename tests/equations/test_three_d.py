@@ -36,7 +36,7 @@ def test_split_equals_undivided_on_rectangles(changes):
     assert solve(BOX, AUTO, OBLIQUE, changes).split_error < 1e-9
 
 
-@pytest.mark.long(but_rows=[0, 1])
+@pytest.mark.long(but_rows=[0])
 @pytest.mark.parametrize(
     "changes",
     [{}, {"schwarz.interfaces": [-0.7, 0.3]}, {"schwarz.subdomains": 12}],
@@ -50,7 +50,7 @@ def test_two_sweeps_on_a_gmsh_mesh(changes):
     assert solution.split_error < 1e-9
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize("acceleration", ["none", "gmres"])
 def test_cross_points_converge_without_kernels(acceleration):
     changes = {"mesh.file": str(MESHES / "41.msh"), "boundary": {}, "schwarz.subdomains": 5}

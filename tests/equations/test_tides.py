@@ -100,6 +100,7 @@ def test_a_level_at_the_boundary_does_not_double(given_as, height):
     assert any("given_as" in text for text in result.summary["warnings"]) == (given_as is None)
 
 
+@pytest.mark.long(but_rows=[0, 1])
 @pytest.mark.parametrize("ends", ["open", "clamped"])
 @pytest.mark.parametrize(
     "scheme", [{}, FV | {"time.steps": 1728, "ocean.horizontal_viscosity": 2e5}], ids=["fe", "fv"]

@@ -276,6 +276,7 @@ def test_check_and_the_summary_tell_what_was_read(capsys):
     assert all(word in printed for word in [*told, "from 3 to 5", "depth: from 30 to 50 m"])
 
 
+@pytest.mark.long(but_rows=[1, 2])
 @pytest.mark.parametrize("name", ["shelf", "lock", "step", "eddy"])
 def test_check_draws_the_inputs(capsys, name):
     more = {"shelf": {"forcing.wind_speed_u": "t / 1e4", "initial.temperature": "9 + z / 99"}}

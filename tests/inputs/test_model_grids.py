@@ -267,6 +267,7 @@ def test_sloping_levels_do_not_tilt_a_level_stratification():
     assert error[:, :-1].max() < 0.05 and error[:, -1].max() < 0.1
 
 
+@pytest.mark.long
 def test_a_split_sea_reads_a_masked_parent_as_the_whole_one_does():
     changes = {f"initial.{name}": roms("roms") for name in ("u", "v", "zeta")}
     changes |= {"ocean.depth": 120, "mesh.cells": "triangle"}

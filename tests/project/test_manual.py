@@ -34,7 +34,7 @@ DEMOS = {
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
-LONG |= {"tide.py", "runup.py"}
+LONG |= {"bay.py", "nested.py", "runup.py", "tide.py"}
 LONG |= {"cases.md", "drying.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
 
 

@@ -143,7 +143,7 @@ def test_water_that_stays_upside_down_is_reported():
     assert re.search(r"upside down for a day at t = .*raise ocean\.convective_diffusivity", said)
 
 
-@pytest.mark.long(but_rows=[0])
+@pytest.mark.long
 @pytest.mark.parametrize("closure", ["k-omega", "k-epsilon"])
 def test_a_calm_sea_that_is_cooled_convects_to_the_bed(closure):
     ocean = {"depth": 20, "closure": closure, "vertical_viscosity": 1e-5}
