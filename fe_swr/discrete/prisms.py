@@ -11,9 +11,9 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from fe_swr.arrays import Array, Sparse, row_maxima
+from fe_swr.arrays import Array, row_maxima
 from fe_swr.discrete.column import depth_quadrature
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.state import Tracers
@@ -134,12 +134,6 @@ class Prisms:
     def cell_means(self, zeta: Array) -> Array:
         """The mean by area in each column, of values at ζ's nodes."""
         return self.plain.column_means(zeta[:, None])[:, 0]
-
-    @cached_property
-    def summing(self) -> Sparse:
-        """The matrix that sums the moments at each column's nodes."""
-        columns, nodes = self.by_cell[:2]
-        return sparse.kron(sparse.eye_array(columns), np.ones((1, nodes)), format="csr")
 
     def matrices(self, weight: Array) -> Array:
         """Each cell's horizontal mass matrix, as [node, node, cell], for a weight [point, cell]."""

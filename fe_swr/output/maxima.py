@@ -11,10 +11,9 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.output.files import atomically
 from fe_swr.output.netcdf import FieldLayout, Grid
-from fe_swr.output.result import FIELDS, MAXIMA, groups_of
+from fe_swr.output.result import FIELDS, MAXIMA, groups_of, placing_of
 
 FORMAT = 1
-_PLACING = ("mesh", "location", "grid_mapping")  # the attributes that say where a field lies
 _TITLES = {
     "zeta_max": "highest surface while the cell is wet",
     "time_of_zeta_max": "time since the start at which the surface is highest",
@@ -56,7 +55,7 @@ def _with_maxima(data: Any, values: Array, units: tuple[str, ...]) -> Any:
     found = data.drop_dims(["time", "z", "layer", "edge"], errors="ignore").drop_encoding()
     for variable in found.variables.values():
         variable.encoding["_FillValue"] = None  # CF allows none on a coordinate
-    placing = {key: data.zeta.attrs[key] for key in _PLACING if key in data.zeta.attrs}
+    placing = placing_of(data.zeta)
     for (name, title), column, unit in zip(_TITLES.items(), values.T, units, strict=True):
         attributes = placing | {"long_name": title, "units": unit}
         found[name] = data.zeta.dims[1:], column.reshape(data.zeta.shape[1:]), attributes

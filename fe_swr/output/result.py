@@ -88,6 +88,12 @@ def groups_of(data: Any) -> dict[str, Any]:
     return {f"/{name}": part.to_dataset() for name, part in children.items()} or {"/": data}
 
 
+def placing_of(field: Any) -> dict[str, str]:
+    """The attributes that say where a saved field lies, for what is worked out from it."""
+    keys = "mesh", "location", "grid_mapping"
+    return {key: field.attrs[key] for key in keys if key in field.attrs}
+
+
 def seconds_of(data: Any) -> Array:
     """A dataset's times as t, also if they are dates of any year or calendar."""
     times = data.time.values

@@ -18,13 +18,20 @@ from fe_swr.data.tides.astronomy import Wave
 from fe_swr.data.tides.constituents import constituent, period_of, spelling_of
 from fe_swr.errors import InputError, NotConvergedError, blaming
 from fe_swr.output.files import atomically, make_folder
-from fe_swr.output.result import FIELDS, STATIONS, Result, groups_of, load_result, seconds_of
+from fe_swr.output.result import (
+    FIELDS,
+    STATIONS,
+    Result,
+    groups_of,
+    load_result,
+    placing_of,
+    seconds_of,
+)
 from fe_swr.studies.tide_fit import Fit, RunsTide
 
 _LOG = logging.getLogger("fe_swr")
 FORMAT = 1
 _NONE_GIVEN = "give the constituents, as names or as periods, or a [[tide]] in the case"
-_PLACING = ("mesh", "location", "grid_mapping")  # the attributes that say where a field lies
 
 
 def harmonics(
@@ -156,7 +163,7 @@ def _frame_for(data: Any, waves: Mapping[str, Wave]) -> Any:
 
 def _like(field: Any, what: str) -> dict[str, str]:
     """The attributes of something that is fitted to a field."""
-    kept = {key: field.attrs[key] for key in _PLACING if key in field.attrs}
+    kept = placing_of(field)
     return kept | {"long_name": f"{what} of the {field.long_name}", "units": field.units}
 
 

@@ -28,7 +28,7 @@ class ShoreSinks:
         sinks = {key: np.minimum(values[key], 0) for key in values if self._is_source(key)}
         if not any(sink.any() for sink in sinks.values()):
             return
-        taken = prisms.summing @ self._sources(values | sinks).sum(axis=1)
+        taken = self._sources(values | sinks).reshape(prisms.by_cell[0], -1).sum(axis=1)
         taken *= step.dt / prisms.plain.volumes
         spare = np.maximum(prisms.water_under(step.state.zeta) - self._film, 0)
         refused = 1 - np.divide(spare, taken, out=np.ones_like(spare), where=taken > spare)

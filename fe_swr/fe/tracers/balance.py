@@ -59,12 +59,13 @@ class InterfaceBalance:
         if shore := step.get(Shoreline):  # Its cells may have no water to hold anything
             is_wet = ~self._prisms.by_node(shore.cells)[halo.nodes, 0]
             volume, excesses = volume * is_wet, [excess * is_wet for excess in excesses]
-        held = [water.total(values) for values in step.tracers.values()]
         for (name, values), excess in zip(step.tracers.items(), excesses, strict=True):
             returned = excess[:, None] - volume[:, None] * values[halo.nodes]
             tracers[name] = values + water.solved(halo.scattered(returned))
         tracers = limited(water, tracers, bounds)
         for name, (low, high) in zip(tracers, bounds, strict=True):
             tracers[name] = water.shared_out(tracers[name], low, high, halo.beside)
+        if shore:
+            held, now = ([*map(water.total, each.values())] for each in (step.tracers, tracers))
+            step.leave(Unreturned(left + held - now))
         step.tracers = tracers
-        step.leave(Unreturned(left + held - [water.total(each) for each in tracers.values()]))

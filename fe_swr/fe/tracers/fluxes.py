@@ -24,7 +24,6 @@ class Current(NamedTuple):
     """What carries the tracers during one step."""
 
     values: Values  # the step's, with its Q and ω
-    rise: Array  # ∂tζ
     brought: dict[str, dict[Any, Array]]  # by each tracer's name, its values beyond the boundaries
     neighbours: Neighbours
     comes_again: bool  # whether it serves several stages, which can then share its fluxes
@@ -87,7 +86,7 @@ class TracerFluxes:
             for name in self._terms
         }
         values = {**step.values, **motion.values}
-        return Current(values, motion.rise, brought, step.neighbours, comes_again)
+        return Current(values, brought, step.neighbours, comes_again)
 
     def narrowness(self, neighbours: Neighbours, stage: str, times: Times, cells: Array) -> Values:
         """The values that set the penalty on jumps, from one for each of this side's `cells`."""
