@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fe_swr
-from benchmarks.processes import ROOT, Changes, package_at, python
+from benchmarks.processes import ROOT, Changes, package_at, python, steps_in_turn
 from benchmarks.speed import Row, row
 from fe_swr.studies.tables import table
 
@@ -159,7 +159,17 @@ def column(sea: Sea) -> Iterator[Row]:
     yield row("linear drag: sweeps", split.summary["sweeps"], "<= 2")
 
 
-PARTS = {part.__name__: part for part in (released, layers, splitting, column)}
+def staying_wet(sea: Sea) -> Iterator[Row]:
+    """Half a period of a sea that never dries, with the key `drying` and without it."""
+    keys = {"time.end": PERIOD / 2, "time.steps": (steps := round(PERIOD / 2 / sea.step))}
+    keys |= sea.changes | _implicit()
+    cases = [fe_swr.load_case(sea.tables, keys | {"ocean.drying": key}) for key in (True, False)]
+    with_key, without = steps_in_turn(cases, warming=2, timed=steps - 2)
+    detail = f"{1e3 * with_key:.1f} ms / {1e3 * without:.1f} ms"
+    yield row("a step with the key over one without", with_key / without, "<= 1.15", detail)
+
+
+PARTS = {part.__name__: part for part in (released, layers, splitting, column, staying_wet)}
 
 
 def main() -> None:

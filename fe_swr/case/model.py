@@ -24,7 +24,7 @@ LISTS = ("subdomain", "tide", "station", "tracer", "river", "open_boundary")
 _ZERO = Formula.parse("0.0")
 _POSITIVE = values.number(0, zero=False)
 _POSITIVE_OR_INF = values.number(0, zero=False, inf=True)
-_DEPTH = values.coefficient(_POSITIVE, "xy", word="mesh")
+_DEPTH = values.coefficient(values.number(), "xy", word="mesh")
 _IN_PLANE, _ON_BED, _IN_WATER = (
     values.coefficient(values.number(0), axes) for axes in ("xy", "xyt", "xyzt")
 )
@@ -423,10 +423,17 @@ class Case:
 
     @property
     def is_flat(self) -> bool:
-        """Whether the whole sea has one depth."""
-        depths = (self.ocean.depth, self.ocean.minimum_depth or 0.0) if self.ocean else ()
-        is_number = all(isinstance(depth, float) for depth in depths)
-        return is_number and not any(table.depth for table in self.subdomain)
+        """Whether the whole sea has one depth. Level land does not count."""
+        if self.has_own_depths:
+            return False
+        depths = (self.ocean.depth, self.ocean.minimum_depth or 0.0) if self.ocean else (1.0,)
+        numbers = [depth for depth in depths if isinstance(depth, float)]
+        return len(numbers) == len(depths) and max(numbers) > 0
+
+    @property
+    def has_own_depths(self) -> bool:
+        """Whether any subdomain is given a depth."""
+        return any(table.depth is not None for table in self.subdomain)
 
     @property
     def holds_the_level(self) -> bool:

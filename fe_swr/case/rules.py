@@ -129,6 +129,12 @@ def _step(case: Case) -> None:
 
 
 def _drying(case: Case) -> None:
+    depths = {f"subdomain.{index}": table.depth for index, table in enumerate(case.subdomain)}
+    for section, depth in (depths | {"ocean": case.ocean and case.ocean.depth}).items():
+        _refuse(
+            isinstance(depth, float) and depth <= 0 and not case.dries,
+            f"{section}.depth must be greater than 0, not {depth}; land needs ocean.drying = true",
+        )
     if not case.dries:
         return
     assert case.ocean is not None

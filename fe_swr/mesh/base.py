@@ -214,6 +214,12 @@ class BaseMesh:
         """The vertices of each facet, in order along it."""
         return np.asarray(self.cells[facets[:, :1], shapes.side_nodes(self.shape, 1)[facets[:, 1]]])
 
+    def cells_beyond(self, or_else: Array) -> Array:
+        """The cell beyond each side, as [cell, side]. A side that has none keeps `or_else`."""
+        beyond, pairs = np.array(or_else).reshape(self.cells.shape), self.neighbours
+        beyond[pairs[..., 0], pairs[..., 1]] = pairs[:, ::-1, 0]
+        return beyond
+
     def normals(self, facets: Array) -> Array:
         """Outward unit normals, with two components also on the slice."""
         if self.dimension == 1:

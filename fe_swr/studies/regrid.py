@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.data.polygons import Polygons
-from fe_swr.data.results import SavedGroup
+from fe_swr.data.results import SavedGroup, dryness_in
 from fe_swr.errors import InputError
 from fe_swr.output.pictures.rulers import unwrapping
 from fe_swr.output.result import Result, groups_of, seconds_of
@@ -20,8 +20,28 @@ def _polygons(saved: SavedGroup, unwrapped: Callable[[Array], Array]) -> Polygon
     return Polygons(np.column_stack([unwrapped(points[:, 0]), points[:, 1]]), cells)
 
 
-def _sampling(mesh: Polygons, positions: Array, in_degrees: bool) -> tuple[Array, Sparse, Sparse]:
-    """The positions that are in a mesh, and the matrices to them from its vertices and cells."""
+class _Sampling(NamedTuple):
+    """How the fields of one mesh reach some positions."""
+
+    inside: Array  # the positions that are in it
+    cells: Array  # the cell of each of those
+    on_vertices: Sparse
+    on_cells: Sparse
+
+    def of_means(self, values: Array, is_dry: Array) -> Array:
+        """From means [time, level, cell]. Beside a cell that `is_dry` they are given no slopes."""
+        is_by_shore = is_dry @ abs(self.on_cells).T > 0
+        sloping = values.reshape(-1, values.shape[-1]) @ self.on_cells.T
+        level = values[..., self.cells]
+        return np.where(is_by_shore[:, None], level, sloping.reshape(level.shape))
+
+    def of_vertices(self, values: Array) -> Array:
+        """From values [time, level, vertex]."""
+        found = values.reshape(-1, values.shape[-1]) @ self.on_vertices.T
+        return np.asarray(found.reshape(*values.shape[:2], -1))
+
+
+def _sampling(mesh: Polygons, positions: Array, in_degrees: bool) -> _Sampling:
     count, x = len(mesh.points), mesh.points[mesh.cells, 0]
     is_beyond = in_degrees & (x < x.max(axis=1, keepdims=True) - 180)
     if is_beyond.any():  # Cells across the date line take copies of its vertices, a turn east
@@ -35,7 +55,8 @@ def _sampling(mesh: Polygons, positions: Array, in_degrees: bool) -> tuple[Array
     on_vertices = mesh.from_vertices(cells[inside], positions[inside])
     if is_beyond.any():
         on_vertices = on_vertices[:, :count] + on_vertices[:, count:]
-    return inside, on_vertices, mesh.from_means(cells[inside], positions[inside])
+    on_cells = mesh.from_means(cells[inside], positions[inside])
+    return _Sampling(inside, cells[inside], on_vertices, on_cells)
 
 
 def _lines(given: Any, points: Array, spacing: float) -> Array:
@@ -68,7 +89,7 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
 
     `x` and `y` are its lines, in the mesh's own coordinates; by default they are about as close as
     the finest subdomain's. It has the first subdomain's levels. `times` are among those that all
-    have saved, and by default all of those.
+    have saved, and by default all of those. A place that is dry has only its `thickness`.
     """
     import xarray
 
@@ -90,24 +111,29 @@ def regrid(result: Result, x: Any = None, y: Any = None, times: Any = None) -> A
     layered = next((group for group in groups if group.sizes["z"] > 1), groups[0])
     levels = {name: layered[name].values for name in ("z", "layer", "edge") if name in layered.dims}
     for grid, mesh, own_rows in zip(grids, meshes, rows, strict=True):
-        inside, on_vertices, on_cells = _sampling(
-            mesh, positions, groups[0].x.units == "degrees_east"
-        )
+        sampling = _sampling(mesh, positions, groups[0].x.units == "degrees_east")
         group = _on_levels(grid.group.isel(time=own_rows), levels)
+        is_dry = np.zeros((len(own_rows), len(mesh.cells)), dtype=bool)
+        if dryness := dryness_in(grid.group):
+            is_dry = dryness(own_rows).reshape(is_dry.shape)
         for name, variable in group.data_vars.items():
             leading = [axis for axis in variable.dims if axis in ("time", *levels)]
             if "time" not in leading or len(leading) == variable.ndim:
                 continue
-            values = variable.values.reshape(-1, int(np.prod(variable.shape[len(leading) :])))
-            weights = on_cells
-            if not grid.is_on_cells(name):
-                weights, values = on_vertices, grid.on_polygons(values)
+            places = int(np.prod(variable.shape[len(leading) :]))
+            values = variable.values.reshape(len(own_rows), -1, places)
+            if grid.is_on_cells(name):
+                values = sampling.of_means(values, is_dry)
+            else:
+                values = sampling.of_vertices(grid.on_polygons(values))
+            if name != "thickness":
+                values = np.where(is_dry[:, None, sampling.cells], np.nan, values)
             shape = (*variable.shape[: len(leading)], len(y), len(x))
             kept = {
                 key: variable.attrs[key] for key in ("units", "long_name") if key in variable.attrs
             }
             found.setdefault(name, ((*leading, "y", "x"), np.full(shape, np.nan), kept))
-            found[name][1].reshape(len(values), -1)[:, inside] = (weights @ values.T).T
+            found[name][1].reshape(*values.shape[:2], -1)[..., sampling.inside] = values
     data = xarray.Dataset(found, {"time": groups[0].time.values[rows[0]], "y": y, "x": x, **levels})
     return data.squeeze("y", drop=True) if is_slice else data
 

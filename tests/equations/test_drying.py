@@ -119,7 +119,8 @@ def test_a_river_floods_dry_land():
     fields = beach(DRY_LAND, river, {"time.end": 2e4, "time.steps": 100}).fields
     for total in "volume", "total_dye":
         assert gained(fields, total) == pytest.approx(200 * 2e4, rel=1e-12)
-    assert fields.thickness[-1, :, 0].min() > 1 and abs(fields.u[-1]).max() < 1
+    fastest = abs(fields.u[-20:]).max(["x", "y", "z"])  # The sheet on the slope comes in spurts
+    assert fields.thickness[-1, :, 0].min() > 1 and fastest.median() < 1
 
 
 @long
@@ -191,6 +192,23 @@ def test_a_sea_that_becomes_shallow_goes_on_with_a_shore(tmp_path):
 def test_a_wild_flow_stops_the_run_with_its_place():
     with pytest.raises(fe_swr.NotConvergedError, match=r"went unstable at \(.*time\.steps"):
         beach({"initial.u": 200})
+
+
+@long
+def test_a_dam_breaks_over_level_land_as_ritter_found():
+    dam = {"ocean": shore_cases.DRYING | {"depth": 0, "gravity": 1, "film": 1e-3}, "tracer": []}
+    dam |= {"mesh.degree": 2, "mesh.x": [-2, 3], "initial.zeta": "x < 0", "time.end": 1}
+    errors = []
+    for cells in 50, 100:
+        fields = beach(SLICE, dam, {"mesh.nx": cells, "time.steps": 2 * cells}).fields
+        exact = ((2 - fields.x_cell) / 3).clip(0, 1) ** 2
+        errors.append(float(abs(fields.thickness[-1] - exact).sum() / exact.sum()))
+    assert errors[1] < min(0.012, errors[0])
+
+
+def test_level_land_needs_the_key():
+    with pytest.raises(fe_swr.InputError, match=r"greater than 0, not -2.*ocean\.drying = true"):
+        beach({"ocean.depth": -2, "ocean.drying": False})
 
 
 def test_without_the_key_land_and_drying_name_it():

@@ -31,10 +31,11 @@ DEMOS = {
     "reaction": r"converged, 2 sweeps.*hours: (1\.00000000|0\.99999999).*water\.png",
     "tide": r"converged.*M2 +2 +0\.00[01] .*K1 +2 +0\.00[01] .*skill\.png",
     "runup": r"gauge9: mean error [0-9]\.\d mm.*run-up: 0\.(29|30).*maxima\.png",
+    "lagoon": r"converged.*M2 in the bay: 0\.[34]\d+ m at \d+\.\d°",
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
-LONG |= {"bay.py", "nested.py", "runup.py", "tide.py"}
+LONG |= {"bay.py", "lagoon.py", "nested.py", "runup.py", "tide.py"}
 LONG |= {"cases.md", "drying.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
 
 

@@ -36,6 +36,13 @@ def test_dry_land_has_no_water_and_no_flow_but_a_finite_surface(flat):
     assert volume.values == pytest.approx(fields.volume.values, rel=1e-12)
 
 
+def test_regrid_leaves_dry_land_out_and_the_water_beside_it_level(flat):
+    first = fe_swr.regrid(flat, np.arange(25, 4000, 50), [1200]).isel(time=0, y=0)
+    assert abs(first.zeta.sel(x=slice(2500))).max(skipna=False) < 1e-7
+    land = first.sel(x=slice(2500, None))
+    assert land.zeta.isnull().all() and land.u.isnull().all() and (land.thickness == 0).all()
+
+
 def test_a_gauge_is_fitted_while_it_is_wet(flat):
     found = fe_swr.harmonics(flat, flat.folder)
     sizes = found.station_amplitude.sel(constituent="M2")

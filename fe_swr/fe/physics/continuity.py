@@ -11,7 +11,7 @@ import numpy as np
 from fe_swr.arrays import Array
 from fe_swr.discrete.column import Column, in_depth
 from fe_swr.discrete.prisms import ThicknessMass
-from fe_swr.fe.assembly.tendency import Tendency, Values
+from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.kernels.product import Product
 from fe_swr.fe.physics.thickness import Estimate
 from fe_swr.fe.stepping.step import Step, Workspace
@@ -61,8 +61,7 @@ class Continuity:
         self._divergence = Product(operators.stiffness.mean[operators.split :, : operators.split])
         less_mean = np.eye(prisms.shape[1]) - prisms.shares[:, None]
         self._to_omega = -prisms.vertical_inverse @ less_mean @ prisms.from_bottom
-        sources = space.terms.parts("implicit", "volume")
-        self._sources = Tendency.by_level(space.terms.symbols, sources)
+        self._sources = space.sources
         self.reads = self._sources.reads
 
     def of_estimate(self, step: Step) -> None:

@@ -54,8 +54,7 @@ class OutflowLimit:
         self._sections[tuple(np.vstack([base.wall, base.of_kind("river")]).T)] = 0.0
 
         # What lies beyond each side: a cell, a facet of the links, or last of all the sea outside.
-        self._beyond, pairs = np.full(base.cells.shape, -1), base.neighbours
-        self._beyond[pairs[..., 0], pairs[..., 1]] = pairs[:, ::-1, 0]
+        self._beyond = base.cells_beyond(or_else=np.full(base.cells.size, -1))
         self._beyond[tuple(self._halo.facets.T)] = len(base.cells) + np.arange(
             len(self._halo.facets)
         )

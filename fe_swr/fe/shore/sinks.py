@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fe_swr.fe.assembly.tendency import Tendency
 from fe_swr.fe.stepping.step import Step, Workspace
 
 
@@ -15,9 +14,7 @@ class ShoreSinks:
 
     def __init__(self, space: Workspace) -> None:
         self._prisms, self._film = space.prisms, space.problem.film
-        self._sources = Tendency.by_level(
-            space.terms.symbols, space.terms.parts("implicit", "volume")
-        )
+        self._sources = space.sources
 
     def __bool__(self) -> bool:
         return bool(self._sources)

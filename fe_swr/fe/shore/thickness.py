@@ -19,7 +19,9 @@ _SEA_OUTSIDE = "given.outside.zeta", "given.tide.zeta"
 # A cell with a corner under so many films loses its shear, at a rate of so much in each step. From
 # twice that thickness on it keeps it.
 _THIN, _MIXING = 4.0, 10.0
-_BORE, _VISCOUS = 0.5, 0.3  # From this Froude number on, the viscosity rises to this times |U| h
+# The viscosity is so many times |U| h for each unit of the Froude number beyond that of a bore. At
+# a flood's front it hands the velocity on to the dry nodes, which would otherwise brake the water.
+_BORE, _VISCOUS, _MOST_EXCESS = 0.5, 0.3, 5.0
 
 
 class ShoreThickness:
@@ -99,7 +101,7 @@ class ShoreThickness:
         layout = self._layout
         speed = np.sqrt((flow * flow).sum(axis=1)[layout.velocity.table].mean(axis=1))
         waves = np.sqrt(self._gravity * thickness.min(axis=1))
-        excess = np.clip(speed / np.maximum(waves, 1e-30) - _BORE, 0, 1)
+        excess = np.clip(speed / np.maximum(waves, 1e-30) - _BORE, 0, _MOST_EXCESS)
         size = np.sqrt(2) * layout.patch.mesh.spacings / layout.velocity.degree
         viscosity = _VISCOUS * excess * speed * size
         thickest = thickness.max(axis=1) + INERTIA * self._film

@@ -15,6 +15,7 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.prisms import Prisms
 from fe_swr.discrete.state import Record, State, Tracers, at_place
+from fe_swr.fe.assembly.tendency import Tendency
 from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.solvers.condensed import Change
 from fe_swr.fe.solvers.solver import StepSolver
@@ -152,6 +153,11 @@ class Workspace:
     def prisms(self) -> Prisms:
         """The geometry and the integrals of the tracers' space."""
         return Prisms(self.layout, self.problem.film if self.problem.has_shore else 0.0)
+
+    @cached_property
+    def sources(self) -> Tendency:
+        """The sources of volume at each level, on the left side."""
+        return Tendency.by_level(self.terms.symbols, self.terms.parts("implicit", "volume"))
 
     @cached_property
     def halo(self) -> Halo:

@@ -60,8 +60,7 @@ class Turbulence:
         # What lies beyond each side is a cell, a link's facet, or on a boundary the cell itself.
         cells, sides = np.divmod(np.arange(base.cells.size), base.shape)
         self._sides = Sides(layout, np.column_stack([cells, sides]))
-        self._beyond, pairs = cells.reshape(base.cells.shape), base.neighbours
-        self._beyond[pairs[..., 0], pairs[..., 1]] = pairs[:, ::-1, 0]
+        self._beyond = base.cells_beyond(or_else=cells)
         layered = np.flatnonzero(halo.layers_beyond > 1)
         self._beyond[tuple(halo.facets[layered].T)] = len(base.cells) + layered
 

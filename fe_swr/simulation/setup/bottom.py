@@ -32,8 +32,8 @@ class Bottom:
         self._least = (
             sources("ocean.minimum_depth", least, _DEPTH, "coefficient") if least else None
         )
-        if index is not None:
-            self.key, given = f"subdomain.{index}.depth", case.subdomain[index].depth or given
+        if index is not None and (own := case.subdomain[index].depth) is not None:
+            self.key, given = f"subdomain.{index}.depth", own
         if not isinstance(given, str):
             self.source = sources(self.key, given, _DEPTH, "coefficient")
         self.extremes: list[float] = []  # of each mesh so far, before any deepening

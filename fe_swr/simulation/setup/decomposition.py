@@ -349,7 +349,7 @@ class Decomposition:
     @cached_property
     def one_grid(self) -> bool:
         """Whether all subdomains have the whole mesh's cells and depths, and equal other axes."""
-        if any(table.file or table.depth for table in self.case.subdomain):
+        if self.case.has_own_depths or any(table.file for table in self.case.subdomain):
             return False
         return len({resolution.saved_axes for resolution in self.resolutions}) == 1 and all(
             len(patch.cells) == len(patch.whole_cells) for patch in self.patches

@@ -83,7 +83,7 @@ def domain_of(case: Case, given: Any = None) -> Domain:
 
     for index, patch in enumerate(patches):
         patches[index] = laid_out(patch)
-        has_depth = index < len(case.subdomain) and case.subdomain[index].depth
+        has_depth = index < len(case.subdomain) and case.subdomain[index].depth is not None
         if index in finer or has_depth:
             floor = Bottom(case, frame, index) if has_depth else bottom
             bottoms += [floor] if has_depth else []
@@ -177,7 +177,9 @@ def _finer(
 
             title = f"subdomain.{index}.file: {table.file}"
             with blaming(title):
-                wants_depth = table.depth == "mesh" if table.depth else _wants_depth(case, ())
+                wants_depth = table.depth == "mesh" or (
+                    table.depth is None and _wants_depth(case, ())
+                )
                 raw = read_mesh(table.file, case.mesh.crs, wants_depth)[0]
                 after, notices = fitted(patch, unwrapped(raw, frame))
             warnings += [f"{title}: {notice}" for notice in notices]
