@@ -20,8 +20,9 @@ import fe_swr
 parser = argparse.ArgumentParser(description="Run the tank of Monai valley, against its gauges.")
 for name in "depth", "wave", "gauges":
     parser.add_argument(name, nargs="?", type=Path)
-parser.add_argument("--cells", type=int, default=44, help="across the tank")
-parser.add_argument("--steps", type=int, default=450)
+parser.add_argument("--widest", type=float, default=0.15, help="of the cells, in m")
+parser.add_argument("--finest", type=float, default=0.02, help="of those in the gully")
+parser.add_argument("--steps", type=int, default=900)
 parser.add_argument("--out", type=Path, default=Path("runup-results"))
 parser.add_argument("--small", action="store_true", help="make up small files")
 given = parser.parse_args()
@@ -45,9 +46,32 @@ def make_up_files(folder: Path) -> list[Path]:
 
 if given.small:
     given.depth, given.wave, given.gauges = make_up_files(given.out)
-    given.cells, given.steps = 4, 45
+    given.widest, given.finest, given.steps = 0.8, 0.5, 45
 elif given.gauges is None:
     parser.error("give the depths, the incoming wave and the gauges; or --small")
+
+# %% [markdown]
+# The wave runs highest in a gully that is a tenth of a metre wide, so the grid lines crowd there.
+
+
+# %%
+def lines(length: float, gully: float) -> np.ndarray:
+    """Grid lines whose spacing grows from the finest, round the gully, to the widest."""
+    x = np.linspace(0, length, 2001)
+    spacing = (given.finest + 0.1 * (abs(x - gully) - 0.1)).clip(given.finest, given.widest)
+    cells = np.append(0, np.cumsum(np.diff(x) / spacing[1:]))
+    return np.interp(np.linspace(0, cells[-1], round(cells[-1]) + 1), cells, x)
+
+
+x, y = np.meshgrid(lines(LENGTH, 5.1), lines(WIDTH, 1.88))
+nodes = np.arange(x.size).reshape(x.shape)
+a, b, c, d = (n.ravel() for n in (nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]))
+triangles = np.hstack([[a, b, c], [a, c, d]]).T
+rows = ["Monai valley", f"{len(triangles)} {x.size}"]
+rows += [f"{n + 1} {x.flat[n]} {y.flat[n]} 1" for n in nodes.flat]
+rows += ["{} 3 {} {} {}".format(n, *corners) for n, corners in enumerate(triangles + 1, 1)]
+rows += [1, len(nodes), len(nodes), *nodes[:, 0] + 1, 0, 0]  # The side x = 0 is open
+(mesh := given.out / "tank.gr3").write_text("\n".join(map(str, rows)))
 
 # %% [markdown]
 # `drying` lets the depths be negative. A cell with less than a `film` of water counts as dry, and
@@ -57,9 +81,8 @@ elif given.gauges is None:
 case = {
     "ocean": {"depth": {"file": str(given.depth)}, "drying": True, "film": 1e-3, "manning": 0.0025}
     | {"coriolis": 0, "horizontal_viscosity": 0},
-    "mesh": {"x": [0, LENGTH], "nx": 2 * given.cells, "y": [0, WIDTH], "ny": given.cells}
-    | {"cells": "triangle", "depth_averaged": True},
-    "boundary": {"x": ["clamped", "wall"], "y": "wall"},
+    "mesh": {"file": str(mesh), "depth_averaged": True},
+    "boundary": {"open": "clamped"},
     "time": {"end": END, "steps": given.steps},
     "open": {"zeta": {"file": str(given.wave)}},
     "station": [{"name": name, "at": [4.521, y]} for name, y in GAUGES.items()],
