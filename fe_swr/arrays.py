@@ -18,6 +18,8 @@ def slices(counts: Sequence[int]) -> tuple[slice, ...]:
 
 def row_maxima(values: Array) -> Array:
     """The greatest in each row. NumPy is far quicker along a long axis than along a short one."""
+    if values.shape[1] == 1:
+        return values[:, 0]
     if values.shape[1] > _SHORT:
         return np.asarray(values.max(axis=1))
     return np.asarray(np.ascontiguousarray(values.T).max(axis=0))

@@ -117,6 +117,8 @@ class Column:
 
 def in_depth(matrix: Array, values: Array) -> Array:
     """`matrix @ values` for values [node, depth, component], as one large product and not many."""
+    if matrix.shape == (1, 1):
+        return np.asarray(matrix[0, 0] * values.reshape(len(values), 1, 2))
     both = np.zeros((matrix.shape[1], 2, len(matrix), 2))
     both[:, 0, :, 0] = both[:, 1, :, 1] = matrix.T
     flat = values.reshape(len(values), -1) @ both.reshape(2 * matrix.shape[1], -1)

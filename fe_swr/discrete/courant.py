@@ -22,12 +22,12 @@ def advection_rate(base: BaseMesh, degree: int, speed: Array) -> Array:
     return speed * degree / base.spacings
 
 
-def explicit_limit(base: BaseMesh, degree: int, speed: Array, viscosity: Array) -> Array:
-    """The Courant number C up to which advection may be explicit.
+def explicit_limit(spacing: Array, speed: Array, viscosity: Array) -> Array:
+    """The Courant number C up to which advection may be explicit, for a `spacing` of the nodes.
 
     The shortest waves grow as C⁴, and viscosity damps them as C over the cell's Peclet number.
     """
-    damping = viscosity * degree / np.maximum(speed * base.spacings, 1e-100)
+    damping = viscosity / np.maximum(speed * spacing, 1e-100)
     return np.asarray(np.cbrt(damping).clip(EXPLICIT, 1.0))
 
 

@@ -68,7 +68,11 @@ class Layout:
     def fastest_in_cells(self, velocity: Array) -> Array:
         """The largest speed in each column of cells, from values [node, level, component]."""
         speeds = np.sqrt(row_maxima(velocity[..., 0] ** 2 + velocity[..., 1] ** 2))
-        return np.asarray(speeds[self._nodes_of_cells].max(axis=0))
+        return self.largest_in_cells(speeds)
+
+    def largest_in_cells(self, values: Array) -> Array:
+        """The largest in each cell, of values at the nodes of U."""
+        return np.asarray(values.take(self._nodes_of_cells).max(axis=0))
 
     def zero(self) -> State:
         """The state of rest."""

@@ -7,7 +7,7 @@ depth-averaged model the two are equal.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,7 @@ class Prisms:
         self._depths = np.ascontiguousarray(beds)  # Both are [point, cell]
         at_nodes = shapes.basis(base.shape, 1, nodes.reference)
         self._bed_at_nodes = (base.bed[base.cells] @ at_nodes.T).ravel()
-        self.plain = ThicknessMass(self, np.ones_like(self._depths))
+        self.plain = ThicknessMass(self, partial(np.ones_like, self._depths))
 
     def _places_at(self, sigma: Array) -> tuple[Array, Array | float, Array]:
         base, nodes = self.layout.patch.mesh, self.layout.zeta
@@ -103,8 +103,10 @@ class Prisms:
     def under(self, zeta: Array) -> ThicknessMass:
         """The integrals that are weighted by the thickness H + ζ, or on a shore by its mean."""
         if self.storage is None:
-            return ThicknessMass(self, self._thickness(zeta))
-        return self.holding(zeta, self.on_shore(zeta), self.water_under(zeta))
+            return ThicknessMass(self, partial(self._thickness, zeta))
+        return ThicknessMass(
+            self, lambda: self._evened(zeta, self.on_shore(zeta), self.water_under(zeta))
+        )
 
     def water_under(self, zeta: Array) -> Array:
         """The mean thickness of the water in each column."""
@@ -114,15 +116,23 @@ class Prisms:
 
     def holding(self, zeta: Array, is_even: Array, water: Array) -> ThicknessMass:
         """The integrals under a surface, but with some cells' `water` spread evenly over them."""
-        return ThicknessMass(
-            self, np.where(is_even, water + _TRACE * self.film, self._thickness(zeta))
-        )
+        return ThicknessMass(self, partial(self._evened, zeta, is_even, water))
+
+    def _evened(self, zeta: Array, is_even: Array, water: Array) -> Array:
+        return np.where(is_even, water + _TRACE * self.film, self._thickness(zeta))
 
     def on_shore(self, zeta: Array) -> Array:
         """Whether each column has a part that is dry, or thinner than the film."""
         assert self.storage is not None
-        is_thin = self._thickness(zeta).min(axis=0) < self.film
+        is_thin = self.thinnest(zeta) < self.film
         return np.asarray(is_thin | (self.storage.wet_share(self.cell_means(zeta)) < 1))
+
+    def thinnest(self, zeta: Array) -> Array:
+        """The least of H + ζ in each column: at ζ's nodes, and at any others of the quadrature."""
+        at_nodes = reduce(np.minimum, (self._bed_at_nodes + zeta).reshape(self.by_cell[:2]).T)
+        if self.layout.zeta.degree == 1:
+            return np.asarray(at_nodes)
+        return np.asarray(np.minimum(at_nodes, self._thickness(zeta).min(axis=0)))
 
     def _thickness(self, zeta: Array) -> Array:
         return np.asarray(self._depths + self._basis @ zeta.reshape(self.by_cell[:2]).T)
@@ -133,7 +143,7 @@ class Prisms:
 
     def cell_means(self, zeta: Array) -> Array:
         """The mean by area in each column, of values at ζ's nodes."""
-        return self.plain.column_means(zeta[:, None])[:, 0]
+        return np.asarray(np.einsum("cn,cn->c", self.plain.shares, zeta.reshape(self.by_cell[:2])))
 
     def matrices(self, weight: Array) -> Array:
         """Each cell's horizontal mass matrix, as [node, node, cell], for a weight [point, cell]."""
@@ -176,19 +186,40 @@ class Prisms:
 
 
 class ThicknessMass:
-    """The mass matrix with a weight that is constant in σ."""
+    """The mass matrix with a weight [point, cell] that is constant in σ.
 
-    def __init__(self, prisms: Prisms, weight: Array) -> None:
-        self._prisms, self._weight, self.least = prisms, weight, weight.min(axis=0)
-        self._entries = prisms.matrices(weight)
-        weights = self._entries.sum(axis=0)
-        self._weights, self.volumes = weights.T, weights.sum(axis=0)  # of each node and column
+    Nothing is worked out until it is needed, as a sea without tracers needs little of it.
+    """
+
+    def __init__(self, prisms: Prisms, weight: Callable[[], Array]) -> None:
+        self._prisms, self._weight = prisms, cache(weight)
+
+    @cached_property
+    def least(self) -> Array:
+        """The least weight in each column."""
+        return np.asarray(self._weight().min(axis=0))
+
+    @cached_property
+    def _entries(self) -> Array:
+        return self._prisms.matrices(self._weight())
+
+    @cached_property
+    def _weights(self) -> Array:
+        """The volume that each node stands for, as [column, node]."""
+        return np.asarray(self._entries.sum(axis=0).T)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """That of each column."""
+        return np.asarray(self._weights.T.sum(axis=0))
 
     def towards(self, other: ThicknessMass, share: float) -> ThicknessMass:
         """The water that is this share of the way to another."""
         if share == 1:
             return other
-        return ThicknessMass(self._prisms, (1 - share) * self._weight + share * other._weight)
+        return ThicknessMass(
+            self._prisms, lambda: (1 - share) * self._weight() + share * other._weight()
+        )
 
     @property
     def thickness(self) -> Array:
@@ -204,7 +235,8 @@ class ThicknessMass:
         return np.ascontiguousarray(_inverted(self._entries).transpose(2, 0, 1))
 
     @cached_property
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
+        """Each node's share of its column's volume."""
         return np.ascontiguousarray(self._weights / self.volumes[:, None])
 
     def _by_cell(self, values: Array) -> Array:
@@ -220,7 +252,7 @@ class ThicknessMass:
 
     def column_means(self, values: Array) -> Array:
         """The mean over each column's nodes, from [node, level] to [column, level]."""
-        return np.asarray(self._shares[:, None] @ self._by_cell(values))[:, 0]
+        return np.asarray(self.shares[:, None] @ self._by_cell(values))[:, 0]
 
     def means(self, tracer: Array) -> Array:
         """The mean in each cell, as [column, layer]."""
@@ -257,7 +289,7 @@ class ThicknessMass:
         # The columns that need it, as [node, layer, end, column].
         low, high = (np.broadcast_to(bound, (len(values), 1))[beyond, 0] for bound in (low, high))
         beyond_bounds = np.ascontiguousarray(np.moveaxis(values[beyond], 0, -1))
-        means = np.einsum("nlec,nc->lc", beyond_bounds, self._shares[beyond].T.copy()) / 2
+        means = np.einsum("nlec,nc->lc", beyond_bounds, self.shares[beyond].T.copy()) / 2
         column = self._prisms.layering.shares @ means
         drawn = _share(column, means.min(axis=0), means.max(axis=0), low, high)
         new_means = column + drawn * (means - column)

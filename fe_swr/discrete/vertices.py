@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -46,7 +49,7 @@ class FineScales:
 
     def of(self, velocity: Array) -> Array:
         """The fine part of nodal values [node, level, component]."""
-        at_vertices = in_depth(self._up, velocity[self._vertices])
+        at_vertices = in_depth(self._up, velocity.take(self._vertices, axis=0))
         coarse = (self._along @ at_vertices.reshape(len(at_vertices), -1)).reshape(velocity.shape)
         return np.subtract(velocity, coarse, out=coarse)
 
@@ -86,10 +89,6 @@ class SurfaceAtNodes:
         of_zeta = (self._to_corners @ zeta).reshape(len(self._outwards), -1)
         return np.hstack([of_zeta, self._outwards])
 
-    def linear(self, means: Array) -> Array:
-        """ζ at U's nodes from its values alone, among the vertices' `means` of `at_corners`."""
-        return np.asarray(self._from_values @ means[:, 0])
-
     def upwind(self, means: Array, flow: Array, slow: float) -> Array:
         """ζ at U's nodes with its curvature, and at each vertex from where the `flow` comes.
 
@@ -98,10 +97,11 @@ class SurfaceAtNodes:
         """
         weighted, outwards = np.hsplit(means[:, 1 + self._axes :], 2)
         U = flow[self._vertices]
-        zeta = self.linear(means) + self._from_slopes @ means[:, 1 : 1 + self._axes].T.ravel()
+        zeta = self._from_values @ means[:, 0]
+        zeta += self._from_slopes @ means[:, 1 : 1 + self._axes].T.ravel()
         heading = U[:, : self._axes] / np.sqrt((U * U).sum(axis=1, keepdims=True) + slow**2)
         zeta[self._vertices] += (heading * (weighted - outwards * means[:, :1])).sum(axis=1)
-        return zeta
+        return np.asarray(zeta)
 
 
 class Vertices:
@@ -112,18 +112,43 @@ class Vertices:
         corners = layout.velocity.table[:, : base.shape].ravel()
         self._nodes, self._of_corners = np.unique(corners, return_inverse=True)
         at_corners = shapes.basis(base.shape, layout.zeta.degree, shapes.CORNERS[base.shape])
-        self._to_corners = sparse.kron(sparse.eye_array(len(base.cells)), at_corners, "csr")
+        self._to_corners = None  # A linear ζ has its nodes there
+        if layout.zeta.degree != 1:
+            self._to_corners = sparse.kron(sparse.eye_array(len(base.cells)), at_corners, "csr")
         places = self._of_corners, np.arange(base.cells.size)
         self._by_area = sparse.csr_array((base.areas.repeat(base.shape), places))
         self._areas = self._by_area.sum(axis=1)
+        self._by_corner = np.ascontiguousarray(self._of_corners.reshape(-1, base.shape).T)
+        self._incidence = sparse.csr_array(
+            (np.ones(base.cells.size), (places[0], places[1] // base.shape))
+        )
+
+    @cached_property
+    def to_nodes(self) -> Sparse:
+        """The matrix that interpolates linearly to the nodes of U."""
+        return from_corners(self._velocity)
 
     def corners_of(self, field: Array) -> Array:
         """A field [node of ζ, ...] at each corner of each cell."""
-        return np.asarray(self._to_corners @ field)
+        return field if self._to_corners is None else np.asarray(self._to_corners @ field)
 
     def sums(self, at_corners: Array) -> Array:
         """The area of the cells round each vertex, and then that times their values there."""
         return np.column_stack([self._areas, self._by_area @ at_corners])
+
+    def of_cells(self, fields: Sequence[Array]) -> Array:
+        """The sum over the cells round each vertex of some fields, as [vertex, field]."""
+        return np.column_stack([self._incidence @ field for field in fields])
+
+    def in_any(self, is_marked: Array) -> Array:
+        """Whether each cell has one of some vertices."""
+        return np.asarray(is_marked.take(self._by_corner).any(axis=0))
+
+    def of_any(self, is_marked: Array) -> Array:
+        """Whether each vertex belongs to one of some cells."""
+        found = np.zeros(len(self._nodes), dtype=bool)
+        found[self._by_corner.compress(is_marked, axis=1)] = True
+        return found
 
     def along(self, facets: Array, flipped: bool) -> Array:
         """The vertices at both ends of some facets, in order."""
@@ -133,4 +158,4 @@ class Vertices:
 
     def at_corners(self, values: Array) -> Array:
         """At each corner of each cell."""
-        return np.asarray(values[self._of_corners])
+        return np.asarray(values.take(self._of_corners, axis=0))

@@ -10,13 +10,13 @@ from fe_swr.discrete.profile import Profile
 from fe_swr.fe.physics.buoyancy import Buoyancy
 from fe_swr.fe.physics.continuity import Continuity
 from fe_swr.fe.physics.explicit import ExplicitTerms, Extrapolation
+from fe_swr.fe.physics.fast_region import FindFastRegion
 from fe_swr.fe.physics.forcing import Forcing
 from fe_swr.fe.physics.friction import Friction
 from fe_swr.fe.physics.implicit import ImplicitAdvection
 from fe_swr.fe.physics.maxima import Maxima
 from fe_swr.fe.physics.stability import StabilityCheck
-from fe_swr.fe.physics.thickness import Thickness
-from fe_swr.fe.shore.balance import ShoreBalance
+from fe_swr.fe.physics.thickness import FluxOfVolume, Thickness
 from fe_swr.fe.shore.processes import Shore
 from fe_swr.fe.stepping.step import Process, Processes, Workspace
 from fe_swr.fe.tracers.balance import InterfaceBalance
@@ -47,8 +47,8 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
 
     is_implicit, has_tracers = problem.advection == "implicit", bool(full.tracers)
     level = LevelPart(space.prisms, problem.start_level) if has_level_part(space.layout) else None
-    shore = Shore.of(space) if problem.has_shore else None
-    thickness = Thickness(space) if problem.thickness_moves and not shore else None
+    shore = Shore.of(space, bool(friction)) if problem.has_shore else Shore()
+    thickness = Thickness(space) if problem.thickness_moves and not problem.has_shore else None
     continuity, check = Continuity(space), StabilityCheck(space, sea.may_rebuild)
     buoyancy = Buoyancy(space, sea.reference, level) if sea.reference else None
     explicit = ExplicitTerms(space, buoyancy.at_rest() if buoyancy else None)
@@ -57,7 +57,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     column = TracersInColumn(space) if has_tracers else None
     transport = Transport(space, level, sea.at_mid_step, sea.has_tracer_sources) if column else None
     of_tracers = column.reads | transport.reads if column and transport else set()
-    of_flow = continuity.reads | explicit.reads | (shore.reads if shore else set())
+    of_flow = continuity.reads | explicit.reads | set(shore.reads)
     forcing = Forcing(space, of_flow | of_tracers, kept=rate)
     bounds = TracerBounds(space, forcing)
     remembers = len(remembering(problem, space.layout)) > 0
@@ -67,9 +67,13 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
         # The flow at mid-step, its thickness, and its flux through the levels
         yield forcing
         yield Extrapolation(space, of_flow)
-        yield shore.thickness if shore else thickness
-        yield shore.sinks if shore else None
-        yield continuity.of_estimate
+        yield thickness
+        yield from shore.thickness
+        yield (
+            continuity.of_estimate
+            if space.is_layered or has_tracers or problem.has_shore or closure
+            else None
+        )
         yield check.before
         if thickness and sea.may_rebuild and not is_implicit:
             yield thickness.require_low_enough
@@ -82,19 +86,20 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
             yield transport.to_mid_step if sea.at_mid_step else None
             yield buoyancy
         # The loads of the linear step, and with implicit advection its matrix
-        yield implicit.share_vertical_flux if implicit else None
-        yield explicit
+        yield FindFastRegion(space) if implicit else None
+        yield FluxOfVolume(space) if problem.thickness_moves else None
+        yield implicit.share_vertical_flux if implicit and space.is_layered else None
         yield closure.share_mixing if closure else None
         yield friction
+        yield from shore.inertia
+        yield explicit
         if implicit:
             yield implicit.change_matrix
-            yield shore.weights if shore else None
-            yield shore.drag.before if shore and friction else None
+            yield from shore.matrix
             yield implicit.factorise
 
     def after() -> Iterator[Process | None]:
-        yield shore.water if shore else None
-        yield shore.drag.after if shore and friction else None
+        yield from shore.water
         yield check.after
         if has_tracers or closure:
             yield continuity.of_new_flow
@@ -110,11 +115,10 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
         yield closure.advance if closure else None
         if has_tracers and space.neighbourhood.has_unlike_sides:
             yield InterfaceBalance(space)
-        if shore and space.neighbourhood.has_unlike_sides:
-            yield ShoreBalance(space)
+        yield from shore.balance
         yield maxima
 
-    return _listed(before(), after(), [shore and shore.water, column and bounds, closure, maxima])
+    return _listed(before(), after(), [shore.starting, column and bounds, closure, maxima])
 
 
 def _listed(

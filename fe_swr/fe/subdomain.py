@@ -18,14 +18,17 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
 from fe_swr.errors import InputError
 from fe_swr.fe.assembly.operators import Operators
+from fe_swr.fe.blocks.seam import Joint, Seam
 from fe_swr.fe.physics.diagnostics import Diagnostics
 from fe_swr.fe.sequence import WholeSea, processes_of
+from fe_swr.fe.solvers.changing import Joined
 from fe_swr.fe.solvers.solver import SolverOptions, StepSolver
 from fe_swr.fe.stepping.halo import Neighbourhood, Neighbours
 from fe_swr.fe.stepping.inputs import inputs_of
 from fe_swr.fe.stepping.linear import LinearStep
+from fe_swr.fe.stepping.seams import seams_of
 from fe_swr.fe.stepping.step import Processes, Step, Workspace
-from fe_swr.schwarz.messages import Answer, echo
+from fe_swr.schwarz.messages import Answer, Pooled, echo
 from fe_swr.schwarz.protocol import Outcome, Solve, Watch
 from fe_swr.theory.conditions import Condition
 
@@ -121,6 +124,21 @@ class FiniteElements:
     def linear_steps(self, steps: Sequence[Step]) -> Solve:
         """The linear solve of some prepared steps, which is all that a sweep repeats."""
         return partial(self.linear.solve, explicit=[step.explicit for step in steps])
+
+    def jointly(self, step: Step, most: int, ask: Answer) -> tuple[Solve, Joined]:
+        """Take a prepared step together with all the others, in at `most` so many sweeps.
+
+        Give the linear solve that then knows its solution, and the data that go with it.
+        """
+        joint = Joint(pool=lambda value, combine: ask(Pooled(value, combine)), most=most - 1)
+        given, joined = self.linear.jointly(
+            step.state, step.number, step.explicit, self._seams, joint
+        )
+        return partial(self.linear.solve, explicit=[given]), joined
+
+    @cached_property
+    def _seams(self) -> list[Seam]:
+        return seams_of(self.linear, self._space.neighbourhood.number)
 
     def finish(
         self, steps: Sequence[Step], flows: Sequence[State], parts: int, ask: Answer

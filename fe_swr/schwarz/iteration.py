@@ -63,9 +63,19 @@ class Iteration:
     correction: Operator
     recycler: Recycler | None = None  # holds the Krylov directions of earlier spans
 
-    def run(self, sweep: Sweep, data: Array, observer: Observer) -> tuple[Swept, History]:
-        """Iterate from a first guess. The last sweep is always a full one."""
-        history, network = History(), sweep.network
+    def run(
+        self,
+        sweep: Sweep,
+        data: Array,
+        observer: Observer,
+        history: History | None = None,
+        floor: float = 0.0,
+    ) -> tuple[Swept, History]:
+        """Iterate from a first guess. The last sweep is always a full one.
+
+        That guess may have a `history`, and subdomains' solves may have left a `floor` of error.
+        """
+        history, network = history or History(), sweep.network
         least, first_scale = math.inf, 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             while True:
@@ -76,7 +86,7 @@ class Iteration:
                 scale = max(swept.size, 1e-4 * network.size(swept.data, sweep.macro_steps))
                 first_scale = first_scale or max(scale, size)
                 scale = first_scale if swept.at_rest else scale
-                relative = max(size / scale if scale else float(size > 0), swept.change)
+                relative = max(size / scale if scale else float(size > 0), swept.change, floor)
                 least = min(least, max(size, 1e-12 * scale))
                 history.growth = size / least if least else 1.0
                 self._record(history, observer, relative, error)

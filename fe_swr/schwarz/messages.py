@@ -45,9 +45,19 @@ class Peaks(NamedTuple):
     values: Array
 
 
+class Pooled(NamedTuple):
+    """Any value. The reply is what `combine` makes of all the subdomains', in their order.
+
+    Only subdomains in lockstep can be answered so.
+    """
+
+    values: Any
+    combine: Callable[[Sequence[Any]], Any]
+
+
 Said = Message | Peaks
 Coroutine = Generator[Said, Any, T]
-Answer = Callable[[Said], Any]
+Answer = Callable[[Any], Any]
 Work = Callable[[Answer], T]
 
 
@@ -112,8 +122,11 @@ class Lockstep:
             replies = self._replies(said)
         return results
 
-    def _replies(self, said: Mapping[int, Said]) -> dict[int, Any]:
+    def _replies(self, said: Mapping[int, Any]) -> dict[int, Any]:
         first, parcels = next(iter(said.values())), {}
+        if isinstance(first, Pooled):
+            values = self._exchange.ranks.pooled({i: each.values for i, each in said.items()})
+            return dict.fromkeys(said, first.combine([values[index] for index in sorted(values)]))
         if isinstance(first, Peaks):
             peaks = np.max([each.values for each in said.values()], axis=0)
             return dict.fromkeys(said, self._exchange.ranks.largest(peaks))

@@ -106,6 +106,11 @@ class Ranks:
         """Do the work on every rank, and merge its results by subdomain."""
         return {index: item for part in self.each(work)[::-1] for index, item in part.items()}
 
+    def pooled(self, items: dict[int, T]) -> dict[int, T]:
+        """Every rank's small items, by subdomain."""
+        parts = self.comm.allgather(items) if self.comm else [items]
+        return {index: item for part in parts[::-1] for index, item in part.items()}
+
     def in_turn(
         self, items: Mapping[int, T], count: int, use: Callable[[Iterator[tuple[int, T]]], None]
     ) -> None:

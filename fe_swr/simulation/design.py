@@ -94,6 +94,22 @@ class Design(Decomposition):
         """Whether every subdomain's explicit stages are answered by its neighbours at once."""
         return not self.is_split or (self.strategy.span == 1 and self.has_nested_steps)
 
+    @property
+    def may_solve_jointly(self) -> bool:
+        """Whether an implicit step's sweeps can be the iterations of one joint solve."""
+        schwarz, is_implicit = self.case.schwarz, self.problem.advection == "implicit"
+        is_plain = self.transmission == "characteristic" and schwarz.guess == "initial"
+        return bool(
+            is_implicit
+            and self.is_split
+            and self.goes_in_lockstep
+            and not self.has_unlike_sides
+            and self.strategy.acceleration == "transparent"
+            and is_plain
+            and schwarz.tolerance
+            and schwarz.max_sweeps > 1
+        )
+
     def changed(self, changes: Mapping[str, Any]) -> Design:
         """The design of the case with some keys changed, and the same additions."""
         return Design(

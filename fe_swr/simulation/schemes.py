@@ -87,13 +87,20 @@ def _by_its_scheme(
     team = None if problem.full and keys.share == "modes" else team
     return FiniteElements(
         Operators(layout_of(patch, resolution), problem, condition, design.terms),
-        SolverOptions(keys.path, keys.petsc, keys.share, team),
+        SolverOptions(keys.path, keys.petsc, keys.share, team, tolerance=_tolerance(design, index)),
         resolution.steps,
         1 if index is None else design.rates[index],
         _neighbourhood(design, index, beyond),
         _whole_sea(design, may_rebuild),
         design.processes,
     )
+
+
+def _tolerance(design: Design, index: int | None) -> float:
+    """That of a subdomain's own iteration. It must be well within that of any sweeps round it."""
+    is_swept = design.is_split and not design.may_solve_jointly
+    share = 0.01 if is_swept or index is None else 1.0
+    return max(share * design.case.schwarz.tolerance, 1e-14)
 
 
 def _neighbourhood(design: Design, index: int | None, beyond: list[Resolution]) -> Neighbourhood:

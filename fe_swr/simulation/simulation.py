@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
 from fe_swr.errors import Outgrown, PastExplicitLimit, UnstableError
@@ -101,7 +103,10 @@ class Simulation:
 
         listener = keep_flow if staged else watch
         sweep = self._sweep(first, macro_steps, steps)
-        history = self._iterate(sweep, listener, report, guess)
+        if self._is_joint:
+            history = self._iterate_jointly(sweep, steps, listener, report)
+        else:
+            history = self._iterate(sweep, listener, report, guess)
         if self._renewal and history.failed and not is_fresh:
             provisional_sweeps += len(history.residuals)
             self._measure_responses(steps)
@@ -229,6 +234,30 @@ class Simulation:
         self.states = swept.states
         return history
 
+    def _iterate_jointly(
+        self,
+        sweep: Sweep,
+        steps: Mapping[int, Sequence[Step]],
+        watch: Listener,
+        report: Report | None,
+    ) -> History:
+        """The sweeps of an implicit step on one grid, which are the iterations of its own solve.
+
+        One more finds whether the neighbours agree, and needs no solve.
+        """
+        staged, schwarz = self._with_processes, self.design.case.schwarz
+        works = {i: partial(staged[i].jointly, steps[i][0], schwarz.max_sweeps - 1) for i in staged}
+        found = Lockstep(self.design.patches, self.network.exchange)(works)
+        solves = {index: solve for index, (solve, _) in found.items()}
+        data = np.concatenate([found[index][1].data.ravel() for index in sorted(found)])
+        sweep = replace(sweep, solves=solves)
+        observer = SweepObserver(sweep, self.reference, watch, report)
+        errors = next(iter(found.values()))[1].errors
+        last = Iteration(schwarz.tolerance, len(errors) + 1, False, np.copy)
+        swept, history = last.run(sweep, data, observer, History([1.0, *errors[:-1]]), errors[-1])
+        self.states = swept.states
+        return history
+
     def _provisional_data(self, sweep: Sweep) -> tuple[Array, int]:
         """The fixed point of a sweep as it now is, and the sweeps that it took."""
         iteration, guess = self._iteration(sweep), self._guess(sweep)
@@ -299,7 +328,10 @@ class Simulation:
                 responses[index] *= 1 - DRY_SHIFT
             return solves
 
-        is_transparent = strategy.acceleration == "transparent"
+        self._is_joint = design.may_solve_jointly and not self.ranks.largest(
+            not all(each.solver.may_join for each in self._with_processes.values())
+        )
+        is_transparent = strategy.acceleration == "transparent" and not self._is_joint
         self._renewal = Renewal() if is_transparent and design.problem.has_shore else None
         if is_transparent and (prepared or not self._renewal):
             solves = self.ranks.merged(lambda: {i: measured(i) for i in self.subdomains})

@@ -40,14 +40,6 @@ def added(*matrices: Sparse) -> Sparse:
     return sum(others, first)
 
 
-def scaled(rows: Array, matrix: Sparse, columns: Array | None = None) -> Sparse:
-    """A matrix of 2 x 2 blocks, with a factor for each row and for each column."""
-    blocks = matrix.data * rows.reshape(-1, 2, 1).repeat(np.diff(matrix.indptr), axis=0)
-    if columns is not None:
-        blocks *= columns.reshape(-1, 1, 2)[matrix.indices]
-    return sparse.bsr_array((blocks, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
 def padded(matrix: Sparse, shape: tuple[int, int]) -> Sparse:
     """The matrix in the upper left corner of a larger one."""
     result = sparse.csr_array(matrix)

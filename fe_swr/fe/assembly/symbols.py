@@ -309,6 +309,7 @@ class Symbols:
             omega=new("omega", spaces.integrals, sinking),
             omega_implicit=new("omega_implicit", spaces.linear_integrals, sinking),
             eddy_viscosity=new("eddy_viscosity", spaces.edges, unit.depth * sinking),
+            implicit_share=new("implicit_share", spaces.linear, 1.0),
             reach=new("reach", spaces.surface, unit.length),
             b=new("b", spaces.tracers, weight),
             load=new("load", spaces.integrals, weight),

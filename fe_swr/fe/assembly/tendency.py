@@ -15,8 +15,18 @@ from fe_swr.arrays import Array
 from fe_swr.discrete.column import Column, in_depth
 from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.spaces import Space
-from fe_swr.fe.assembly.symbols import Integral, Symbols, fields_in, label_of, replaced, zeros
+from fe_swr.fe.assembly.symbols import (
+    BOTTOM,
+    TOP,
+    Integral,
+    Symbols,
+    fields_in,
+    label_of,
+    replaced,
+    zeros,
+)
 from fe_swr.fe.assembly.term_list import Part
+from fe_swr.fe.blocks.pattern import Pattern
 from fe_swr.fe.internals import VectorAssembler
 from fe_swr.fe.kernels.inputs import Field
 from fe_swr.fe.kernels.kernel import NODES, Kernel
@@ -51,12 +61,19 @@ class ByKernel:
         tests: Sequence[Any],
         space: Space,
         at_nodes: bool = False,
+        matrix: tuple[Any, Pattern] | None = None,
     ) -> None:
-        """`at_nodes`, their integrands are taken at the space's nodes in place of a quadrature."""
+        """`at_nodes`, their integrands are taken at the space's nodes in place of a quadrature.
+
+        A `matrix` is given by its trial function, and the pattern whose blocks are its moments.
+        """
         self._spaces = spaces = symbols.spaces
         self.label, base = label_of(integrals[0]), spaces.layout.patch.mesh
-        if any(integral.metadata() for integral in integrals):
-            raise NotImplementedError("the kernels have only the usual rule of quadrature")
+        rule = integrals[0].metadata()
+        degree = rule.get("quadrature_degree", symbols.quadrature_degree)
+        is_plain = rule.keys() <= {"quadrature_degree"} and isinstance(degree, int)
+        if not is_plain or any(integral.metadata() != rule for integral in integrals):
+            raise NotImplementedError("a kernel has one of the usual rules of quadrature")
         self._fields = symbols.placeholders
         fields: dict[Any, Field | None] = {
             placeholder: symbols.space_of[placeholder].field._replace(
@@ -68,27 +85,40 @@ class ByKernel:
         fields |= dict.fromkeys([*symbols.test, symbols.s.phi])
         fields |= dict.fromkeys(tests, space.field._replace(is_test=True))
         fields[_CORNERS] = spaces.linear.field._replace(components=base.dimension)
+        target = space.field
+        if matrix:
+            fields[matrix[0]] = target._replace(is_trial=True)
+            target = target._replace(components=4, is_test=True, pattern=matrix[1])
 
         kind = NODES if at_nodes else integrals[0].integral_type()
         integrands = [integral.integrand() for integral in integrals]
         mesh = Mesh(_CORNERS, fields)
-        kernel = Kernel(integrands, kind, symbols.quadrature_degree, space.field, mesh)
+        kernel = Kernel(integrands, kind, degree, target, mesh)
         facets = None if self.label is None else spaces.labels.facets[self.label]
         units = {**symbols.units, _CORNERS: spaces.scales.length, None: symbols.units[tests[0]]}
         entities = entities_of(kind, base, facets)
+        if matrix:  # Cells that are near in this order have their blocks near in memory
+            entities = entities[np.argsort(space.nodes.table[entities[:, 0, 0]].min(axis=1))]
         self._loop = Loop(kernel, entities, spaces.layering, lambda key: units.get(key, 1.0))
         self.reads = symbols.names_of(kernel.reads)
 
     def add_to(
-        self, moments: Sequence[Array], turns: Sequence[Values], flow: object = None
+        self,
+        moments: Sequence[Array],
+        turns: Sequence[Values],
+        flow: object = None,
+        cells: Array | None = None,
     ) -> None:
-        """Add to each of the moments, for the values of its turn. `flow` is as in `of_each`."""
+        """Add to each of the moments, for the values of its turn. `flow` is as in `of_each`.
+
+        If some `cells` are marked, the integrands must be 0 in the others.
+        """
         given = {key: values for key, (_, values) in self._spaces.given.items()}
         given[_CORNERS], arrays = self._spaces.layout.patch.mesh.corners, []
         for values in turns:
             read = {self._fields[name]: _value(values, self.label, name) for name in self.reads}
             arrays.append(given | read)
-        self._loop.add_to(moments, arrays, flow)
+        self._loop.add_to(moments, arrays, flow, cells)
 
 
 class ByFiredrake:
@@ -139,7 +169,11 @@ class Tendency:
         # One kernel for each measure, so that the geometry and the fields are evaluated once, and
         # patches with other sides share the rest. A user's term does not make ours compile again.
         groups: dict[tuple[Any, ...], list[Integral]] = defaultdict(list)
+        # With one level, a built-in term on the bed or the surface can join those in the cells.
+        is_flat = space.field.levels == 1 and symbols.spaces.layers == 1
         for _, integral, is_users in parts:
+            if is_flat and integral.integral_type() in (TOP, BOTTOM) and not is_users:
+                integral = integral.reconstruct(integral_type="cell")
             if not fields_in(integral).isdisjoint(tests):
                 groups[integral.integral_type(), label_of(integral), is_users].append(integral)
         self.assemblers = [_assembler(symbols, group, tests, space) for group in groups.values()]

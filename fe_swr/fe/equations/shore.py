@@ -5,11 +5,14 @@ nothing runs downhill, as fast as water does. So with a shore it holds for the w
 
     (D (∂tU + U·∇U + fCU), V) + (Dν∇U, ∇V) + (C_d|U|U - wind, V) = c(ζ, DV/D0)
 
-The terms on the left are those of the equations "inertia" and "water", unless the column step takes
+The terms on the left are those of the equation "water", unless the column step takes
 them. Their D has a tenth of the film added, so that a dry node has a little inertia. On the
 right stand the pressure and all the remaining terms, which are tested as ever, but with DV/D0
 interpolated at the nodes. That is the adjoint of the flux of volume. So a node with no water feels
 no pressure, and a sea at rest round an island stays at rest.
+
+The kept matrix still holds the inertia, the rotation and the viscosity of a sea that is D0 thick.
+Linearised terms take those out again, so where D is near D0 little is left of the two together.
 """
 
 from __future__ import annotations
@@ -53,7 +56,6 @@ def momentum_from_river(s: Variables) -> Form:
 
 
 _OF_WATER = {
-    linear.a_along_levels,
     momentum.advection,
     momentum.added_viscosity,
     momentum.advection_on_interface,
@@ -81,6 +83,10 @@ def _weighted_by_water(form: Callable[[Variables], Form]) -> Callable[[Variables
     return weighted
 
 
+def _taken_out(form: Callable[[Variables], Form]) -> Callable[[Variables], Form]:
+    return lambda s: -form(s)
+
+
 def with_a_shore(terms: Iterable[Term], is_layered: bool) -> Iterator[Term]:
     """A problem's terms, as they are if the sea may dry."""
     for term in terms:
@@ -89,7 +95,9 @@ def with_a_shore(terms: Iterable[Term], is_layered: bool) -> Iterator[Term]:
             yield linearised(_weighted_by_water(form), equation="water", on=term.on)
         elif form not in _NOT_NEEDED:
             yield replace(term, form=form)
-    yield linearised(_weighted_by_water(inertia), equation="inertia")
+    for form in inertia, linear.a_along_levels:
+        yield linearised(_taken_out(form))
+        yield linearised(_weighted_by_water(form), equation="water")
     yield linearised(shore_viscosity, equation="water")
     if is_layered:
         yield linearised(_weighted_by_water(shear_in_thin_water), equation="water shear")

@@ -13,8 +13,8 @@ from fe_swr.problem.problem import Problem
 # "step" is the pair of equations for U and ζ. A "volume" term is one of ζ's that also holds at each
 # level, so that the tracers can follow its water. A "shear" term acts on U less its depth mean. A
 # "departure" term is a tracer's that is tested against φ less its level part. "update" and
-# "guess" are those of the interface data. With a shore, the last three are the terms of U that are
-# weighted by the water that is there: the mass, those of the whole flow, and those of the shear.
+# "guess" are those of the interface data. With a shore, the last two are the terms of U that are
+# weighted by the water that is there: those of the whole flow, and those of the shear.
 Equation = Literal[
     "step",
     "volume",
@@ -23,7 +23,6 @@ Equation = Literal[
     "departure",
     "update",
     "guess",
-    "inertia",
     "water",
     "water shear",
 ]

@@ -91,6 +91,7 @@ class Water(NamedTuple):
     omega: Expr  # the flux through the levels
     omega_implicit: Expr  # the part of it that the column step takes
     eddy_viscosity: Expr  # a closure's
+    implicit_share: Expr  # of the linearised terms, from 0 to 1
     reach: Expr  # how far the explicit terms of the shear carry in a step
     b: Expr  # the water's excess weight, g (ρ - ρ0)/ρ0
     load: Expr  # ∫ b dσ from σ to 0

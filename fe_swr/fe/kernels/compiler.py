@@ -16,19 +16,22 @@ _LINE = 8  # numbers in a line of the processor's cache
 
 
 @cache
-def compiled(source: str) -> Callable[..., None]:
-    """The C function `kernel` of some source. Each of its arguments goes through `as_argument`."""
+def _compiled(source: str) -> Callable[..., None]:
     function = compiled_library(source).kernel
     function.restype = None
     return function
 
 
-def as_argument(value: Any) -> Any:
-    """A whole number as it is, or a pointer that keeps its array, which must be contiguous."""
-    if not isinstance(value, np.ndarray):
-        return value
-    assert value.flags.c_contiguous
-    return value.ctypes.data_as(ctypes.c_void_p)
+def call(source: str, *arguments: Any) -> None:
+    """Run the C function `kernel` of some source, on whole numbers, arrays and None for none."""
+    _compiled(source)(
+        *[_pointer(each) if isinstance(each, np.ndarray) else each for each in arguments]
+    )
+
+
+def _pointer(array: Array) -> Any:
+    assert array.flags.c_contiguous
+    return ctypes.c_void_p(array.ctypes.data)
 
 
 def aligned(count: int) -> Array:

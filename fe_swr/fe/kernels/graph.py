@@ -10,8 +10,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-# What a node depends on: the two loops, a field that changes at every call, and the test function.
-POINT, LAYER, CHANGES, TEST = 1, 2, 4, 8
+# What a node depends on: the two loops, a field that changes at every call, the test function, and
+# a matrix's trial function.
+POINT, LAYER, CHANGES, TEST, TRIAL = 1, 2, 4, 8, 16
 _SUM, _PRODUCT, _CHOICE = "{} + {}", "{} * {}", "choose({}, {}, {})"
 
 
@@ -85,8 +86,8 @@ class Graph:
         """The value `yes` where a condition holds, and `no` elsewhere."""
         return yes if yes == no else self.node(_CHOICE, condition, yes, no)
 
-    def moments(self, total: Value) -> dict[Node, Value]:
-        """The factor of each test function in a value that is linear in them.
+    def moments(self, total: Value, of: int = TEST) -> dict[Node, Value]:
+        """The factor of each test or trial function, in a value that is linear in them.
 
         This goes back through the graph, as reverse differentiation does. So a test function that
         was read one axis at a time is also summed in that way.
@@ -95,12 +96,12 @@ class Graph:
         found = {}
         if isinstance(total, Node):
             parts[total].append(1.0)
-        for node in reversed([node for node in needed_for([total]) if node.depends & TEST]):
+        for node in reversed([node for node in needed_for([total]) if node.depends & of]):
             factor, operands = self.total(parts[node]), node.operands
             if not operands:
                 found[node] = factor
             for place, operand in enumerate(operands):
-                if isinstance(operand, Node) and operand.depends & TEST:
+                if isinstance(operand, Node) and operand.depends & of:
                     parts[operand].append(self._passed_on(node, place, factor))
         return found
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.nodes import Nodes
-from fe_swr.fe.kernels.graph import CHANGES, LAYER, POINT, TEST, Graph, Node, Value
+from fe_swr.fe.kernels.graph import CHANGES, LAYER, POINT, TEST, TRIAL, Graph, Node, Value
 from fe_swr.fe.kernels.integrand import Component
 from fe_swr.mesh import shapes
 
@@ -23,6 +23,18 @@ class Field(NamedTuple):
     components: int
     is_test: bool = False
     changes: bool = False  # more often than the others do
+    is_trial: bool = False
+    pattern: Any = None  # of a matrix. Its blocks, one for each pair of nodes, are then the "nodes"
+
+    @property
+    def size(self) -> int:
+        """The count of its nodes."""
+        return int(self.pattern.blocks) if self.pattern else self.nodes.size
+
+    @property
+    def in_a_cell(self) -> int:
+        """The count of a cell's nodes."""
+        return int(len(self.nodes.reference) ** (2 if self.pattern else 1))
 
     @property
     def width(self) -> int:
@@ -88,13 +100,20 @@ class Inputs:
     ) -> list[Value]:
         """A field at each node of one level of a cell. Those of a test are places to add to."""
         slot = Slot(None if field.is_test else key, field, cell)
-        number, count = self.slots.setdefault(slot, len(self.slots)), len(field.nodes.reference)
+        number, count = self.slots.setdefault(slot, len(self.slots)), field.in_a_cell
         offset = level * field.components + sum(component)
         layer = f"layer * {field.step * count} + " if field.step else ""
         depends = LAYER * (field.stride > 0) | CHANGES * field.changes | TEST * field.is_test
+        depends |= TRIAL * field.is_trial
         leaves: list[Value] = []
         for node in range(count):
             place = f"column{number}[{layer}{offset * count + node}]"
             leaves.append(leaf := self._graph.node(place, depends=depends))
             self.entries[leaf] = Entry(slot, node, offset)
         return leaves
+
+    def pair(self, matrix: Field, tested: Node, tried: Node) -> Value:
+        """The place in a matrix of the entry for a test and a trial function, on one layer."""
+        row, column = self.entries[tested], self.entries[tried]
+        places = self.nodal(None, matrix, 0, 0, (2 * row.offset + column.offset,))
+        return places[row.node * len(matrix.nodes.reference) + column.node]

@@ -9,7 +9,7 @@ import FIAT
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.graph import Graph, needed_for
+from fe_swr.fe.kernels.graph import TRIAL, Graph, needed_for
 from fe_swr.fe.kernels.inputs import Field, Inputs
 from fe_swr.fe.kernels.integrand import Integrand, Point
 from fe_swr.fe.kernels.points import Mesh, Place, PrismPoint
@@ -55,6 +55,7 @@ class Kernel:
 
     If a field in them `changes` from call to call, then all that does not depend on such fields is
     held at each point, until another field has new values. So each stage and tracer shares a flux.
+    If the `test` field has a pattern, the integrands hold a trial function, and make a matrix.
     """
 
     def __init__(
@@ -73,7 +74,13 @@ class Kernel:
                     size, graph.total(scalar(integrand, (), {}) for integrand in integrands)
                 )
             )
-        moments = graph.moments(graph.total(parts))
+        moments: dict[Any, Any] = graph.moments(graph.total(parts))
+        if test.pattern:
+            moments = {
+                inputs.pair(test, tested, tried): entry
+                for tested, row in moments.items()
+                for tried, entry in graph.moments(row, of=TRIAL).items()
+            }
         leaves = [*moments, *needed_for(moments.values())]
         used = {inputs.entries[leaf].slot for leaf in leaves if leaf in inputs.entries}
         self.slots = {number: slot for slot, number in inputs.slots.items() if slot in used}

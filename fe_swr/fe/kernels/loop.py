@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.compiler import aligned, as_argument, compiled
+from fe_swr.fe.kernels.compiler import aligned, call
 from fe_swr.fe.kernels.inputs import Slot
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, SIDES, Kernel
 from fe_swr.fe.kernels.source import LANES
@@ -33,7 +33,7 @@ class Loop:
         self._units[list(kernel.slots)] = [unit_of(slot.key) for slot in kernel.slots.values()]
         self._in_a_batch = len(range(*self._layers)) * kernel.held
         self._sizes = {
-            number: (slot.field.nodes.size + slot.field.is_test) * slot.field.width
+            number: (slot.field.size + slot.field.is_test) * slot.field.width
             for number, slot in kernel.slots.items()
         }
         self._held_for: object = None
@@ -46,13 +46,13 @@ class Loop:
         for number, slot in self._kernel.slots.items():
             if (key := (slot.field._replace(changes=False), slot.cell)) not in tables:
                 tables[key] = self._table(slot)
-            columns = aligned(len(slot.field.nodes.reference) * slot.field.width * LANES)
+            columns = aligned(slot.field.in_a_cell * slot.field.width * LANES)
             columns.fill(0.0)
             addresses[:, number] = tables[key].ctypes.data, columns.ctypes.data
             self._pointed_at += tables[key], columns
         held, layering = aligned(self._batches * self._in_a_batch * LANES), self._layering
         arrays = layering.edges, layering.shares, self._units, *addresses, held
-        return list(map(as_argument, arrays))
+        return list(arrays)
 
     def _table(self, slot: Slot) -> Array:
         """Where each node's values start, as [batch, node, lane].
@@ -63,23 +63,33 @@ class Loop:
         field, (cells, sides) = slot.field, self._entities[:, slot.cell].T
         turned = shapes.turned(field.nodes.mesh.shape, field.nodes.degree)
         table = field.nodes.table[cells[:, None], turned[sides]]
-        spare = np.full_like(table[-1:], field.nodes.size) if field.is_test else table[-1:]
+        if field.pattern:
+            table = field.pattern.slots(table[:, :, None], table[:, None]).reshape(len(table), -1)
+        spare = np.full_like(table[-1:], field.size) if field.is_test else table[-1:]
         table = np.vstack([table, spare.repeat((self._batches + 1) * LANES - len(table), axis=0)])
         starts = table.reshape(self._batches + 1, LANES, -1).swapaxes(1, 2)
         return np.ascontiguousarray(starts * field.width, dtype=np.int32)
 
     def add_to(
-        self, moments: Sequence[Array], turns: Sequence[Mapping[Any, Array]], flow: object
+        self,
+        moments: Sequence[Array],
+        turns: Sequence[Mapping[Any, Array]],
+        flow: object,
+        cells: Array | None = None,
     ) -> None:
         """Take a turn for each of the `moments`, which have a spare row at their end.
 
         The `turns` give each field's values, and differ only in the fields that change. `flow` is
         any object that stands for the other fields, and the next call with the same one uses their
         fluxes again. With None those are dropped after each batch, and so never leave the
-        processor's cache.
+        processor's cache. If some `cells` are marked, the integrands must be 0 in the others.
         """
-        kernel = self._kernel
-        if not (self._batches and range(*self._layers)):
+        kernel, batches, chosen = self._kernel, self._batches, None
+        if cells is not None:
+            chosen = np.flatnonzero(cells[self._entities[:, 0, 0]]) // LANES
+            chosen = chosen[np.diff(chosen, prepend=-1) > 0].astype(np.int32)
+            batches = len(chosen)
+        if not (batches and range(*self._layers)):
             return
         fields, arrays = np.zeros((len(turns), kernel.places), np.uintp), []
         for number, (key, field, _) in kernel.slots.items():
@@ -94,8 +104,8 @@ class Loop:
         )
         is_held, self._held_for = flow is not None and flow is self._held_for, flow
         spacing = 0 if flow is None else self._in_a_batch
-        loops = self._batches, *self._layers, *fields.shape, int(is_held), spacing
-        compiled(kernel.source)(*loops, as_argument(constants), as_argument(fields), *self._lasting)
+        loops = batches, *self._layers, *fields.shape, int(is_held), spacing
+        call(kernel.source, *loops, chosen, constants, fields, *self._lasting)
 
 
 def entities_of(kind: str, base: BaseMesh, facets: Array | None) -> Array:

@@ -88,8 +88,8 @@ COPY(scatter) { /* It leaves the column at 0 */
 }
 
 void kernel(int batches, int first, int last, int turns, int slots, int is_held, int spacing,
-            const double *constants, double *const *all_fields, const double *edges,
-            const double *shares, const double *units, const int *const *rows,
+            const int *chosen, const double *constants, double *const *all_fields,
+            const double *edges, const double *shares, const double *units, const int *const *rows,
             vec *const *columns, vec *restrict all_held)
 """
 
@@ -117,7 +117,8 @@ def source_of(moments: Mapping[Node, Value], inputs: Inputs, points: int) -> tup
     lines = [
         f"{{static const double table[][{len(inputs.columns) or 1}] = {{{table}}};",
         *(f"vec *column{number} = columns[{number}];" for number in inputs.slots.values()),
-        "for (int batch = 0; batch < batches; batch++) {",
+        "for (int done = 0; done < batches; done++) {",
+        "const int batch = chosen ? chosen[done] : done;",
         "double *const *fields = all_fields;",
         *_copies("gather", _in(nodes, 0), inputs),
         *_statements(_in(nodes, 0)),
@@ -159,7 +160,7 @@ def _copies(function: str, nodes: Iterable[Node], inputs: Inputs) -> Iterator[st
     for entry in filter(None, map(inputs.entries.get, nodes)):
         by_slot[entry.slot].append(entry)
     for slot, entries in by_slot.items():
-        number, count, step = inputs.slots[slot], len(slot.field.nodes.reference), slot.field.step
+        number, count, step = inputs.slots[slot], slot.field.in_a_cell, slot.field.step
         used = sorted({entry.node for entry in entries})
         offsets = [entry.offset for entry in entries]
         yield (

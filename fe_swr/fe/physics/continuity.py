@@ -13,8 +13,7 @@ from fe_swr.discrete.column import Column, in_depth
 from fe_swr.discrete.prisms import ThicknessMass
 from fe_swr.fe.assembly.tendency import Values
 from fe_swr.fe.kernels.product import Product
-from fe_swr.fe.physics.thickness import Estimate
-from fe_swr.fe.stepping.step import Step, Workspace
+from fe_swr.fe.stepping.step import Estimate, Step, Workspace
 
 
 @dataclass(frozen=True)

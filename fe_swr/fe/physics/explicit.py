@@ -9,8 +9,7 @@ import numpy as np
 from fe_swr.discrete.state import State
 from fe_swr.discrete.vertices import FineScales
 from fe_swr.fe.assembly.tendency import FlowTendency, Values, values_of
-from fe_swr.fe.physics.thickness import Estimate
-from fe_swr.fe.stepping.step import Step, Workspace
+from fe_swr.fe.stepping.step import Estimate, Step, Workspace
 
 
 class Extrapolation:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fe_swr.arrays import Array, row_maxima
+from fe_swr.arrays import Array
 from fe_swr.discrete import courant
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.layout import Layout
@@ -79,7 +79,7 @@ class StabilityCheck:
             raise unstable("went unstable", self._layout, int(speed.argmax()), step.start, step)
         if self._may_go_implicit:
             degree, along, across = self._layout.velocity.degree, rates.along, rates.across
-            limits = courant.explicit_limit(self._base, degree, speed, self._viscosity)
+            limits = courant.explicit_limit(self._base.spacings / degree, speed, self._viscosity)
             excess = step.dt * np.maximum(along / limits, across / courant.THROUGH_LEVELS)
             if excess[cell := int(excess.argmax())] > 1:
                 number = step.dt * max(along[cell], across[cell])
@@ -105,23 +105,22 @@ class StabilityCheck:
 
     def _water_under(self, zeta: Array, time: float, step: Step) -> ThicknessMass:
         """The water under a surface, which must be there."""
-        water, layout = self._prisms.under(zeta), self._layout
-        lowest = -row_maxima(-(layout.zeta.depths + zeta).reshape(len(water.least), -1))
+        layout, lowest = self._layout, self._prisms.thinnest(zeta)
         if not np.isfinite(lowest).all():
             raise unstable("went unstable", layout, int(np.isfinite(lowest).argmin()), time, step)
-        if self._prisms.storage:
-            return water
-        if self._shallow and lowest.min() < self._shallow:
-            raise LowWater(step.start)
-        if min(lowest.min(), water.least.min()) <= 0:
-            raise unstable("dried out", layout, int(lowest.argmin()), time, step)
-        return water
+        if not self._prisms.storage:
+            if self._shallow and lowest.min() < self._shallow:
+                raise LowWater(step.start)
+            if lowest.min() <= 0:
+                raise unstable("dried out", layout, int(lowest.argmin()), time, step)
+        return self._prisms.under(zeta)
 
     def _rates(self, step: Step, speed: Array) -> Rates:
         degree, full, water = self._layout.velocity.degree, self._full, step[ThicknessMass]
         along = across = drag = wave_speeds = np.zeros_like(speed)
         if full.ocean.nonlinear:
             along = courant.advection_rate(self._base, degree, speed)
+        if full.ocean.nonlinear and "omega" in step.values:
             across = water.rate_through_levels(step.values["omega"]) * self._layout.column.degree
         if self._drag is not None:
             drag = self._drag * self._layout.fastest_in_cells(step.values["U"][:, :1]) / water.least

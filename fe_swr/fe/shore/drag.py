@@ -10,40 +10,46 @@ from __future__ import annotations
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.state import FRICTION
-from fe_swr.fe.assembly.kronecker import scaled
 from fe_swr.fe.physics.friction import Stresses
 from fe_swr.fe.shore.weights import WaterMass
-from fe_swr.fe.stepping.step import Step, Workspace
+from fe_swr.fe.stepping.step import FastRegion, Step, Workspace
 
 
 class StiffDrag:
-    """One process before the linear step, and one after it."""
+    """Two processes before the linear step, and one after it. They act in the fast region."""
 
     def __init__(self, space: Workspace) -> None:
-        self._linear = space.linear
+        self._linear, self._modes = space.linear, space.layout.column.modes
+        self._mass = space.linear.solver.pattern.blocks_of(space.linear.operators.mass.each)
 
-    def before(self, step: Step) -> None:
-        """Take RỸ off the step's load, and add R to its matrix."""
-        stresses, mass = step[Stresses], step[WaterMass]
-        assert step.change and step.weights
-        rate = _rate(stresses)
-        dragged = rate[:, None] * stresses.velocity[:, 0]
-        step.weights.load[:, 0] -= (mass.matrix @ dragged.ravel()).reshape(-1, 2)
+    def take_from_load(self, step: Step) -> None:
+        """Take RỸ off the column step's load, and off what the water's inertia acts on."""
+        velocity = step[Stresses].velocity
+        dragged = np.zeros_like(velocity)
+        dragged[:, 0] = _rate(step)[:, None] * velocity[:, 0]
+        step.add_load(-self._linear.moments(dragged))
+        step.values["given.rate.U"] = step.values["given.rate.U"] - in_depth(self._modes, dragged)
 
-        root = np.sqrt(rate * mass.ratio).repeat(2)  # DR is smooth, where R is not
-        matrix = self._linear.implicit_time / step.dt * scaled(root, mass.steady, root)
+    def add_to_matrix(self, step: Step) -> None:
+        """Add R to the step's matrix."""
+        assert step.change
+        mass, weight = step[WaterMass], self._linear.implicit_time / step.dt
+        root = np.sqrt(_rate(step) * mass.ratio)  # DR is smooth, where R is not
+        matrix = step.change.region.part(self._mass, weight * root[:, None] * mass.rows, root)
         step.change = step.change._replace(on_mean=step.change.on_mean + matrix)
 
     def after(self, step: Step) -> None:
         """Add R(Y - Ỹ) to the friction that the next column step is told of."""
         stresses, friction = step[Stresses], step.fields[FRICTION].copy()
         gained = self._linear.midway(step.state, step.new)[:, 0] - stresses.velocity[:, 0]
-        friction[:, 0] += _rate(stresses)[:, None] * gained
+        friction[:, 0] += _rate(step)[:, None] * gained
         step.fields[FRICTION] = friction
 
 
-def _rate(stresses: Stresses) -> Array:
+def _rate(step: Step) -> Array:
     """R. It goes by the speed at all depths, as a sheared flow may have drag but no mean."""
+    stresses = step[Stresses]
     speed = np.sqrt((stresses.velocity**2).sum(axis=(1, 2)))
-    return np.asarray(stresses.bed / np.maximum(speed, 1e-200))
+    return np.asarray(step[FastRegion].share * stresses.bed / np.maximum(speed, 1e-200))

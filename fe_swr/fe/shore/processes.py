@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from fe_swr.fe.shore.balance import ShoreBalance
 from fe_swr.fe.shore.drag import StiffDrag
 from fe_swr.fe.shore.sinks import ShoreSinks
 from fe_swr.fe.shore.thickness import ShoreThickness
 from fe_swr.fe.shore.water import ShoreWater
 from fe_swr.fe.shore.weights import WaterWeights
-from fe_swr.fe.stepping.step import Workspace
+from fe_swr.fe.stepping.step import Process, Workspace
 
 
 class Shore(NamedTuple):
-    """The first three run before the linear step, the last after it, and the drag at both times."""
+    """The processes for each place in the step. By default there is no shore, and so none."""
 
-    thickness: ShoreThickness
-    sinks: ShoreSinks
-    weights: WaterWeights
-    drag: StiffDrag
-    water: ShoreWater
+    thickness: Sequence[Process | None] = ()
+    inertia: Sequence[Process | None] = ()  # before the explicit terms
+    matrix: Sequence[Process | None] = ()  # before the matrix is factorised
+    water: Sequence[Process | None] = ()  # first of all after the linear step
+    balance: Sequence[Process | None] = ()  # after the tracers
+    starting: ShoreWater | None = None
+    reads: Collection[str] = ()  # the names of the values that they need
 
     @classmethod
-    def of(cls, space: Workspace) -> Shore:
+    def of(cls, space: Workspace, has_column_step: bool) -> Shore:
         """The processes of one subdomain."""
-        kinds = ShoreThickness, ShoreSinks, WaterWeights, StiffDrag, ShoreWater
-        return cls._make(kind(space) for kind in kinds)
-
-    @property
-    def reads(self) -> set[str]:
-        """The names of the values that they need."""
-        return self.thickness.reads | self.weights.reads
+        thickness, weights, water = ShoreThickness(space), WaterWeights(space), ShoreWater(space)
+        drag = StiffDrag(space) if has_column_step else None
+        return cls(
+            [thickness, ShoreSinks(space)],
+            [weights.set_rate, drag.take_from_load if drag else None],
+            [weights, drag.add_to_matrix if drag else None],
+            [water, drag.after if drag else None],
+            [ShoreBalance(space)] if space.neighbourhood.has_unlike_sides else [],
+            water,
+            thickness.reads | weights.reads,
+        )

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.discrete.vertices import from_corners
-from fe_swr.fe.physics.thickness import Estimate
-from fe_swr.fe.stepping.linear import VolumeFlux
-from fe_swr.fe.stepping.step import Step, Workspace
+from fe_swr.fe.physics.fast_region import Stiffness
+from fe_swr.fe.stepping.step import Estimate, Step, Workspace
 from fe_swr.mesh import shapes
 
 INERTIA = 0.1  # of the film. The terms' D has so much more than the water
@@ -22,10 +20,11 @@ _THIN, _MIXING = 4.0, 10.0
 # The viscosity is so many times |U| h for each unit of the Froude number beyond that of a bore. At
 # a flood's front it hands the velocity on to the dry nodes, which would otherwise brake the water.
 _BORE, _VISCOUS, _MOST_EXCESS = 0.5, 0.3, 5.0
+_MILD_VISCOSITY = 0.02  # times the square of the nodes' spacing over the step. It may be explicit
 
 
 class ShoreThickness:
-    """Gives the terms D, and the linear step its flux of volume.
+    """Gives the terms D, and the viscosity and the mixing that thin water needs.
 
     D at a vertex is a mean over its cells that favours those upstream, so a dry cell gives nothing.
     """
@@ -35,7 +34,7 @@ class ShoreThickness:
         self._vertices, self._film, self._theta = space.halo.vertices, problem.film, problem.theta
         self._bed, self._gravity = base.bed[base.cells].ravel(), problem.equations.gravity
         self._corners = layout.velocity.table[:, : base.shape]
-        self._to_nodes = from_corners(layout.velocity)
+        self._to_nodes = self._vertices.to_nodes
         self._steady = layout.velocity.depths + problem.reference_level  # D0
         outwards = base.corners - base.corners.mean(axis=1, keepdims=True)
         self._outwards = outwards / np.linalg.norm(outwards, axis=-1, keepdims=True)
@@ -45,10 +44,11 @@ class ShoreThickness:
                 cells, sides = base.boundaries[marker].T
                 ends = base.shape * cells[:, None] + shapes.side_nodes(base.shape, 1)[sides]
                 self._seas[label] = np.union1d(self._seas.get(label, ends), ends)
+        self._prisms, self._spacings = space.prisms, base.spacings / layout.velocity.degree
         self.reads = set(_SEA_OUTSIDE)
 
     def __call__(self, step: Step) -> None:
-        """Set "D", "shore_viscosity" and "mixing_rate", the step's `flux` and its `Estimate`."""
+        """Set "D", "shore_viscosity" and "mixing_rate". Leave the `Estimate` and `Stiffness`."""
         middle = step[Estimate].flow
         flow = middle.velocity[:, 0]
         weights = self._upstream(flow)
@@ -59,12 +59,17 @@ class ShoreThickness:
         at_corners = self._vertices.at_corners(thickness)
         step.values["D"] = at_corners + INERTIA * self._film
         by_cell, nodes = at_corners.reshape(self._corners.shape), len(self._layout.zeta.reference)
-        step.values["shore_viscosity"] = self._viscosity(by_cell, flow).repeat(nodes)
+        viscosity = self._viscosity(by_cell, flow)
+        thickest = by_cell.max(axis=1) + INERTIA * self._film
+        step.values["shore_viscosity"] = (thickest * viscosity).repeat(nodes)
         thinness = np.clip(2 - by_cell.min(axis=1) / (_THIN * self._film), 0, 1)
         step.values["mixing_rate"] = (_MIXING * thinness / step.dt).repeat(nodes)
         ratio = self._to_nodes @ thickness / self._steady
         step.leave(Estimate(middle, ratio))
-        step.flux = VolumeFlux(gain=ratio)
+        assert self._prisms.storage
+        is_partly_dry = self._prisms.storage.wet_share(self._prisms.cell_means(step.state.zeta)) < 1
+        diffusing = step.dt * viscosity / (_MILD_VISCOSITY * self._spacings**2)
+        step.leave(Stiffness(np.where(is_partly_dry | (thinness > 0), np.inf, diffusing)))
 
     def _in_cells(self, step: Step) -> Array:
         """The thickness at mid-step at each cell's corners. The sea outside may flood a dry one.
@@ -97,12 +102,9 @@ class ShoreThickness:
         return np.asarray(np.exp(_UPSTREAM * heading).ravel())
 
     def _viscosity(self, thickness: Array, flow: Array) -> Array:
-        """Dν in each cell, from the thickness at its corners. It is 0 in a tranquil flow."""
+        """ν in each cell, from the thickness at its corners. It is 0 in a tranquil flow."""
         layout = self._layout
         speed = np.sqrt((flow * flow).sum(axis=1)[layout.velocity.table].mean(axis=1))
         waves = np.sqrt(self._gravity * thickness.min(axis=1))
         excess = np.clip(speed / np.maximum(waves, 1e-30) - _BORE, 0, _MOST_EXCESS)
-        size = np.sqrt(2) * layout.patch.mesh.spacings / layout.velocity.degree
-        viscosity = _VISCOUS * excess * speed * size
-        thickest = thickness.max(axis=1) + INERTIA * self._film
-        return np.asarray(thickest * viscosity)
+        return np.asarray(_VISCOUS * excess * speed * np.sqrt(2) * self._spacings)

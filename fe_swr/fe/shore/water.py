@@ -42,8 +42,9 @@ class ShoreWater:
         gained = 0 * old.zeta if sources is None else -self._lowering(step, sources.sum(axis=1))
         at_hand = np.maximum(prisms.water_under(old.zeta) + prisms.cell_means(gained), 0)
         change, water, through_links = self._limit(step, flux, at_hand)
-        known = np.zeros_like(old.velocity)
-        known[:, 0] = change
+        assert step.flux.known is not None
+        known = step.flux.known.copy()
+        known[:, 0] += change
         step.flux = step.flux._replace(known=known)
 
         unlimited = old.zeta + gained - self._lowering(step, self._divergence @ flux.ravel())

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.fe.kernels.compiler import aligned, as_argument, compiled
+from fe_swr.fe.kernels.compiler import aligned, call
 
 _NEGLIGIBLE = 1e-17  # of the pivots, and so less than their round-off
 _SUBSTITUTION = """
@@ -93,10 +93,10 @@ class ManyModes:
     def __call__(self, right: Array, out: Array, first: int = 0) -> None:
         """Solve for the modes from `first` on. Arrays are contiguous [node, mode, component]."""
         nodes, modes = len(right), right.shape[1] - first
-        substitute = compiled(f"#define MODES {modes}\n#define SKIPPED {first}{_SUBSTITUTION}")
+        source = f"#define MODES {modes}\n#define SKIPPED {first}{_SUBSTITUTION}"
         between = aligned(nodes * 2 * (modes + -modes % 4))
-        substitute(nodes, *map(as_argument, [*self._lower, between, right]))
-        substitute(nodes, *map(as_argument, [*self._upper, between, out]))
+        call(source, nodes, *self._lower, between, right)
+        call(source, nodes, *self._upper, between, out)
 
 
 def _pruned(factor: Sparse, of_rows: Array, of_columns: Array) -> Sparse:

@@ -7,7 +7,7 @@ in the frictionless modes. A team of ranks shares out those columns.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Protocol
 
@@ -16,9 +16,8 @@ from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
-from fe_swr.errors import InputError
-from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded, scaled
-from fe_swr.fe.solvers.condensed import Change, Condensed, Elimination
+from fe_swr.fe.assembly.kronecker import KroneckerOperator, padded
+from fe_swr.fe.solvers.condensed import Condensed, Elimination
 from fe_swr.fe.solvers.factor import PREFIX, Factor, SharedFactor
 from fe_swr.fe.solvers.many_modes import ManyModes
 from fe_swr.libraries import has_options
@@ -44,7 +43,6 @@ class StepMatrix:
     inertia: Sparse  # U's part of M/Δt
     options: Mapping[str, str]
     sharing: Any = None  # the team that shares every factor's rows, if one does
-    changes: bool = False  # whether each step will add to it
 
     @property
     def split(self) -> int:
@@ -58,20 +56,47 @@ class StepMatrix:
         )
         return np.divide(diagonal, inertia, out=np.zeros_like(diagonal), where=inertia > 0)
 
+    def parts_of_modes(self, modes: Array) -> list[tuple[Sparse, Array]]:
+        """The matrices that some modes have beside `each`, with their factors."""
+        matrix, column = self.matrix, self.layout.column
+        return [
+            (matrix.shear, column.eigenvalues[modes]),
+            (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[:, modes]),
+            (matrix.top, self._screened(matrix.top, column.modes[-1])[:, modes]),
+        ]
+
+    def _screened(self, part: Sparse, level: Array) -> Array:
+        """Each mode's share of a stress at one level, where the other modes yield to it.
+
+        This is indexed [node, mode], and is exact for a sea that is the same everywhere.
+        """
+        if not part.nnz:
+            return level[None] ** 2
+        stress, shear = (self.at_nodes(each)[:, None] for each in (part, self.matrix.shear))
+        yielding = level**2 / (1 + shear * self.layout.column.eigenvalues)
+        return level**2 / (1 + stress * (yielding.sum(axis=1, keepdims=True) - yielding))
+
+    def of_depth_mean(self, parts: Sequence[tuple[Sparse, Array]]) -> Sparse:
+        """The matrix of the first mode and ζ, from the `parts_of_modes` that begin with it."""
+        stresses = [
+            sparse.diags_array(np.broadcast_to(factors[:, 0], self.split // 2).repeat(2)) @ part
+            for part, factors in parts[1:]
+            if part.nnz
+        ]
+        return padded(sum(stresses, self.matrix.each), self.matrix.mean.shape) + self.matrix.mean
+
+    def joins_cells(self, matrix: Sparse) -> bool:
+        """Whether a matrix that ends with ζ couples it in two cells, as a current does."""
+        first, per_cell = matrix.shape[0] - self.layout.zeta.size, len(self.layout.zeta.reference)
+        row, column = matrix[first:, first:].nonzero()
+        return bool((row // per_cell != column // per_cell).any())
+
     def with_surface(self, matrix: Sparse) -> Callable[[Array], Array]:
         """The solver of a matrix for one or more velocities in turn, and then ζ."""
-        layout, first = self.layout, matrix.shape[0] - self.layout.zeta.size
-        row, column = matrix[first:, first:].nonzero()
-        per_cell = len(layout.zeta.reference)
-        joins_cells = (row // per_cell != column // per_cell).any()  # as under a current
-        if joins_cells and self.changes:
-            raise InputError(
-                "terms: implicit advection cannot take one that joins ζ in two cells; give it "
-                'treatment="explicit", or set time.advection = "explicit"'
-            )
-        if self.changes or not (joins_cells or self.sharing or self.options):
-            sizes = layout.velocity.size, layout.zeta.size, per_cell
-            return Condensed(Elimination(matrix, *sizes, self.changes), self.factorised)
+        layout = self.layout
+        if not (self.joins_cells(matrix) or self.sharing or self.options):
+            sizes = layout.velocity.size, layout.zeta.size, len(layout.zeta.reference)
+            return Condensed(matrix, Elimination(matrix, *sizes), self.factorised)
         if self.sharing:
             return SharedFactor(matrix, self.sharing, self.options)
         return Factor(matrix, "rcm" if layout.patch.mesh.dimension == 1 else "metis", self.options)
@@ -160,57 +185,20 @@ class Modes:
     keeps its effect on itself.
     """
 
-    def __init__(self, step: StepMatrix, team: Any, barotropic: Condensed | None = None) -> None:
-        """The solver of the `barotropic` mode is made here, unless it is given."""
-        self._step, matrix, column = step, step.matrix, step.layout.column
+    def __init__(self, step: StepMatrix, team: Any) -> None:
+        self._step, column = step, step.layout.column
         mine = share(column.size, team)
-        self.basis = np.eye(column.size)[:, mine]
-        self._parts = [
-            (matrix.shear, column.eigenvalues[mine]),
-            (matrix.bottom, self._screened(matrix.bottom, column.modes[0])[:, mine]),
-            (matrix.top, self._screened(matrix.top, column.modes[-1])[:, mine]),
-        ]
-        self._barotropic: Callable[[Array], Array] | None = barotropic
+        self.basis, self._parts = np.eye(column.size)[:, mine], step.parts_of_modes(mine)
+        self._barotropic: Callable[[Array], Array] | None = None
         self._baroclinic: Factor | SharedFactor | None = None
-        if mine[0] == 0 and not barotropic:
-            stresses = [
-                sparse.diags_array(np.repeat(factors[:, 0], 2)) @ part
-                for part, factors in self._parts[1:]
-                if part.nnz
-            ]
-            momentum = sum(stresses, matrix.each)
-            self._barotropic = step.with_surface(padded(momentum, matrix.mean.shape) + matrix.mean)
-
-    @cached_property
-    def _each(self) -> Sparse:
-        return self._step.matrix.each.tobsr((2, 2))
-
-    def changed(self, change: Change) -> Modes:
-        """The solver of one step that has more in its matrix."""
-        assert isinstance(self._barotropic, Condensed)
-        step = self._step
-        if not step.layout.column.is_depth_averaged:
-            steady = self._each if change.rows is None else scaled(change.rows, self._each)
-            step = replace(step, matrix=replace(step.matrix, each=steady + change.on_shear))
-        return Modes(step, None, self._barotropic.changed(change))
-
-    def _screened(self, part: Sparse, level: Array) -> Array:
-        """Each mode's share of a stress at one level, where the other modes yield to it.
-
-        This is indexed [node, mode], and is exact for a sea that is the same everywhere.
-        """
-        if not part.nnz:
-            return level[None] ** 2
-        step = self._step
-        stress, shear = (step.at_nodes(each)[:, None] for each in (part, step.matrix.shear))
-        yielding = level**2 / (1 + shear * step.layout.column.eigenvalues)
-        return level**2 / (1 + stress * (yielding.sum(axis=1, keepdims=True) - yielding))
+        if mine[0] == 0:
+            self._barotropic = step.with_surface(step.of_depth_mean(self._parts))
 
     @cached_property
     def _all_at_once(self) -> ManyModes | None:
-        """One factor for all the modes. It is slow to make, so it is for a matrix that stays."""
+        """One factor for all the modes, unless PETSc's is asked for."""
         step = self._step
-        is_petscs = step.changes or step.sharing or step.options or has_options(PREFIX)
+        is_petscs = step.sharing or step.options or has_options(PREFIX)
         return None if is_petscs or self.basis.shape[1] < _MANY else ManyModes.of(step.matrix.each)
 
     def _solve_baroclinic(self, velocity: Array, out: Array, first: int) -> None:

@@ -19,11 +19,13 @@ from firedrake.petsc import PETSc
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.column import in_depth
 from fe_swr.discrete.state import State
-from fe_swr.fe.assembly.kronecker import KroneckerOperator, times_each_mode
+from fe_swr.fe.assembly.kronecker import KroneckerOperator
 from fe_swr.fe.assembly.operators import Operators
+from fe_swr.fe.blocks.pattern import Pattern
+from fe_swr.fe.blocks.seam import Joint
 from fe_swr.fe.solvers import friction
 from fe_swr.fe.solvers.assembled import Assembled
-from fe_swr.fe.solvers.condensed import Change
+from fe_swr.fe.solvers.changing import Change, ChangedModes, Joined, KeptModes
 from fe_swr.fe.solvers.factor import destroy_with
 from fe_swr.fe.solvers.ksp import CheckedKSP
 from fe_swr.fe.solvers.modal import DirectSolver, Modes, StepMatrix
@@ -47,6 +49,7 @@ class SolverOptions(NamedTuple):
     share: str
     team: Any = None
     is_unmixed: bool = False  # whether to solve the nearest problem whose modes do not mix
+    tolerance: float = 1e-13  # of the iteration round a kept factor
 
 
 @dataclass(frozen=True)
@@ -89,10 +92,14 @@ def step_solver(
     matrix = steady.of(operators.nearest_separable())
     changes = operators.problem.advection == "implicit" and not options.is_unmixed
     sharing = team if options.share == "mesh" and team and team.size > 1 else None
-    step = StepMatrix(layout, matrix, operators.mass.each / dt, options.petsc, sharing, changes)
+    step = StepMatrix(layout, matrix, operators.mass.each / dt, options.petsc, sharing)
     mixes = matrix.mixes_modes and not (options.is_unmixed or layout.column.is_depth_averaged)
     with_drag = mixes and not (matrix.top.nnz or changes)
     is_exact = options.is_unmixed or (operators.separates and (with_drag or not mixes))
+    if changes:
+        shared = np.unique(operators.data.entries // 2)
+        kept = KeptModes(step, theta * operators.on_flux, shared, options.tolerance)
+        return StepSolver(steady, kept, _Method(is_exact, has_users))
     # Krylov's method and a term's Functions both need all the modes on one rank.
     shares_modes = is_exact and not (has_users or operators.has_tendency or sharing)
     team = team if shares_modes and team and 1 < team.size <= layout.column.size else None
@@ -103,14 +110,8 @@ def step_solver(
 class StepSolver:
     """Solves (M/Δt + θA + any change) Y = R for flat vectors: U in the `basis`, and then ζ."""
 
-    def __init__(
-        self,
-        steady: _SteadyMatrix,
-        direct: DirectSolver,
-        method: _Method,
-        change: Change | None = None,
-    ) -> None:
-        self._steady, self.direct, self._method, self._change = steady, direct, method, change
+    def __init__(self, steady: _SteadyMatrix, direct: DirectSolver, method: _Method) -> None:
+        self._steady, self.direct, self._method = steady, direct, method
         self.basis, self.team, layout = direct.basis, method.team, steady.operators.layout
         self._shape = layout.velocity.size, self.basis.shape[1], 2
         self.split = int(np.prod(self._shape))
@@ -119,10 +120,32 @@ class StepSolver:
         if not self._is_direct:
             self._set_up_ksp()
 
+    @property
+    def _kept(self) -> KeptModes:
+        assert isinstance(self.direct, KeptModes), "only implicit advection changes the matrix"
+        return self.direct
+
+    @property
+    def pattern(self) -> Pattern:
+        """Where a change of the matrix may have its blocks."""
+        return self._kept.pattern
+
+    @property
+    def may_join(self) -> bool:
+        """Whether its changed matrices can be solved `jointly`."""
+        return self._is_direct and self._kept.may_join
+
     def changed(self, change: Change) -> StepSolver:
         """The solver of one step, whose thickness and carrying velocity have made this change."""
-        assert isinstance(self.direct, Modes)
-        return StepSolver(self._steady, self.direct.changed(change), self._method, change)
+        return StepSolver(self._steady, ChangedModes(self._kept, change), self._method)
+
+    def jointly(self, right: Array, out: Array, joints: list[Joint]) -> Joined:
+        """Write the solution into `out`, with the data on which all the subdomains agree."""
+        assert isinstance(self.direct, ChangedModes)
+        velocity, found = (flat[: self.split].reshape(self._shape) for flat in (right, out))
+        joined = self.direct.jointly(velocity, right[self.split :], found, joints)
+        out[self.split :] = joined.zeta
+        return joined
 
     def _set_up_ksp(self) -> None:
         me = weakref.proxy(self)  # PETSc holds the shell, which must not keep this alive
@@ -140,6 +163,10 @@ class StepSolver:
         destroy_with(self, ksp, operator)
 
     def _precondition(self, right: Array, out: Array) -> None:
+        out.fill(0.0)
+        self._solve_directly(right, out)
+
+    def _solve_directly(self, right: Array, out: Array) -> None:
         velocity, found = (flat[: self.split].reshape(self._shape) for flat in (right, out))
         out[self.split :] = self.direct(velocity, right[self.split :], found)
 
@@ -152,19 +179,14 @@ class StepSolver:
             found = rest @ np.concatenate([in_depth(column.modes, velocity).ravel(), zeta])
             product += in_depth(column.modes.T, found[: self.split].reshape(self._shape))
             product_zeta += found[self.split :]
-        if change := self._change:
-            flow, steady = np.append(velocity[:, 0], zeta), np.append(product[:, 0], product_zeta)
-            mean, product_zeta = np.split(change.on_mean_flow(flow, steady), [-len(zeta)])
-            if change.rows is not None:
-                product *= change.rows.reshape(-1, 1, 2)
-            product[:, 0] = mean.reshape(-1, 2)
-            product[:, 1:] += times_each_mode(change.on_shear, velocity[:, 1:])
+        if isinstance(self.direct, ChangedModes):
+            self.direct.product(velocity, zeta, (product, product_zeta))
         return np.concatenate([in_depth(self.basis.T, product).ravel(), product_zeta])
 
     def __call__(self, right: Array, out: Array) -> None:
-        """Write the solution into `out`."""
+        """Write the solution into `out`. For a changed matrix that must hold a guess, or zeros."""
         if self._is_direct:
-            self._precondition(right, out)
+            self._solve_directly(right, out)
             return
         try:
             out[:] = self._checked(right)

@@ -204,11 +204,16 @@ class Neighbours:
 
     def at_vertices(self, kind: str, times: Times, values: Array, by_level: bool = True) -> Array:
         """The means by area, round each vertex, of `values` at each corner of each cell."""
-        sums, count = self.halo.vertices.sums(values), self.halo.neighbourhood.rounds
-        rounds = [self._send(f"{kind} at vertices {index}", times) for index in range(count)]
-        means = _means(self.halo.summed_at_vertices(rounds, sums, by_level))
+        sums = self.halo.vertices.sums(values)
+        means = _means(self.summed(kind, times, sums, by_level))
         self._differences[f"{kind} at vertices"] = means - _means(sums)
         return means
+
+    def summed(self, kind: str, times: Times, sums: Array, by_level: bool = False) -> Array:
+        """Some values [vertex, kind of value], plus those of the others that have each vertex."""
+        count = self.halo.neighbourhood.rounds
+        rounds = [self._send(f"{kind} at vertices {index}", times) for index in range(count)]
+        return self.halo.summed_at_vertices(rounds, sums, by_level) if rounds else sums
 
     def excess(self, kind: str, times: Times, outward: Array) -> Array:
         """This side's half of the `outward` moments on the links that do not reach the other."""

@@ -23,8 +23,10 @@ from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.sampling import Sampler
 from fe_swr.discrete.state import State
 from fe_swr.fe.assembly.assembler import vertical
-from fe_swr.fe.assembly.kronecker import ForEachMode, Reading, times_each_mode
+from fe_swr.fe.assembly.kronecker import ForEachMode, Reading
 from fe_swr.fe.assembly.operators import Operators
+from fe_swr.fe.blocks.seam import Joint, Seam
+from fe_swr.fe.solvers.changing import Joined
 from fe_swr.fe.solvers.solver import SolverOptions, StepSolver, step_solver
 from fe_swr.fe.stepping.inputs import Input
 from fe_swr.fe.stepping.loads import Loads, Rows, is_rotated
@@ -54,20 +56,20 @@ class VolumeFlux(NamedTuple):
 class Weights(NamedTuple):
     """What a shore makes of a step's right side. `fe/shore/weights.py` tells why."""
 
-    rows: Array  # the factor of each row of U
-    coupling: Array  # that of the interface data, and of the depth mean from which the next come
-    more_mass: Sparse  # what U's mass matrix then gains, over the implicit time
-    more_storage: Sparse  # the same for ζ
+    rows: Array  # the factor of each row of U, as [node, component]
+    pushed: Array  # that of the interface data at each node
+    traced: Array  # that of the depth mean from which the next data come
+    more_storage: Sparse  # what ζ's mass matrix gains, over the implicit time
     load: Array  # of the terms that are not multiplied, on the left side
 
     def apply(self, right: Array, past: Array, forced: bool) -> None:
         """Change the flat right side of a step from the `past` state."""
         split = self.load.size
-        velocity, old = (flat[:split].reshape(self.load.shape) for flat in (right, past))
-        velocity *= self.rows.reshape(-1, 1, 2)
-        if forced or past.any():
-            velocity += times_each_mode(self.more_mass, old) - forced * self.load
-            right[split:] += self.more_storage @ past[split:]
+        velocity = right[:split].reshape(self.load.shape)
+        velocity *= self.rows[:, None]
+        if forced:
+            velocity -= self.load
+        right[split:] += self.more_storage @ past[split:]
 
 
 class ExplicitLoad(NamedTuple):
@@ -77,6 +79,17 @@ class ExplicitLoad(NamedTuple):
     solver: StepSolver | None = None  # if the matrix has changed
     flux: VolumeFlux = VolumeFlux()
     weights: Weights | None = None
+    solution: Array | None = None  # if the subdomains have found it `jointly`
+
+    @property
+    def pushed(self) -> Array | None:
+        """The factor at each node on the interface data."""
+        return self.weights and self.weights.pushed
+
+    @property
+    def traced(self) -> Array | None:
+        """That on the depth mean's trace, as the neighbours must agree on the flux of volume."""
+        return self.weights.traced if self.weights else self.flux.gain
 
 
 class LinearStep:
@@ -161,31 +174,24 @@ class LinearStep:
         trace_zeta = np.empty((len(data), len(traced.zeta)))
         driven = False
         for k in range(len(data)):
-            load, solver, flux, weights = explicit[k] if explicit else ExplicitLoad()
+            given = explicit[k] if explicit else ExplicitLoad()
             past = now + kappa * (older - now) if older is not None else now
-            if forced or k or past.any():
-                self._apply_mass(past, right)
-            else:  # Each of GMRES's products starts from rest
-                right.fill(0.0)
-            if loads:
-                estimate = self._state(now + theta * (now - older)) if extrapolates else None
-                t = (first + k + theta) * self.dt
-                driven |= loads.add(t, right[:split], right[split:], estimate, load)
-            if weights:
-                weights.apply(right, past, forced)
-                push[k] *= weights.coupling[2 * pushed.nodes]
-            right[pushed.velocity] += push[k]
-            right[split + pushed.zeta] += push_zeta[k]
-            (solver or self.solver)(right, found)
+            if given.solution is not None:
+                found, driven = given.solution, True
+            else:
+                step = first + k if forced else None
+                driven |= self._set_up(step, (now, older, past), given, right, found)
+                if given.pushed is not None:
+                    push[k] *= given.pushed[pushed.nodes]
+                right[pushed.velocity] += push[k]
+                right[split + pushed.zeta] += push_zeta[k]
+                (given.solver or self.solver)(right, found)
 
-            # The neighbours must agree on the flux of volume, so the depth mean's trace is Q's.
             trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
-            if weights:
-                trace[k, 0] *= weights.coupling[2 * traced.nodes]
-            elif flux.gain is not None:
-                trace[k, 0] *= flux.gain[traced.nodes]
-            if flux.known is not None and forced:
-                known = flux.known[traced.nodes, 0, traced.components] / self._implicit
+            if given.traced is not None:
+                trace[k, 0] *= given.traced[traced.nodes]
+            if given.flux.known is not None and forced:
+                known = given.flux.known[traced.nodes, 0, traced.components] / self._implicit
                 trace[k] += np.outer(self.solver.basis[0], known)
 
             if older is None and theta == 0.5:
@@ -198,6 +204,63 @@ class LinearStep:
         sent = self._implicit * self._from_traces(traces) + self._from_received(data)
         driven = bool(self._summed(np.array([float(driven)]))[0])
         return Outcome(self._state(now, older), sent, driven)
+
+    def jointly(
+        self, state: State, first: int, given: ExplicitLoad, seams: Sequence[Seam], joint: Joint
+    ) -> tuple[ExplicitLoad, Joined]:
+        """Take one step together with the other subdomains. Add its solution to what is `given`.
+
+        The `seams` are the transmission conditions of the depth mean and of the shear.
+        """
+        assert given.solver
+        (mean, shear), modes = seams, self.layout.column.size
+        now, older = self._flat(state), self._flat(state.previous or state)
+        right, found = np.empty_like(now), np.empty_like(now)
+        self._set_up(first, (now, older, now + self._kappa * (older - now)), given, right, found)
+        sent = np.zeros((len(mean.entries), modes))
+        if given.flux.known is not None:
+            sent[:, :1] = mean.trace(given.flux.known[mean.nodes, :1] / self._implicit)
+        joints = [
+            joint._replace(
+                at_rest=mean, now=mean.scaled(given.pushed, given.traced), sent=sent[:, :1]
+            ),
+            joint._replace(at_rest=shear, now=shear.scaled(given.pushed, None), sent=sent[:, 1:]),
+        ]
+        joined = given.solver.jointly(right, found, joints)
+        return given._replace(solution=found), joined
+
+    def _set_up(
+        self,
+        step: int | None,
+        flows: tuple[Array, Array | None, Array],
+        given: ExplicitLoad,
+        right: Array,
+        guess: Array,
+    ) -> bool:
+        """Write a step's right side without its data, and any guess. Say whether anything acts.
+
+        The `flows` are the state, the one before it, and the past on which the mass acts. With no
+        number, the `step` is not forced.
+        """
+        (now, older, past), split, driven = flows, self.solver.split, False
+        loads = None if step is None else self._loads
+        if step is not None or past.any():
+            self._apply_mass(past, right)
+        else:  # Each of GMRES's products starts from rest
+            right.fill(0.0)
+        needs_estimate = given.solver or (loads and loads.need_state)
+        estimate = now + self._theta * (now - older) if needs_estimate else now
+        if given.solver:
+            np.multiply(estimate, (step is not None) / self._implicit, out=guess)
+        if loads and step is not None:
+            t, flow = (
+                (step + self._theta) * self.dt,
+                self._state(estimate) if loads.need_state else None,
+            )
+            driven = loads.add(t, right[:split], right[split:], flow, given.load)
+        if given.weights:
+            given.weights.apply(right, past, step is not None)
+        return driven
 
     def _flat(self, state: State) -> Array:
         """A state as the solver's vector."""

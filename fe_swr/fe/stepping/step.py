@@ -17,7 +17,8 @@ from fe_swr.discrete.prisms import Prisms
 from fe_swr.discrete.state import Record, State, Tracers, at_place
 from fe_swr.fe.assembly.tendency import Tendency
 from fe_swr.fe.assembly.term_list import TermList
-from fe_swr.fe.solvers.condensed import Change
+from fe_swr.fe.blocks.pattern import Region
+from fe_swr.fe.solvers.changing import Change
 from fe_swr.fe.solvers.solver import StepSolver
 from fe_swr.fe.stepping.halo import Halo, Neighbourhood, Neighbours
 from fe_swr.fe.stepping.inputs import Input
@@ -27,6 +28,21 @@ from fe_swr.problem.problem import Problem
 from fe_swr.schwarz.messages import Times
 
 T = TypeVar("T")
+
+
+class Estimate(NamedTuple):
+    """U and ζ at mid-step, and D/D0 at each node of U if that is not 1."""
+
+    flow: State
+    ratio: Array | None = None
+
+
+class FastRegion(NamedTuple):
+    """Where a step with implicit advection changes its matrix."""
+
+    region: Region
+    cells: Array  # whether each has a part in that change
+    share: Array  # of the linearised terms that is implicit, at each node of U
 
 
 @dataclass
@@ -143,6 +159,11 @@ class Workspace:
     def layout(self) -> Layout:
         """Where the numbers of a state sit."""
         return self.linear.layout
+
+    @property
+    def is_layered(self) -> bool:
+        """Whether U has more than its depth mean."""
+        return not self.layout.column.is_depth_averaged
 
     @property
     def terms(self) -> TermList:

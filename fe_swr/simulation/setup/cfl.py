@@ -154,7 +154,7 @@ def explicit_limits(problem: Problem, base: BaseMesh, degree: int, count: int) -
     x, y, depth = _middles(base)
     speed = np.maximum(_speeds(problem.initial, x, y, depth), _TYPICAL_SPEED / problem.scales.speed)
     viscosity = problem.coefficient_at("viscosity", base.middles)
-    steps = courant.explicit_limit(base, degree, speed, viscosity)
+    steps = courant.explicit_limit(base.spacings / degree, speed, viscosity)
     steps /= courant.advection_rate(base, degree, speed)
     return [
         Limit(
