@@ -2,26 +2,20 @@
 
 Usage: scripts/python -m benchmarks.change COMMIT. Leave the machine otherwise idle.
 
-Each version runs in a process of its own. The two take their steps in turn, so that both meet the
-same load of the machine, and the figure is the median of the ratios.
+The two versions take their steps in turn, and the figure is the median of the ratios.
 """
 
 from __future__ import annotations
 
-import json
-import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import fe_swr
 from benchmarks.job import BASIN
-from benchmarks.processes import ROOT, Changes, environment_for, package_at
-from fe_swr.simulation.design import Design
-from fe_swr.simulation.simulation import Simulation
+from benchmarks.processes import Changes, package_at
+from benchmarks.turns import Run, in_turn
 from fe_swr.studies.tables import table
 
 BANK = "20 - 10 * exp(-((x - 3e4) / 1e4)^2 - ((y - 1e4) / 1e4)^2)"
@@ -52,37 +46,12 @@ CASES |= {
 }
 
 
-def serve(name: str) -> None:
-    """Take a span for each line that is read. Answer with its seconds, and a sample of ζ."""
-    case, changes, _ = CASES[name]
-    design = Design(fe_swr.load_case(case, changes))
-    simulation = Simulation(design)
-    spans = (span for window in design.windows() for span in window)
-    for _ in sys.stdin:
-        first, steps = next(spans)
-        began = time.perf_counter()
-        simulation.advance(first, steps)
-        seconds = (time.perf_counter() - began) / steps
-        zeta = np.concatenate([state.zeta for state in simulation.states.values()])
-        print(json.dumps([seconds, zeta[:: len(zeta) // 200 + 1].tolist()]), flush=True)
-
-
-def _asked(process: Any) -> tuple[float, list[float]]:
-    print(file=process.stdin, flush=True)
-    return json.loads(process.stdout.readline())
-
-
 def compared(name: str, then: Path) -> dict[str, Any]:
     """A row of the table. The first span loads the kernels, and does not count."""
-    words = sys.executable, "-P", "-m", "benchmarks.change", "--serve", name
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        subprocess.Popen(words, env=environment_for(then), **pipes) as old,
-        subprocess.Popen(words, env=environment_for(ROOT), **pipes) as new,
-    ):
-        answers = [(_asked(old), _asked(new)) for _ in range(1 + CASES[name][2])]
-    before, now = np.transpose([[seconds for seconds, _ in pair] for pair in answers[1:]])
-    theirs, ours = (np.array(zeta) for _, zeta in answers[-1])
+    case, changes, spans = CASES[name]
+    old, new = in_turn([Run(case, changes, then), Run(case, changes)], [1] * (1 + spans))
+    before, now = (np.array([t.seconds / t.steps for t in turns[1:]]) for turns in (old, new))
+    theirs, ours = np.array([old[-1].zeta, new[-1].zeta])
     return {
         "case": name,
         "now over then": float(np.median(now / before)),
@@ -92,8 +61,5 @@ def compared(name: str, then: Path) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "--serve":
-        serve(sys.argv[2])
-    else:
-        with package_at(sys.argv[1]) as folder:
-            print(table([compared(name, folder) for name in CASES]))
+    with package_at(sys.argv[1]) as folder:
+        print(table([compared(name, folder) for name in CASES]))

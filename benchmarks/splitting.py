@@ -44,6 +44,7 @@ def one_core() -> Iterator[Row]:
     for name, case, changes in (
         ("drag", SEA, {}),
         ("bathymetry", SEA, shelf),
+        ("bathymetry and the column step", SEA, shelf | {"time.friction": "column"}),
         ("lock", "lock", LOCK),
     ):
         tiny = changes | {"mesh.nx": 8, "mesh.ny": 2, "time.steps": 1, "time.end": 20}

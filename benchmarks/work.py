@@ -72,12 +72,9 @@ def counting() -> Iterator[Counter[str]]:
     """The flops of the kernels, the bytes of the factors that are read, and the time of each."""
     totals = Counter[str]()
 
-    def compiled(source: str) -> Any:
-        def flops(batches: int, first: int, last: int, turns: int, *rest: Any) -> int:
-            (held, turn), is_held = flops_in_a_cell(source), rest[1]
-            return LANES * batches * (last - first) * (held * (not is_held) + turn * turns)
-
-        return _timed(compiler.compiled(source), totals, "flops", flops)
+    def flops(source: str, batches: int, first: int, last: int, turns: int, *rest: Any) -> int:
+        (held, turn), is_held = flops_in_a_cell(source), rest[1]
+        return LANES * batches * (last - first) * (held * (not is_held) + turn * turns)
 
     def of_petsc(factor: Factor, *_: Any) -> float:
         return 9 * factor.solver.getInfo()["nz_used"]  # Four numbers share an index
@@ -86,7 +83,7 @@ def counting() -> Iterator[Counter[str]]:
         return sum(own.blocks.nbytes + own.columns.nbytes for own in vars(modes).values())
 
     with (
-        mock.patch.object(loop, "compiled", compiled),
+        mock.patch.object(loop, "call", _timed(compiler.call, totals, "flops", flops)),
         mock.patch.object(Factor, "_solve", _timed(Factor._solve, totals, "bytes", of_petsc)),
         mock.patch.object(
             ManyModes, "__call__", _timed(ManyModes.__call__, totals, "bytes", of_many)

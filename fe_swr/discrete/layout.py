@@ -72,7 +72,11 @@ class Layout:
 
     def largest_in_cells(self, values: Array) -> Array:
         """The largest in each cell, of values at the nodes of U."""
-        return np.asarray(values.take(self._nodes_of_cells).max(axis=0))
+        return np.asarray(self.in_cells(values).max(axis=0))
+
+    def in_cells(self, values: Array) -> Array:
+        """Values at the nodes of U, as [node of a cell, cell]."""
+        return np.asarray(values.take(self._nodes_of_cells))
 
     def zero(self) -> State:
         """The state of rest."""

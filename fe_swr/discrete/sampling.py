@@ -72,7 +72,10 @@ class Sampler:
 
     def state_of(self, fields: FlowSources) -> Callable[[float], State]:
         """The fields on `nodes` and `zeta_nodes`."""
-        velocity, zeta = self.velocity_of(fields.u, fields.v), self.surface_of(fields.zeta.at)
+        velocity = self.velocity_of(fields.u, fields.v)
+        if fields.zeta.is_zero:
+            return lambda t: State(velocity(t), np.zeros(len(self.zeta_nodes)))
+        zeta = self.surface_of(fields.zeta.at)
         return lambda t: State(velocity(t), zeta(t))
 
     def state(self, fields: FlowSources, t: float) -> State:

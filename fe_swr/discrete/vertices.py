@@ -140,9 +140,13 @@ class Vertices:
         """The sum over the cells round each vertex of some fields, as [vertex, field]."""
         return np.column_stack([self._incidence @ field for field in fields])
 
+    def in_cells(self, values: Array) -> Array:
+        """Values at the vertices, as [corner, cell]."""
+        return np.asarray(values.take(self._by_corner))
+
     def in_any(self, is_marked: Array) -> Array:
         """Whether each cell has one of some vertices."""
-        return np.asarray(is_marked.take(self._by_corner).any(axis=0))
+        return np.asarray(self.in_cells(is_marked).any(axis=0))
 
     def of_any(self, is_marked: Array) -> Array:
         """Whether each vertex belongs to one of some cells."""

@@ -49,7 +49,9 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     level = LevelPart(space.prisms, problem.start_level) if has_level_part(space.layout) else None
     shore = Shore.of(space, bool(friction)) if problem.has_shore else Shore()
     thickness = Thickness(space) if problem.thickness_moves and not problem.has_shore else None
-    continuity, check = Continuity(space), StabilityCheck(space, sea.may_rebuild)
+    has_motion = space.is_layered or has_tracers or full.closure
+    continuity = Continuity(space) if has_motion else None
+    check = StabilityCheck(space, sea.may_rebuild)
     buoyancy = Buoyancy(space, sea.reference, level) if sea.reference else None
     explicit = ExplicitTerms(space, buoyancy.at_rest() if buoyancy else None)
     implicit = ImplicitAdvection(space) if is_implicit else None
@@ -57,7 +59,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     column = TracersInColumn(space) if has_tracers else None
     transport = Transport(space, level, sea.at_mid_step, sea.has_tracer_sources) if column else None
     of_tracers = column.reads | transport.reads if column and transport else set()
-    of_flow = continuity.reads | explicit.reads | set(shore.reads)
+    of_flow = space.sources.reads | explicit.reads | set(shore.reads)
     forcing = Forcing(space, of_flow | of_tracers, kept=rate)
     bounds = TracerBounds(space, forcing)
     remembers = len(remembering(problem, space.layout)) > 0
@@ -69,11 +71,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
         yield Extrapolation(space, of_flow)
         yield thickness
         yield from shore.thickness
-        yield (
-            continuity.of_estimate
-            if space.is_layered or has_tracers or problem.has_shore or closure
-            else None
-        )
+        yield continuity.of_estimate if continuity else None
         yield check.before
         if thickness and sea.may_rebuild and not is_implicit:
             yield thickness.require_low_enough
@@ -101,7 +99,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     def after() -> Iterator[Process | None]:
         yield from shore.water
         yield check.after
-        if has_tracers or closure:
+        if continuity and (has_tracers or closure):
             yield continuity.of_new_flow
         # The flux that has moved the surface carries the tracers
         if column and transport:

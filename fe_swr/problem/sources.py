@@ -90,11 +90,12 @@ class Source:
         """The source at some points as a function of time, all in the units of the case."""
         given = self.given
         with blaming(self.title):
-            in_time = (
-                partial(given, *where.native, where.z)
-                if isinstance(given, Formula)
-                else given.at(where)
-            )
+            if not isinstance(given, Formula):
+                in_time = given.at(where)
+            elif given.variables.isdisjoint("xy"):  # It would gain nothing from the map's inverse
+                in_time = partial(given, where.x, where.y, where.z)
+            else:
+                in_time = partial(given, *where.native, where.z)
 
         def values(t: Any) -> Array:
             with blaming(self.title):
@@ -169,7 +170,10 @@ def notices_of(sources: Iterable[Source]) -> list[str]:
 
 def vector_at(u: Source, v: Source, x: Any, y: Any, z: Any) -> InTime:
     """Two components as a function of t, turned to the plane's axes, which are a last axis."""
-    parts = [(each.at(x, y, z), each.direction(x, y, which)) for which, each in enumerate((u, v))]
+    parts = [
+        (each.at(x, y, z), 0j if each.is_zero else each.direction(x, y, which))
+        for which, each in enumerate((u, v))
+    ]
 
     def values(t: Any) -> Array:
         total = np.broadcast_arrays(sum(size(t) * direction for size, direction in parts), x)[0]

@@ -61,8 +61,11 @@ class Design(Decomposition):
         parts: int = 1,
         processes: Sequence[ProcessMaker] = (),
     ) -> None:
+        """A case with no cuts of its own may be cut into `parts`, for the ranks to share."""
         with blaming(case.source):
-            super().__init__(case, mesh, terms, models, closure, parts, processes)
+            super().__init__(case, mesh, terms, models, closure, processes)
+            if parts > 1:
+                self._cut_into(parts)
             checks.check_geometry(self)
             self.strategy = choose(self)
             limits.require(memory.of_run(self, self.strategy))
@@ -121,6 +124,14 @@ class Design(Decomposition):
             self.parts,
             self.processes,
         )
+
+    def in_parts(self, parts: int) -> Design:
+        """This undivided design, cut into so many parts."""
+        cut = copy.copy(self)
+        cut._cut_into(parts)
+        cut.strategy = choose(cut)
+        limits.require(memory.of_run(cut, cut.strategy))
+        return cut
 
     def with_implicit_advection(self) -> Design:
         """The design by which an "auto" run goes on, once it has passed its explicit limit."""

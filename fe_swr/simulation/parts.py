@@ -29,12 +29,14 @@ def in_parts(whole: Design, ranks: int) -> Design:
     has_keys = case.subdomain or case.schwarz != Schwarz() or case.solver != Solver()
     if count < 2 or whole.is_split or has_keys or whole.terms or whole.models:
         return whole
-    if not problem.full or problem.advection == "implicit":
+    if not problem.full:
         return whole
     try:
-        cut = Design(case, whole.given_mesh, (), None, whole.given_closure, count, whole.processes)
+        cut = whole.in_parts(count)
     except InputError:  # The mesh is too narrow, or the parts need more memory than there is
         return whole
+    if cut.may_solve_jointly:
+        return cut
     repays = cut.strategy.kernels.impulses <= IMPULSES_IN_A_STEP * cut.macro_steps
     return cut if repays and not cut.strategy.krylov else whole
 

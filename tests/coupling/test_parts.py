@@ -23,7 +23,7 @@ BASIN |= {"time": {"end": 54e3, "steps": 60}, "output.every": 30}
 
 def run_in(count, monkeypatch, *changes, **more):
     def cut(whole, ranks):
-        return Design(whole.case, parts=count) if count > 1 else whole
+        return whole.in_parts(count) if count > 1 else whole
 
     monkeypatch.setattr(importlib.import_module("fe_swr.simulation.run"), "in_parts", cut)
     return fe_swr.run(case(SEA, *changes, name="lock"), **more)

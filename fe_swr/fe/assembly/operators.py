@@ -124,8 +124,12 @@ class Operators:
 
         That is the divergence, and the transmission condition: neighbours must agree on the flux.
         """
-        divergence = self.stiffness.mean[self.split :, : self.split]
-        return sparse.vstack([self.on_interfaces.barotropic, divergence], format="csr")
+        return sparse.vstack([self.on_interfaces.barotropic, self.divergence], format="csr")
+
+    @property
+    def divergence(self) -> Sparse:
+        """The part of A from the depth mean of U to the rows of ζ."""
+        return self.stiffness.mean[self.split :, : self.split]
 
     @cached_property
     def on_interfaces(self) -> Pair:

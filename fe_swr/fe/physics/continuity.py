@@ -56,12 +56,10 @@ class Continuity:
 
     def __init__(self, space: Workspace) -> None:
         self._linear, self._prisms, prisms = space.linear, space.prisms, space.prisms
-        operators = space.linear.operators
-        self._divergence = Product(operators.stiffness.mean[operators.split :, : operators.split])
+        self._divergence = Product(space.linear.operators.divergence)
         less_mean = np.eye(prisms.shape[1]) - prisms.shares[:, None]
         self._to_omega = -prisms.vertical_inverse @ less_mean @ prisms.from_bottom
         self._sources = space.sources
-        self.reads = self._sources.reads
 
     def of_estimate(self, step: Step) -> None:
         """Before the linear step: the motion at mid-step, whose ω the explicit terms read."""

@@ -70,8 +70,8 @@ class FindFastRegion:
         sizes = step.dt * rate / courant.EXPLICIT
         fast = np.flatnonzero(sizes > 1)
         speeds, spacings = rate[fast] * self._spacings[fast], self._spacings[fast]
-        sizes[fast] *= (
-            courant.EXPLICIT / courant.explicit_limit(spacings, speeds, self._viscosity[fast])
+        sizes[fast] *= courant.EXPLICIT / courant.explicit_limit(
+            spacings, speeds, self._viscosity[fast]
         )
         if self._drag:
             drag = self._drag(step.values)[:, 0] / self._steady

@@ -43,7 +43,9 @@ class ShoreBalance:
         if step.remaining > 1:
             return
         prisms, is_wet, water = self._prisms, ~step[Shoreline].cells, step[ThicknessMass]
-        lost, area = self._summed(step, "volume", times, [left, float(prisms.plain.volumes @ is_wet)])
+        lost, area = self._summed(
+            step, "volume", times, [left, float(prisms.plain.volumes @ is_wet)]
+        )
         assert step.flow is not None
         rise = prisms.by_node(is_wet)[:, 0] * (lost / area if area else 0.0)
         step.flow = replace(step.flow, zeta=step.flow.zeta + rise)

@@ -33,11 +33,12 @@ class ShoreThickness:
         problem, layout, base = space.problem, space.layout, space.layout.patch.mesh
         self._vertices, self._film, self._theta = space.halo.vertices, problem.film, problem.theta
         self._bed, self._gravity = base.bed[base.cells].ravel(), problem.equations.gravity
-        self._corners = layout.velocity.table[:, : base.shape]
+        self._corners = layout.velocity.table[:, : base.shape].copy()
         self._to_nodes = self._vertices.to_nodes
         self._steady = layout.velocity.depths + problem.reference_level  # D0
         outwards = base.corners - base.corners.mean(axis=1, keepdims=True)
-        self._outwards = outwards / np.linalg.norm(outwards, axis=-1, keepdims=True)
+        outwards /= np.linalg.norm(outwards, axis=-1, keepdims=True)
+        self._outwards = outwards.reshape(-1, base.dimension).T.copy()  # [axis, corner of a cell]
         self._layout, self._seas = layout, dict[int, Array]()
         for marker, label in space.terms.symbols.spaces.labels.of_markers.items():
             if marker in problem.seas:
@@ -56,13 +57,12 @@ class ShoreThickness:
         means = step.neighbours.at_vertices("thickness", step.times, weighted, by_level=False)
         thickness = np.maximum(means[:, 0], 0) / np.maximum(means[:, 1], np.exp(-_UPSTREAM))
 
-        at_corners = self._vertices.at_corners(thickness)
-        step.values["D"] = at_corners + INERTIA * self._film
-        by_cell, nodes = at_corners.reshape(self._corners.shape), len(self._layout.zeta.reference)
-        viscosity = self._viscosity(by_cell, flow)
-        thickest = by_cell.max(axis=1) + INERTIA * self._film
+        step.values["D"] = self._vertices.at_corners(thickness + INERTIA * self._film)
+        in_cells, nodes = self._vertices.in_cells(thickness), len(self._layout.zeta.reference)
+        thinnest, thickest = in_cells.min(axis=0), in_cells.max(axis=0) + INERTIA * self._film
+        viscosity = self._viscosity(thinnest, flow)
         step.values["shore_viscosity"] = (thickest * viscosity).repeat(nodes)
-        thinness = np.clip(2 - by_cell.min(axis=1) / (_THIN * self._film), 0, 1)
+        thinness = np.clip(2 - thinnest / (_THIN * self._film), 0, 1)
         step.values["mixing_rate"] = (_MIXING * thinness / step.dt).repeat(nodes)
         ratio = self._to_nodes @ thickness / self._steady
         step.leave(Estimate(middle, ratio))
@@ -83,28 +83,29 @@ class ShoreThickness:
         )
         has, had = np.maximum(now, 0), np.maximum(before, 0)
         cells, corners = self._corners.shape
-        rise = (now - before).reshape(cells, corners).mean(axis=1).repeat(corners)
-        flooding = now + _AHEAD * (rise - had)
+        rise = (now - before).reshape(cells, corners) @ np.full(corners, 1 / corners)
+        flooding = now + _AHEAD * (rise.repeat(corners) - had)
         thickness = np.maximum(has + self._theta * (has - had), flooding).clip(min=0)
         for label, on_boundary in self._seas.items():
             parts = [
                 step.values[name, label] for name in _SEA_OUTSIDE if (name, label) in step.values
             ]
-            outside = self._bed + self._vertices.corners_of(np.sum(parts, axis=0))
-            thickness[on_boundary] = np.maximum(thickness, outside)[on_boundary]
+            level = sum(self._vertices.corners_of(part)[on_boundary] for part in parts)
+            outside = self._bed[on_boundary] + level
+            thickness[on_boundary] = np.maximum(thickness[on_boundary], outside)
         return np.asarray(thickness)
 
     def _upstream(self, flow: Array) -> Array:
         """The weight of each cell at each of its corners, for a flow at U's nodes."""
-        U, axes = flow[self._corners], self._outwards.shape[-1]
-        speed = np.sqrt((U * U).sum(axis=-1) + _STILL**2 * self._gravity * self._film)
-        heading = (self._outwards * U[..., :axes]).sum(axis=-1) / speed
-        return np.asarray(np.exp(_UPSTREAM * heading).ravel())
+        u, v = flow.T
+        speed = np.sqrt(u * u + v * v + _STILL**2 * self._gravity * self._film)
+        axes = zip(self._outwards, (u / speed, v / speed), strict=False)
+        heading = sum(outwards * part.take(self._corners).ravel() for outwards, part in axes)
+        return np.asarray(np.exp(_UPSTREAM * heading))
 
-    def _viscosity(self, thickness: Array, flow: Array) -> Array:
-        """ν in each cell, from the thickness at its corners. It is 0 in a tranquil flow."""
-        layout = self._layout
-        speed = np.sqrt((flow * flow).sum(axis=1)[layout.velocity.table].mean(axis=1))
-        waves = np.sqrt(self._gravity * thickness.min(axis=1))
+    def _viscosity(self, thinnest: Array, flow: Array) -> Array:
+        """ν in each cell, from the least thickness at its corners. It is 0 in a tranquil flow."""
+        speed = np.sqrt(self._layout.in_cells(flow[:, 0] ** 2 + flow[:, 1] ** 2).mean(axis=0))
+        waves = np.sqrt(self._gravity * thinnest)
         excess = np.clip(speed / np.maximum(waves, 1e-30) - _BORE, 0, _MOST_EXCESS)
         return np.asarray(_VISCOUS * excess * speed * np.sqrt(2) * self._spacings)

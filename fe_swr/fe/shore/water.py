@@ -12,7 +12,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
-from fe_swr.fe.physics.continuity import Motion, Shoreline
+from fe_swr.fe.physics.continuity import Shoreline
 from fe_swr.fe.shore.outflow import OutflowLimit
 from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.mesh import shapes
@@ -24,8 +24,8 @@ class ShoreWater:
     def __init__(self, space: Workspace) -> None:
         assert space.prisms.storage is not None
         self._prisms, self._storage, self._linear = space.prisms, space.prisms.storage, space.linear
-        self._limit, operators = OutflowLimit(space), space.linear.operators
-        self._divergence = operators.stiffness.mean[operators.split :, : operators.split]
+        self._limit, self._sources = OutflowLimit(space), space.sources
+        self._divergence = space.linear.operators.divergence
 
     def at_start(self, state: State) -> State:
         """The first state, with the water that its surface has above the bed."""
@@ -38,8 +38,9 @@ class ShoreWater:
         """Limit the step's `flux`, move its surface by that flux, and leave a `Shoreline`."""
         prisms, old, solved = self._prisms, step.state, step.flow
         assert solved and solved.previous
-        flux, sources = step.flux.of(self._linear.midway(old, solved))[:, 0], step[Motion].sources
-        gained = 0 * old.zeta if sources is None else -self._lowering(step, sources.sum(axis=1))
+        flux, gained = step.flux.of(self._linear.midway(old, solved))[:, 0], 0 * old.zeta
+        if self._sources:
+            gained = -self._lowering(step, self._sources(step.values).sum(axis=1))
         at_hand = np.maximum(prisms.water_under(old.zeta) + prisms.cell_means(gained), 0)
         change, water, through_links = self._limit(step, flux, at_hand)
         assert step.flux.known is not None

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,6 +67,14 @@ class _Lines:
             raise self.error(f"{line.strip()[:60]!r} should be {what}")
         return found
 
+    def table(self, skipped: int, count: int) -> Array:
+        """Some lines further on. It is empty unless each has just the same count of numbers."""
+        lines = self._lines[self.number + skipped :][:count]
+        with suppress(ValueError):
+            if len(lines) == count and all(map(str.strip, lines)):
+                return np.loadtxt(lines, comments=None, ndmin=2)
+        return np.zeros((0, 0))
+
     def counts(self, what: str, least: int) -> list[int]:
         """Whole numbers that are not negative, as far as the line has them."""
         found = self.numbers(what, least)
@@ -85,15 +95,36 @@ def _text(data: bytes) -> str:
     return text
 
 
-def read_adcirc(data: bytes, needs_boundaries: bool) -> RawMesh:
-    """Nodes with depths, triangles or quadrilaterals, and the open and land boundaries."""
-    lines = _Lines(_text(data))
-    what = f"the counts of elements and nodes, if this is a fort.14 or a gr3; give {_FORMATS}"
-    cells, nodes = lines.counts(what, 2)[:2]
-    if not cells or not nodes:
-        raise lines.error("it has no elements")
+class _Grid(NamedTuple):
+    points: Array  # x, y and the depth
+    cells: Array
+    places: Mapping[float, int]  # of each node's number among the points
+
+
+def _plain_grid(lines: _Lines, nodes: int, cells: int) -> _Grid | None:
+    """The nodes and the elements at once, if they are sound and written as programs write them."""
+    points, elements = lines.table(0, nodes), lines.table(nodes, cells)
+    if points.shape[1] != 4 or elements.shape[1] not in (5, 6):
+        return None
+    tags, corners = np.arange(nodes) + 1, elements[:, 2:]
+    if not (
+        (points[:, 0] == tags).all()
+        and (abs(points) < MAGNITUDES[1]).all()
+        and (elements[:, 0] == np.arange(cells) + 1).all()
+        and (elements[:, 1] == corners.shape[1]).all()
+        and np.isin(corners, tags).all()
+        and np.diff(np.sort(corners)).all()
+    ):
+        return None
+    lines.number += nodes + cells
+    places: dict[float, int] = {index + 1: index for index in range(nodes)}
+    return _Grid(points[:, 1:], corners.astype(int) - 1, places)
+
+
+def _any_grid(lines: _Lines, nodes: int, cells: int) -> _Grid:
+    """The same line by line, which takes any spelling and finds the place of any fault."""
     places: dict[float, int] = {}
-    rows = []
+    rows, faces = [], []
     for index in range(nodes):
         tag, *row = lines.numbers(f"node {index + 1} of {nodes}: a number, x, y and a depth", 4)
         if len(row) > 3 and row[0] in (3, 4) and all(value.is_integer() for value in row):
@@ -101,26 +132,36 @@ def read_adcirc(data: bytes, needs_boundaries: bool) -> RawMesh:
         if places.setdefault(tag, index) != index:
             raise lines.error(f"node {tag:g} is given twice")
         rows.append(row[:3])
-
-    def vertices(tags: list[int]) -> list[int]:
-        if missing := [tag for tag in tags if tag not in places]:
-            raise lines.error(f"there is no node {missing[0]}")
-        return [places[tag] for tag in tags]
-
-    faces = []
     for index in range(cells):
         what = f"element {index + 1} of {cells}: a number, a count of 3 or 4, and its nodes"
         _, count, *corners = lines.counts(what, 5)
         if count not in (3, 4) or len(set(corners[:count])) < count:
             raise lines.error(f"this should be {what}")
-        faces.append(vertices(corners[:count]))
+        faces.append(_vertices(lines, places, corners[:count]))
     points = np.array(rows)
-    table, notices = of_one_shape(points[:, :2], faces), []
+    return _Grid(points, of_one_shape(points[:, :2], faces), places)
+
+
+def _vertices(lines: _Lines, places: Mapping[float, int], tags: list[int]) -> list[int]:
+    if missing := [tag for tag in tags if tag not in places]:
+        raise lines.error(f"there is no node {missing[0]}")
+    return [places[tag] for tag in tags]
+
+
+def read_adcirc(data: bytes, needs_boundaries: bool) -> RawMesh:
+    """Nodes with depths, triangles or quadrilaterals, and the open and land boundaries."""
+    lines = _Lines(_text(data))
+    what = f"the counts of elements and nodes, if this is a fort.14 or a gr3; give {_FORMATS}"
+    cells, nodes = lines.counts(what, 2)[:2]
+    if not cells or not nodes:
+        raise lines.error("it has no elements")
+    points, table, places = _plain_grid(lines, nodes, cells) or _any_grid(lines, nodes, cells)
+    notices = []
     curves: dict[int, Array] = {}
     rivers: dict[int, Array] = {}
     if needs_boundaries or not lines.is_at_end():
         base = BaseMesh(points[:, :2], table)
-        opens, lands = (_boundaries(lines, kind, vertices) for kind in ("open", "land"))
+        opens, lands = (_boundaries(lines, kind, places) for kind in ("open", "land"))
         curves = _curves(base.vertices(base.boundary), opens, lands)
         paths = [_along(path) for path, _, kind in lands if kind in _RIVERS]
         rivers = {ALL_RIVERS - number: path for number, path in enumerate(paths, 1)}
@@ -178,16 +219,14 @@ def _about_land(kinds: set[int]) -> list[str]:
     return notices
 
 
-def _boundaries(
-    lines: _Lines, kind: str, vertices: Callable[[list[int]], list[int]]
-) -> list[_Boundary]:
+def _boundaries(lines: _Lines, kind: str, places: Mapping[float, int]) -> list[_Boundary]:
     count = lines.counts(f"the count of {kind} boundaries", 1)[0]
     total = lines.counts(f"the count of {kind} boundary nodes", 1)[0]
     total_line, found = lines.number, []
     for number in range(1, count + 1):
         length, *more = lines.counts(f"the count of nodes of {kind} boundary {number}", 1)
         line, what = lines.number, f"a node of {kind} boundary {number}, which has {length}"
-        path = [vertices(lines.counts(what, 1)[:1])[0] for _ in range(length)]
+        path = [_vertices(lines, places, lines.counts(what, 1)[:1])[0] for _ in range(length)]
         found.append((path, line, more[0] if more else 0))
     listed = sum(len(path) for path, _, _ in found)
     if kind == "open" and listed != total:  # Programs count land's nodes in several ways

@@ -27,7 +27,7 @@ from fe_swr.problem.sponge import Sponge, knows_its_flow
 from fe_swr.simulation.setup.cfl import for_a_shore, smoothing_for, start_level, starts_with_a_shore
 from fe_swr.simulation.setup.domain import domain_of
 from fe_swr.simulation.setup.models import Models, check_models
-from fe_swr.simulation.setup.stations import place_stations
+from fe_swr.simulation.setup.stations import in_patches, place_stations
 from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
@@ -117,20 +117,17 @@ class Decomposition:
         terms: Sequence[Term] = (),
         models: Models | None = None,
         closure: Closure | None = None,
-        parts: int = 1,
         processes: Sequence[ProcessMaker] = (),
     ) -> None:
-        """A case with no cuts of its own may be cut into `parts`, for the ranks to share."""
         if closure is not None:
             if case.ocean is None:
                 raise InputError("a closure needs SI units; use [ocean] in place of [physics]")
             case = change_case(case, {"ocean.closure": "own"})
         if not isinstance(processes, Sequence) or not all(map(callable, processes)):
             raise InputError("processes must be a list of classes, each made with a subdomain")
-        self.given_closure, self.parts, self.processes = closure, parts, processes
+        self.given_closure, self.parts, self.processes = closure, 1, processes
         self.case, self.given_mesh, self.given_terms = case, mesh, terms
-        to_cut = change_case(case, {"schwarz.subdomains": parts}) if parts > 1 else case
-        domain = domain_of(to_cut, mesh)
+        self._domain = domain = domain_of(case, mesh)
         self.whole, self.patches, self.warnings = domain.whole, domain.patches, domain.warnings
         self.bottoms, self.open_curves = domain.bottoms, domain.open_curves
         problem = Problem.of(case, domain.frame, domain.depth, self.whole.dimension, closure)
@@ -173,6 +170,13 @@ class Decomposition:
         self.transmission = "characteristic" if named == "auto" else named
         self.terms, self.models = self._user_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
+
+    def _cut_into(self, parts: int) -> None:
+        """Cut a sea that has no cuts of its own. That reads no file again."""
+        self.parts, self.patches = parts, self._domain.cut_into(parts)
+        self.resolutions, self.rates = [self.base] * parts, [1] * parts
+        self.stations = self.stations and in_patches(self.stations, self.whole, self.patches)
+        vars(self).pop("colouring", None)
 
     def _treatments(self) -> dict[str, str]:
         """How friction and advection are stepped, which all subdomains must agree on."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 from fe_swr.arrays import Array
+from fe_swr.case.load import change_case
 from fe_swr.case.model import Case, SubdomainKeys
 from fe_swr.case.rules import check_own_mesh
 from fe_swr.data.frame import Frame, Globe
@@ -42,6 +43,7 @@ class Domain:
     warnings: list[str]
     bottoms: list[Bottom]  # the case's, and the subdomains' own
     open_curves: dict[str, Array]  # by name, the facets of each open boundary of the mesh's file
+    cut_into: Callable[[int], list[Patch]]  # gives so many patches, in place of a case's only one
 
 
 def domain_of(case: Case, given: Any = None) -> Domain:
@@ -81,6 +83,10 @@ def domain_of(case: Case, given: Any = None) -> Domain:
     def laid_out(patch: Patch, floor: Bottom = bottom) -> Patch:
         return replace(patch, mesh=laid(patch.mesh, floor), core=laid(patch.core, floor))
 
+    def cut_into(parts: int) -> list[Patch]:
+        to_cut = change_case(case, {"schwarz.subdomains": parts})
+        return [laid_out(patch) for patch in _patches(to_cut, whole, raw, frame)]
+
     for index, patch in enumerate(patches):
         patches[index] = laid_out(patch)
         has_depth = index < len(case.subdomain) and case.subdomain[index].depth is not None
@@ -95,7 +101,8 @@ def domain_of(case: Case, given: Any = None) -> Domain:
         warnings += cautions.about_rivers(case, whole, raw)
         warnings += cautions.about_open_boundaries(case, whole, raw)
     warnings += cautions.about_the_sea_outside(case, whole, bool(raw and raw.gives_levels))
-    return Domain(laid(whole), patches, frame, mean, warnings, bottoms, _open_curves(whole, raw))
+    curves = _open_curves(whole, raw)
+    return Domain(laid(whole), patches, frame, mean, warnings, bottoms, curves, cut_into)
 
 
 def _open_curves(whole: BaseMesh, raw: RawMesh | None) -> dict[str, Array]:

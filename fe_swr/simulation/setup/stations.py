@@ -114,6 +114,11 @@ def place_stations(
     return Places(names, native[is_kept], inside, depth, owners, asked[is_kept])
 
 
+def in_patches(places: Places, whole: BaseMesh, patches: Sequence[Patch]) -> Places:
+    """The same places, once the whole mesh has been cut."""
+    return places._replace(owners=_owned(whole, patches, places.positions)[0])
+
+
 def _native(frame: Frame, point: Array) -> Array:
     if len(point) == 1:
         return point
