@@ -197,7 +197,9 @@ class BaseMesh:
 
     def volume_factors(self, reference: Array) -> Array:
         """det ∂x/∂ξ, indexed [cell, reference point]."""
-        return np.asarray(np.linalg.det(shapes.jacobians(self.corners, reference)))
+        points = reference if self.shape == 4 else reference[:1]  # A simplex has only one
+        factors = np.linalg.det(shapes.jacobians(self.corners, points))
+        return np.asarray(factors.repeat(len(reference) // len(points), axis=1))
 
     def area_factors(self, reference: Array) -> Array:
         """The true area over that of the reference cell, indexed [cell, reference point]."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import tempfile
@@ -98,6 +99,7 @@ def run(
         runner = _Runner(design, ranks, store, listening, parts)
         with blaming(case.source):
             failure = runner.run(whole, resume, overwrite)
+        states = runner.finish()
         if out is not None:
             ranks.on_first(lambda: _illustrate(case, folder))
         result = ranks.on_first(lambda: load_result(folder, in_memory=out is None))
@@ -105,8 +107,7 @@ def run(
             stored = ranks.locally(lambda: checkpoint.kept_open(folder / CHECKPOINT))
             result.set_functions(partial(as_functions.from_checkpoint, stored))
         else:
-            states = ranks.merged(lambda: runner.simulation.states)
-            result.set_functions(partial(convert, states))
+            result.set_functions(partial(convert, ranks.merged(lambda: states)))
     if failure:
         error = NotConvergedError(failure)
         error.result = result
@@ -210,6 +211,13 @@ class _Runner:
         told = summary.summarise(design, self.progress, ranks.size)
         ranks.on_first(lambda: store.publish_summary(told))
         return failure
+
+    def finish(self) -> dict[int, State]:
+        """Give this rank's last states, and free the subdomains' memory for the pictures."""
+        states = self.simulation.states
+        del self.simulation
+        gc.collect()
+        return states
 
     def _window(self, spans: Spans, reach: Callable[[int], object]) -> str | None:
         simulation, ranks, store = self.simulation, self.ranks, self.store

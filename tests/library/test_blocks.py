@@ -19,8 +19,7 @@ def random_problem(seed, shared=NONE):
     """A grid's pattern with its nodes in a random order, each node's place, and some blocks."""
     random = np.random.default_rng(seed)
     numbers = random.permutation(SIDE**2)
-    empty = sparse.bsr_array((2 * SIDE**2,) * 2, blocksize=(2, 2))
-    pattern = Pattern(numbers[grid_cells(SIDE, SIDE)], empty, shared)
+    pattern = Pattern(numbers[grid_cells(SIDE, SIDE)], [], shared)
     blocks = random.uniform(-1, 1, (pattern.blocks, 2, 2))
     blocks[pattern.slots(numbers, numbers)] += 12 * np.eye(2)
     return pattern, np.divmod(np.argsort(numbers), SIDE), blocks, random

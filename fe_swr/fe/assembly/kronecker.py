@@ -71,7 +71,7 @@ class ForEachMode:
         scalar = matrix[::2, ::2] + keeping(~filled[:, 0]) @ matrix[1::2, 1::2]
         both = keeping(filled.ravel()) @ sparse.kron(scalar, sparse.eye_array(2), format="csr")
         if not matrix.nnz or abs(both - matrix).max() <= 1e-15 * abs(matrix).max():
-            self._scalar, self._empty = Product(scalar), np.nonzero(~filled)
+            self._matrix, self._scalar, self._empty = None, Product(scalar), np.nonzero(~filled)
 
     def __call__(self, velocity: Array, out: Array | None = None) -> Array:
         """The product. Any `out` must be contiguous."""
@@ -108,8 +108,10 @@ class KroneckerOperator:
         pairs = zip(self._parts, other._parts, strict=True)
         return KroneckerOperator(*(added(one, another) for one, another in pairs))
 
-    def __rmul__(self, factor: float) -> KroneckerOperator:
-        return KroneckerOperator(*(factor * part for part in self._parts))
+    def combined(self, factor: float, other: KroneckerOperator, weight: float) -> KroneckerOperator:
+        """A factor times this operator, plus a weight times the other."""
+        pairs = zip(self._parts, other._parts, strict=True)
+        return KroneckerOperator(*(added(factor * one, weight * another) for one, another in pairs))
 
     def in_rows(self, mask: Array) -> KroneckerOperator:
         """The operator with nothing in the other rows."""

@@ -72,8 +72,6 @@ class Operators:
         if condition.kind == "dirichlet":
             self.pinned = np.union1d(self.walled, self.data.entries[self.data.is_velocity])
         self.free = np.isin(np.arange(self.size), self.pinned, invert=True)
-        self.mass = self.acting_on(self.symbols.s.given.rate)
-        self.stiffness = self._stiffness()
 
     def retune(self, condition: Condition) -> None:
         """Change to another of the paper's conditions."""
@@ -81,11 +79,21 @@ class Operators:
         self.symbols.retune(condition, self.problem.scales.speed)
         for equation in "step", "update", "guess":
             self._assembler(equation).keep_blocks()
-        for name in "extruded", "incoming", "outgoing":
+        for name in "extruded", "incoming", "outgoing", "stiffness":
             vars(self).pop(name, None)
-        self.stiffness = self._stiffness()
 
-    def _stiffness(self) -> KroneckerOperator:
+    def forget_matrices(self) -> None:
+        """Free the memory of M and A. They are assembled again if they are asked for."""
+        del self.mass, self.stiffness
+
+    @cached_property
+    def mass(self) -> KroneckerOperator:
+        """M."""
+        return self.acting_on(self.symbols.s.given.rate)
+
+    @cached_property
+    def stiffness(self) -> KroneckerOperator:
+        """The part of A that separates."""
         stiffness = self.acting_on(self.symbols.state)
         return replace(
             stiffness,
@@ -124,12 +132,13 @@ class Operators:
 
         That is the divergence, and the transmission condition: neighbours must agree on the flux.
         """
-        return sparse.vstack([self.on_interfaces.barotropic, self.divergence], format="csr")
+        divergence = self.stiffness.mean[self.split :, : self.split]
+        return sparse.vstack([self.on_interfaces.barotropic, divergence], format="csr")
 
     @property
     def divergence(self) -> Sparse:
         """The part of A from the depth mean of U to the rows of ζ."""
-        return self.stiffness.mean[self.split :, : self.split]
+        return self.on_flux[self.split :]
 
     @cached_property
     def on_interfaces(self) -> Pair:
@@ -190,7 +199,7 @@ class Operators:
     @cached_property
     def extruded(self) -> TermList:
         """The terms on the mesh with all its layers."""
-        return self._terms_on(Spaces(self.layout, self.problem))
+        return self._terms_on(Spaces(self.layout, self.problem, like=self.symbols.spaces))
 
     @cached_property
     def free_at_levels(self) -> Array:

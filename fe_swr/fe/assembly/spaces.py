@@ -107,14 +107,21 @@ class Spaces:
     Its horizontal axes are in the units of the case, and its last axis is σ.
     """
 
-    def __init__(self, layout: Layout, problem: Problem, one_layer: bool = False) -> None:
+    def __init__(
+        self, layout: Layout, problem: Problem, one_layer: bool = False, like: Spaces | None = None
+    ) -> None:
+        """They share the horizontal mesh with any that they are `like`."""
         self.layout, self.scales, self.one_layer = layout, problem.scales, one_layer
         self.layering = Layering(1) if one_layer else layout.column.layering
         self.layers = self.layering.count
         self.given: dict[Any, tuple[Space, Array]] = {}
         self.labels = Labels(layout.patch)
-        base = horizontal(layout.patch.mesh, self.scales.length, self.labels.facets)
-        self.mesh = fd.ExtrudedMesh(base, self.layers, layer_height=1 / self.layers)
+        self._base: Any = (
+            like._base
+            if like
+            else horizontal(layout.patch.mesh, self.scales.length, self.labels.facets)
+        )
+        self.mesh = fd.ExtrudedMesh(self._base, self.layers, layer_height=1 / self.layers)
         move_to_edges(self.mesh.coordinates.dat.data[:, -1], self.layering)
         self.surface = Space(self, layout.zeta)
         self.depth = self.bed = self.thickness_under(0.0)  # H

@@ -45,8 +45,8 @@ class KeptMatrix:
     @cached_property
     def factors(self) -> BlockFactors:
         """A sea that is fast everywhere never needs them."""
-        whole = self.pattern.whole
-        return BlockFactors(whole, whole.part(self.blocks))
+        whole, is_reordered = self.pattern.whole, len(self.pattern.shared)
+        return BlockFactors(whole, whole.part(self.blocks) if is_reordered else self.blocks)
 
     def solve(self, right: Array, sent: Array, joint: Joint) -> tuple[Array, Array]:
         """The velocity and the data. The `right` side may be overwritten."""

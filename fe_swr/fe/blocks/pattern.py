@@ -6,7 +6,8 @@ u and v at one node to those at another. Velocities are [node, mode, component].
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +43,14 @@ void kernel(int count, const int *nodes, const int *starts, const int *columns, 
   }
 }
 """
+_ADD = """
+typedef double block __attribute__((vector_size(32), aligned(8)));
+
+void kernel(int count, const int *slots, const block *from, block *to)
+{
+  for (int k = 0; k < count; k++) to[slots[k]] += from[k];
+}
+"""
 _PRODUCT = """
 typedef double block __attribute__((vector_size(32), aligned(8)));
 
@@ -62,18 +71,20 @@ void kernel(int count, const int *rows, const int *starts, const int *columns, c
 
 
 class Pattern:
-    """The pairs of nodes that share a cell, or that some matrix joins. It is symmetric.
+    """The pairs of nodes that share a cell, or that some matrices of blocks join. It is symmetric.
 
     `table` has the nodes of each cell. The `shared` nodes are those on the interfaces.
     """
 
-    def __init__(self, table: Array, matrix: Sparse, shared: Array) -> None:
-        self.size, self.shared = matrix.shape[0] // 2, shared
+    def __init__(self, table: Array, matrices: Sequence[Sparse], shared: Array) -> None:
+        self.size, self.shared = int(table.max()) + 1, shared
         cells = np.arange(len(table)).repeat(table.shape[1])
         incidence = sparse.csr_array((np.ones(table.size, dtype=bool), (cells, table.ravel())))
-        marks = np.ones(len(matrix.indices), dtype=bool)
-        joined = sparse.csr_array((marks, matrix.indices, matrix.indptr), (self.size,) * 2)
-        pairs = (joined + joined.T + incidence.T @ incidence).tocsr().sorted_indices()
+        pairs = incidence.T @ incidence
+        for matrix in matrices:
+            marks = np.ones(len(matrix.indices), dtype=bool)
+            pairs = pairs + sparse.csr_array((marks, matrix.indices, matrix.indptr), pairs.shape)
+        pairs = (pairs + pairs.T).tocsr().sorted_indices()
         self.starts, self.columns = pairs.indptr.astype(np.int32), pairs.indices.astype(np.int32)
         self.blocks = len(self.columns)
         numbers = np.arange(self.blocks, dtype=np.int32)
@@ -90,12 +101,13 @@ class Pattern:
         """Add a sparse matrix to some blocks, and give those."""
         given = matrix.tobsr((2, 2))
         rows = np.arange(self.size).repeat(np.diff(given.indptr))
-        blocks[self.slots(rows, given.indices)] += given.data
+        slots = self.slots(rows, given.indices)
+        call(_ADD, len(slots), slots, np.ascontiguousarray(given.data, dtype=float), blocks)
         return blocks
 
-    def blocks_of(self, matrix: Sparse) -> Array:
-        """A sparse matrix as blocks."""
-        return self.add(np.zeros((self.blocks, 2, 2)), matrix)
+    def blocks_of(self, *matrices: Sparse) -> Array:
+        """The sum of some sparse matrices, as blocks."""
+        return reduce(self.add, matrices, np.zeros((self.blocks, 2, 2)))
 
     def matrix(self, blocks: Array) -> Sparse:
         """Some blocks as a sparse matrix."""

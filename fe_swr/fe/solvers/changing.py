@@ -41,31 +41,39 @@ class KeptModes:
     """
 
     def __init__(self, step: StepMatrix, on_flux: Sparse, shared: Array, tolerance: float) -> None:
-        self.step, self._tolerance, layout = step, tolerance, step.layout
-        self.basis, self.on_flux = np.eye(layout.column.size), on_flux
-        self.parts = step.parts_of_modes(np.arange(layout.column.size))
-        steady = step.of_depth_mean(self.parts)
-        if step.joins_cells(steady):
+        layout, with_zeta, split = step.layout, step.matrix.mean, step.split
+        if step.joins_cells(with_zeta):
             raise InputError(
                 "terms: implicit advection cannot take one that joins ζ in two cells; give it "
                 'treatment="explicit", or set time.advection = "explicit"'
             )
-        per_cell = len(layout.zeta.reference)
-        self.surface = Elimination(steady, layout.velocity.size, layout.zeta.size, per_cell)
-        schur = self.surface.schur_complement(steady)
-        self.pattern = Pattern(layout.velocity.table, schur, shared)
+        self.basis, self._tolerance = np.eye(layout.column.size), tolerance
+        self.parts = step.parts_of_modes(np.arange(layout.column.size))
         self.is_petscs = bool(step.sharing or step.options or has_options(PREFIX))
-        self.mean = self._kept(schur)
-        self.of_flux = self.pattern.blocks_of(self.surface.schur_complement(on_flux))
+        self._factorise = step.factorised if self.is_petscs else None
+        self.of_shear = None if layout.column.is_depth_averaged else step
+        per_cell = len(layout.zeta.reference)
+        self.surface = surface = Elimination(with_zeta, split // 2, layout.zeta.size, per_cell)
+
+        # The Schur complements of the whole matrix, and of its part that reads the flux.
+        own = step.matrix.each, with_zeta[:split, :split], *step.stresses(self.parts)
+        summands = [part.tobsr((2, 2)) for part in own]
+        summands.append(surface.through_surface(-surface.divergence))
+        self.pattern = Pattern(layout.velocity.table, summands, shared)
+        self.mean = self._kept(*summands)
+        del summands
+        of_zeta = surface.through_surface(-on_flux[split:])
+        self.of_flux = self.pattern.blocks_of(on_flux[:split], of_zeta)
 
     @cached_property
     def shear(self) -> KeptMatrix:
         """The matrix of each of the other modes, without any `parts`."""
-        return self._kept(self.step.matrix.each)
+        assert self.of_shear
+        return self._kept(self.of_shear.matrix.each)
 
-    def _kept(self, matrix: Sparse) -> KeptMatrix:
-        factorise = self.step.factorised if self.is_petscs else None
-        return KeptMatrix(self.pattern, self.pattern.blocks_of(matrix), self._tolerance, factorise)
+    def _kept(self, *summands: Sparse) -> KeptMatrix:
+        blocks = self.pattern.blocks_of(*summands)
+        return KeptMatrix(self.pattern, blocks, self._tolerance, self._factorise)
 
     @property
     def may_join(self) -> bool:
@@ -114,7 +122,8 @@ class ChangedModes:
     @cached_property
     def _each_mode_apart(self) -> Callable[[Array, Array], Array]:
         """The shear's factors, if a user's term makes the modes' matrices differ."""
-        step = self._kept.step
+        step = self._kept.of_shear
+        assert step
         changed = replace(step.matrix, each=sparse.csr_array(self._shear.as_sparse()))
         return replace(step, matrix=changed).uncoupled(self._kept.parts, skip_first=True)
 
@@ -164,10 +173,15 @@ class ChangedModes:
         rise = self._kept.surface.inverse @ source
         return np.asarray(rise if self._gain is None else rise + self._gain @ source)
 
-    def product(self, velocity: Array, zeta: Array, steady: tuple[Array, Array]) -> None:
-        """Turn the `steady` matrix's product with a velocity and ζ into this one's."""
+    def product(
+        self, velocity: Array, zeta: Array, steady: tuple[Array, Array], on_flux: Sparse
+    ) -> None:
+        """Turn the `steady` matrix's product with a velocity and ζ into this one's.
+
+        `on_flux` is as `KeptModes` has been given it.
+        """
         change, (of_velocity, of_zeta) = self._change, steady
-        of_flux = self._kept.on_flux @ (change.excess[:, None] * velocity[:, 0]).ravel()
+        of_flux = on_flux @ (change.excess[:, None] * velocity[:, 0]).ravel()
         of_velocity[:, 0] += of_flux[: -len(zeta)].reshape(-1, 2)
         of_zeta += of_flux[-len(zeta) :]
         if change.rows is not None:

@@ -29,10 +29,16 @@ class Elimination:
 
     def schur_complement(self, matrix: Sparse) -> Sparse:
         """What is left of a matrix's columns of U, with blocks of 2 x 2 in the nodes' own order."""
-        of_zeta = self.pressure @ (self.inverse @ matrix[self.first :, self.by_node])
-        schur = (matrix[self.by_node][:, self.by_node] - of_zeta).tobsr((2, 2))
+        own = matrix[self.by_node][:, self.by_node].tobsr((2, 2))
+        schur = own - self.through_surface(matrix[self.first :, self.by_node])
         schur.sort_indices()
         return schur
+
+    def through_surface(self, divergence: Sparse) -> Sparse:
+        """The pressure of the ζ that some rows raise, from U to U in blocks of 2 x 2."""
+        per_cell = self._cells.blocksize[0]
+        rise = self.inverse.tobsr((per_cell, per_cell)) @ divergence.tobsr((per_cell, 2))
+        return self.pressure.tobsr((2, per_cell)) @ rise
 
     def gain_of_inverse(self, storage: Sparse) -> Sparse:
         """What the `inverse` of ζ's own blocks gains, if `storage` is added to some of them."""

@@ -78,12 +78,16 @@ class StepMatrix:
 
     def of_depth_mean(self, parts: Sequence[tuple[Sparse, Array]]) -> Sparse:
         """The matrix of the first mode and ζ, from the `parts_of_modes` that begin with it."""
-        stresses = [
+        whole = sum(self.stresses(parts), self.matrix.each)
+        return padded(whole, self.matrix.mean.shape) + self.matrix.mean
+
+    def stresses(self, parts: Sequence[tuple[Sparse, Array]]) -> list[Sparse]:
+        """What the terms on the bottom and the top add to that matrix."""
+        return [
             sparse.diags_array(np.broadcast_to(factors[:, 0], self.split // 2).repeat(2)) @ part
             for part, factors in parts[1:]
             if part.nnz
         ]
-        return padded(sum(stresses, self.matrix.each), self.matrix.mean.shape) + self.matrix.mean
 
     def joins_cells(self, matrix: Sparse) -> bool:
         """Whether a matrix that ends with ζ couples it in two cells, as a current does."""

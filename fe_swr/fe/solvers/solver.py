@@ -61,11 +61,15 @@ class _SteadyMatrix:
     theta: float
 
     def of(self, stiffness: KroneckerOperator) -> KroneckerOperator:
-        return (1 / self.dt) * self.operators.mass + self.theta * stiffness
+        return self.operators.mass.combined(1 / self.dt, stiffness, self.theta)
 
     @cached_property
     def separable(self) -> KroneckerOperator:
         return self.of(self.operators.stiffness)
+
+    @cached_property
+    def on_flux(self) -> Sparse:
+        return self.theta * self.operators.on_flux
 
     @cached_property
     def inseparable(self) -> Sparse | None:
@@ -97,8 +101,9 @@ def step_solver(
     with_drag = mixes and not (matrix.top.nnz or changes)
     is_exact = options.is_unmixed or (operators.separates and (with_drag or not mixes))
     if changes:
-        shared = np.unique(operators.data.entries // 2)
-        kept = KeptModes(step, theta * operators.on_flux, shared, options.tolerance)
+        shared, on_flux = np.unique(operators.data.entries // 2), theta * operators.on_flux
+        operators.forget_matrices()
+        kept = KeptModes(step, on_flux, shared, options.tolerance)
         return StepSolver(steady, kept, _Method(is_exact, has_users))
     # Krylov's method and a term's Functions both need all the modes on one rank.
     shares_modes = is_exact and not (has_users or operators.has_tendency or sharing)
@@ -180,7 +185,7 @@ class StepSolver:
             product += in_depth(column.modes.T, found[: self.split].reshape(self._shape))
             product_zeta += found[self.split :]
         if isinstance(self.direct, ChangedModes):
-            self.direct.product(velocity, zeta, (product, product_zeta))
+            self.direct.product(velocity, zeta, (product, product_zeta), self._steady.on_flux)
         return np.concatenate([in_depth(self.basis.T, product).ravel(), product_zeta])
 
     def __call__(self, right: Array, out: Array) -> None:

@@ -111,8 +111,8 @@ class LinearStep:
         self._theta, self._kappa = problem.theta, problem.smoothing
         self._implicit = self._theta + self._kappa  # the weight of the new state
         self.implicit_time = self._implicit * dt
-        mass = (1 / self.implicit_time) * operators.mass
-        self._mass, self._mass_of_zeta = ForEachMode(mass.each), mass.mean[split:, split:]
+        self._mass = ForEachMode(operators.mass.each / self.implicit_time)
+        self._mass_of_zeta = operators.mass.mean[split:, split:] / self.implicit_time
         self.solver = step_solver(operators, dt, self._implicit, options)
         basis, self._is_rotated = self.solver.basis, is_rotated(self.solver.basis)
         self._loads = None if inputs is None else Loads(operators, inputs, basis)
