@@ -11,9 +11,9 @@ from functools import cache, cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from fe_swr.arrays import Array, row_maxima
+from fe_swr.arrays import Array, Sparse, row_maxima
 from fe_swr.discrete.column import depth_quadrature
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.state import Tracers
@@ -233,6 +233,12 @@ class ThicknessMass:
     @cached_property
     def _inverses(self) -> Array:
         return np.ascontiguousarray(_inverted(self._entries).transpose(2, 0, 1))
+
+    @property
+    def inverse(self) -> Sparse:
+        """That of the horizontal mass matrix."""
+        cells = np.arange(len(self._inverses) + 1)
+        return sparse.bsr_array((self._inverses, cells[:-1], cells)).tocsr()
 
     @cached_property
     def shares(self) -> Array:

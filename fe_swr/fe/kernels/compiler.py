@@ -25,13 +25,20 @@ def _compiled(source: str) -> Callable[..., None]:
 def call(source: str, *arguments: Any) -> None:
     """Run the C function `kernel` of some source, on whole numbers, arrays and None for none."""
     _compiled(source)(
-        *[_pointer(each) if isinstance(each, np.ndarray) else each for each in arguments]
+        *[
+            ctypes.c_void_p(address_of(each)) if isinstance(each, np.ndarray) else each
+            for each in arguments
+        ]
     )
 
 
-def _pointer(array: Array) -> Any:
-    assert array.flags.c_contiguous
-    return ctypes.c_void_p(array.ctypes.data)
+def address_of(array: Array) -> int:
+    """That of a contiguous array's first number."""
+    flags = array.flags
+    assert flags.c_contiguous
+    if array.size and flags.writeable:  # This way is several times quicker than NumPy's own
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return int(array.ctypes.data)
 
 
 def aligned(count: int) -> Array:

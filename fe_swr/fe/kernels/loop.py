@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fe_swr.arrays import Array
-from fe_swr.fe.kernels.compiler import aligned, call
+from fe_swr.fe.kernels.compiler import address_of, aligned, call
 from fe_swr.fe.kernels.inputs import Slot
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, SIDES, Kernel
 from fe_swr.fe.kernels.source import LANES
@@ -98,7 +98,7 @@ class Loop:
                 if array.size != self._sizes[number]:
                     raise ValueError(f"a field has {array.size} values, not {self._sizes[number]}")
                 arrays.append(array)  # so that it stays alive
-                fields[turn:, number] = array.ctypes.data
+                fields[turn:, number] = address_of(array)
         constants = np.array(
             [each.dat.data_ro[part or 0] for each, part in kernel.constants], float
         )

@@ -12,6 +12,7 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
+from fe_swr.fe.kernels.product import Product
 from fe_swr.fe.physics.continuity import Shoreline
 from fe_swr.fe.shore.outflow import OutflowLimit
 from fe_swr.fe.stepping.step import Step, Workspace
@@ -25,7 +26,8 @@ class ShoreWater:
         assert space.prisms.storage is not None
         self._prisms, self._storage, self._linear = space.prisms, space.prisms.storage, space.linear
         self._limit, self._sources = OutflowLimit(space), space.sources
-        self._divergence = space.linear.operators.divergence
+        # From the depth mean of Q to the rate at which it would lower a wet sea.
+        self._sinking = Product(space.prisms.plain.inverse @ space.linear.operators.divergence)
 
     def at_start(self, state: State) -> State:
         """The first state, with the water that its surface has above the bed."""
@@ -40,7 +42,7 @@ class ShoreWater:
         assert solved and solved.previous
         flux, gained = step.flux.of(self._linear.midway(old, solved))[:, 0], 0 * old.zeta
         if self._sources:
-            gained = -self._lowering(step, self._sources(step.values).sum(axis=1))
+            gained = -step.dt * prisms.plain.solved(self._sources(step.values).sum(axis=1))
         at_hand = np.maximum(prisms.water_under(old.zeta) + prisms.cell_means(gained), 0)
         change, water, through_links = self._limit(step, flux, at_hand)
         assert step.flux.known is not None
@@ -48,9 +50,9 @@ class ShoreWater:
         known[:, 0] += change
         step.flux = step.flux._replace(known=known)
 
-        unlimited = old.zeta + gained - self._lowering(step, self._divergence @ flux.ravel())
-        limited = unlimited - self._lowering(step, self._divergence @ change.ravel())
-        zeta = self._surface(water, limited)
+        by_flux, by_change = self._sinking(np.column_stack([flux.ravel(), change.ravel()])).T
+        unlimited = old.zeta + gained - step.dt * by_flux
+        zeta = self._surface(water, unlimited - step.dt * by_change)
         cells = prisms.on_shore(old.zeta) | prisms.on_shore(zeta)
         step.leave(Shoreline(cells, prisms.holding(zeta, cells, water), through_links))
 
@@ -58,10 +60,6 @@ class ShoreWater:
         others = solved.zeta - solved.previous.zeta - (unlimited - old.zeta)
         zeta = zeta + others * ~prisms.by_node(cells)[:, 0]
         step.flow = replace(solved, zeta=zeta, previous=State(old.velocity, old.zeta))
-
-    def _lowering(self, step: Step, moments: Array) -> Array:
-        """By how much a term of ζ's equation would lower a wet sea in the step."""
-        return step.dt * self._prisms.plain.solved(moments[:, None])[:, 0]
 
     def _surface(self, water: Array, zeta: Array) -> Array:
         """The surface that holds some water, with the slopes of `zeta` as far as a cell is wet."""
