@@ -253,8 +253,9 @@ class Simulation:
         sweep = replace(sweep, solves=solves)
         observer = SweepObserver(sweep, self.reference, watch, report)
         errors = next(iter(found.values()))[1].errors
+        so_far = History(list(errors), [math.nan] * len(errors) if self.reference else [])
         last = Iteration(schwarz.tolerance, len(errors) + 1, False, np.copy)
-        swept, history = last.run(sweep, data, observer, History([1.0, *errors[:-1]]), errors[-1])
+        swept, history = last.run(sweep, data, observer, so_far, errors[-1])
         self.states = swept.states
         return history
 

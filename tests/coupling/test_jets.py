@@ -109,7 +109,7 @@ def test_other_ways_give_the_same_answer(changes):
 @long
 def test_a_comparison_with_the_undivided_run_is_reported():
     summary = sill({"schwarz.subdomains": 4, "schwarz.compare": True}).summary
-    assert 0 < summary["error"] < 1e-7
+    assert 0 < summary["errors"][-1] < 1e-7
 
 
 @long

@@ -37,7 +37,7 @@ def address_of(array: Array) -> int:
     flags = array.flags
     assert flags.c_contiguous
     if array.size and flags.writeable:  # This way is several times quicker than NumPy's own
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     return int(array.ctypes.data)
 
 
