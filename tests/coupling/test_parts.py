@@ -70,7 +70,7 @@ def test_a_run_that_turns_implicit_is_still_that_of_one_subdomain(monkeypatch):
         ({}, 8, 2),
         ({"mesh.nz": 2}, 2, 1),
         ({"time": {"end": 9e3, "steps": 10}}, 2, 1),
-        ({"time.advection": "implicit"}, 2, 1),
+        ({"time": {"end": 9e3, "steps": 10, "advection": "implicit"}}, 2, 2),
         ({"solver.share": "mesh"}, 2, 1),
         ({"schwarz.subdomains": 1}, 2, 1),
         ({"mesh.nx": 1, "mesh.ny": 600}, 2, 1),
