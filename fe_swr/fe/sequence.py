@@ -35,6 +35,7 @@ class WholeSea(NamedTuple):
     has_tracer_sources: bool  # whether a term may take a tracer beyond its bounds
     may_rebuild: bool  # whether the caller takes an `Outgrown`, and builds the subdomains again
     keeps_maxima: bool
+    has_layers: bool  # in any subdomain
 
 
 def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
@@ -49,7 +50,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     level = LevelPart(space.prisms, problem.start_level) if has_level_part(space.layout) else None
     shore = Shore.of(space, bool(friction)) if problem.has_shore else Shore()
     thickness = Thickness(space) if problem.thickness_moves and not problem.has_shore else None
-    has_motion = space.is_layered or has_tracers or full.closure
+    has_motion = sea.has_layers or has_tracers or full.closure
     continuity = Continuity(space) if has_motion else None
     check = StabilityCheck(space, sea.may_rebuild)
     buoyancy = Buoyancy(space, sea.reference, level) if sea.reference else None
@@ -86,7 +87,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
         # The loads of the linear step, and with implicit advection its matrix
         yield FindFastRegion(space) if implicit else None
         yield FluxOfVolume(space) if problem.thickness_moves else None
-        yield implicit.share_vertical_flux if implicit and space.is_layered else None
+        yield implicit.share_vertical_flux if implicit and sea.has_layers else None
         yield closure.share_mixing if closure else None
         yield friction
         yield from shore.inertia

@@ -125,8 +125,10 @@ def _whole_sea(design: Design, may_rebuild: bool) -> WholeSea:
         at_mid_step = list(full.tracers)
     heating = design.problem.surface.fluxes.keys() - {"freshwater"}
     has_sources = bool(heating or design.processes or (terms and terms.act_on_tracers))
+    has_layers = not all(each.depth_averaged for each in (design.base, *design.resolutions))
+    keeps_maxima = design.case.output.maxima
     return WholeSea(
-        design.reference, at_mid_step, has_sources, may_rebuild, design.case.output.maxima
+        design.reference, at_mid_step, has_sources, may_rebuild, keeps_maxima, has_layers
     )
 
 
