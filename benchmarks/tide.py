@@ -23,7 +23,7 @@ from benchmarks.turns import Run, in_turn
 from fe_swr.studies.tables import table
 
 RELEASED = "059c7780ef55a1e8db2281fed8a0ac4865b67789"
-_TWO_PERIODS = 2 * 44712.0
+_PERIOD = 44712.0
 _TURN = 4  # steps
 _LAYERS = {"mesh.depth_averaged": False, "mesh.nz": 10}
 _LAYERS |= {"ocean.vertical_viscosity": 1e-2, "ocean.vertical_diffusivity": 1e-3}
@@ -61,9 +61,9 @@ def whole_process(sea: Run, ranks: int = 1) -> Measured:
         return python("-c", _JOB, sea.case, changes, folder, ranks=ranks, package=sea.package)
 
 
-def costs(*seas: Run) -> list[Cost]:
-    """Those of two tidal periods, in turn, after a step that fills the compile caches."""
-    runs, counts = zip(*(lasting(sea, _TWO_PERIODS) for sea in seas), strict=True)
+def costs(*seas: Run, periods: int = 2) -> list[Cost]:
+    """Those of some tidal periods, in turn, after a step that fills the compile caches."""
+    runs, counts = zip(*(lasting(sea, periods * _PERIOD) for sea in seas), strict=True)
     runs = tuple(changed(run, {"schwarz.span": 1}) for run in runs)
     in_turn(runs, [1])
     found = []
@@ -79,7 +79,7 @@ def _ratio(what: str, pair: Sequence[float], unit: str, target: str) -> Row:
 
 
 def _peaks(*seas: Run) -> list[float]:
-    return [whole_process(lasting(sea, _TWO_PERIODS / 2)[0]).peak for sea in seas]
+    return [whole_process(lasting(sea, _PERIOD)[0]).peak for sea in seas]
 
 
 def released(sea: Run) -> Iterator[Row]:
@@ -97,7 +97,7 @@ def layers(sea: Run) -> Iterator[Row]:
     salt = dict.fromkeys(("initial.salinity", "open.salinity"), "33 - 3 * exp(z / 20)")
     layered = sea._replace(changes=_LAYERS | salt | sea.changes)
     with package_at(RELEASED) as package:
-        new, old = costs(layered, layered._replace(package=package))
+        new, old = costs(layered, layered._replace(package=package), periods=1)
     yield _ratio("the same with 10 layers and salt", [old.step, new.step], "ms", ">= 2.5")
 
 

@@ -213,6 +213,12 @@ class ThicknessMass:
         """That of each column."""
         return np.asarray(self._weights.T.sum(axis=0))
 
+    def in_columns(self, columns: Array) -> ThicknessMass:
+        """The water of some columns alone."""
+        part = ThicknessMass(self._prisms, lambda: self._weight()[:, columns])
+        part._entries = self._entries[..., columns]
+        return part
+
     def towards(self, other: ThicknessMass, share: float) -> ThicknessMass:
         """The water that is this share of the way to another."""
         if share == 1:

@@ -253,7 +253,7 @@ class Assembler:
         def matrix(form: ufl.Form) -> Sparse:
             found = _csr(form, blocks=is_square, is_small=self.spaces.one_layer)
             found.data *= symbols.units[test] * symbols.units[field]
-            return _renumbered(found, rows, columns)
+            return renumbered(found, rows, columns)
 
         fixed, on_interfaces = sparse.csr_array((rows.size, columns.size)), []
         for label, group in by_label.items():
@@ -264,7 +264,7 @@ class Assembler:
         return lambda: added(fixed, *map(matrix, on_interfaces))
 
 
-def _renumbered(matrix: Sparse, rows: Space, columns: Space) -> Sparse:
+def renumbered(matrix: Sparse, rows: Space, columns: Space) -> Sparse:
     """From Firedrake's order to the layout's, in which a periodic boundary's nodes are joined."""
     entries = (
         matrix.data,

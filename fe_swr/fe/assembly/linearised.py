@@ -8,13 +8,12 @@ from contextlib import suppress
 from typing import Any
 
 import firedrake as fd
-import numpy as np
 import ufl
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
+from fe_swr.fe.assembly.assembler import renumbered
 from fe_swr.fe.assembly.operators import Operators
-from fe_swr.fe.assembly.spaces import Space
 from fe_swr.fe.assembly.symbols import (
     BOTTOM,
     TOP,
@@ -24,7 +23,6 @@ from fe_swr.fe.assembly.symbols import (
     integrals_of,
     label_of,
     replaced,
-    zeros,
 )
 from fe_swr.fe.assembly.tendency import ByKernel, Tendency, Values
 from fe_swr.fe.assembly.term_list import Part, TermList
@@ -35,47 +33,19 @@ from fe_swr.fe.internals import MatrixAssembler
 _MOST_NODES = 10  # in a cell. The kernel of a larger element would take minutes to compile
 
 
-class Reassembled:
-    """The dimensionless matrix of a form, in the layout's order of its two spaces.
+class _ByFiredrake:
+    """The dimensionless matrix of a form between velocities, in the layout's order."""
 
-    Between two spaces of vectors it has blocks of 2 x 2. `unit` may be one for each row.
-    """
-
-    def __init__(
-        self, symbols: Symbols, form: ufl.Form, rows: Space, columns: Space, unit: Array | float
-    ) -> None:
-        self._symbols, self._rows, self._columns, self._unit = symbols, rows, columns, unit
-        self.reads = symbols.names_of(form.coefficients())
-        self._block = 2 if rows.functions.value_shape else 1
-        self._assembler = MatrixAssembler(form, "baij" if self._block == 2 else "aij")
-        self._pattern: tuple[Sparse, Sparse] | None = None
+    def __init__(self, symbols: Symbols, form: ufl.Form) -> None:
+        self._symbols, self._reads = symbols, symbols.names_of(form.coefficients())
+        self._assembler = MatrixAssembler(form, "baij")
 
     def __call__(self, values: Values) -> Sparse:
-        """For these values of the placeholders that it `reads`, and of the time."""
-        self._symbols.set_time(values["t"])
-        for name in self.reads:
-            self._symbols.fill(name, values[name])
-        starts, columns, entries = self._assembler().getValuesCSR()
-        self._pattern = self._pattern or self._renumbered(starts, columns)
-        gathering, pattern = self._pattern
-        blocks = (gathering @ entries).reshape(pattern.data.shape)
-        return type(pattern)((blocks, pattern.indices, pattern.indptr), shape=pattern.shape)
-
-    def _renumbered(self, starts: Array, columns: Array) -> tuple[Sparse, Sparse]:
-        """The matrix from Firedrake's entries to ours, and a matrix with our pattern."""
-        shape, size = (self._rows.size, self._columns.size), self._block
-        places = np.repeat(self._rows.places, np.diff(starts)), self._columns.places[columns]
-        pattern = sparse.csr_array(
-            (np.ones(len(columns)), np.array(places, dtype=columns.dtype)), shape=shape
-        )
-        if size > 1:
-            pattern = pattern.tobsr((size, size)).sorted_indices()
-        ours = np.ravel_multi_index(pattern.tocoo().coords, shape)  # in the order of its data
-        order = np.argsort(ours)
-        slots = order[np.searchsorted(ours, np.ravel_multi_index(places, shape), sorter=order)]
-        units = np.broadcast_to(self._unit, shape[0])[places[0]]
-        sizes = len(ours), len(slots)
-        return sparse.csr_array((units, (slots, np.arange(len(slots)))), shape=sizes), pattern
+        symbols, space = self._symbols, self._symbols.spaces.velocity
+        for name in self._reads:
+            symbols.fill(name, values[name])
+        matrix = sparse.csr_array(self._assembler().getValuesCSR()[::-1], (len(space.places),) * 2)
+        return symbols.units[symbols.s.V] * renumbered(matrix, space, space)
 
 
 class Derivative:
@@ -96,7 +66,7 @@ class Derivative:
         s, space, groups = symbols.s, symbols.spaces.velocity, defaultdict(list)
         for integral in integrals:
             groups[integral.integral_type(), label_of(integral)].append(integral)
-        self._kernels, self._by_firedrake = list[ByKernel](), list[Reassembled]()
+        self._kernels, self._by_firedrake = list[ByKernel](), list[_ByFiredrake]()
         is_small = len(space.nodes.reference) <= _MOST_NODES
         for group in groups.values():
             if symbols.problem.assembly == "kernels" and is_small:
@@ -107,7 +77,7 @@ class Derivative:
                     continue
             ruled = [symbols.with_rule(integral, flat=True) for integral in group]
             form = ufl.Form(replaced(ruled, {s.V: fd.TestFunction(space.functions)}))
-            self._by_firedrake.append(Reassembled(symbols, form, space, space, symbols.units[s.V]))
+            self._by_firedrake.append(_ByFiredrake(symbols, form))
 
     def __bool__(self) -> bool:
         return bool(self._kernels or self._by_firedrake)
@@ -168,12 +138,3 @@ def drag_in_cells(terms: TermList) -> Tendency:
             (integral,) = replaced([part.integral], along_flow)
             found.append(Part(part.term, integral.reconstruct(metadata={"quadrature_degree": 1})))
     return Tendency(symbols, found, [s.chi], symbols.spaces.cell_means)
-
-
-def on_cell_means(symbols: Symbols, parts: Sequence[Part]) -> Reassembled:
-    """The matrix of some of a tracer's terms, for a tracer that is constant in each cell."""
-    s, tracers, means = symbols.s, symbols.spaces.tracers, symbols.spaces.cell_means
-    arguments = {s.phi: fd.TestFunction(tracers.functions), s.T: fd.TrialFunction(means.functions)}
-    arguments |= zeros([s.water.level.T] if s.water.level else [])
-    form = ufl.Form(replaced([symbols.with_rule(part.integral) for part in parts], arguments))
-    return Reassembled(symbols, form, tracers, means, symbols.units[s.phi])

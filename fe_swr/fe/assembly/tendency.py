@@ -135,9 +135,13 @@ class ByFiredrake:
         self.reads, self._unit = symbols.names_of(form.coefficients()), symbols.units[tests[0]]
 
     def add_to(
-        self, moments: Sequence[Array], turns: Sequence[Values], flow: object = None
+        self,
+        moments: Sequence[Array],
+        turns: Sequence[Values],
+        flow: object = None,
+        cells: Array | None = None,
     ) -> None:
-        """Add to each of the moments, for the values of its turn."""
+        """Add to each of the moments, for the values of its turn. It visits all the cells."""
         if not self._assembler:
             return
         for total, values in zip(moments, turns, strict=True):
@@ -195,12 +199,15 @@ class Tendency:
         chosen = [each for each in self.assemblers if reading is None or reading in each.reads]
         return self._assembled([values], chosen)[0]
 
-    def of_each(self, tracers: Sequence[Values], flow: object) -> list[Array]:
+    def of_each(
+        self, tracers: Sequence[Values], flow: object, cells: Array | None = None
+    ) -> list[Array]:
         """The moments for the values of some tracers, which differ only in those tracers' own.
 
         `flow` stands for all the other values, if later calls will have them again; else None.
+        If some `cells` are marked, the integrands must be 0 in the others and on their facets.
         """
-        return self._assembled(tracers, self.assemblers, flow)
+        return self._assembled(tracers, self.assemblers, flow, cells)
 
     def on_each_side(self, values: Values) -> dict[int | None, Array]:
         """The moments for each label apart."""
@@ -214,13 +221,14 @@ class Tendency:
         turns: Sequence[Values],
         assemblers: Sequence[ByKernel | ByFiredrake],
         flow: object = None,
+        cells: Array | None = None,
     ) -> list[Array]:
         nodes = self._space.nodes.size
         moments = [np.zeros((nodes + 1, self._space.size // nodes)) for _ in turns]
         if assemblers:
             self._symbols.set_time(turns[0]["t"])
         for assembler in assemblers:
-            assembler.add_to(moments, turns, flow)
+            assembler.add_to(moments, turns, flow, cells)
         return [with_spare_row[:-1] for with_spare_row in moments]
 
 

@@ -9,23 +9,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fe_swr.arrays import Array, Sparse
-from fe_swr.discrete.prisms import Prisms, ThicknessMass
+from fe_swr.arrays import Array
+from fe_swr.discrete.prisms import ThicknessMass
 from fe_swr.discrete.state import Tracers
 from fe_swr.errors import NotConvergedError
-from fe_swr.fe.assembly.linearised import Reassembled, on_cell_means
-from fe_swr.fe.assembly.tendency import Tendency, Values
-from fe_swr.fe.assembly.term_list import TermList
 from fe_swr.fe.physics.stability import MOST_SUBSTEPS
 from fe_swr.fe.solvers.factor import Factor
 from fe_swr.fe.stepping.halo import Halo, Neighbours
 from fe_swr.fe.tracers.fluxes import Current, OverLinks
+from fe_swr.fe.tracers.mean_transport import MeanTransport
 from fe_swr.schwarz.messages import Times
 
 FEW = 0.1  # the share of the sea's columns that may be implicit
@@ -66,32 +63,6 @@ def substeps_for(
     return Substeps(enough, enough / np.maximum(needed, enough))
 
 
-class MeanTransport:
-    """The tracers' terms as they act on values that are constant in each cell."""
-
-    def __init__(self, terms: TermList, prisms: Prisms) -> None:
-        self.prisms = prisms
-        parts = [part for part in terms.parts("explicit", "tracer") if part.term.tracer is None]
-        inside = [part for part in parts if not part.term.on]
-        self._inside: Reassembled = on_cell_means(terms.symbols, inside)
-        on_boundaries = [p for p in parts if p.term.on not in (None, "link", "shared link")]
-        self._on_boundaries = Tendency.by_level(terms.symbols, on_boundaries)
-
-    @cached_property
-    def spreading(self) -> Sparse:
-        """The matrix from a value for each cell to a flat tracer."""
-        columns, nodes, layers, ends = self.prisms.by_cell
-        in_column = sparse.kron(np.ones((nodes, 1)), np.eye(layers).repeat(ends, axis=0))
-        return sparse.kron(sparse.eye_array(columns), in_column, format="csr")
-
-    def matrix(self, values: Values, cells: Array) -> Sparse:
-        """From the values in some cells to the moments of what they lose, but over the links."""
-        shape = self.prisms.shape
-        inside_alone = {**values, "T": np.ones(shape), "beyond.T": np.zeros(shape)}
-        leaving = sparse.diags_array(self._on_boundaries(inside_alone).ravel())
-        return self._inside(values)[:, cells] + leaving @ self.spreading[:, cells]
-
-
 class FastCells:
     """One step's implicit cells. `over_links` is what a tracer of 1 loses to neighbours with 0."""
 
@@ -103,26 +74,44 @@ class FastCells:
         current: Current,
         over_links: Array,
     ) -> None:
-        self._prisms, self._halo, self._explicit = transport.prisms, halo, explicit
-        layers = self._prisms.layers
-        self._cells = np.flatnonzero(explicit.repeat(layers) < 1)
-        self._spreading = transport.spreading[:, self._cells]
-        self._losing = transport.matrix(current.values, self._cells)
-        self._neighbours = current.neighbours
+        prisms, self._halo, self._neighbours = transport.prisms, halo, current.neighbours
+        self._prisms, self._columns = prisms, np.flatnonzero(explicit < 1)
+        self._explicit = explicit[self._columns]
+        self._spreading = transport.spreading(self._columns)
+        losing = transport.matrix(current.values, self._columns)
+        self._reached = np.unique(losing.indices // prisms.shape[1])  # nodes
+        rows = np.searchsorted(self._reached, losing.indices // prisms.shape[1]) * prisms.shape[1]
+        entries = losing.data, rows + losing.indices % prisms.shape[1], losing.indptr
+        shape = len(self._reached) * prisms.shape[1], losing.shape[1]
+        self._losing = sparse.csc_array(entries, shape=shape)
         to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
-        over_shares = sparse.diags_array(1 / self._prisms.layering.shares[self._cells % layers])
-        self._among = over_shares @ self._spreading.T @ self._losing + to_links
+        over_shares = sparse.diags_array(np.tile(1 / prisms.layering.shares, len(self._columns)))
+        self._among = over_shares @ (self._spreading.T @ losing) + to_links
 
     def _summed(self, contents: Array) -> Array:
         """For each fast cell, from contents as `ThicknessMass.times` gives them."""
         return np.asarray(self._spreading.T @ contents.ravel() / 2)
 
+    def _here(self, tracer: Array) -> Array:
+        """A tracer in the fast columns, as [column, node, layer, end]."""
+        return np.asarray(tracer.reshape(self._prisms.by_cell)[self._columns])
+
+    def _with(self, tracer: Array, here: Array) -> Array:
+        """A tracer with other values in the fast columns."""
+        changed = tracer.copy()
+        changed.reshape(self._prisms.by_cell)[self._columns] = here
+        return changed
+
+    def _less_sloping(self, water: ThicknessMass, here: Array) -> Array:
+        slopes = here - water.means(here)[:, None, :, None]
+        return np.asarray(here - (1 - self._explicit)[:, None, None, None] * slopes)
+
     def flattened(self, water: ThicknessMass, tracer: Array) -> Array:
         """A tracer with the explicit share of its slopes."""
-        means = water.means(tracer)[:, None, :, None]
-        slopes = tracer.reshape(self._prisms.by_cell) - means
-        lost = (1 - self._explicit)[:, None, None, None] * slopes
-        return np.asarray(tracer - lost.reshape(tracer.shape))
+        if not len(self._columns):
+            return tracer
+        water = water.in_columns(self._columns)
+        return self._with(tracer, self._less_sloping(water, self._here(tracer)))
 
     def corrected(
         self,
@@ -139,16 +128,15 @@ class FastCells:
         Each patch solves for its own cells, until what it has from its neighbours stops changing.
         """
         prisms, names = self._prisms, list(means)
-        volumes = water.volumes.repeat(prisms.layers)[self._cells]
-        inertia = volumes / (1 - self._explicit.repeat(prisms.layers)[self._cells])
+        volumes = water.volumes[self._columns].repeat(prisms.layers)
+        inertia = volumes / (1 - self._explicit).repeat(prisms.layers)
         matrix = (sparse.diags_array(inertia) + dt * self._among).tocsr()
         diagonal = matrix.diagonal()  # A dry cell's is too small for a pivot
         scaled = (sparse.diags_array(1 / diagonal) @ matrix).tocsr()
-        solve = Factor(scaled, "nd", {}) if len(self._cells) else np.copy
-        held = np.maximum(
-            diagonal, prisms.film * prisms.plain.volumes[self._cells // prisms.layers]
-        )
-        old = {name: volumes * mean.ravel()[self._cells] for name, mean in means.items()}
+        solve = Factor(scaled, "nd", {}) if len(self._columns) else np.copy
+        of_film = prisms.film * prisms.plain.volumes[self._columns]
+        held = np.maximum(diagonal, of_film.repeat(prisms.layers))
+        old = {name: volumes * mean[self._columns].ravel() for name, mean in means.items()}
         changes = {name: np.zeros(len(volumes)) for name in names}
         found = dict(contents)
 
@@ -164,9 +152,10 @@ class FastCells:
                 }
             )
             for name, carried, diffused in zip(names, *links, strict=True):
-                inside = (self._losing @ changes[name]).reshape(prisms.shape)
-                lost = inside @ prisms.vertical_inverse + self._halo.scattered(carried + diffused)
-                found[name] = contents[name] - dt * lost
+                inside = (self._losing @ changes[name]).reshape(-1, prisms.shape[1])
+                found[name] = contents[name].copy()
+                found[name][self._reached] -= dt * inside @ prisms.vertical_inverse
+                self._halo.add_to(found[name], -dt * (carried + diffused))
             errors = [abs(defect(name) / held).max(initial=0) for name in names]
             sizes = [abs(means[name]).max() + abs(changes[name]).max(initial=0) for name in names]
             errors, sizes = self._neighbours.largest("defects", times, [errors, sizes])
@@ -187,9 +176,10 @@ class FastCells:
         A wholly implicit cell takes the value that was solved for. It may have next to no water,
         and its content over that would be round-off.
         """
-        prisms, solved = self._prisms, mean.ravel().copy()
-        solved[self._cells] += change
-        tracer = self.flattened(water, water.solved(content)).reshape(prisms.by_cell)
-        is_implicit = self._explicit == 0
-        tracer[is_implicit] = solved.reshape(mean.shape)[is_implicit, None, :, None]
-        return water.times(tracer.reshape(prisms.shape))
+        if not len(self._columns):
+            return content
+        water, is_implicit = water.in_columns(self._columns), self._explicit == 0
+        solved = mean[self._columns] + change.reshape(len(self._columns), -1)
+        tracer = self._less_sloping(water, water.solved(self._here(content)))
+        tracer[is_implicit] = solved[is_implicit, None, :, None]
+        return self._with(content, water.times(tracer))

@@ -16,8 +16,9 @@ from fe_swr.fe.physics.continuity import Motion, Shoreline
 from fe_swr.fe.physics.stability import require_few_substeps
 from fe_swr.fe.stepping.step import Step, Workspace
 from fe_swr.fe.tracers.bounds import covering
-from fe_swr.fe.tracers.fast_cells import FastCells, MeanTransport, Substeps, substeps_for
+from fe_swr.fe.tracers.fast_cells import FastCells, Substeps, substeps_for
 from fe_swr.fe.tracers.fluxes import Carried, Current, TracerFluxes
+from fe_swr.fe.tracers.mean_transport import MeanTransport
 from fe_swr.schwarz.messages import Times, parts_of
 
 COURANT = 0.9  # of a substep, over the limit 1/(2 degree + 1) of Runge-Kutta DG
