@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fe_swr.arrays import Array
+from fe_swr.arrays import Array, Sparse
 from fe_swr.fe.blocks.factors import BlockFactors
 from fe_swr.fe.blocks.pattern import Region
 from fe_swr.schwarz.acceleration.pooled import InterfaceSystem, Side
@@ -21,46 +21,49 @@ Pool = Callable[[Any, Callable[[Sequence[Any]], Any]], Any]
 
 
 class Seam(NamedTuple):
-    """The transmission condition as dense matrices. Data are [entry, mode].
+    """The transmission condition on some or all of the interfaces' nodes. Data are [entry, mode].
 
-    The rows of `pushing` and the columns of `tracing` are u and v at each of the `nodes` in turn.
+    The matrices are always those of all the nodes, with u and v at each in turn.
     """
 
     nodes: Array
+    rows: Array  # their places in the matrices
     entries: Array  # the numbers of the data's entries
     places: Array  # the node of each
     side: Side  # with the part of what is sent that comes from the data
-    pushing: Array  # from the data to the right side
-    tracing: Array  # from the velocity to what is sent
+    pushing: Sparse  # from the data to the right side
+    tracing: Sparse  # from the velocity to what is sent
+    pushed: Array | None = None  # any factors on those two, for each node of the patch
+    traced: Array | None = None
 
     def within(self, region: Region) -> Seam:
         """The part that is in a region."""
         has_node, has_entry = region.is_inside[self.nodes], region.is_inside[self.places]
-        rows = has_node.repeat(2)
-        return Seam(
-            self.nodes[has_node],
-            self.entries[has_entry],
-            self.places[has_entry],
-            self.side.part(has_entry),
-            self.pushing[rows][:, has_entry],
-            self.tracing[has_entry][:, rows],
+        return self._replace(
+            nodes=self.nodes[has_node],
+            rows=self.rows[has_node.repeat(2)],
+            entries=self.entries[has_entry],
+            places=self.places[has_entry],
+            side=self.side.part(has_entry),
         )
-
-    def scaled(self, pushed: Array | None, traced: Array | None) -> Seam:
-        """The seam with any factors, for each node of the patch, on its pushes and its traces."""
-        rows, columns = (
-            1.0 if factors is None else factors[self.nodes].repeat(2)
-            for factors in (pushed, traced)
-        )
-        return self._replace(pushing=(self.pushing.T * rows).T, tracing=self.tracing * columns)
 
     def push(self, data: Array) -> Array:
         """The right side at its nodes."""
-        return as_velocity(self.pushing @ data)
+        right = as_velocity(_part_times(self.pushing, self.rows, self.entries, data))
+        return right if self.pushed is None else right * self.pushed[self.nodes, None, None]
 
     def trace(self, velocity: Array) -> Array:
         """What a velocity at its nodes sends."""
-        return np.asarray(self.tracing @ as_rows(velocity))
+        if self.traced is not None:
+            velocity = velocity * self.traced[self.nodes, None, None]
+        return _part_times(self.tracing, self.entries, self.rows, as_rows(velocity))
+
+
+def _part_times(matrix: Sparse, rows: Array, columns: Array, values: Array) -> Array:
+    """`matrix[rows][:, columns] @ values`, without the cost of cutting that part out."""
+    padded = np.zeros((matrix.shape[1], values.shape[1]))
+    padded[columns] = values
+    return np.asarray(matrix @ padded)[rows]
 
 
 def as_velocity(rows: Array) -> Array:
@@ -93,7 +96,7 @@ class JoinedFactors:
     def __init__(self, factors: BlockFactors, seam: Seam | None, pool: Pool) -> None:
         self._factors, self._seam, self._first = factors, seam, factors.region.first_shared
         if seam:
-            to_impulses = factors.backward(factors.forward(as_velocity(seam.pushing)))
+            to_impulses = factors.backward(factors.forward(seam.push(np.eye(len(seam.entries)))))
             response = seam.side.response + seam.trace(to_impulses)
             self._system = pool(seam.side._replace(response=response), InterfaceSystem)
 

@@ -220,11 +220,11 @@ class LinearStep:
         sent = np.zeros((len(mean.entries), modes))
         if given.flux.known is not None:
             sent[:, :1] = mean.trace(given.flux.known[mean.nodes, :1] / self._implicit)
+        mean_now = mean._replace(pushed=given.pushed, traced=given.traced)
+        shear_now = shear._replace(pushed=given.pushed)
         joints = [
-            joint._replace(
-                at_rest=mean, now=mean.scaled(given.pushed, given.traced), sent=sent[:, :1]
-            ),
-            joint._replace(at_rest=shear, now=shear.scaled(given.pushed, None), sent=sent[:, 1:]),
+            joint._replace(at_rest=mean, now=mean_now, sent=sent[:, :1]),
+            joint._replace(at_rest=shear, now=shear_now, sent=sent[:, 1:]),
         ]
         joined = given.solver.jointly(right, found, joints)
         return given._replace(solution=found), joined

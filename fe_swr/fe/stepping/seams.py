@@ -20,6 +20,7 @@ def seams_of(linear: LinearStep, number: int) -> list[Seam]:
     return [
         Seam(
             nodes,
+            np.arange(len(rows)),
             np.arange(len(places)),
             places,
             Side(
@@ -30,8 +31,8 @@ def seams_of(linear: LinearStep, number: int) -> list[Seam]:
                 border.receives[0],
                 echo.toarray(),
             ),
-            pushing[rows].toarray(),
-            weight * tracing[:, rows].toarray(),
+            pushing[rows],
+            weight * tracing[:, rows],
         )
         for pushing, tracing, echo in zip(operators.incoming, *operators.outgoing, strict=True)
     ]

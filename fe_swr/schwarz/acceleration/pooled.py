@@ -34,7 +34,7 @@ class Side(NamedTuple):
         return self._replace(
             interfaces=self.interfaces[chosen],
             receives=self.receives[chosen],
-            response=self.response[chosen][:, chosen],
+            response=self.response[np.ix_(chosen, chosen)],
         )
 
 
@@ -66,7 +66,7 @@ class InterfaceSystem:
     def __call__(self, sent: Sequence[Array]) -> list[Array]:
         """Each subdomain's data, as [entry, mode]."""
         data = self._solve(right := self._arriving(sent))
-        for _ in range(2 * self._is_shifted):  # These take the shift's error out again
+        if self._is_shifted:  # This takes the shift's error out again
             echoes = zip(self._responses, self._parts, strict=True)
             swept = self._arriving([response @ data[part] for response, part in echoes])
             data += self._solve(right + swept - data)
