@@ -10,6 +10,7 @@ from fe_swr.fe.blocks import kept
 from fe_swr.fe.blocks.factors import BlockFactors
 from fe_swr.fe.blocks.pattern import Pattern, Region
 from fe_swr.fe.blocks.seam import Joint, as_rows
+from fe_swr.fe.solvers.factor import Dominant
 
 SIDE = 14
 NONE = np.zeros(0, dtype=int)
@@ -77,3 +78,14 @@ def test_an_iteration_that_fails_falls_back_on_the_whole_factor(monkeypatch):
     found = matrix.solve(right, np.zeros_like(right), Joint())
     assert found.errors[0] > 1e-13
     assert as_rows(found.velocity) == pytest.approx(truth, abs=1e-12)
+
+
+@pytest.mark.parametrize("diagonal", [8.0, 4.00001])
+def test_a_dominant_matrix_is_solved_to_round_off_before_and_after_its_factor(diagonal):
+    """The second matrix is too near to a Laplacian for the iteration to finish."""
+    line = sparse.diags_array([-1.5, -0.5], offsets=[-1, 1], shape=(60, 60))
+    line = (line + line.T) / 2 if diagonal < 5 else line
+    matrix = (sparse.eye_array(3600) + sparse.kronsum(line, line) / diagonal).tocsr()
+    solve = Dominant(matrix)
+    for wanted in np.random.default_rng(0).random((8, 3600)):
+        assert solve(matrix @ wanted) == pytest.approx(wanted, abs=1e-11)

@@ -1,9 +1,10 @@
-"""A sparse matrix, factorised once by PETSc."""
+"""Solves with a sparse matrix, by PETSc's factors."""
 
 from __future__ import annotations
 
 import weakref
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from fe_swr.libraries import has_options, petsc_rows
 PREFIX = "fe_swr_horizontal_"
 # The symmetric part is positive, so no pivot is needed; and a small pivot only means small cells.
 _ZERO_PIVOT = 1e-300
+_WORTH_A_FACTOR = 40  # iterations of BiCGStab
 _MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 
 
@@ -88,6 +90,42 @@ class Factor:
         finally:
             self._right.resetArray()
             self._solution.resetArray()
+
+
+class Dominant:
+    """Solves a few times with a CSR matrix whose diagonal is 1, and outweighs the rest of its row.
+
+    BiCGStab with an incomplete factor then takes about ten iterations. The whole factor takes over
+    once those have cost as much as it does.
+    """
+
+    def __init__(self, matrix: Sparse) -> None:
+        self._matrix, self._iterations_left = matrix, _WORTH_A_FACTOR
+        operator = PETSc.Mat().createAIJ(matrix.shape, csr=petsc_rows(matrix), comm=COMM_SELF)
+        self._right, self._solution = operator.createVecs()
+        self._ksp = ksp = PETSc.KSP().create(COMM_SELF)
+        ksp.setOperators(operator)
+        ksp.setType("bcgs")
+        ksp.getPC().setType("ilu")
+        destroy_with(self, ksp, operator, self._right, self._solution)
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return Factor(self._matrix, "nd", {})
+
+    def __call__(self, right: Array) -> Array:
+        """The solution, to round-off."""
+        if not right.any():
+            return np.zeros_like(right)
+        if self._iterations_left > 0:
+            self._right.array[:] = right
+            self._ksp.setTolerances(rtol=1e-15, atol=0.0, max_it=self._iterations_left)
+            self._ksp.solve(self._right, self._solution)
+            if self._ksp.is_converged:
+                self._iterations_left -= self._ksp.getIterationNumber()
+                return np.array(self._solution.array_r)
+            self._iterations_left = 0
+        return self._factor(right)
 
 
 class SharedFactor:

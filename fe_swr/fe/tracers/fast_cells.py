@@ -19,7 +19,7 @@ from fe_swr.discrete.prisms import ThicknessMass
 from fe_swr.discrete.state import Tracers
 from fe_swr.errors import NotConvergedError
 from fe_swr.fe.physics.stability import MOST_SUBSTEPS
-from fe_swr.fe.solvers.factor import Factor
+from fe_swr.fe.solvers.factor import Dominant
 from fe_swr.fe.stepping.halo import Halo, Neighbours
 from fe_swr.fe.tracers.fluxes import Current, OverLinks
 from fe_swr.fe.tracers.mean_transport import MeanTransport
@@ -79,11 +79,9 @@ class FastCells:
         self._explicit = explicit[self._columns]
         self._spreading = transport.spreading(self._columns)
         losing = transport.matrix(current.values, self._columns)
-        self._reached = np.unique(losing.indices // prisms.shape[1])  # nodes
-        rows = np.searchsorted(self._reached, losing.indices // prisms.shape[1]) * prisms.shape[1]
-        entries = losing.data, rows + losing.indices % prisms.shape[1], losing.indptr
-        shape = len(self._reached) * prisms.shape[1], losing.shape[1]
-        self._losing = sparse.csc_array(entries, shape=shape)
+        levels = prisms.shape[1]
+        self._reached = np.unique(losing.indices // levels)  # nodes
+        self._losing = losing[np.add.outer(levels * self._reached, np.arange(levels)).ravel()]
         to_links = sparse.diags_array(self._summed(halo.scattered(over_links)))
         over_shares = sparse.diags_array(np.tile(1 / prisms.layering.shares, len(self._columns)))
         self._among = over_shares @ (self._spreading.T @ losing) + to_links
@@ -132,8 +130,7 @@ class FastCells:
         inertia = volumes / (1 - self._explicit).repeat(prisms.layers)
         matrix = (sparse.diags_array(inertia) + dt * self._among).tocsr()
         diagonal = matrix.diagonal()  # A dry cell's is too small for a pivot
-        scaled = (sparse.diags_array(1 / diagonal) @ matrix).tocsr()
-        solve = Factor(scaled, "nd", {}) if len(self._columns) else np.copy
+        solve = Dominant((sparse.diags_array(1 / diagonal) @ matrix).tocsr())
         of_film = prisms.film * prisms.plain.volumes[self._columns]
         held = np.maximum(diagonal, of_film.repeat(prisms.layers))
         old = {name: volumes * mean[self._columns].ravel() for name, mean in means.items()}
@@ -179,7 +176,7 @@ class FastCells:
         if not len(self._columns):
             return content
         water, is_implicit = water.in_columns(self._columns), self._explicit == 0
-        solved = mean[self._columns] + change.reshape(len(self._columns), -1)
+        solved = mean[self._columns] + change.reshape(-1, self._prisms.layers)
         tracer = self._less_sloping(water, water.solved(self._here(content)))
         tracer[is_implicit] = solved[is_implicit, None, :, None]
         return self._with(content, water.times(tracer))
