@@ -12,7 +12,9 @@ import fe_swr
 from fe_swr.fe.equations import forms, recursion
 from fe_swr.fv import scheme as volumes
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.setup import limits
 from fe_swr.studies.solution import exact_solution
+from fe_swr.studies.verification import linear_cases
 
 
 @pytest.mark.long
@@ -20,7 +22,7 @@ def test_verify_passes(capsys, doubts):
     status, said, _ = cli(capsys, "verify", "--out", "out")
     assert (status, doubts) == (0, []), said
     with open("out/verify.csv") as stream:
-        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 40
+        assert [row["result"] for row in csv.DictReader(stream)] == ["pass"] * 43
 
 
 def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, monkeypatch):
@@ -37,6 +39,13 @@ def test_verify_catches_a_flipped_coriolis_sign_in_the_forms(capsys, monkeypatch
 def test_verify_catches_a_flipped_coriolis_sign_in_the_volumes(monkeypatch):
     monkeypatch.setattr(volumes, "TURN", -volumes.TURN)
     assert not fe_swr.verify(only="inertial oscillation, fv").passed
+
+
+def test_verify_goes_on_past_a_row_that_the_machine_cannot_hold(monkeypatch, caplog):
+    monkeypatch.setattr(linear_cases, "schemes_order", lambda *_: limits.require(1e15))
+    report = fe_swr.verify(only="fv, s")
+    assert [row["result"] for row in report.rows] == ["not run", "not run"]
+    assert not report.passed and "is not run: the run needs about 1e+06 GB" in caplog.text
 
 
 def test_verify_catches_the_interior_trace_of_zeta(monkeypatch):

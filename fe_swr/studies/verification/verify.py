@@ -90,12 +90,9 @@ def _checks(full: bool) -> Iterator[_Check]:
                 linear_cases.eddy_error, {"mesh.cells": cells, "schwarz.subdomains": count}
             )
             yield _Check(f"steady eddy for 75 days, {cells}s, {name}", measure, False, 0.03)
-    yield _Check(
-        f"inertia-gravity wave in 3D and SI, 200 to {25 if full else 100} km",
-        lambda: linear_cases.least_order(linear_cases.inertia_gravity_case(), 4 if full else 2),
-        True,
-        1.8,
-    )
+    for finest, levels in ((100, 2), (25, 4))[: 1 + full]:
+        measure = partial(linear_cases.least_order, linear_cases.inertia_gravity_case(), levels)
+        yield _Check(f"inertia-gravity wave in 3D and SI, 200 to {finest} km", measure, True, 1.8)
 
 
 def _seas() -> Iterator[_Check]:
@@ -223,6 +220,25 @@ def _item(measure: Callable[[], Sequence[float]], index: int) -> Callable[[], fl
     return lambda: measure()[index]
 
 
+def _row(check: _Check) -> dict[str, Any]:
+    """Make a check. One that this machine cannot hold is not run, and does not stop the others."""
+    _LOG.info("checking: %s", check.name)
+    value, result, needs = math.nan, "FAIL", "to finish"
+    try:
+        value = check.measure()
+    except NotConvergedError as error:
+        _LOG.warning("warning: %s: %s", check.name, error)
+    except InputError as error:
+        _LOG.warning("warning: %s is not run: %s", check.name, str(error).split(";")[0])
+        result = "not run"
+    good = math.isfinite(value)
+    if check.bound is not None:
+        good = value >= check.bound if check.is_order else value <= check.bound
+        needs = f"{'order >=' if check.is_order else 'error <='} {check.bound:g}"
+    result = "pass" if good else result
+    return {"check": check.name, "measured": value, "needs": needs, "result": result}
+
+
 def verify(
     out: str | os.PathLike[str] | None = None,
     *,
@@ -240,19 +256,8 @@ def verify(
     checks = [check for check in offered if only.lower() in check.name.lower()]
     if not checks:
         raise InputError(f"--only: no check's name holds '{only}'; leave it out to see them all")
-    folder, rows = claim(out, ["verify.csv"], overwrite), []
-    for check in checks:
-        _LOG.info("checking: %s", check.name)
-        try:
-            value = check.measure()
-        except NotConvergedError:
-            value = float("nan")
-        good, needs = math.isfinite(value), "to finish"
-        if check.bound is not None:
-            good = value >= check.bound if check.is_order else value <= check.bound
-            needs = f"{'order >=' if check.is_order else 'error <='} {check.bound:g}"
-        result = "pass" if good else "FAIL"
-        rows.append({"check": check.name, "measured": value, "needs": needs, "result": result})
+    folder = claim(out, ["verify.csv"], overwrite)
+    rows = [_row(check) for check in checks]
     if folder:
         write_csv(folder / "verify.csv", rows)
     return Verification(rows)
