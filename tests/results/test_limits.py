@@ -17,7 +17,7 @@ from fe_swr import libraries
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.setup import limits
 
-LARGE = {"mesh": {"x": [0, 1], "y": [0, 1], "nx": 50, "ny": 50, "nz": 12}, "schwarz": {}}
+LARGE = {"mesh": {"x": [0, 1], "y": [0, 1], "nx": 50, "ny": 50, "nz": 40}, "schwarz": {}}
 LARGE |= {"time.steps": 1, "initial.u": "z * sin(x)"}
 
 

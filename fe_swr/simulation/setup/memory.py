@@ -36,6 +36,13 @@ def _frame(patch: Patch, resolution: Resolution, cut: Decomposition) -> float:
     return velocity + 8 * len(patch.cells) * resolution.nz * _tracer_count(cut)
 
 
+def _factor_count(levels: int, cut: Decomposition) -> int:
+    """Each vertical mode has a factor, but under implicit advection all the shear shares one."""
+    if cut.problem.advection == "implicit":
+        return min(levels, 2)
+    return levels + (10 + levels // 2 if cut.mixes_modes else 0)
+
+
 def _subdomain(base: BaseMesh, resolution: Resolution, cut: Decomposition) -> float:
     """Factors, matrices and states. The fill is that of nested dissection, fitted to runs."""
     count, levels = resolution.nodes_on(base), resolution.levels
@@ -43,12 +50,12 @@ def _subdomain(base: BaseMesh, resolution: Resolution, cut: Decomposition) -> fl
     fill = row if base.dimension == 1 else max(row, 4.5 * math.log2(count))
     if resolution.scheme == "fv" or cut.case.solver.path == "assembled":
         coupled = levels * (levels if base.dimension == 2 else min(levels, 12))
+        matrices = 36 * (fill * coupled + 3 * row * (levels + 20))
     else:
-        coupled = levels + 6 + (30 + levels if cut.mixes_modes else 0)
-    matrices = 3 * row * (levels + 20)
-    states = _STEP_ARRAYS * (4 if cut.problem.full else 1)
+        matrices = 64 * fill * _factor_count(levels, cut) + 500 * row
+    states = _STEP_ARRAYS * (8 if cut.problem.full else 1)
     carried = states * _state(base, resolution) + _STEP_ARRAYS * _tracers(base, resolution, cut)
-    return 36 * count * (fill * coupled + matrices) + carried
+    return count * matrices + carried
 
 
 def saved_in_a_macro_step(cut: Decomposition) -> float:
