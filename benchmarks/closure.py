@@ -7,9 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
-import fe_swr
-from benchmarks.processes import steps_in_turn
 from benchmarks.speed import Row, row
+from benchmarks.turns import Run, median_steps
 from fe_swr.studies.tables import table
 
 # A wind over a stratified shelf.
@@ -35,9 +34,7 @@ def compared(name: str) -> list[Row]:
     source, changes = CASES[name]
     closures = "k-epsilon", "k-omega"
     variants = [CONSTANT, *({"ocean.closure": own} for own in closures)]
-    constant, *others = 1e3 * steps_in_turn(
-        [fe_swr.load_case(source, changes | own) for own in variants]
-    )
+    constant, *others = 1e3 * median_steps([Run(source, changes | own) for own in variants])
     return [
         row(
             f"{name}: {closure} over constants",

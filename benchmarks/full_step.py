@@ -13,7 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
-import fe_swr
 from benchmarks.change import VORTICES, compared
 from benchmarks.processes import (
     ROOT,
@@ -23,9 +22,9 @@ from benchmarks.processes import (
     package_at,
     python,
     run_words,
-    steps_in_turn,
 )
 from benchmarks.speed import Row, row
+from benchmarks.turns import Run, median_steps
 from fe_swr.studies.tables import table
 
 RELEASED = "f47bf38"
@@ -50,8 +49,8 @@ def second_tracer() -> Iterator[Row]:
     }
     for layers in 2, 10:
         one = VORTEX | {"mesh.nz": layers}
-        cases = [fe_swr.load_case("vortex", one | own) for own in ({}, *more.values())]
-        before, *others = 1e3 * steps_in_turn(cases)
+        runs = [Run("vortex", one | own) for own in ({}, *more.values())]
+        before, *others = 1e3 * median_steps(runs)
         for name, after in zip(more, others, strict=True):
             detail = f"{after:.0f} / {before:.0f} ms"
             yield row(f"{name}, {layers} layers", after / before - 1, "<= 0.15", detail)

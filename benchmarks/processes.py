@@ -7,8 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,8 +18,6 @@ import numpy as np
 import fe_swr
 from benchmarks.job import BASIN
 from fe_swr.arrays import Array
-from fe_swr.simulation.design import Design
-from fe_swr.simulation.simulation import Simulation
 
 Changes = dict[str, Any]
 ROOT = Path(__file__).parents[1]
@@ -70,18 +67,6 @@ def loop(kind: str, changes: Changes, steps: int) -> Measured:
         found = python("-m", "benchmarks.job", kind, json.dumps(changes), str(steps), str(file))
         found.figures, found.velocity = json.loads(found.output.splitlines()[-1]), np.load(file)
     return found
-
-
-def steps_in_turn(cases: Sequence[fe_swr.Case], warming: int = 3, timed: int = 20) -> Array:
-    """The median seconds of a step of each. They go in turn, so all meet the same load."""
-    runs = [Simulation(Design(case)) for case in cases]
-    seconds = np.zeros((warming + timed, len(runs)))
-    for step, index in np.ndindex(seconds.shape):
-        start = time.perf_counter()
-        if runs[index].advance(step, 1).failed:
-            raise RuntimeError("a step failed")
-        seconds[step, index] = time.perf_counter() - start
-    return np.median(seconds[warming:], axis=0)
 
 
 def run_words(case: str, changes: Changes, folder: Path | str) -> list[str]:

@@ -19,6 +19,7 @@ import numpy as np
 
 import fe_swr
 from benchmarks.processes import ROOT, Changes, environment_for
+from fe_swr.arrays import Array
 from fe_swr.libraries import load_firedrake
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
@@ -27,7 +28,7 @@ from fe_swr.simulation.simulation import Simulation
 class Run(NamedTuple):
     """A case with some changes, and the folder of the package that is to run it."""
 
-    case: str
+    case: Any  # its name, its file or its tables
     changes: Changes
     package: Path = ROOT
 
@@ -47,12 +48,19 @@ def in_turn(runs: Sequence[Run], spans: Sequence[int]) -> list[list[Turn]]:
     with ExitStack() as stack:
         processes = []
         for case, changes, package in runs:
-            words = sys.executable, "-P", "-m", "benchmarks.turns", case, json.dumps(changes)
+            words = sys.executable, "-P", "-m", "benchmarks.turns", json.dumps([case, changes])
             process = subprocess.Popen(words, env=environment_for(package), **pipes)
             processes.append(stack.enter_context(process))
             _answer(process)
         turns = [[_asked(process, count) for process in processes] for count in spans]
     return [list(of_one) for of_one in zip(*turns, strict=True)]
+
+
+def median_steps(runs: Sequence[Run], warming: int = 3, timed: int = 20) -> Array:
+    """The median seconds of a step of each run."""
+    runs = [run._replace(changes=run.changes | {"schwarz.span": 1}) for run in runs]
+    turns = in_turn(runs, [warming, *[1] * timed])
+    return np.median([[turn.seconds for turn in of_one[1:]] for of_one in turns], axis=1)
 
 
 def _answer(process: Any) -> Any:
@@ -66,7 +74,7 @@ def _asked(process: Any, spans: int) -> Turn:
     return Turn(*_answer(process))
 
 
-def _serve(case: str, changes: Changes) -> None:
+def _serve(case: Any, changes: Changes) -> None:
     """Say when the imports are done. Then read counts of spans, and answer each with a `Turn`."""
     load_firedrake()
     from fe_swr.fe import subdomain  # noqa: F401  (before the clock starts)
@@ -90,4 +98,4 @@ def _serve(case: str, changes: Changes) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1], json.loads(sys.argv[2]))
+    _serve(*json.loads(sys.argv[1]))
