@@ -63,6 +63,8 @@ class FiniteElements:
             [*listed, *(getattr(process, stage) for process in added if hasattr(process, stage))]
             for stage, listed in built_in._asdict().items()
         )
+        if problem.advection == "implicit":  # The kept factor's own blocks stand for them
+            operators.forget_matrices()
         # A forecast of the flow need not carry tracers that do not act on it.
         self._forecasts_all = bool(
             sea.at_mid_step or makers or (problem.full and problem.full.closure)

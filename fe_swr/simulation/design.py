@@ -17,7 +17,7 @@ from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
 from fe_swr.simulation.setup.cfl import MOST_SMOOTHING, for_a_shore, raised_level
 from fe_swr.simulation.setup.decomposition import Decomposition
 from fe_swr.simulation.setup.models import Models
-from fe_swr.simulation.setup.strategy import choose
+from fe_swr.simulation.setup.strategy import Strategy, choose
 from fe_swr.theory import conditions
 from fe_swr.turbulence.closure import Closure
 
@@ -66,9 +66,7 @@ class Design(Decomposition):
             super().__init__(case, mesh, terms, models, closure, processes)
             if parts > 1:
                 self._cut_into(parts)
-            checks.check_geometry(self)
-            self.strategy = choose(self)
-            limits.require(memory.of_run(self, self.strategy))
+            self.strategy = self._affordable_strategy()
             checks.check_stability(self)
             self.inputs = inputs.survey(self)
             checks.check_drying(self, self.goes_in_lockstep)
@@ -129,9 +127,15 @@ class Design(Decomposition):
         """This undivided design, cut into so many parts."""
         cut = copy.copy(self)
         cut._cut_into(parts)
-        cut.strategy = choose(cut)
-        limits.require(memory.of_run(cut, cut.strategy))
+        cut.strategy = cut._affordable_strategy()
         return cut
+
+    def _affordable_strategy(self) -> Strategy:
+        """The strategy for the cuts, if those are sound and the memory suffices."""
+        checks.check_geometry(self)
+        strategy = choose(self)
+        limits.require(memory.of_run(self, strategy))
+        return strategy
 
     def with_implicit_advection(self) -> Design:
         """The design by which an "auto" run goes on, once it has passed its explicit limit."""

@@ -124,6 +124,8 @@ def _series(design: Design) -> list[Series[Any]]:
 
 
 def _illustrate(case: Case, folder: Path) -> None:
+    if case.output.picture or case.output.vtk:
+        gc.collect()  # The subdomains' memory then serves for the pictures
     if case.output.picture:
         from fe_swr.output.pictures.plots import overview
 
@@ -213,10 +215,9 @@ class _Runner:
         return failure
 
     def finish(self) -> dict[int, State]:
-        """Give this rank's last states, and free the subdomains' memory for the pictures."""
+        """Give this rank's last states, and let go of the subdomains."""
         states = self.simulation.states
         del self.simulation
-        gc.collect()
         return states
 
     def _window(self, spans: Spans, reach: Callable[[int], object]) -> str | None:

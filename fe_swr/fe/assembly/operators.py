@@ -84,7 +84,8 @@ class Operators:
 
     def forget_matrices(self) -> None:
         """Free the memory of M and A. They are assembled again if they are asked for."""
-        del self.mass, self.stiffness
+        for name in "mass", "stiffness":
+            vars(self).pop(name, None)
 
     @cached_property
     def mass(self) -> KroneckerOperator:

@@ -102,7 +102,6 @@ def step_solver(
     is_exact = options.is_unmixed or (operators.separates and (with_drag or not mixes))
     if changes:
         shared, on_flux = np.unique(operators.data.entries // 2), theta * operators.on_flux
-        operators.forget_matrices()
         kept = KeptModes(step, on_flux, shared, options.tolerance)
         return StepSolver(steady, kept, _Method(is_exact, has_users))
     # Krylov's method and a term's Functions both need all the modes on one rank.
