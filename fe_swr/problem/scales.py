@@ -106,6 +106,10 @@ class Equations:
             self.drag * unit.depth / unit.time,
         )
 
+    def decay(self, n: int, eta: float) -> float:
+        """The rate at which viscosity damps exp(iηy) cos(nπz)."""
+        return self.viscosity * eta**2 + self.vertical_viscosity * (n * math.pi) ** 2
+
     @property
     def wave_speed(self) -> float:
         """The speed of gravity waves at the mean depth, 1/Fr."""

@@ -7,9 +7,12 @@ With n the outward normal, C the quarter turn and Ū the depth mean, the Robin c
 
     ΛU = max(damping, upwinding |U0·n|) U + turning CU + wave (Ū·n) n
 
+The Ventcell condition and a user's own are the characteristic one with another Λ.
+
 Data travel as the velocity W with g = ΛW, so that a residual is a velocity too. The paper's update
 g → -g + 2ΛU is then W → -W + 2U. Where the current enters, ζ has data as well: the neighbour's
-own trace, or under the paper's conditions B^ζ/u0 = ζ + ū/u0.
+own trace, or under the paper's conditions B^ζ/u0 = ζ + ū/u0. With another Λ, W is still g over the
+Λ above.
 """
 
 from __future__ import annotations
@@ -18,14 +21,36 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+from fe_swr.arrays import Array
 from fe_swr.problem.problem import Equations
 
 Kind = Literal["paper", "characteristic", "dirichlet"]
+ACROSS, ALONG, UP = 1, 2, 3  # the derivatives in a `PointwiseImpedance`; 0 is the value itself
+_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])  # C
+
+
+@dataclass(frozen=True, eq=False)
+class PointwiseImpedance:
+    """The coefficients of a weak form <ΛU, V>, with components across and along the interface.
+
+    The table is [V or V̄, its derivative, its component; U, Ū or ∂tU, its derivative, component].
+    """
+
+    table: Array
+
+    def symbol(self, s: Array, n: int, eta: float) -> Array:
+        """Λ for exp(st + iητ) cos(nπz), as [..., 2, 2]."""
+        of_trial = np.array([1, 0, 1j * eta, n * np.pi])
+        by_field = np.einsum("vdaueb,d,e->vuab", self.table, of_trial.conj(), of_trial)
+        tested = by_field[0] + (n == 0) * by_field[1]
+        return np.asarray(tested[0] + (n == 0) * tested[1] + np.multiply.outer(s, tested[2]))
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One condition. Both sides of an interface must use the same."""
+    """One condition. Only a user's own may differ between the two sides of an interface."""
 
     kind: Kind
     damping: float = 0.0
@@ -34,6 +59,26 @@ class Condition:
     upwinding: float = 0.0
     beta: float = 0.0
     follows_depth: bool = True  # `wave` is scaled to the local speed of gravity waves
+    # The Ventcell condition has p + q (∂t + C/ε - ∂zz/Re' - ∂ττ/Re) for the damping and turning.
+    p: float = 0.0
+    q: float = 0.0
+    own: tuple[PointwiseImpedance, ...] = ()  # a user's Λ, on the two sides of the first interface
+
+    @property
+    def name(self) -> str:
+        """As the key `schwarz.transmission` has it."""
+        return "ventcell" if self.q else "taylor" if self.kind == "paper" else self.kind
+
+    def symbol(self, equations: Equations, s: Array, n: int, eta: float, side: int) -> Array:
+        """Λ on (u, v) for exp(st + iηy) cos(nπz), as [..., 2, 2]. Side 0 is the western one."""
+        if self.own:
+            return self.own[side].symbol(s, n, -eta if side else eta)
+        diagonal, turning = self.damping_at(equations.current[0]) + 0 * s, self.turning
+        if self.q:
+            diagonal = self.p + self.q * (s + equations.decay(n, eta))
+            turning = self.q * equations.coriolis
+        rest = turning * _TURN + (n == 0) * np.diag([self.wave, 0.0])
+        return np.asarray(np.multiply.outer(diagonal, np.eye(2)) + rest)
 
     def damping_at(self, speed: float) -> float:
         """The diagonal of Λ where the current crosses at this speed."""

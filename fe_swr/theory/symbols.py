@@ -17,7 +17,7 @@ def baroclinic_roots(equations: Equations, s: Array, n: int, eta: float = 0.0) -
     The sign ± is the paper's: that root belongs to the velocity (1, ∓i).
     """
     (u0, v0), nu = equations.current, equations.viscosity
-    rate = s + 1j * eta * v0 + nu * eta**2 + equations.vertical_viscosity * (n * np.pi) ** 2
+    rate = s + 1j * eta * v0 + equations.decay(n, eta)
     root = np.sqrt(u0**2 + 4 * nu * np.add.outer(rate, [1j, -1j] * np.array(equations.coriolis)))
     return np.stack([u0 - root, u0 + root], axis=-2) / (2 * nu)
 

@@ -1,0 +1,128 @@
+"""The frequencies and modes that a grid holds, and the conditions that damp the worst of them best.
+
+The min-max problem is that of optimised Schwarz methods (Gander 2006), with the second-order
+conditions of Bennequin, Gander and Halpern (2009).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from fe_swr.arrays import Array
+from fe_swr.problem.problem import Equations
+from fe_swr.theory.conditions import Condition, paper, taylor_alpha, taylor_beta
+from fe_swr.theory.convergence import Cell, HalfPlanes, stepped
+
+_FREQUENCIES = 40
+_REACH = math.log(100.0)  # of a search, either way from its start
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Two subdomains that are iterated over a `window`, in steps of `dt`. It is dimensionless."""
+
+    equations: Equations
+    window: float
+    dt: float
+    theta: float
+    cell: Cell
+    levels: int
+    length: float = 0.0  # of the interface, which on the slice has none
+    overlap: float = 0.0
+    chosen: tuple[float, ...] = ()  # frequencies, in place of the usual ones
+
+    def at(self, frequencies: Array) -> Spectrum:
+        """The same modes, at other frequencies."""
+        return replace(self, chosen=tuple(frequencies))
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """From the lowest of the window to the highest of the step, with the inertial one."""
+        if self.chosen:
+            return np.array(self.chosen)
+        inertial = 2 * math.atan(abs(self.equations.coriolis) * self.dt / 2) / self.dt
+        lowest = min(math.pi / self.window, 0.1 * math.pi / self.dt)
+        spread = np.geomspace(lowest, math.pi / self.dt, _FREQUENCIES)
+        return np.union1d(spread, [max(inertial, lowest)])
+
+    @property
+    def wavenumbers(self) -> list[float]:
+        """Along the interface, from none to the highest of its nodes."""
+        if not self.length:
+            return [0.0]
+        highest = math.pi * self.cell.degree / self.cell.width
+        sizes = np.geomspace(min(math.pi / self.length, highest), highest, 4)
+        return [0.0, *sizes, *-sizes]
+
+    @cached_property
+    def _families(self) -> dict[str, list[HalfPlanes]]:
+        s = stepped(self.frequencies, self.window, self.dt, self.theta)
+        shear = np.unique(np.geomspace(1, max(self.levels - 1, 1), 4).round()).astype(int)
+        modes = {"barotropic": [0], "baroclinic": shear[: self.levels - 1].tolist()}
+        return {
+            name: [
+                HalfPlanes(self.equations, s, n, eta, self.overlap, self.cell)
+                for n, eta in product(numbers, self.wavenumbers)
+            ]
+            for name, numbers in modes.items()
+            if numbers
+        }
+
+    def factors(self, condition: Condition) -> dict[str, Array]:
+        """The worst factor at each frequency: of the depth mean, and of any shear."""
+        return {
+            name: np.max([planes(condition) for planes in family], axis=0)
+            for name, family in self._families.items()
+        }
+
+    def worst(self, condition: Condition) -> float:
+        """The largest of all those."""
+        return float(max(each.max() for each in self.factors(condition).values()))
+
+    def best_ventcell(self, characteristic: Condition) -> Condition:
+        """The p and q with the least worst factor.
+
+        The search starts from the line p + qr that touches the exact impedance √(νr + r²h²/12) at
+        a typical rate r.
+        """
+        rate = math.sqrt(abs(self.equations.coriolis) + 1 / self.window) / math.sqrt(self.dt)
+        spacing = self.cell.width / self.cell.degree
+        exact = math.sqrt(self.equations.viscosity * rate + (rate * spacing) ** 2 / 12)
+        start = exact / 2, exact / (2 * rate)
+        return self._minimised(lambda p, q: replace(characteristic, p=p, q=q), start)
+
+    def best_of_the_paper(self, alpha: float | None = None, beta: float | None = None) -> Condition:
+        """The α and β with the least worst factor. One that is given stays as it is."""
+        start = alpha or taylor_alpha(self.equations), taylor_beta(self.equations)
+
+        def make(free_alpha: float, free_beta: float) -> Condition:
+            return paper(self.equations, alpha or free_alpha, free_beta if beta is None else beta)
+
+        return self._minimised(make, start)
+
+    def _minimised(self, make: Callable[..., Condition], start: Sequence[float]) -> Condition:
+        """By Nelder-Mead on the logarithms, from the best point of a coarse grid."""
+        from scipy.optimize import minimize
+
+        def condition(logs: Array) -> Condition:
+            return make(*(start * np.exp(logs)).tolist())
+
+        def objective(logs: Array) -> float:
+            return self.worst(condition(logs))
+
+        first = min(map(np.array, product([0.0, -1.5, 1.5], repeat=2)), key=objective)
+        options = {"initial_simplex": first + np.vstack([[0, 0], 0.5 * np.eye(2)])}
+        found = minimize(
+            objective,
+            first,
+            method="Nelder-Mead",
+            bounds=[(-_REACH, _REACH)] * 2,
+            options=options | {"xatol": 0.02, "fatol": 1e-3},
+        )
+        return condition(found.x)
