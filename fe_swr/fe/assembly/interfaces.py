@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,14 @@ from scipy.sparse.linalg import splu
 from fe_swr.arrays import Array, Sparse, slices
 from fe_swr.discrete import mortar
 from fe_swr.fe.assembly.assembler import Assembler
-from fe_swr.fe.assembly.kronecker import Pair, components, keeping, picking
+from fe_swr.fe.assembly.kronecker import (
+    ByMode,
+    KroneckerOperator,
+    Pair,
+    components,
+    keeping,
+    picking,
+)
 from fe_swr.fe.assembly.spaces import Space
 from fe_swr.fe.equations.term import Equation
 from fe_swr.fe.equations.variables import Fields
@@ -52,18 +59,23 @@ class InterfaceData:
         level: float,
     ) -> None:
         self._level = level  # of the surface over the thickness D0
-        self._assembler, self._overlaps = assembler, condition.kind == "dirichlet"
+        self._assembler, self._is_dirichlet = assembler, condition.kind == "dirichlet"
+        self._walled = walled
         spaces, self._symbols = assembler("step").spaces, assembler("step").symbols
         self._layout = layout = spaces.layout
         self._split = 2 * layout.velocity.size
         self._size = self._split + layout.zeta.size
         self._labels = spaces.labels.of_interfaces
         self._space = spaces.surface  # of Z
-        if condition.kind == "paper" and layout.patch.mesh.dimension == 2:
+        if (
+            condition.kind == "paper"
+            and layout.patch.mesh.dimension == 2
+            and not layout.patch.overlaps
+        ):
             # B^ζ = u0 ζ + ū varies along a facet as U does.
             self._space = spaces.discontinuous(layout.velocity.degree)
         runs = [self._runs(interface, current, walled) for interface in layout.patch.interfaces]
-        every = [run for nodes_of_side in runs for run in nodes_of_side]
+        self._every = every = [run for nodes_of_side in runs for run in nodes_of_side]
         self._maps = [run.maps for run in every]
         self._slots = slices(
             [sum(len(run.rows) for run in nodes_of_side) for nodes_of_side in runs]
@@ -124,21 +136,16 @@ class InterfaceData:
             -keeping(free) @ sparse.hstack([none, *(pair[kind][:, rows] for pair, rows in parts)])
             for kind in range(2)
         ]
-        if self._overlaps:  # The data for U are the values of its prescribed rows
-            values = picking(self.entries, self._size).T @ keeping(self.is_velocity)
-            matrices = [matrix + values for matrix in matrices]
         return self._embedded(matrices)
 
     def outgoing(self) -> tuple[Pair, Pair]:
         """The recursion as two maps to the data that are sent: from a state, and from its data."""
-        if self._overlaps:
-            return self._traces(sends=True), Pair(*[sparse.csr_array((len(self.entries),) * 2)] * 2)
         of_state, of_data = self._solved("update")
         return of_state, self._embedded(of_data)
 
     def satisfied(self) -> Pair:
         """The map from a state to the data that it satisfies."""
-        return self._traces(sends=False) if self._overlaps else self._solved("guess")[0]
+        return self._solved("guess")[0]
 
     def _solved(self, equation: Equation) -> tuple[Pair, Pair]:
         """Solve an equation on each interface for the data: in a state, and in those received."""
@@ -168,21 +175,91 @@ class InterfaceData:
         both, every = Pair(*map(sparse.csr_array, matrices)), slice(None)
         return both.part(every, slice(self._size)), both.part(every, slice(self._size, None))
 
-    def _traces(self, sends: bool) -> Pair:
-        """Picks U and ζ at the interfaces, or on the lines where overlapping neighbours end."""
-        layout, columns = self._layout, [np.zeros(0, dtype=int)]
-        for interface, slot in zip(layout.patch.interfaces, self.border.slots, strict=True):
-            facets = interface.sends if sends else interface.facets
-            columns.append(components(layout.velocity.on(facets, interface.flipped)))
-            if not self.is_velocity[slot].all():
-                columns.append(self._split + layout.zeta.on(facets, interface.flipped))
-        picked = picking(np.concatenate(columns), self._size)
+    def of_moments(self, operators: Sequence[KroneckerOperator]) -> ByMode:
+        """The map from a velocity to W, given for each interface the one to the moments of ΛW."""
+        update, sent, space = self._assembler("update"), self._symbols.s.given.sent, self._space
+        grams = self._each_interface(
+            lambda label: update.separated(sent, label, space, space).pair()
+        )
+        blocks = []
+        for (gram, rows), operator in zip(grams, operators, strict=True):
+            is_free = (rows < self._split) & np.isin(rows, self._walled, invert=True)
+            free, placing = rows[is_free], picking(np.flatnonzero(is_free), len(rows)).T
+            mean, shear = (matrix[free][:, free] for matrix in gram)
+            moments = ByMode.of(operator).part(free, slice(None))
+            blocks.append([placing @ each for each in map(_solve, (mean, shear, shear), moments)])
+        return ByMode(*(sparse.vstack(each, format="csr") for each in zip(*blocks, strict=True)))
+
+
+class OverlapData(InterfaceData):
+    """The data of subdomains that overlap, which are values of the neighbour's own solution.
+
+    Dirichlet's are U on the interface. Any other condition needs the stress there, and so takes U,
+    ∂tU and ζ in the whole column of cells along it. Both take the ζ that the current brings in.
+    """
+
+    def _runs(
+        self, interface: Interface, current: tuple[float, float], walled: Array
+    ) -> list[_Run]:
+        velocity, *inflow = super()._runs(interface, current, walled)
+        if self._is_dirichlet:
+            return [velocity, *inflow]
+        assert interface.columns
+        rows = self._in_cells(interface.columns[0])
+        is_read = [np.isin(each, walled, invert=True) for each in rows]
+        return [*map(_Run.of, rows, is_read, [None] * 3, [True, True, False]), *inflow]
+
+    def _in_cells(self, cells: Array) -> list[Array]:
+        """The rows of U, of ∂tU and of ζ, in an order that both sides share."""
+        nodes = self._layout.velocity.table[cells].ravel()
+        velocity = components(nodes[np.sort(np.unique(nodes, return_index=True)[1])])
+        return [velocity, velocity, self._split + self._layout.zeta.table[cells].ravel()]
+
+    def in_run(self, number: int) -> Array:
+        """Whether each entry is in its interface's run with this number, which counts from 0."""
+        ends = np.cumsum([len(run.rows) for run in self._every])
+        runs = np.searchsorted(ends, np.arange(len(self.entries)), side="right")
+        return np.concatenate([runs[slot] - runs[slot.start] == number for slot in self._slots])
+
+    def incoming(self, free: Array) -> Pair:
+        """The inflow of ζ, and under Dirichlet's condition the values of U's prescribed rows."""
+        inflow = keeping(self.in_run(1 if self._is_dirichlet else 3))
+        values = picking(self.entries, self._size).T @ keeping(
+            self.is_velocity & self._is_dirichlet
+        )
+        return Pair(*(sparse.csr_array(each @ inflow + values) for each in super().incoming(free)))
+
+    def outgoing(self) -> tuple[Pair, Pair]:
+        """The values where the neighbours end. They owe nothing to the data that were received."""
+        return self._values(sends=True), Pair(*[sparse.csr_array((len(self.entries),) * 2)] * 2)
+
+    def satisfied(self) -> Pair:
+        """The values at this side's own ends."""
+        return self._values(sends=False)
+
+    def rows(self, sends: bool) -> Array:
+        """The row of the state for each entry: at this side's own ends, or where it `sends`."""
+        layout, found = self._layout, []
+        for interface, slot in zip(layout.patch.interfaces, self._slots, strict=True):
+            assert interface.columns
+            facets, flipped = interface.sends if sends else interface.facets, interface.flipped
+            runs = [components(layout.velocity.on(facets, flipped))]
+            if not self._is_dirichlet:
+                runs = self._in_cells(interface.columns[sends])
+            runs.append(self._split + layout.zeta.on(facets, flipped))
+            found.append(np.concatenate(runs)[: slot.stop - slot.start])  # There may be no inflow
+        return np.concatenate(found)
+
+    def _values(self, sends: bool) -> Pair:
+        is_value = self._is_dirichlet | ~self.in_run(1)
+        picked = keeping(is_value) @ picking(self.rows(sends), self._size)
         return Pair(picked, keeping(self.is_velocity) @ picked)
 
 
 def _solve(matrix: Sparse, right: Sparse) -> Sparse:
     """matrix⁻¹ right, without the entries that are only round-off."""
-    used = np.unique(right.indices)
+    if not (used := np.unique(right.indices)).size:
+        return sparse.csr_array(right.shape)
     dense = splu(matrix.tocsc()).solve(right[:, used].toarray())
     dense[abs(dense) < 1e-14 * abs(dense).max(axis=1, keepdims=True, initial=0)] = 0
     return sparse.csr_array(dense) @ picking(used, right.shape[1])

@@ -174,6 +174,29 @@ class Pair(NamedTuple):
         return Pair(*(sparse.csr_array(matrix[rows][:, columns]) for matrix in self))
 
 
+class ByMode(NamedTuple):
+    """An operator on U that is a `Pair`, plus a matrix times each mode's eigenvalue."""
+
+    barotropic: Sparse
+    baroclinic: Sparse
+    shear: Sparse
+
+    @classmethod
+    def of(cls, operator: KroneckerOperator) -> ByMode:
+        """That of an operator which does not mix the modes."""
+        split = operator.each.shape[0]
+        return cls(operator.each + operator.mean[:split, :split], operator.each, operator.shear)
+
+    def __call__(self, values: Array, column: Column) -> Array:
+        """Apply it to [mode, column of the matrices]."""
+        result = Pair(self.barotropic, self.baroclinic)(values)
+        return np.asarray(result + column.eigenvalues[:, None] * (self.shear @ values.T).T)
+
+    def part(self, rows: Array | slice, columns: Array | slice) -> ByMode:
+        """Some rows and columns."""
+        return ByMode(*(sparse.csr_array(matrix[rows][:, columns]) for matrix in self))
+
+
 def by_mode(state: State, modes: int) -> Array:
     """A state, which may have only its first mode, as [mode, row] for a `Pair`."""
     (nodes, given, _), split = state.velocity.shape, 2 * len(state.velocity)

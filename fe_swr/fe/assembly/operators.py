@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from scipy import sparse
 from fe_swr.arrays import Array, Sparse
 from fe_swr.discrete.layout import Layout
 from fe_swr.fe.assembly.assembler import Assembler
-from fe_swr.fe.assembly.interfaces import InterfaceData
+from fe_swr.fe.assembly.interfaces import InterfaceData, OverlapData
 from fe_swr.fe.assembly.kronecker import KroneckerOperator, Pair, added, keeping, picking
 from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import Integral, Symbols, fields_in
@@ -22,6 +23,16 @@ from fe_swr.fe.equations.variables import Fields
 from fe_swr.fe.terms import terms_of
 from fe_swr.problem.problem import Problem
 from fe_swr.theory.conditions import Condition
+
+# Gives the integrals of a Λ less the characteristic one: the subdomain's own, or a neighbour's.
+Excess = Callable[[Symbols, int | None], list[Integral]]
+
+
+class InTime(NamedTuple):
+    """An operator on a state, and one on its rate."""
+
+    on_state: KroneckerOperator
+    on_rate: KroneckerOperator
 
 
 class _Implicit(NamedTuple):
@@ -52,16 +63,17 @@ class Operators:
         problem: Problem,
         condition: Condition,
         user_terms: UserParts | None = None,
+        excess: Excess | None = None,
     ) -> None:
         self.layout, self.problem, self._condition = layout, problem, condition
-        self._user_terms = user_terms
+        self._user_terms, self._excess = user_terms, excess
         self.split = 2 * layout.velocity.size  # the first row of ζ
         self.size = self.split + layout.zeta.size
         self.terms = self._terms_on(Spaces(layout, problem, one_layer=True))
         self.symbols, self._on_layer = self.terms.symbols, _Implicit.of(self.terms)
         self._assembler = cache(self._new_assembler)
         self.walled = self._walled()
-        self.data = InterfaceData(
+        self.data = (OverlapData if layout.patch.overlaps else InterfaceData)(
             self._assembler,
             condition,
             problem.equations.current,
@@ -116,6 +128,18 @@ class Operators:
     def acting_on(self, inputs: Fields, label: int | None = None) -> KroneckerOperator:
         """The separable terms' operator on some fields, in the free rows; or that of some sides."""
         return self._assembler("step").separated(inputs, label).in_rows(self.free)
+
+    def excess_of(self, neighbour: int | None, label: int | None = None) -> InTime:
+        """What a neighbour's Λ, or with None this side's, has beyond the characteristic one."""
+        assert self._excess
+        assembler = Assembler(self.symbols, self._excess(self.symbols, neighbour))
+        fields = self.symbols.state, self.symbols.s.given.rate
+        return InTime(*(assembler.separated(each, label).in_rows(self.free) for each in fields))
+
+    @cached_property
+    def excess(self) -> InTime | None:
+        """What a Λ of the subdomain's own adds to A and to M."""
+        return self.excess_of(None) if self._excess else None
 
     @cached_property
     def incoming(self) -> Pair:
@@ -217,7 +241,8 @@ class Operators:
     def whole_matrices(self) -> tuple[Sparse, Sparse]:
         """M and A with every term assembled on the extruded mesh, in the same order."""
         symbols, found = self.extruded.symbols, _Implicit.of(self.extruded)
-        assembler = Assembler(symbols, found.separable + found.inseparable)
+        excess = self._excess(symbols, None) if self._excess else []
+        assembler = Assembler(symbols, found.separable + found.inseparable + excess)
         free = self.free_at_levels
         mass = assembler.extruded(symbols.s.given.rate)
         stiffness = assembler.extruded(symbols.state) + self._across_periods(assembler, len(free))

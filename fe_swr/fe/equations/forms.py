@@ -123,9 +123,19 @@ def inflow(k: Coefficients, zeta_b: Expr, chi: Expr, gamma: Weighted) -> Form:
 
 
 def impedance(k: Coefficients, r: Robin, U: Expr, Ubar: Expr) -> Expr:
-    """ΛU. Under the paper's conditions it is α/√ε·AU, as A = I + C."""
+    """ΛU. Under the paper's conditions it has no wave."""
+    return layer_impedance(k, r, U) + wave_impedance(k, r, Ubar)
+
+
+def layer_impedance(k: Coefficients, r: Robin, U: Expr) -> Expr:
+    """That of the viscous boundary layer: α/√ε·AU, as A = I + C."""
     damping = max_value(r.damping, r.upwinding * abs(k.un))
-    return damping * U + r.turning * perp(U) + r.wave * dot(Ubar, k.n) * k.n
+    return damping * U + r.turning * perp(U)
+
+
+def wave_impedance(k: Coefficients, r: Robin, Ubar: Expr) -> Expr:
+    """That of a long gravity wave which leaves along the normal."""
+    return r.wave * dot(Ubar, k.n) * k.n
 
 
 def b(k: Coefficients, r: Robin, U: Expr, Ubar: Expr, V: Expr, gamma: Weighted) -> Form:

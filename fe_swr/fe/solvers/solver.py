@@ -61,7 +61,10 @@ class _SteadyMatrix:
     theta: float
 
     def of(self, stiffness: KroneckerOperator) -> KroneckerOperator:
-        return self.operators.mass.combined(1 / self.dt, stiffness, self.theta)
+        mass = self.operators.mass
+        if excess := self.operators.excess:
+            mass, stiffness = mass + excess.on_rate, stiffness + excess.on_state
+        return mass.combined(1 / self.dt, stiffness, self.theta)
 
     @cached_property
     def separable(self) -> KroneckerOperator:

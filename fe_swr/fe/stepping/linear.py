@@ -13,7 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from fe_swr.fe.assembly.operators import Operators
 from fe_swr.fe.blocks.seam import Joint, Seam
 from fe_swr.fe.solvers.changing import Joined
 from fe_swr.fe.solvers.solver import SolverOptions, StepSolver, step_solver
+from fe_swr.fe.stepping.coupling import Timing, further_coupling
 from fe_swr.fe.stepping.inputs import Input
 from fe_swr.fe.stepping.loads import Loads, Rows, is_rotated
 from fe_swr.mesh.partition.patch import Patch, Resolution
@@ -123,6 +124,10 @@ class LinearStep:
         traced = np.union1d(*(matrix.indices for matrix in of_state))
         self._traced = Rows(traced, split, basis)
         self._from_traces = of_state.part(slice(None), traced)
+        self._summed = partial(_summed, self.solver.team)
+        self._coupling = further_coupling(
+            operators, Timing(dt, self._implicit, basis, self._summed)
+        )
 
     def unmixed(self) -> LinearStep:
         """The nearest linear step whose vertical modes do not mix, for unforced solves alone."""
@@ -145,7 +150,8 @@ class LinearStep:
 
     def held_data(self, state: State) -> Array:
         """The interface data [mode, entry] that a state satisfies."""
-        return self._satisfied(state, self.layout.column.size)
+        held = self._satisfied(state, self.layout.column.size)
+        return held + self._coupling.held(state) if self._coupling else held
 
     def midway(self, old: State, new: State) -> Array:
         """The velocity on which the implicit terms acted, in the step between two states."""
@@ -172,7 +178,7 @@ class LinearStep:
         push, push_zeta = pushed.from_modes(self._pushing(data))
         trace = np.empty((len(data), *traced.velocity.shape))
         trace_zeta = np.empty((len(data), len(traced.zeta)))
-        driven = False
+        driven, further = False, np.zeros_like(data)
         for k in range(len(data)):
             given = explicit[k] if explicit else ExplicitLoad()
             past = now + kappa * (older - now) if older is not None else now
@@ -185,7 +191,11 @@ class LinearStep:
                     push[k] *= given.pushed[pushed.nodes]
                 right[pushed.velocity] += push[k]
                 right[split + pushed.zeta] += push_zeta[k]
+                if self._coupling:
+                    self._coupling.act(right, past, data[k])
                 (given.solver or self.solver)(right, found)
+                if self._coupling:
+                    further[k] = self._coupling.sent(found, past)
 
             trace[k], trace_zeta[k] = found[traced.velocity], found[split + traced.zeta]
             if given.traced is not None:
@@ -201,7 +211,7 @@ class LinearStep:
             if watch:
                 watch(first + k + 1, partial(self._state, now, older))
         traces = self._summed(traced.to_modes(trace, trace_zeta * self._owns_zeta))
-        sent = self._implicit * self._from_traces(traces) + self._from_received(data)
+        sent = self._implicit * self._from_traces(traces) + self._from_received(data) + further
         driven = bool(self._summed(np.array([float(driven)]))[0])
         return Outcome(self._state(now, older), sent, driven)
 
@@ -278,13 +288,6 @@ class LinearStep:
     def _owns_zeta(self) -> bool:
         return self.solver.team is None or self.solver.team.rank == 0
 
-    def _summed(self, share: Array) -> Array:
-        if self.solver.team is None:
-            return share
-        total = np.empty(share.shape)
-        self.solver.team.Allreduce(np.ascontiguousarray(share), total)
-        return total
-
     def _state(self, flat: Array, older: Array | None = None) -> State:
         """A copy of the solver's vector, in the frictionless modes."""
         velocity = flat[: self.solver.split].reshape(self.layout.velocity.size, -1, 2)
@@ -294,3 +297,12 @@ class LinearStep:
             velocity = velocity.copy()
         previous = None if older is None else self._state(older)
         return State(velocity, self._summed(flat[self.solver.split :] * self._owns_zeta), previous)
+
+
+def _summed(team: Any, share: Array) -> Array:
+    """The sum over any team of ranks that shares out the vertical modes."""
+    if team is None:
+        return share
+    total = np.empty(share.shape)
+    team.Allreduce(np.ascontiguousarray(share), total)
+    return total

@@ -12,17 +12,25 @@ from functools import cache
 from typing import Any, NoReturn
 
 import firedrake as fd
+import numpy as np
 import ufl
 from ufl import classes
 from ufl.corealg.traversal import unique_post_traversal
 
+from fe_swr.discrete.layout import Layout
 from fe_swr.errors import InputError
+from fe_swr.fe.assembly.assembler import vertical
 from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL
+from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import Integral, Symbols, TracersByName, integrals_of
 from fe_swr.fe.equations.calculus import Coefficients, Expr
 from fe_swr.fe.equations.variables import Fields
 from fe_swr.fe.internals import on_mesh
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, BETWEEN_LAYERS, CELLS, SIDES
+from fe_swr.mesh.base import BaseMesh
+from fe_swr.mesh.partition.patch import Patch, Resolution
+from fe_swr.problem.problem import Problem
+from fe_swr.theory.conditions import Condition
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,17 @@ class _CoefficientsAtRest(Coefficients):
 
     def _for_a_stress(self, kind: str) -> Any:
         return ufl.Measure(kind, self.mesh)
+
+
+def on_one_cell(
+    whole: BaseMesh, resolution: Resolution, problem: Problem, condition: Condition
+) -> Symbols:
+    """The symbols of a sea's first cell alone, on which a user's forms are quick to check."""
+    depth = None if whole.depth is None else whole.depths[whole.cells[0]]
+    cell = BaseMesh(whole.corners[0], np.arange(whole.shape)[None], depth=depth)
+    column = vertical(1, resolution.degree)[0]
+    layout = Layout(Patch.undivided(cell), resolution.degree, resolution.zeta_degree, column)
+    return Symbols(Spaces(layout, problem), problem, condition)
 
 
 class _Withheld:

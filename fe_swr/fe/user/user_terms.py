@@ -6,15 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import ufl
 from ufl.domain import extract_domains
 
-from fe_swr.discrete.layout import Layout
 from fe_swr.errors import InputError, blaming
-from fe_swr.fe.assembly.assembler import vertical
 from fe_swr.fe.assembly.labels import CLAMPED, OPEN, WALL, kind_of
-from fe_swr.fe.assembly.spaces import Spaces
 from fe_swr.fe.assembly.symbols import (
     BOTTOM,
     SIDE,
@@ -30,7 +26,7 @@ from fe_swr.fe.assembly.symbols import (
 from fe_swr.fe.assembly.term_list import Part
 from fe_swr.fe.equations.term import Term
 from fe_swr.fe.kernels.kernel import BETWEEN_COLUMNS, BETWEEN_LAYERS
-from fe_swr.fe.user.at_rest import SeaAtRest
+from fe_swr.fe.user.at_rest import SeaAtRest, on_one_cell
 from fe_swr.fe.user.cross_mesh import CrossMesh
 from fe_swr.fe.user.dependence import NONLINEAR, Summand, summands
 from fe_swr.fe.user.fingerprint import Fingerprint
@@ -62,11 +58,7 @@ class UserTerms:
             [whole, *(patch.mesh for patch in patches)], problem.scales.length
         )
         self.fingerprint = Fingerprint(self._cross_mesh)
-        depth = None if whole.depth is None else whole.depths[whole.cells[0]]
-        cell = BaseMesh(whole.corners[0], np.arange(whole.shape)[None], depth=depth)
-        column = vertical(1, resolution.degree)[0]
-        layout = Layout(Patch.undivided(cell), resolution.degree, resolution.zeta_degree, column)
-        sea = SeaAtRest(Symbols(Spaces(layout, problem), problem, Condition("dirichlet")))
+        sea = SeaAtRest(on_one_cell(whole, resolution, problem, Condition("dirichlet")))
         for name, term in self._named():
             with blaming(name):
                 self.fingerprint.add(term, self._form(term, sea), sea)
@@ -87,8 +79,18 @@ class UserTerms:
 
     def _named(self) -> Iterator[tuple[str, Term]]:
         for index, term in enumerate(self._terms):
-            if not isinstance(term, Term) or term.equation != "step" or term.on:
+            if not isinstance(term, Term):
                 raise InputError(f"terms[{index}] must be fe_swr.Term(a function of s)")
+            if term.on == "interface":
+                raise InputError(
+                    f"terms[{index}]: a term on an interface would change the answer. To change "
+                    "the condition there, give run(..., transmission=fe_swr.Transmission(its form))"
+                )
+            if term.on or term.equation != "step":
+                raise InputError(
+                    f"terms[{index}]: `on` and `equation` serve the built-in terms alone; for a "
+                    "boundary, use a measure such as s.ds_wall or s.ds_open"
+                )
             yield f"terms[{index}]" + (f" ({term.name})" if term.name else ""), term
 
     def _form(self, term: Term, sea: SeaAtRest) -> ufl.Form:

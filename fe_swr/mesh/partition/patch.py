@@ -35,6 +35,8 @@ class Interface:
     flipped: bool  # the two sides run along a facet in opposite directions; one is read backwards
     parents: Array | None = None  # on a finer grid, the whole mesh's facet that each lies in
     mortar: Mortar | None = None  # if this side's own traces are not the data's space
+    # If patches overlap: the column of cells along `facets`, and the neighbour's such column here.
+    columns: tuple[Array, Array] | None = None
 
     @property
     def is_finer(self) -> bool:
@@ -88,6 +90,11 @@ class Patch:
     def ports(self) -> tuple[Interface, ...]:
         """`interfaces`, under its name in version 0.1."""
         return self.interfaces
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether it reaches into its neighbours."""
+        return any(interface.columns for interface in self.interfaces)
 
     @property
     def has_cross_point(self) -> bool:

@@ -12,7 +12,7 @@ from fe_swr.case.model import Case, SubdomainKeys
 from fe_swr.errors import InputError
 from fe_swr.mesh.base import BaseMesh
 from fe_swr.mesh.boxes import SIDES, Box
-from fe_swr.mesh.partition.patch import Patch
+from fe_swr.mesh.partition.patch import Interface, Patch
 
 
 def as_strips(case: Case, whole: BaseMesh, patches: Sequence[Patch]) -> list[Patch]:
@@ -67,11 +67,16 @@ def _on_lines(patch: Patch, marked: BaseMesh, axes: tuple[Array, ...], overlap: 
         for marker, facets in marked.boundaries.items():
             base = base.with_marker(marker, box.side(way)[np.isin(old, facets @ [marked.shape, 1])])
 
-    sending = {"west": 2 * overlap, "east": -1 - 2 * overlap}  # the neighbour ends in this column
-    interfaces = tuple(
-        replace(interface, facets=box.side(way), sends=box.facets(way, sending[way]))
-        for interface, way in zip(patch.interfaces, joined, strict=True)
-    )
+    def moved(interface: Interface, way: str) -> Interface:
+        # The columns of cells: this side's last, the neighbour's last, and the one beyond that.
+        own, theirs, beyond = 0, 2 * overlap - 1, 2 * overlap
+        if way == "east":
+            own, theirs, beyond = -1 - own, -1 - theirs, -1 - beyond
+        columns = box.cell_numbers[:, own].ravel(), box.cell_numbers[:, theirs].ravel()
+        facets, sends = box.side(way), box.facets(way, beyond)
+        return replace(interface, facets=facets, sends=sends, columns=columns if overlap else None)
+
+    interfaces = tuple(map(moved, patch.interfaces, joined))
     return replace(
         patch,
         mesh=base,
