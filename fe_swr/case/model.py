@@ -266,11 +266,13 @@ class Schwarz:
     interfaces: tuple[float, ...] | None = key(values.numbers, None)
     subdomains: int | str | None = key(values.word_or_count("surfaces"), None)
     transmission: str = key(
-        values.choice("auto", "taylor", "optimized", "characteristic", "dirichlet"), "auto"
+        values.choice("auto", "taylor", "optimized", "characteristic", "ventcell", "dirichlet"),
+        "auto",
     )
     overlap: int | None = key(values.count(), None)
     acceleration: str = key(values.choice("auto", "none", "gmres", "transparent"), "auto")
     order: str = key(values.choice("jacobi", "gauss-seidel"), "jacobi")
+    relaxation: float | None = key(values.number(0, 2, zero=False), None)
     alpha: float | None = key(_POSITIVE, None)
     beta: float | None = key(values.number(), None)
     guess: str = key(values.choice("initial", "zero", "random", "sine"), "initial")

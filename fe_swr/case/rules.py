@@ -298,16 +298,18 @@ def _schwarz(case: Case) -> None:
             'schwarz.transmission: "dirichlet" converges only with an overlap; '
             "set schwarz.overlap to a number of cells",
         )
+    if schwarz.transmission in ("dirichlet", "ventcell"):
+        _refuse(
+            schwarz.alpha, f'schwarz.alpha has no meaning for "{schwarz.transmission}"; remove it'
+        )
+    if schwarz.overlap:
         _refuse(
             case.mesh.file
             or case.has_regions
             or any(table.nx or table.refine or table.file for table in case.subdomain),
-            'schwarz.transmission: "dirichlet" needs one uniform horizontal grid to overlap on; '
-            'use "characteristic"',
+            "schwarz.overlap needs a box with one uniform horizontal grid to overlap on; use "
+            '"characteristic" transmission with no overlap',
         )
-        _refuse(schwarz.alpha, 'schwarz.alpha has no meaning for "dirichlet"; remove it')
-    else:
-        _refuse(schwarz.overlap, 'schwarz.overlap needs transmission = "dirichlet"; remove it')
     if schwarz.transmission not in ("taylor", "optimized"):
         _refuse(
             schwarz.beta is not None,

@@ -10,6 +10,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.case.model import Schwarz
 from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.schwarz.acceleration.krylov import Operator, gmres
 from fe_swr.schwarz.acceleration.recycling import Recycler
@@ -32,8 +33,17 @@ class History:
     # Beyond the sweeps above:
     exchanges: int = 0
     predictor: float = 0.0  # the steps solved, in sweeps
-    instability: UnstableError | None = None
+    instability: UnstableError | None = (
+        None  # of the flow if that is the verdict; else an iterate's
+    )
     passed: PastExplicitLimit | None = None  # if advection became implicit in this span
+    shortened: int = 0  # the macro steps to which spans were cut, as longer ones did not converge
+
+    @property
+    def has_converged(self) -> bool:
+        """A fixed number of sweeps has, if it has reached the usual tolerance."""
+        is_fixed = self.verdict == "fixed sweeps"
+        return self.verdict == "converged" or (is_fixed and self.residuals[-1] <= Schwarz.tolerance)
 
     @property
     def failed(self) -> bool:
@@ -44,13 +54,35 @@ class History:
 class Observer(Protocol):
     """Looks on while a span is iterated."""
 
-    comparing: bool
+    comparing: bool  # whether it wants a full sweep for each of GMRES's iterates
 
     def sweep(self, data: Array) -> tuple[Swept, float | None]:
         """Make a full sweep; also give its error, if there is a reference."""
 
     def report(self, history: History) -> None:
         """Hear that a sweep has been added."""
+
+
+class _Gauge:
+    """Relates the residuals of one span's sweeps to the size of the solution."""
+
+    def __init__(self) -> None:
+        self._least, self._scale_at_least, self._first_scale = math.inf, math.inf, 0.0
+
+    def measure(self, size: float, scale: float, is_at_rest: bool) -> tuple[float, float]:
+        """A residual's `size` over the solution's, and over the least residual so far.
+
+        The iterate's `scale` stands for the solution's, but not once the residual grows. A sea at
+        rest has none, and takes that of the first sweep.
+        """
+        self._first_scale = self._first_scale or max(scale, size)
+        scale = self._first_scale if is_at_rest else scale
+        if size <= self._least:
+            self._scale_at_least = scale
+        scale = min(scale, self._scale_at_least or scale)
+        self._least = min(self._least, max(size, 1e-12 * scale))
+        relative = size / scale if scale else float(size > 0)
+        return relative, size / self._least if self._least else 1.0
 
 
 @dataclass(frozen=True)
@@ -76,7 +108,7 @@ class Iteration:
         That guess may have a `history`, and subdomains' solves may have left a `floor` of error.
         """
         history, network = history or History(), sweep.network
-        least, first_scale = math.inf, 0.0
+        gauge = _Gauge()
         with np.errstate(over="ignore", invalid="ignore"):
             while True:
                 swept, error = observer.sweep(data)
@@ -84,11 +116,8 @@ class Iteration:
                 size = network.size(residual, sweep.macro_steps)
                 # The data count a little too, for a pulse that comes and goes within a span.
                 scale = max(swept.size, 1e-4 * network.size(swept.data, sweep.macro_steps))
-                first_scale = first_scale or max(scale, size)
-                scale = first_scale if swept.at_rest else scale
-                relative = max(size / scale if scale else float(size > 0), swept.change, floor)
-                least = min(least, max(size, 1e-12 * scale))
-                history.growth = size / least if least else 1.0
+                relative, history.growth = gauge.measure(size, scale, swept.at_rest)
+                relative = max(relative, swept.change, floor)
                 self._record(history, observer, relative, error)
                 if verdict := self._verdict(history, size + swept.size, network.has_data):
                     history.verdict = verdict
@@ -129,7 +158,7 @@ class Iteration:
         start = history.residuals[-1]
 
         def monitor(reduction: float, iterate: Callable[[], Array]) -> None:
-            # A product yields no solution, so its error takes a solve that only `compare` pays for.
+            # A product yields no solution, so to look at its iterate takes one more solve.
             error = observer.sweep(data + iterate())[1] if observer.comparing else None
             self._record(history, observer, start * reduction, error)
 

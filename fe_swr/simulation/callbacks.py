@@ -1,19 +1,25 @@
-"""Hands states to the user as Firedrake Functions: at each saved time, and at the end."""
+"""Hands states to the user as Firedrake Functions: at each sweep, each saved time and the end."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
+from fe_swr.arrays import Array
 from fe_swr.discrete.layout import Layout
 from fe_swr.discrete.state import State
 from fe_swr.errors import InputError
 from fe_swr.output import checkpoint
 from fe_swr.output.series import is_saved
 from fe_swr.schwarz.ranks import Ranks
+from fe_swr.simulation.design import Design
+from fe_swr.simulation.observer import Look
 from fe_swr.simulation.setup.decomposition import Decomposition
 
 Functions = list[dict[str, Any]]  # for each subdomain, its fields by name
@@ -51,6 +57,46 @@ class AsFunctions:
             )
             self._spaces[index] = Spaces(layout, self._cut.problem)
         return self._spaces[index]
+
+
+@dataclass(frozen=True, eq=False)
+class SweepReport:
+    """What `on_sweep` is told. The data are those of all the subdomains, in one flat vector."""
+
+    number: int  # from 1, in each span
+    span: tuple[float, float]  # the times between which it has solved
+    residual: float
+    error: float | None  # against the undivided run, with schwarz.compare
+    received: Array  # the data that it has solved with
+    data: Array  # those that it has made of them
+    _convert: Callable[[], Functions] = field(repr=False)
+
+    @cached_property
+    def functions(self) -> Functions:
+        """Each subdomain's fields at the end of the span."""
+        return self._convert()
+
+
+def tell_user(
+    on_sweep: Callable[[SweepReport], object], design: Design, convert: AsFunctions, look: Look
+) -> None:
+    """Call `on_sweep` on every rank, with all the subdomains."""
+    sweep, history, ranks = look.sweep, look.history, look.sweep.ranks
+
+    def whole(vector: Array) -> Array:
+        parts = ranks.merged(lambda: sweep.network.parts(vector, sweep.macro_steps))
+        return np.concatenate([parts[index].ravel() for index in sorted(parts)])
+
+    report = SweepReport(
+        len(history.residuals),
+        (design.time_of(sweep.first), design.time_of(sweep.first + sweep.macro_steps)),
+        history.residuals[-1],
+        history.errors[-1] if history.errors else None,
+        whole(look.received),
+        whole(look.swept.data),
+        partial(convert, ranks.merged(lambda: look.swept.states)),
+    )
+    ranks.locally(partial(on_sweep, report))
 
 
 class Callbacks:

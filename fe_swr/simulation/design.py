@@ -8,9 +8,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from fe_swr.arrays import Array
 from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
 from fe_swr.errors import HighWater, LowWater, Outgrown, blaming
+from fe_swr.mesh.base import BaseMesh
 from fe_swr.problem.sources import notices_of
 from fe_swr.simulation.doubts.tide_step import about_the_tides_step
 from fe_swr.simulation.setup import cautions, checks, inputs, limits, memory
@@ -19,11 +23,15 @@ from fe_swr.simulation.setup.decomposition import Decomposition
 from fe_swr.simulation.setup.models import Models
 from fe_swr.simulation.setup.strategy import Strategy, choose
 from fe_swr.theory import conditions
+from fe_swr.theory.convergence import Cell
+from fe_swr.theory.spectrum import Spectrum
 from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
+    from fe_swr.fe.conditions import Transmission
     from fe_swr.fe.equations.term import Term
     from fe_swr.fe.subdomain import ProcessMaker
+    from fe_swr.fe.user.transmission import Impedances
 
 
 @dataclass(frozen=True)
@@ -45,11 +53,20 @@ class Spans(Sequence[tuple[int, int]]):
         return self.first + low, high - low
 
 
+def _heights(base: BaseMesh, facets: Array) -> Array:
+    """How far the cells reach from some of their facets."""
+    cells, sides = facets.T
+    on_plane = (2 if base.shape == 3 else 1) * base.sizes[cells] / base.lengths[cells, sides]
+    return np.asarray(np.broadcast_to(base.cell_scales, len(base.cells))[cells] * on_plane)
+
+
 class Design(Decomposition):
     """A decomposition with its transmission condition and its strategy.
 
     A *window* of macro steps ends with a checkpoint. It is iterated in one or more *spans*.
     """
+
+    has_handles = False  # whether the user looks on at each sweep, or gives the first guess
 
     def __init__(
         self,
@@ -60,16 +77,18 @@ class Design(Decomposition):
         closure: Closure | None = None,
         parts: int = 1,
         processes: Sequence[ProcessMaker] = (),
+        transmission: Transmission | Sequence[Transmission] | None = None,
     ) -> None:
         """A case with no cuts of its own may be cut into `parts`, for the ranks to share."""
         with blaming(case.source):
-            super().__init__(case, mesh, terms, models, closure, processes)
+            super().__init__(case, mesh, terms, models, closure, processes, transmission)
             if parts > 1:
                 self._cut_into(parts)
             self.strategy = self._affordable_strategy()
             checks.check_stability(self)
             self.inputs = inputs.survey(self)
             checks.check_drying(self, self.goes_in_lockstep)
+            self._own = self._checked_transmission()
         problem = self.problem
         self.warnings += cautions.about_elements(self.whole, self.resolutions, problem.rotates)
         self.warnings += cautions.about_layers(case)
@@ -107,6 +126,8 @@ class Design(Decomposition):
             and not self.has_unlike_sides
             and self.strategy.acceleration == "transparent"
             and is_plain
+            and schwarz.relaxation is None
+            and not self.has_handles
             and schwarz.tolerance
             and schwarz.max_sweeps > 1
         )
@@ -121,6 +142,7 @@ class Design(Decomposition):
             self.given_closure,
             self.parts,
             self.processes,
+            self.given_transmission,
         )
 
     def in_parts(self, parts: int) -> Design:
@@ -136,6 +158,17 @@ class Design(Decomposition):
         strategy = choose(self)
         limits.require(memory.of_run(self, strategy))
         return strategy
+
+    def with_schwarz(self, **keys: Any) -> Design:
+        """The design with other keys of the iteration, which must leave the cuts as they are."""
+        changed = copy.copy(self)
+        changed.case = change_case(self.case, {f"schwarz.{key}": keys[key] for key in keys})
+        changed.strategy = choose(changed)
+        return changed
+
+    def with_span(self, macro_steps: int) -> Design:
+        """The design whose spans have at most so many macro steps."""
+        return self.with_schwarz(span=-(-macro_steps * self.base.steps // self.macro_steps))
 
     def with_implicit_advection(self) -> Design:
         """The design by which an "auto" run goes on, once it has passed its explicit limit."""
@@ -165,13 +198,25 @@ class Design(Decomposition):
     def condition(
         self, alpha: float | None = None, beta: float | None = None
     ) -> conditions.Condition:
-        """The transmission condition. An α or β given here gives way to the case's own."""
-        schwarz, equations, end = self.case.schwarz, self.problem.equations, self.problem.end
+        """The transmission condition, before any tuning.
+
+        An α or β given here gives way to the case's own.
+        """
+        schwarz, equations = self.case.schwarz, self.problem.equations
         if self.transmission == "dirichlet":
             return conditions.Condition("dirichlet")
         alpha, beta = schwarz.alpha or alpha, beta if schwarz.beta is None else schwarz.beta
-        if self.is_split and self.transmission != "characteristic":
+        is_papers = self.transmission in ("taylor", "optimized")
+        if self.is_split and is_papers and not checks.lacking(self, "taylor"):
             return conditions.paper(equations, alpha, beta)
+        condition = self.characteristic(alpha)
+        if self.is_split and self.transmission == "ventcell":
+            return self.spectrum.best_ventcell(condition)
+        return replace(condition, own=self._own)
+
+    def characteristic(self, alpha: float | None = None) -> conditions.Condition:
+        """The characteristic condition that suits the grid."""
+        equations, end = self.problem.equations, self.problem.end
         spacing = float(self.whole.widths.mean()) / self.base.degree
         floor = conditions.damping_floor(equations, end / self.base.steps, spacing)
         condition = conditions.characteristic(equations, floor, alpha)
@@ -181,6 +226,44 @@ class Design(Decomposition):
             condition = replace(condition, turning=0.0)
         return replace(condition, follows_depth=not self.has_mortar)
 
+    @property
+    def spectrum(self) -> Spectrum:
+        """The frequencies and modes of one span, on the finest grid beside the interfaces."""
+        problem, finest = self.problem, max(self.resolutions, key=lambda each: each.steps)
+        sides = [(patch.mesh, each.facets) for patch in self.patches for each in patch.interfaces]
+        across = np.concatenate([_heights(base, facets) for base, facets in sides])
+        length = 0.0
+        if self.whole.dimension == 2:
+            ends = [base.points[base.vertices(facets)].reshape(-1, 2) for base, facets in sides]
+            length = max(float(np.hypot(*np.ptp(points, axis=0))) for points in ends)
+        cell = Cell(float(across.mean()), finest.degree, lumped=finest.scheme == "fv")
+        return Spectrum(
+            problem.equations,
+            window=problem.end * self.strategy.span / self.macro_steps,
+            dt=problem.end / finest.steps,
+            theta=problem.theta,
+            cell=cell,
+            levels=max(resolution.levels for resolution in self.resolutions),
+            length=length,
+            overlap=2 * cell.width * (self.case.schwarz.overlap or 0),
+        )
+
+    def impedances(self, condition: conditions.Condition) -> Impedances | None:
+        """Each subdomain's Λ, unless the condition is of first order and built in."""
+        if not (self.is_split and (condition.q or self.transmission == "own")):
+            return None
+        from fe_swr.fe.user.transmission import Impedances, ventcell
+
+        given = ventcell(condition, self.problem) if condition.q else self.given_transmission
+        return Impedances(given, len(self.patches), self.problem, condition)
+
+    def _checked_transmission(self) -> tuple[conditions.PointwiseImpedance, ...]:
+        """The coefficients of a user's Λ, on the two sides of the first interface."""
+        if not (impedances := self.impedances(self.characteristic(self.case.schwarz.alpha))):
+            return ()
+        each, first = impedances.checked(self.whole, self.patches, self.base), self.patches[0]
+        return each[0], each[first.interfaces[0].neighbour]
+
     def windows(self, start: int = 0) -> Iterator[Spans]:
         """The spans of each window that ends after the macro step `start`."""
         count = self.case.time.windows
@@ -188,6 +271,10 @@ class Design(Decomposition):
             first = max(start, self.macro_steps * index // count)
             if (macro_steps := self.macro_steps * (index + 1) // count - first) > 0:
                 yield Spans(first, macro_steps, math.ceil(macro_steps / self.strategy.span))
+
+    def time_of(self, macro_step: int) -> float:
+        """When a macro step begins, in the units of the case."""
+        return self.case.time.end * macro_step / self.macro_steps
 
     def starts_a_window(self, macro_step: int) -> bool:
         """Whether one begins there."""

@@ -29,7 +29,7 @@ def in_parts(whole: Design, ranks: int) -> Design:
     has_keys = case.subdomain or case.schwarz != Schwarz() or case.solver != Solver()
     if count < 2 or whole.is_split or has_keys or whole.terms or whole.models:
         return whole
-    if not problem.full:
+    if not problem.full or whole.has_handles or whole.given_transmission is not None:
         return whole
     try:
         cut = whole.in_parts(count)

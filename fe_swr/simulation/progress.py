@@ -24,14 +24,10 @@ def _tells_of_sweeps(design: Design) -> bool:
     return design.is_split and design.macro_steps <= _FEW_SPANS * design.strategy.span
 
 
-def _time(design: Design, macro_step: int) -> float:
-    return design.case.time.end * macro_step / design.macro_steps
-
-
 def tell_of_sweep(design: Design, span: tuple[int, int], history: History) -> None:
     """One line for the latest sweep, if the run has few spans."""
     if _tells_of_sweeps(design):
-        line = f"t = {_time(design, span[0]):g} to {_time(design, sum(span)):g}"
+        line = f"t = {design.time_of(span[0]):g} to {design.time_of(sum(span)):g}"
         line += f"  sweep {len(history.residuals):3d}  residual {history.residuals[-1]:.2e}"
         _LOG.info("%s", line + (f"  error {history.errors[-1]:.2e}" if history.errors else ""))
 
@@ -65,5 +61,5 @@ class _Lines:
         if self._part < part < _LINES and now - self._last >= _QUIET_SECONDS:
             self._part, self._last = part, now
             left = (now - self._start) * (steps - reached) / (reached - self._first)
-            t, share = _time(self._design, reached), 100 * reached // steps
+            t, share = self._design.time_of(reached), 100 * reached // steps
             _LOG.info("t = %g, %d%%; %s left", t, share, tqdm.format_interval(left))

@@ -21,7 +21,7 @@ class Reference:
 
     def __init__(self, design: Design, subdomains: Mapping[int, Subdomain]) -> None:
         self.design = design
-        self.whole = schemes.subdomain(design, None, design.condition())
+        self.whole = schemes.subdomain(design, None, design.characteristic())
         self.states = {0: self.whole.initial_state()}
         self.rules = {index: subdomain.layout.rule() for index, subdomain in subdomains.items()}
         self.probes = {index: self.whole.layout.probe_for(q) for index, q in self.rules.items()}
@@ -43,7 +43,7 @@ class Reference:
                 self.whole.solve(self.states[last], last, nothing, watch=keep)
             except Outgrown as error:
                 self.design = self.design.beyond(error)
-                self.whole = schemes.subdomain(self.design, None, self.design.condition())
+                self.whole = schemes.subdomain(self.design, None, self.design.characteristic())
         self.states = {step: state for step, state in self.states.items() if step >= low}
 
     def squares(self, index: int, step: int, state: State) -> Array:

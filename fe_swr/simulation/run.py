@@ -27,10 +27,18 @@ from fe_swr.output.stations import StationLayout
 from fe_swr.output.store import CHECKPOINT, Store
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation import resuming, summary
-from fe_swr.simulation.callbacks import AsFunctions, Callback, Callbacks, Functions
+from fe_swr.simulation.callbacks import (
+    AsFunctions,
+    Callback,
+    Callbacks,
+    Functions,
+    SweepReport,
+    tell_user,
+)
 from fe_swr.simulation.design import Design, Spans
 from fe_swr.simulation.doubts.tide_step import about_the_tides_step
 from fe_swr.simulation.doubts.watch import Watch
+from fe_swr.simulation.observer import Handles
 from fe_swr.simulation.parts import Parts, in_parts
 from fe_swr.simulation.progress import tell_of_sweep, told_progress
 from fe_swr.simulation.setup import memory
@@ -41,6 +49,8 @@ from fe_swr.simulation.tuning import start
 from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
+    from fe_swr.arrays import Array
+    from fe_swr.fe.conditions import Transmission
     from fe_swr.fe.equations.term import Term
     from fe_swr.fe.subdomain import ProcessMaker
 
@@ -62,6 +72,9 @@ def run(
     models: Models | None = None,
     closure: Closure | None = None,
     processes: Sequence[ProcessMaker] = (),
+    transmission: Transmission | Sequence[Transmission] | None = None,
+    on_sweep: Callable[[SweepReport], object] | None = None,
+    guess: Array | None = None,
 ) -> Result:
     """Run a case, writing to the folder `out` if one is given.
 
@@ -70,17 +83,26 @@ def run(
     take the place of the subdomains with their numbers, and `closure` that of the case's. Each of
     the `processes` is made for every subdomain, and runs after the built-in ones in each step.
 
+    A `transmission` condition, or one for each subdomain, takes the place of the case's. `on_sweep`
+    is told of every sweep, and `guess` is the first interface data of the span from t = 0.
+
     Under MPI every rank of `comm` (by default all) must call this, and each gets the result.
     Raises `InputError` for a bad case, and `NotConvergedError` if the iteration fails.
     """
     if resume and (overwrite or out is None):
         raise InputError("--resume needs the folder of an earlier run, and no --overwrite")
     ranks = Ranks.world() if comm is None else Ranks(comm)
-    design = ranks.locally(lambda: Design(case, mesh, terms or (), models, closure, 1, processes))
+    if not (on_sweep is None or callable(on_sweep)):
+        raise InputError("on_sweep must be a function of one sweep")
+    design = ranks.locally(
+        lambda: Design(case, mesh, terms or (), models, closure, 1, processes, transmission)
+    )
     if resume and out is not None:
         kept = ranks.on_first(lambda: resuming.kept_choices(design, Path(out) / CHECKPOINT))
         design = ranks.locally(lambda: design.changed(kept)) if kept else design
     as_functions, whole = AsFunctions(design), design
+    handles = Handles(on_sweep and partial(tell_user, on_sweep, whole, as_functions), guess)
+    whole.has_handles = on_sweep is not None or guess is not None
     design = ranks.locally(lambda: in_parts(whole, ranks.size))
     parts = Parts(design) if design is not whole else None
 
@@ -96,7 +118,7 @@ def run(
         )
         store = Store(folder, _series(design))
         stack.callback(store.close)
-        runner = _Runner(design, ranks, store, listening, parts)
+        runner = _Runner(design, ranks, store, listening, parts, handles)
         with blaming(case.source):
             failure = runner.run(whole, resume, overwrite)
         states = runner.finish()
@@ -138,9 +160,15 @@ def _illustrate(case: Case, folder: Path) -> None:
 
 class _Runner:
     def __init__(
-        self, design: Design, ranks: Ranks, store: Store, callbacks: Callbacks, parts: Parts | None
+        self,
+        design: Design,
+        ranks: Ranks,
+        store: Store,
+        callbacks: Callbacks,
+        parts: Parts | None,
+        handles: Handles,
     ) -> None:
-        self.callbacks, self.parts = callbacks, parts
+        self.callbacks, self.parts, self.handles = callbacks, parts, handles
         self.design, self.ranks, self.store = design, ranks, store
         self.progress = checkpoint.Progress()
         self._batch = max(
@@ -234,10 +262,10 @@ class _Runner:
             self.callbacks.begin(*span, simulation.states)
             with self._timed("solve"):
                 report = partial(tell_of_sweep, self.design, span)
-                history = simulation.advance(
-                    *span, frames, report, [self.callbacks.keep, gauges.read, watch.hear]
-                )
-            if history.instability:  # Only some subdomains have reached the span's steps
+                listeners = [self.callbacks.keep, gauges.read, watch.hear]
+                history = simulation.advance(*span, frames, report, listeners, self.handles)
+            is_in_pieces = simulation.design.strategy.span < self.design.strategy.span
+            if history.instability or (history.failed and is_in_pieces):  # Some steps are missing
                 frames, gauges.frames = (
                     {k: v for k, v in saved.items() if not k[1]}
                     for saved in (frames, gauges.frames)
@@ -250,6 +278,8 @@ class _Runner:
             summary.record(self.progress, history, span)
             if history.passed:
                 self._tell_of_implicit(history.passed)
+            if history.shortened:
+                self._tell_of_doubts({"span": summary.explain_shorter(self.design, history, span)})
             if history.failed:
                 ranks.on_first(store.end_window)
                 return summary.explain(self.design, history, span)

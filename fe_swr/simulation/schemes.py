@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fe_swr.mesh.partition.patch import Patch, Resolution
@@ -85,8 +86,10 @@ def _by_its_scheme(
 
     keys = design.case.solver
     team = None if problem.full and keys.share == "modes" else team
+    impedances = design.impedances(condition)
+    excess = partial(impedances.excess, index) if impedances and index is not None else None
     return FiniteElements(
-        Operators(layout_of(patch, resolution), problem, condition, design.terms),
+        Operators(layout_of(patch, resolution), problem, condition, design.terms, excess),
         SolverOptions(keys.path, keys.petsc, keys.share, team, tolerance=_tolerance(design, index)),
         resolution.steps,
         1 if index is None else design.rates[index],

@@ -12,21 +12,21 @@ import numpy as np
 
 from fe_swr.arrays import Array
 from fe_swr.discrete.state import State
-from fe_swr.errors import Outgrown, PastExplicitLimit, UnstableError
+from fe_swr.errors import Outgrown, PastExplicitLimit, UnstableError, blaming
 from fe_swr.libraries import petsc
 from fe_swr.output.series import Snapshot, Snapshots, is_saved
 from fe_swr.schwarz.acceleration.accelerator import Accelerator
 from fe_swr.schwarz.acceleration.renewal import DRY_SHIFT, Renewal
 from fe_swr.schwarz.acceleration.response import impulse_response
 from fe_swr.schwarz.iteration import History, Iteration
-from fe_swr.schwarz.messages import Lockstep, Replay
+from fe_swr.schwarz.messages import Lockstep, Replay, Work
 from fe_swr.schwarz.network import Network
 from fe_swr.schwarz.protocol import Solve, Subdomain
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.schwarz.sweep import Sweep
 from fe_swr.simulation import schemes
 from fe_swr.simulation.design import Design
-from fe_swr.simulation.observer import Listener, Report, SweepObserver
+from fe_swr.simulation.observer import Audience, Handles, Listener, Report, SweepObserver, own_part
 from fe_swr.simulation.reference import Reference
 from fe_swr.theory.conditions import Condition
 
@@ -64,13 +64,12 @@ class Simulation:
             self.reference = self.ranks.locally(lambda: Reference(design, self.subdomains))
         self.setup_sweeps = 0.0  # of the busiest subdomain, in sweeps of a window
         self.setup_macro_steps = 0.0  # of all, in macro steps of a sweep
+        self._longest = design.macro_steps  # that a span may be, as far as it has converged
         self._measure_responses()
 
     # One span
 
-    def _span(
-        self, first: int, macro_steps: int, watch: Listener, report: Report | None
-    ) -> History:
+    def _span(self, first: int, macro_steps: int, audience: Audience) -> History:
         """The step: prepare, predict, sweep and finish. With processes it is one macro step long.
 
         The linear model has no processes, so only its sweeps do anything, over a span of any
@@ -101,16 +100,16 @@ class Simulation:
         def keep_flow(index: int, step: int, flow: Callable[[], State]) -> None:
             flows[index][step] = flow
 
-        listener = keep_flow if staged else watch
+        of_sweeps = audience._replace(listener=keep_flow) if staged else audience
         sweep = self._sweep(first, macro_steps, steps)
         if self._is_joint:
-            history = self._iterate_jointly(sweep, steps, listener, report)
+            history = self._iterate_jointly(sweep, steps, of_sweeps)
         else:
-            history = self._iterate(sweep, listener, report, guess)
+            history = self._iterate(sweep, of_sweeps, guess)
         if self._renewal and history.failed and not is_fresh:
             provisional_sweeps += len(history.residuals)
             self._measure_responses(steps)
-            history = self._iterate(sweep, listener, report, guess)
+            history = self._iterate(sweep, of_sweeps, guess)
         if self._renewal:
             self._renewal.count(len(history.residuals))
         if not staged or history.verdict == "not finite":
@@ -119,17 +118,15 @@ class Simulation:
         # 4. Finish: the processes after the linear step carry the tracers and the turbulence.
         stepped = {index: [flow() for flow in flows[index].values()] for index in staged}
         finishing = {i: partial(staged[i].finish, steps[i], stepped[i], max(rates)) for i in staged}
-        for index, states in together(finishing).items():
+        for index, states in _finished(together, finishing, history).items():
             self.states[index] = states[-1]
             for step, state in zip(flows[index], states, strict=True):
-                watch(index, step, partial(replace, state))
+                audience.listener(index, step, partial(replace, state))
         history.exchanges = together.rounds + provisional_sweeps
         history.predictor = provisional_sweeps + sum(rate - 1 for rate in rates) / sum(rates)
         return history
 
-    def _replayed_span(
-        self, first: int, macro_steps: int, watch: Listener, report: Report | None
-    ) -> History:
+    def _replayed_span(self, first: int, macro_steps: int, audience: Audience) -> History:
         """A span in which the processes cannot go in lockstep, so that every sweep repeats them."""
         replay = Replay(self.design.patches, self.ranks)
         solves: dict[int, Solve] = {
@@ -137,7 +134,10 @@ class Simulation:
             for index, subdomain in self._with_processes.items()
         }
         sweep = replace(self._sweep(first, macro_steps, {}), solves=solves)
-        return self._iterate(sweep, watch, report, replay=replay)
+        try:
+            return self._iterate(sweep, audience, replay=replay)
+        except UnstableError as error:  # Only an iterate has failed, which says nothing of the sea
+            return History([math.nan], verdict="diverged", instability=error)
 
     def advance(
         self,
@@ -146,28 +146,26 @@ class Simulation:
         frames: Snapshots | None = None,
         report: Report | None = None,
         listeners: Sequence[Listener] = (),
+        handles: Handles | None = None,
     ) -> History:
         """Move the states to the end of a span, and fill `frames` with what is saved of it.
 
         If the flow outgrows its step, the subdomains are built again for just that macro step,
-        however long the spans are.
+        however long the spans are. If the full equations do not converge over several steps, the
+        spans are halved. The history is that of the piece that failed, or took the most sweeps.
         """
-        watch, end = partial(self._watch, frames, listeners), first + macro_steps
-        spent, passed, stop = self.setup_macro_steps, None, end
+        handles = handles or Handles()
+        audience = Audience(partial(self._watch, frames, listeners), report, handles)
+        end = stop = first + macro_steps
+        spent, longest, passed = self.setup_macro_steps, self._longest, None
+        tried, kept = list[tuple[History, int]](), list[History]()
         if self.design.starts_a_window(first):  # So that a resumed run is the unbroken one
             self.accelerator.recycler.cache_clear()
-        while True:
+        while first < end and not (kept and kept[-1].failed):
             count = 1 if self._with_processes and not self.design.is_split else stop - first
-            is_replayed = self._with_processes and (count > 1 or not self.design.has_nested_steps)
-            states = self.states
+            count, states = min(count, self._longest), self.states
             try:
-                if self.reference:
-                    self.ranks.locally(partial(self.reference.cover, first, count))
-                history = (self._replayed_span if is_replayed else self._span)(
-                    first, count, watch, report
-                )
-            except UnstableError as error:
-                history = History([math.nan], verdict="unstable", instability=error)
+                history = self._attempt(first, count, audience)
             except Outgrown as error:
                 self.states = states
                 stop = math.floor(
@@ -177,11 +175,30 @@ class Simulation:
                     passed, stop = error if isinstance(error, PastExplicitLimit) else passed, end
                     self.rebuild(self.design.beyond(error))
                 continue
+            tried.append((history, count))
+            has_tolerance = self.design.case.schwarz.tolerance > 0
+            if history.failed and count > 1 and self._with_processes and has_tolerance:
+                self.states, self._longest = states, count // 2
+                self.rebuild(self.design.with_span(self._longest))
+                audience = audience._replace(handles=handles._replace(guess=None))
+                continue
+            kept.append(history)
             first, stop = first + count, end
-            if history.failed or first == end:
-                history.passed = passed
-                history.predictor += (self.setup_macro_steps - spent) / macro_steps
-                return history
+        history = _summed_up(kept, tried, macro_steps)
+        history.predictor += (self.setup_macro_steps - spent) / macro_steps
+        history.passed, history.shortened = passed, self._longest * (self._longest < longest)
+        return history
+
+    def _attempt(self, first: int, macro_steps: int, audience: Audience) -> History:
+        is_replayed = self._with_processes and (macro_steps > 1 or not self.design.has_nested_steps)
+        try:
+            if self.reference:
+                self.ranks.locally(partial(self.reference.cover, first, macro_steps))
+            if is_replayed:
+                return self._replayed_span(first, macro_steps, audience)
+            return self._span(first, macro_steps, audience)
+        except UnstableError as error:
+            return History([math.nan], verdict="unstable", instability=error)
 
     def finish(self) -> list[History]:
         """Run from t = 0 to the end, or to the first span that fails, saving nothing."""
@@ -223,12 +240,15 @@ class Simulation:
     def _iterate(
         self,
         sweep: Sweep,
-        watch: Listener,
-        report: Report | None,
+        audience: Audience,
         guess: Array | None = None,
         replay: Replay | None = None,
     ) -> History:
-        observer = SweepObserver(sweep, self.reference, watch, report, replay)
+        listener, report, handles = audience
+        observer = SweepObserver(sweep, self.reference, listener, report, replay, handles.look)
+        if handles.guess is not None and sweep.first == 0:
+            with blaming("guess"):
+                guess = own_part(sweep, handles.guess)
         guess = self._guess(sweep) if guess is None else guess
         swept, history = self._iteration(sweep, not replay).run(sweep, guess, observer)
         self.states = swept.states
@@ -238,8 +258,7 @@ class Simulation:
         self,
         sweep: Sweep,
         steps: Mapping[int, Sequence[Step]],
-        watch: Listener,
-        report: Report | None,
+        audience: Audience,
     ) -> History:
         """The sweeps of an implicit step on one grid, which are the iterations of its own solve.
 
@@ -251,7 +270,7 @@ class Simulation:
         solves = {index: solve for index, (solve, _) in found.items()}
         data = np.concatenate([found[index][1].data.ravel() for index in sorted(found)])
         sweep = replace(sweep, solves=solves)
-        observer = SweepObserver(sweep, self.reference, watch, report)
+        observer = SweepObserver(sweep, self.reference, audience.listener, audience.report)
         errors = next(iter(found.values()))[1].errors
         so_far = History(list(errors), [math.nan] * len(errors) if self.reference else [])
         last = Iteration(schwarz.tolerance, len(errors) + 1, False, np.copy)
@@ -340,4 +359,27 @@ class Simulation:
             steps = sum(count * design.rates[index] for index, count in solves.items())
             self.setup_macro_steps += strategy.span * steps / sum(design.rates)
             self._renewal = self._renewal and Renewal(max(solves.values()), 0)
-        self.accelerator = Accelerator(self.network, responses)
+        self.accelerator = Accelerator(self.network, responses, design.case.schwarz.relaxation)
+
+
+def _finished(
+    together: Lockstep, works: Mapping[int, Work[list[State]]], history: History
+) -> dict[int, list[State]]:
+    """What the last stage gives. If the sweeps have not converged, its failure is theirs."""
+    try:
+        return together(works)
+    except UnstableError as error:
+        if history.has_converged:
+            raise
+        history.verdict = history.verdict if history.failed else "diverged"
+        history.instability = error
+        return {}
+
+
+def _summed_up(kept: list[History], tried: list[tuple[History, int]], macro_steps: int) -> History:
+    """The worst of a span's pieces, with the work of all that were `tried` for some macro steps."""
+    worst = max(reversed(kept), key=lambda each: (each.failed, len(each.residuals)))
+    work = sum((len(each.residuals) + each.predictor) * count for each, count in tried)
+    exchanges = sum(len(each.residuals) + each.exchanges for each, _ in tried)
+    sweeps = len(worst.residuals)
+    return replace(worst, predictor=work / macro_steps - sweeps, exchanges=exchanges - sweeps)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fe_swr.case.model import Schwarz
 from fe_swr.data.frame import Globe
 from fe_swr.errors import PastExplicitLimit, UnstableError
 from fe_swr.libraries import versions
@@ -26,9 +25,7 @@ _ROUND_OFF = 1e-12  # residuals below it are equally good
 def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
     """Add a span's iteration. The worst span is the one that failed, or took the most sweeps."""
     sweeps, last = len(history.residuals), history.residuals[-1]
-    progress.converged &= history.verdict == "converged" or (
-        history.verdict == "fixed sweeps" and last <= Schwarz.tolerance
-    )
+    progress.converged &= history.has_converged
     progress.effort.macro_steps += span[1]
     progress.effort.solved += (sweeps + history.predictor) * span[1]
     progress.effort.exchanges += sweeps + history.exchanges
@@ -119,6 +116,11 @@ def method(design: Design, condition: Condition) -> dict[str, Any]:
     if condition.kind == "paper":
         chosen["alpha"] = condition.damping / math.sqrt(abs(design.problem.equations.coriolis))
         chosen["beta"] = condition.beta
+    if condition.q:
+        unit = design.problem.scales
+        chosen |= {"p": condition.p * unit.speed, "q": condition.q * unit.length}
+    if design.transmission == "optimized":
+        chosen["chosen"] = condition.name
     return chosen
 
 
@@ -128,7 +130,7 @@ def _finite(values: list[float]) -> list[float | None]:
 
 def explain(design: Design, history: History, span: tuple[int, int]) -> str:
     """Why the iteration failed, as far as one can tell, and what to try."""
-    if history.instability:
+    if history.instability and history.verdict == "unstable":
         return _explain_instability(design, history.instability)
     schwarz, residuals = design.case.schwarz, history.residuals
     growing = history.verdict != "out of sweeps" or history.growth > 10
@@ -137,7 +139,9 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
         what = "diverged" if history.verdict != "not finite" else "diverged to NaN or infinity"
     if not growing and residuals[-1] < 1e-11:
         cause = "the residual is at the level of round-off; raise schwarz.tolerance"
-    elif growing and design.is_explicit:
+    elif history.instability and not schwarz.tolerance:
+        cause = "so few sweeps leave too large an error; set schwarz.tolerance above 0"
+    elif growing and design.is_explicit and not history.instability:
         cause = "an explicit term is unstable at this time step; raise time.steps"
     elif design.is_split and design.is_explicit and not design.has_nested_steps:
         steps = ", ".join(str(resolution.steps) for resolution in design.resolutions)
@@ -162,11 +166,24 @@ def explain(design: Design, history: History, span: tuple[int, int]) -> str:
         )
     else:
         cause = "raise schwarz.max_sweeps, or shorten schwarz.span"
-    start = span[0] * design.case.time.end / design.macro_steps
-    return (
-        f"{design.case.source}: the Schwarz iteration {what} in the window from t = {start:g}: "
+    state = (
         f"residual {residuals[-1]:.2e} after {len(residuals)} sweeps, for a tolerance of "
-        f"{schwarz.tolerance:g}. Likely cause and mend: {cause}"
+        f"{schwarz.tolerance:g}"
+    )
+    if error := history.instability:
+        state = f"an unconverged iterate could not be stepped at {design.place_of(error.place)}"
+    return (
+        f"{design.case.source}: the Schwarz iteration {what} in the window from "
+        f"t = {design.time_of(span[0]):g}: {state}. Likely cause and mend: {cause}"
+    )
+
+
+def explain_shorter(design: Design, history: History, span: tuple[int, int]) -> str:
+    """Why a run goes on with shorter spans than it was asked for."""
+    steps = history.shortened * design.base.steps / design.macro_steps
+    return (
+        f"schwarz.span: the sweeps over {design.case.schwarz.span} steps at once did not converge, "
+        f"so a span has {steps:g} from t = {design.time_of(span[0]):g} on"
     )
 
 

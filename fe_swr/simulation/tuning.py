@@ -1,17 +1,25 @@
-"""The search for the α and β of the paper's conditions that leave the least error."""
+"""Finds the best transmission condition for a case.
+
+The min-max problem proposes conditions, and a race on the case's first span picks one. `Landscape`
+is the paper's own experiment, which searches for the least error after a set number of sweeps.
+"""
 
 from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fe_swr.arrays import Array
+from fe_swr.schwarz.acceleration.response import ByConvolution, ImpulseResponse, impulse_response
 from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
+from fe_swr.simulation.setup.checks import lacking
 from fe_swr.simulation.simulation import Simulation
 from fe_swr.theory.conditions import Condition, taylor_alpha, taylor_beta
 
@@ -19,6 +27,7 @@ _LOG = logging.getLogger("fe_swr")
 TUNING_SWEEPS = 6
 _REACH = math.log(100.0)  # of the search, either way from Taylor's values
 _ROUND_OFF = 1e-14
+_FEW_IMPULSES = 16
 
 
 @dataclass(frozen=True)
@@ -93,34 +102,84 @@ class Landscape:
         return Optimum(alpha, beta, self(alpha, beta), self(1.0))
 
 
-def _tuned_condition(design: Design, ranks: Ranks) -> tuple[Condition, int]:
-    """The "optimized" condition for a case's own data, and the sweeps that finding it took.
+class Trial(NamedTuple):
+    """How one condition has done on a case's first span, and the sweeps that finding out took."""
 
-    The tuned values then race Taylor's on the case as it stands, and are kept only if they win.
+    condition: Condition
+    history: History
+    cost: int
+
+    @property
+    def score(self) -> tuple[bool, int, float]:
+        """The least is the best. To diverge sooner is no merit."""
+        residuals = self.history.residuals
+        if self.history.failed:
+            rate = (residuals[-1] / residuals[0]) ** (1 / len(residuals))
+            return True, 0, rate if math.isfinite(rate) else math.inf
+        return False, len(residuals), residuals[-1]
+
+
+def _trial(design: Design, ranks: Ranks, condition: Condition, most: int) -> Trial:
+    """Where a few impulses give the subdomains' whole response, the sweeps are convolutions."""
+    simulation = Simulation(design.with_schwarz(compare=False), ranks, condition)
+    span, subdomains = next(design.windows())[0], simulation.subdomains
+    impulses = max(border.receives.any(axis=0).sum() for border in simulation.network.borders)
+    if impulses + 1 >= min(most, _FEW_IMPULSES) or design.is_explicit or design.mixes_modes:
+        simulation.design = simulation.design.with_schwarz(max_sweeps=most)
+        history = simulation.advance(*span)
+        return Trial(condition, history, len(history.residuals))
+    with ranks.failing_together():
+        for index, subdomain in subdomains.items():
+            steps = span[1] * design.rates[index]
+            response = impulse_response(subdomain, steps, False, design.may_shear)[0]
+            subdomains[index] = ByConvolution(subdomain, ImpulseResponse(response, steps))
+    return Trial(condition, simulation.advance(*span), int(impulses) + 1)
+
+
+def race(design: Design, ranks: Ranks, conditions: Sequence[Condition]) -> list[Trial]:
+    """Try some conditions in turn. None makes more real sweeps than the best before it needed."""
+    trials, most = [], design.case.schwarz.max_sweeps
+    for condition in conditions:
+        trials.append(trial := _trial(design, ranks, condition, most))
+        most = most if trial.history.failed else min(most, len(trial.history.residuals))
+    return trials
+
+
+def candidates(design: Design) -> tuple[list[Condition], list[Condition]]:
+    """Those of the paper's conditions that a case can take, and the others, each with its
+    min-max one first. A case that sets α or β keeps to the paper's."""
+    schwarz, spectrum = design.case.schwarz, design.spectrum
+    of_paper, others = [], [design.characteristic(schwarz.alpha)]
+    if not lacking(design, "taylor"):
+        best = spectrum.best_of_the_paper(schwarz.alpha, schwarz.beta)
+        of_paper = list(dict.fromkeys([best, design.condition()]))
+    if of_paper and (schwarz.alpha or schwarz.beta is not None):
+        return of_paper, []
+    if not lacking(design, "ventcell"):
+        others.insert(0, spectrum.best_ventcell(others[0]))
+    return of_paper, others
+
+
+def tuned(design: Design, ranks: Ranks) -> tuple[Condition, int]:
+    """A design's condition, and the sweeps that finding it took if it is "optimized".
+
+    Under the transparent acceleration every condition does as well, so none is tried.
     """
-    schwarz = design.case.schwarz
-    sweeps = min(TUNING_SWEEPS, schwarz.max_sweeps) if schwarz.tolerance else schwarz.max_sweeps
-    landscape = Landscape(design, sweeps, ranks)
-    best = landscape.minimise()
-
-    def score(condition: Condition) -> tuple[bool, int, float]:
-        history = landscape.history(design, condition)
-        if history.failed:  # To diverge sooner is no merit
-            return True, 0, history.residuals[-1] * history.growth ** (1 / len(history.residuals))
-        return False, len(history.residuals), history.residuals[-1]
-
-    condition = landscape.condition(best.alpha_ratio, best.beta_ratio)
-    if schwarz.tolerance:
-        condition = min(design.condition(), condition, key=score)
-    return condition, landscape.sweeps_spent
+    is_plain = design.strategy.acceleration != "transparent"
+    if not (design.is_split and design.transmission == "optimized" and is_plain):
+        return design.condition(), 0
+    _LOG.info("tuning the transmission conditions")
+    families = [family for family in candidates(design) if family]
+    proposed = min((family[0] for family in families), key=design.spectrum.worst)
+    entrants = dict.fromkeys([proposed, *(family[-1] for family in families)])
+    trials = race(design, ranks, list(entrants))
+    best = min(trials, key=lambda trial: trial.score)
+    return best.condition, sum(trial.cost for trial in trials)
 
 
 def start(design: Design, ranks: Ranks) -> Simulation:
     """The design's simulation at t = 0, with its conditions tuned if they are "optimized"."""
-    condition, spent = None, 0
-    if design.is_split and design.transmission == "optimized":
-        _LOG.info("tuning the transmission conditions")
-        condition, spent = _tuned_condition(design, ranks)
+    condition, spent = tuned(design, ranks)
     simulation = Simulation(design, ranks, condition)
     simulation.setup_sweeps += spent
     simulation.setup_macro_steps += spent * next(design.windows())[0][1]

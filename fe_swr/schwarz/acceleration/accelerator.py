@@ -21,16 +21,21 @@ class Accelerator:
     `correction` and `recycler` each take the count of macro steps in a span.
     """
 
-    def __init__(self, network: Network, responses: Mapping[int, Array]) -> None:
-        self._network, self.responses = network, responses
+    def __init__(
+        self, network: Network, responses: Mapping[int, Array], relaxation: float | None = None
+    ) -> None:
+        """Each change of the data is multiplied by any `relaxation`."""
+        self._network, self.responses, self._relaxation = network, responses, relaxation
         self.correction, self.recycler = cache(self._correction), cache(self._recycler)
 
     def _correction(self, macro_steps: int) -> Operator:
         """The map from a span's residual to the change in its data."""
+        weight = self._relaxation
         if self.responses:
-            return Transparent(self._network, self.responses, macro_steps)
-        weight = CROSS_POINT_RELAXATION if self._network.has_cross_point else 1.0
-        return lambda residual: weight * residual
+            exact = Transparent(self._network, self.responses, macro_steps)
+            return exact if weight is None else lambda residual: weight * exact(residual)
+        usual = CROSS_POINT_RELAXATION if self._network.has_cross_point else 1.0
+        return lambda residual: (weight or usual) * residual
 
     def _recycler(self, macro_steps: int) -> Recycler:
         return Recycler(self._network.vectors, self._network.zeros(macro_steps).size)

@@ -8,12 +8,14 @@ them. With friction they form one group, in which each mode needs impulses of it
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from fe_swr.arrays import Array, Sparse
-from fe_swr.schwarz.protocol import Solve, Subdomain
+from fe_swr.discrete.state import State
+from fe_swr.schwarz.protocol import Outcome, Solve, Subdomain
 
 _ROUND_OFF = 1e-17  # of a response's peak. A baroclinic one falls below it within some cells
 
@@ -81,3 +83,30 @@ class ImpulseResponse:
         spectrum = np.fft.rfft(self._grouped(data), 2 * self._steps, axis=0)
         product = np.einsum("fgr,grfs->fgs", spectrum, self._spectrum)
         return np.fft.irfft(product, axis=0)[: self._steps].reshape(data.shape)
+
+
+class ByConvolution:
+    """A subdomain over one span, which after its first solve only convolves its data.
+
+    What it sends is exact. Its state stays that of the first solve, so it only tells how an
+    iteration would go.
+    """
+
+    def __init__(self, subdomain: Subdomain, response: ImpulseResponse) -> None:
+        self._subdomain, self._response = subdomain, response
+        self._with_no_data: Outcome | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._subdomain, name)
+
+    def solve(
+        self, state: State, first: int, data: Array, forced: bool = True, watch: object = None
+    ) -> Outcome:
+        """As `Subdomain.solve`, for the same state every time."""
+        sent = self._response.convolved(data)
+        if not forced:
+            return Outcome(state, sent, False)
+        if self._with_no_data is None:
+            solved = self._subdomain.solve(state, first, data)
+            self._with_no_data = solved._replace(sent=solved.sent - sent)
+        return self._with_no_data._replace(sent=self._with_no_data.sent + sent)

@@ -25,25 +25,43 @@ def check_geometry(cut: Decomposition) -> None:
         return
     if case.schwarz.alpha and not equations.coriolis:
         raise InputError("schwarz.alpha has no effect without rotation; remove it")
-    if cut.has_mortar and cut.transmission != "characteristic":
+    if lack := lacking(cut, cut.transmission):
+        name = f'schwarz.transmission: "{cut.transmission}"'
+        name = "transmission: a condition of your own" if cut.transmission == "own" else name
+        raise InputError(f'{name} needs {lack}; use "characteristic" or "auto"')
+    if case.schwarz.overlap and cut.transmission != "dirichlet" and not _has_only_elements(cut):
         raise InputError(
-            f'schwarz.transmission: "{cut.transmission}" needs the same grid and degrees on both '
-            'sides of an interface; use "characteristic" or "auto"'
+            'schwarz.overlap: the finite volumes and your own models overlap only with "dirichlet"'
         )
-    if cut.transmission in ("taylor", "optimized"):
-        for lacking, what in (
-            (whole.depth is not None, "a flat bottom, for which the paper derives it"),
-            (bool(cut.problem.varying), "constant coefficients, for which the paper derives it"),
+
+
+def _has_only_elements(cut: Decomposition) -> bool:
+    return not cut.models and all(each.scheme == "fe" for each in cut.resolutions)
+
+
+def lacking(cut: Decomposition, transmission: str) -> str | None:
+    """What a split case would need for a transmission condition, if it cannot take that."""
+    case, equations = cut.case, cut.problem.equations
+    needs: list[tuple[object, str]] = []
+    if transmission != "characteristic":
+        needs += [(cut.has_mortar, "the same grid and degrees on both sides of an interface")]
+    if transmission == "taylor" or (transmission == "optimized" and case.schwarz.beta is not None):
+        needs += [
+            (cut.whole.depth is not None, "a flat bottom, for which the paper derives it"),
+            (cut.problem.varying, "constant coefficients, for which the paper derives it"),
             (equations.current[0] == 0, "a current across the interface, but u0 is 0"),
             (equations.coriolis == 0, "rotation"),
             (equations.viscosity == 0 and not case.schwarz.alpha, "horizontal viscosity"),
             (_slant(cut) > 1e-9, "plane interfaces x = const, and these are not"),
-        ):
-            if lacking:
-                raise InputError(
-                    f'schwarz.transmission: "{cut.transmission}" needs {what}; '
-                    'use "characteristic" or "auto"'
-                )
+        ]
+    if transmission in ("ventcell", "own"):
+        has_own_sea = case.has_own_depths or any(table.ocean for table in case.subdomain)
+        needs += [
+            (not _has_only_elements(cut), "the elements in every subdomain, as it is a weak form"),
+            (has_own_sea, "the same depths and coefficients in every subdomain"),
+            (case.dries, "a sea that does not dry"),
+        ]
+    return next((what for is_lacking, what in needs if is_lacking), None)
 
 
 def _slant(cut: Decomposition) -> float:

@@ -31,6 +31,7 @@ from fe_swr.simulation.setup.stations import in_patches, place_stations
 from fe_swr.turbulence.closure import Closure
 
 if TYPE_CHECKING:
+    from fe_swr.fe.conditions import Transmission
     from fe_swr.fe.equations.term import Term
     from fe_swr.fe.subdomain import ProcessMaker
     from fe_swr.fe.user.user_terms import UserTerms
@@ -118,6 +119,7 @@ class Decomposition:
         models: Models | None = None,
         closure: Closure | None = None,
         processes: Sequence[ProcessMaker] = (),
+        transmission: Transmission | Sequence[Transmission] | None = None,
     ) -> None:
         if closure is not None:
             if case.ocean is None:
@@ -168,6 +170,9 @@ class Decomposition:
         self.rates = [resolution.steps // self.macro_steps for resolution in self.resolutions]
         named = case.schwarz.transmission
         self.transmission = "characteristic" if named == "auto" else named
+        self.given_transmission = transmission
+        if transmission is not None:
+            self.transmission = "own"
         self.terms, self.models = self._user_terms(terms), models or {}
         check_models(self.models, len(self.patches), self.is_explicit)
 

@@ -62,6 +62,8 @@ def _entries(cut: Decomposition) -> list[int]:
             each = degree * (patch.mesh.dimension - 1)
             entering = patch.mesh.crossing(facets, cut.problem.equations.current) < 0
             count += 2 * (each * len(facets) + 1) + (each + 1) * int(entering.sum())
+        if patch.overlaps and cut.transmission != "dirichlet":  # They are a whole column of cells
+            count *= 3 * (resolution.degree + 1)
         counts.append(count)
     return counts
 
