@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fe_swr.case.load import change_case, load_case
     from fe_swr.case.model import Case
     from fe_swr.discrete.state import Record, State
+    from fe_swr.fe.conditions import Transmission
     from fe_swr.fe.equations.term import Term
     from fe_swr.output.pictures.plots import plot
     from fe_swr.output.result import Result, load_result
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from fe_swr.simulation.setup.models import Setting
     from fe_swr.studies.check import check
     from fe_swr.studies.harmonics import harmonics
+    from fe_swr.studies.iteration.problem import interface_problem
     from fe_swr.studies.optimize import optimize
     from fe_swr.studies.paper import paper
     from fe_swr.studies.refine import refine
@@ -47,10 +49,12 @@ _HOMES = {
     "Setting": "simulation.setup.models",
     "State": "discrete.state",
     "Term": "fe.equations.term",
+    "Transmission": "fe.conditions",
     "change_case": "case.load",
     "check": "studies.check",
     "compare": "studies.skill.compare",
     "harmonics": "studies.harmonics",
+    "interface_problem": "studies.iteration.problem",
     "load_case": "case.load",
     "load_result": "output.result",
     "optimize": "studies.optimize",
@@ -73,11 +77,13 @@ __all__ = [
     "Setting",
     "State",
     "Term",
+    "Transmission",
     "__version__",
     "change_case",
     "check",
     "compare",
     "harmonics",
+    "interface_problem",
     "load_case",
     "load_result",
     "optimize",

@@ -75,7 +75,8 @@ def _refine(arguments: Arguments) -> int:
 
 
 def _optimize(arguments: Arguments) -> int:
-    options = {name: getattr(arguments, name) for name in ("sweeps", "own_data", "overwrite")}
+    options = {name: getattr(arguments, name) for name in ("own_data", "overwrite")}
+    options |= {} if arguments.sweeps is None else {"sweeps": arguments.sweeps}
     print(fe_swr.optimize(_case(arguments), _out(arguments), **options))
     return 0
 
@@ -167,10 +168,16 @@ def _parser() -> argparse.ArgumentParser:
     add = command(_refine, "measure a case's orders of convergence", case=True, results=True)
     add("--in", dest="direction", choices=("space", "time", "both"), default="both")
     add("--levels", type=int, default=4, help="the number of grids (default: 4)")
-    add("--against", choices=("auto", "exact", "richardson"), default="auto")
-    add = command(_optimize, "find the best alpha and beta for a case", case=True, results=True)
-    add("--sweeps", type=int, default=6, help="minimise the error after so many (default: 6)")
-    add("--own-data", action="store_true", help="keep the case's data and guess")
+    add("--against", choices=("auto", "exact", "richardson", "fv", "sweeps"), default="auto")
+    add = command(
+        _optimize, "find the best transmission condition for a case", case=True, results=True
+    )
+    add(
+        "--sweeps",
+        type=int,
+        help="the paper's search: alpha and beta for the least error after so many",
+    )
+    add("--own-data", action="store_true", help="with --sweeps, keep the case's data and guess")
     add = command(_paper, "reproduce the paper's figures", results=True)
     add("--quick", action="store_true", help="fewer points on each curve")
     add = command(_plot, "draw maps, sections and an animation of a run")

@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
@@ -20,7 +18,6 @@ from fe_swr.simulation.design import Design
 from fe_swr.simulation.setup import cfl, inputs, limits, memory
 from fe_swr.studies.step_limits import step_limits
 from fe_swr.studies.tables import table
-from fe_swr.theory.convergence import baroclinic_factor, barotropic_factor, stepped
 
 CRAWL = 0.8  # a factor above this gains less than one digit in ten sweeps
 
@@ -93,7 +90,8 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
     notes += steps.notes + _deformation_radii(design)
     warnings = design.warnings + _resolution_warnings(design) + steps.warnings
     if design.is_split:
-        frequencies, factors = _factors(design)
+        spectrum = design.spectrum
+        frequencies, factors = spectrum.frequencies, spectrum.factors(design.condition())
         factor = float(max(values.max() for values in factors.values()))
         notes.append(_prediction(design, factor))
         warnings += _convergence_warnings(design, factor)
@@ -191,30 +189,6 @@ def _resolution_warnings(design: Design) -> list[str]:
         if sheared and is_thin and not resolution.depth_averaged:
             found["ekman"] = "the Ekman layer is thinner than the level spacing; raise mesh.nz"
     return list(found.values())
-
-
-def _factors(design: Design) -> tuple[Array, dict[str, Array]]:
-    """The worst factor of each family of modes, at the frequencies that the steps resolve."""
-    problem, condition, base = design.problem, design.condition(), design.base
-    equations, dt = problem.equations, problem.end / base.steps
-    window = problem.end * design.strategy.span / design.macro_steps
-    inertial = 2 * math.atan(abs(equations.coriolis) * dt / 2) / dt
-    lowest = min(math.pi / window, 0.1 * math.pi / dt)
-    frequencies = np.union1d(np.geomspace(lowest, math.pi / dt, 60), [max(inertial, lowest)])
-    s = stepped(frequencies, window, dt, problem.theta)
-    h = float(design.whole.widths.mean())
-    overlap = 2 * h * (design.case.schwarz.overlap or 0)
-    etas = [0.0] if design.whole.dimension == 1 else np.array([0, 0.1, -0.1, 1, -1]) / h
-    levels = max(resolution.levels for resolution in design.resolutions)
-    modes = sorted({1, (levels + 1) // 2, levels - 1}) if levels > 1 else []
-    barotropic = [barotropic_factor(equations, condition, s, eta, overlap) for eta in etas]
-    baroclinic = [
-        baroclinic_factor(equations, condition, s, n, e, overlap) for e in etas for n in modes
-    ]
-    families = {"barotropic": barotropic, "baroclinic": baroclinic}
-    return frequencies, {
-        name: np.max(family, axis=0) for name, family in families.items() if family
-    }
 
 
 def _prediction(design: Design, factor: float) -> str:

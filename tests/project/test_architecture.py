@@ -17,12 +17,12 @@ from fe_swr.simulation.design import Design
 from fe_swr.simulation.simulation import Simulation
 
 # Each may import those after it, and none before it. A module is in the longest name that it has.
-LAYERS = ["cli", "studies.verification", "studies.skill", "studies", "simulation"]
-LAYERS += ["simulation.doubts", "simulation.setup"]
+LAYERS = ["cli", "studies.verification", "studies.skill", "studies", "studies.iteration"]
+LAYERS += ["simulation", "simulation.doubts", "simulation.setup"]
 LAYERS += ["output.pictures", "output"]
 LAYERS += ["fe.released", "fe.subdomain", "fe.sequence", "fe.shore", "fe.tracers", "fe.physics"]
 LAYERS += ["fe.stepping", "fe.solvers", "fe.user", "fe.assembly", "fe.blocks", "fe.kernels"]
-LAYERS += ["fe.terms", "fe.equations", "fe.internals"]
+LAYERS += ["fe.terms", "fe.conditions", "fe.equations", "fe.internals"]
 LAYERS += ["fv", "schwarz.iteration", "schwarz.acceleration", "schwarz", "theory", "discrete"]
 LAYERS += ["mesh.partition", "mesh.formats", "mesh", "problem", "turbulence", "case"]
 LAYERS += ["data.tides", "data.readers", "data.tables", "data.resolve", "data"]

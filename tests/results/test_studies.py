@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from helpers import FV, case, cli, settings, solve
 import fe_swr
 from fe_swr.fe.equations import forms, recursion
 from fe_swr.fv import scheme as volumes
+from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.setup import limits
-from fe_swr.studies.solution import exact_solution
+from fe_swr.simulation.tuning import start
+from fe_swr.studies.solution import Solution, exact_solution
 from fe_swr.studies.verification import linear_cases
 
 
@@ -111,14 +114,54 @@ def test_optimize_needs_an_interface(capsys):
     assert cli(capsys, "optimize", "step", *settings({"schwarz.interfaces": []}))[0] == 2
 
 
-@pytest.mark.long
+NOISE = {"initial": None, "schwarz.guess": "random", "physics.rossby": 1e-2}
+
+
+@pytest.mark.long(but_rows=[1])
 @pytest.mark.parametrize(
-    "changes", [{}, FV | {"physics.rossby": 1e-2, "schwarz.tolerance": 1e-6}], ids=str
+    "changes",
+    [
+        {},
+        NOISE,
+        NOISE | {"physics.froude": 0.1},
+        FV | NOISE,
+        NOISE | {"physics.bottom_friction": 2},
+    ],
+    ids=["step", "noise", "fast waves", "volumes", "drag"],
 )
-def test_optimized_is_never_worse_than_taylor(changes):
-    small = {"mesh.nx": 40, "mesh.nz": 2}
-    taylor, tuned = (
-        solve(small, changes, {"schwarz.transmission": name}) for name in ("taylor", "optimized")
-    )
-    assert tuned.sweeps <= taylor.sweeps
-    assert tuned.setup_sweeps > 50
+def test_optimized_is_never_worse_than_a_usual_condition(changes):
+    def sweeps(name):
+        history = start(Design(case(changes, {"schwarz.transmission": name})), Ranks()).finish()[0]
+        return math.inf if history.failed else len(history.residuals)
+
+    tuned = solve(changes, {"schwarz.transmission": "optimized"})
+    assert tuned.sweeps <= min(sweeps("taylor"), sweeps("characteristic"))
+    assert tuned.setup_sweeps <= (3 * tuned.sweeps if "physics.bottom_friction" in changes else 12)
+
+
+def test_optimize_beats_taylor_on_its_case_and_tells_the_true_sweeps():
+    given = case(FV, NOISE, {"schwarz.tolerance": 1e-8})
+    best = fe_swr.optimize(given, "out", points=3)
+    tuned = {"schwarz.alpha": best.alpha, "schwarz.beta": best.beta}
+    sweeps = [Solution(fe_swr.change_case(given, keys)).sweeps for keys in (tuned, {})]
+    assert [row["sweeps"] for row in best.trials[:2]] == sweeps
+    assert sweeps[0] < 0.7 * sweeps[1] and best.cost <= 12
+    assert Solution(fe_swr.change_case(given, best.changes)).sweeps <= sweeps[0]
+    assert json.loads(Path("out/optimize.json").read_text())["transmission"] == best.transmission
+
+
+def test_refine_finds_the_order_at_which_the_two_schemes_meet():
+    found = fe_swr.refine(case(linear_cases.SMOOTH_STEP), against="fv", levels=3)
+    assert found.orders[-1] == pytest.approx(1, abs=0.25)
+
+
+def test_refine_counts_sweeps_which_grow_more_slowly_under_ventcell(capsys):
+    coarse = NOISE | {"mesh.nx": 20, "mesh.nz": 3, "time.steps": 10, "schwarz.max_sweeps": 300}
+    coarse |= {"schwarz.tolerance": 1e-6}
+    taylor = fe_swr.refine(case(coarse), against="sweeps", levels=2)
+    words = "--against", "sweeps", "--levels", 2, "--out", "out"
+    own = settings({k: v for k, v in coarse.items() if v}, {"schwarz.transmission": "ventcell"})
+    assert cli(capsys, "refine", "step", *own, *words)[0] == 0
+    with open("out/refine.csv") as stream:
+        order = float(list(csv.DictReader(stream))[-1]["order"])
+    assert 0 <= order < 0.6 < taylor.orders[-1, 0]

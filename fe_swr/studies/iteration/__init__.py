@@ -1,0 +1,1 @@
+"""Studies of the Schwarz iteration itself: its operator, its factors and its best conditions."""
