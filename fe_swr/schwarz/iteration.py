@@ -33,9 +33,7 @@ class History:
     # Beyond the sweeps above:
     exchanges: int = 0
     predictor: float = 0.0  # the steps solved, in sweeps
-    instability: UnstableError | None = (
-        None  # of the flow if that is the verdict; else an iterate's
-    )
+    instability: UnstableError | None = None  # an iterate's, unless the verdict is "unstable"
     passed: PastExplicitLimit | None = None  # if advection became implicit in this span
     shortened: int = 0  # the macro steps to which spans were cut, as longer ones did not converge
 

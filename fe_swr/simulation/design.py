@@ -33,6 +33,9 @@ if TYPE_CHECKING:
     from fe_swr.fe.subdomain import ProcessMaker
     from fe_swr.fe.user.transmission import Impedances
 
+# With cross points, data can swap for ever round them without moving the solution. This damps it.
+_CROSS_POINT_RELAXATION = 0.75
+
 
 @dataclass(frozen=True)
 class Spans(Sequence[tuple[int, int]]):
@@ -247,6 +250,18 @@ class Design(Decomposition):
             length=length,
             overlap=2 * cell.width * (self.case.schwarz.overlap or 0),
         )
+
+    @property
+    def relaxation(self) -> float:
+        """The share of each change of the interface data that is taken."""
+        is_plain = self.strategy.acceleration != "transparent"
+        needs_damping = is_plain and any(patch.has_cross_point for patch in self.patches)
+        return self.case.schwarz.relaxation or (_CROSS_POINT_RELAXATION if needs_damping else 1.0)
+
+    def predicted_factor(self, condition: conditions.Condition) -> float:
+        """The worst factor of a sweep with no acceleration, but with this design's relaxation."""
+        share = self.relaxation if self.strategy.acceleration == "none" else 1.0
+        return abs(1 - share) + share * self.spectrum.worst(condition)
 
     def impedances(self, condition: conditions.Condition) -> Impedances | None:
         """Each subdomain's Λ, unless the condition is of first order and built in."""

@@ -18,7 +18,7 @@ from fe_swr.simulation.reference import Reference, relative_error
 
 # Hears of every step of every full sweep: the subdomain, the step, and a way to get the state.
 Listener = Callable[[int, int, Callable[[], State]], None]
-Report = Callable[[History], None]
+Report = Callable[[tuple[int, int], History], None]  # of a span: its first macro step, and how many
 _STILL = 1e-7  # a dimensionless flow below this is measured against this, and not against itself
 
 
@@ -85,7 +85,7 @@ class SweepObserver:
     def report(self, history: History) -> None:
         """Tell of the latest sweep."""
         if self._report:
-            self._report(history)
+            self._report((self._sweep.first, self._sweep.macro_steps), history)
         if self._look:
             self._look(Look(self._sweep, *self._latest, history))
 

@@ -261,7 +261,7 @@ class _Runner:
         for span in spans:
             self.callbacks.begin(*span, simulation.states)
             with self._timed("solve"):
-                report = partial(tell_of_sweep, self.design, span)
+                report = partial(tell_of_sweep, self.design)
                 listeners = [self.callbacks.keep, gauges.read, watch.hear]
                 history = simulation.advance(*span, frames, report, listeners, self.handles)
             is_in_pieces = simulation.design.strategy.span < self.design.strategy.span

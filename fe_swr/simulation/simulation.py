@@ -359,7 +359,7 @@ class Simulation:
             steps = sum(count * design.rates[index] for index, count in solves.items())
             self.setup_macro_steps += strategy.span * steps / sum(design.rates)
             self._renewal = self._renewal and Renewal(max(solves.values()), 0)
-        self.accelerator = Accelerator(self.network, responses, design.case.schwarz.relaxation)
+        self.accelerator = Accelerator(self.network, responses, design.relaxation)
 
 
 def _finished(

@@ -37,7 +37,6 @@ def record(progress: Progress, history: History, span: tuple[int, int]) -> None:
 
 def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
     """The contents of `summary.json`."""
-    macro_step = design.case.time.end / design.macro_steps
     first, macro_steps = progress.worst_span
     summary = {
         "format": FORMAT,
@@ -51,7 +50,7 @@ def summarise(design: Design, progress: Progress, ranks: int) -> dict[str, Any]:
         "exchanges": progress.effort.exchanges * design.is_split,
         "residuals": _finite(progress.residuals),
         "errors": _finite(progress.errors),
-        "worst_span": [first * macro_step, (first + macro_steps) * macro_step],
+        "worst_span": [design.time_of(first), design.time_of(first + macro_steps)],
         "warnings": [
             *design.warnings,
             *filter(None, [progress.implicit]),

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fe_swr.arrays import Array
 from fe_swr.case.model import Case
 from fe_swr.data.frame import Globe
 from fe_swr.mesh.raw import among
@@ -18,6 +18,10 @@ from fe_swr.simulation.design import Design
 from fe_swr.simulation.setup import cfl, inputs, limits, memory
 from fe_swr.studies.step_limits import step_limits
 from fe_swr.studies.tables import table
+from fe_swr.theory.conditions import Condition
+
+if TYPE_CHECKING:
+    from fe_swr.fe.conditions import Transmission
 
 CRAWL = 0.8  # a factor above this gains less than one digit in ten sweeps
 
@@ -41,9 +45,17 @@ class Report:
         return "\n".join([numbers, table(self.subdomains), *read, *self.notes, *warnings])
 
 
-def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
-    """Validate a case. With `out`, also draw its inputs and its convergence factors there."""
-    design = Design(case)
+def check(
+    case: Case,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    transmission: Transmission | Sequence[Transmission] | None = None,
+) -> Report:
+    """Validate a case. With `out`, also draw its inputs and its convergence factors there.
+
+    A `transmission` condition, or one for each subdomain, takes the place of the case's.
+    """
+    design = Design(case, transmission=transmission)
     equations, unit, whole = design.problem.equations, design.problem.scales, design.whole
 
     def inverse(value: float) -> float:
@@ -90,13 +102,12 @@ def check(case: Case, out: str | os.PathLike[str] | None = None) -> Report:
     notes += steps.notes + _deformation_radii(design)
     warnings = design.warnings + _resolution_warnings(design) + steps.warnings
     if design.is_split:
-        spectrum = design.spectrum
-        frequencies, factors = spectrum.frequencies, spectrum.factors(design.condition())
-        factor = float(max(values.max() for values in factors.values()))
+        condition = design.condition()
+        factor = design.predicted_factor(condition)
         notes.append(_prediction(design, factor))
         warnings += _convergence_warnings(design, factor)
         if out is not None:
-            notes.append(f"plot: {_draw(design, frequencies, factors, Path(out))}")
+            notes.append(f"plot: {_draw(design, condition, Path(out))}")
     if out is not None:
         from fe_swr.studies.previews import draw_inputs
 
@@ -214,13 +225,14 @@ def _convergence_warnings(design: Design, factor: float) -> list[str]:
     return [f'the iteration is likely to {what}; set schwarz.acceleration = "transparent"']
 
 
-def _draw(design: Design, frequencies: Array, factors: dict[str, Array], folder: Path) -> Path:
+def _draw(design: Design, condition: Condition, folder: Path) -> Path:
     from fe_swr.output.pictures.panels import canvas, save
 
     make_folder(folder)
     figure, (axes,) = canvas(1, 1, height=3.8)
-    for name, values in factors.items():
-        axes.semilogx(frequencies / design.problem.scales.time, values, label=name)
+    spectrum = design.spectrum
+    for name, values in spectrum.factors(condition).items():
+        axes.semilogx(spectrum.frequencies / design.problem.scales.time, values, label=name)
     axes.axhline(1, color="0.5", linestyle=":")
     axes.set(xlabel="angular frequency" + " (1/s)" * bool(design.case.ocean), ylim=(0, None))
     axes.set(

@@ -110,7 +110,7 @@ def _to_tolerance(case: Case) -> tuple[Tuning, Surface | None]:
     rows: list[dict[str, Any]] = [
         {
             "condition": trial.condition.name + ", min-max" * (trial in of_paper[:-1]),
-            "predicted factor": spectrum.worst(trial.condition),
+            "predicted factor": design.predicted_factor(trial.condition),
             "sweeps": len(trial.history.residuals),
             "verdict": trial.history.verdict,
         }
@@ -183,7 +183,7 @@ def _draw(best: Tuning, alphas: Array, betas: Array, errors: Array, file: Path) 
 
     figure, (axes,) = canvas(1, 1, height=4.2)
     image = axes.contourf(alphas, betas, np.log10(np.clip(errors, FLOOR, 1e300)), 14)
-    what = "predicted error" if best.trials else "error"
+    what = "worst frequency's error" if best.trials else "error"
     figure.colorbar(image, label=f"log10 of the {what} after {best.sweeps} sweeps")
     axes.plot(1, 1, "wo", markeredgecolor="k", label="Taylor")
     axes.plot(best.alpha_ratio, best.beta_ratio, "r*", markersize=12, label="optimum")

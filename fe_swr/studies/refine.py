@@ -195,6 +195,7 @@ def _draw(result: Refinement, label: str, file: Path) -> None:
     for order, style in (1, ":"), (2, "--"):
         axes.plot(sizes, 1.5 * top * sizes**order, style, color="0.5", label=f"slope {order}")
     axes.set_xscale("log", base=2)
-    axes.set(yscale="log", xlabel=label, ylabel=f"error ({result.against})")
+    what = "elements minus volumes" if result.against == "fv" else f"error ({result.against})"
+    axes.set(yscale="log", xlabel=label, ylabel=what)
     axes.legend()
     save(figure, file)

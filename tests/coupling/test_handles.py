@@ -43,6 +43,14 @@ def test_ones_own_krylov_method_gives_a_guess_that_needs_one_sweep():
     assert [part.shape for part in problem.parts(data)] == [(10, 4, 3)] * 2
 
 
+def test_the_predicted_factor_allows_for_relaxation():
+    keys = {"schwarz.transmission": "ventcell", "schwarz.relaxation": 0.5, "mesh.nz": 3}
+    keys |= {"physics.rossby": 0.1, "schwarz.guess": "random", "output.picture": False}
+    errors = fe_swr.run(case(keys)).summary["errors"]
+    rate = (errors[40] / errors[20]) ** 0.05
+    assert fe_swr.check(case(keys)).factor == pytest.approx(rate, rel=0.15)
+
+
 def test_the_spectral_radius_of_one_step_is_the_rate_of_its_sweeps():
     keys = SMALL | {"time.steps": 1, "time.end": 0.01, "schwarz.guess": "random", "initial": None}
     radius = abs(eigs(fe_swr.interface_problem(case(keys)).operator, 4)[0]).max()

@@ -132,7 +132,8 @@ def test_the_factor_of_each_frequency_is_predicted_for_a_condition_of_ones_own()
     found = fe_swr.interface_problem(case(keys), transmission=[ONE, OTHER]).factors("factors.png")
     for name, predicted in found.predicted.items():
         assert np.median(abs(found.measured[name] / predicted - 1)) < 0.05
-    assert found.worst[0] == pytest.approx(found.worst[1], rel=0.15)
+    foreseen = fe_swr.check(case(keys), transmission=[ONE, OTHER]).factor
+    assert [found.worst[0], foreseen] == pytest.approx([found.worst[1]] * 2, rel=0.15)
 
 
 def test_a_forms_symbol_has_the_units_of_the_case():

@@ -11,9 +11,6 @@ from fe_swr.schwarz.acceleration.recycling import Recycler
 from fe_swr.schwarz.acceleration.transparent import Transparent
 from fe_swr.schwarz.network import Network
 
-# With cross points, data can swap for ever round them without moving the solution. This damps it.
-CROSS_POINT_RELAXATION = 0.75
-
 
 class Accelerator:
     """`responses` are the impulse responses of this rank's subdomains, if any were measured.
@@ -22,20 +19,18 @@ class Accelerator:
     """
 
     def __init__(
-        self, network: Network, responses: Mapping[int, Array], relaxation: float | None = None
+        self, network: Network, responses: Mapping[int, Array], relaxation: float = 1.0
     ) -> None:
-        """Each change of the data is multiplied by any `relaxation`."""
+        """Each change of the data is multiplied by the `relaxation`."""
         self._network, self.responses, self._relaxation = network, responses, relaxation
         self.correction, self.recycler = cache(self._correction), cache(self._recycler)
 
     def _correction(self, macro_steps: int) -> Operator:
         """The map from a span's residual to the change in its data."""
-        weight = self._relaxation
-        if self.responses:
-            exact = Transparent(self._network, self.responses, macro_steps)
-            return exact if weight is None else lambda residual: weight * exact(residual)
-        usual = CROSS_POINT_RELAXATION if self._network.has_cross_point else 1.0
-        return lambda residual: (weight or usual) * residual
+        if not self.responses:
+            return lambda residual: self._relaxation * residual
+        exact = Transparent(self._network, self.responses, macro_steps)
+        return lambda residual: self._relaxation * exact(residual)
 
     def _recycler(self, macro_steps: int) -> Recycler:
         return Recycler(self._network.vectors, self._network.zeros(macro_steps).size)
