@@ -30,6 +30,7 @@ _GUESSES = {
     "ten periods": {"schwarz.guess": "sine", "schwarz.periods": 10},
     "random": {},
 }
+_ORDERS = {"step": "Jacobi", "step_gauss_seidel": "Gauss-Seidel"}
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,10 @@ def _headlines(of_scheme: dict[str, Any]) -> dict[str, float]:
     found |= {
         f"reduction by sweep 3, {name}": errors[2] for name, errors in of_scheme["guesses"].items()
     }
-    return found | {
-        f"step: error after {n} sweeps": of_scheme["step"][n - 1] for n in (2, 8, SWEEPS)
-    }
+    for key, order in _ORDERS.items():
+        for count in 2, 8, SWEEPS:
+            found[f"step, {order}: error after {count} sweeps"] = of_scheme[key][count - 1]
+    return found
 
 
 def _errors(case: Case, changes: dict[str, Any]) -> list[float]:
@@ -95,6 +97,7 @@ def _measure(scheme: str, quick: bool) -> dict[str, Any]:
         if rossby == HISTORY_ROSSBY[1]:
             curves["guesses"] = {guess: _reduction(case, how) for guess, how in _GUESSES.items()}
     curves["step"] = _errors(step, {})
+    curves["step_gauss_seidel"] = _errors(step, {"schwarz.order": "gauss-seidel"})
     return curves
 
 
@@ -156,11 +159,12 @@ def _draw_histories(curves: dict[str, dict[str, Any]], folder: Path) -> None:
         )
     panels.save(figure, folder / "guesses.png")
     figure, (axes,) = panels.canvas(1, 1, height=3.8)
-    panels.histories(
-        axes,
-        {s: of_scheme["step"] for s, of_scheme in curves.items()},
-        "The step, against the undivided run",
-    )
+    lines = {
+        f"{scheme}, {order}": of_scheme[key]
+        for scheme, of_scheme in curves.items()
+        for key, order in _ORDERS.items()
+    }
+    panels.histories(axes, lines, "The step, against the undivided run")
     axes.plot([2, 8], [-6, -10], "k*", markersize=10, label="the paper's text")
     axes.legend()
     panels.save(figure, folder / "step-errors.png")
