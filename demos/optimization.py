@@ -1,27 +1,25 @@
 # %% [markdown]
-# # Tuning the paper's conditions
+# # Choosing a condition for a case
 #
-# With no data the solution is zero, so the iterate is its own error. From a random first guess,
-# `optimize` finds the α and β that leave the least of it after a set number of sweeps.
-# `landscape.png` shows a valley along β: α matters, and β hardly does.
+# At a Rossby number of 0.01 the paper's conditions are slow on its step. `optimize` proposes the
+# conditions whose worst predicted factor is least, and races them against the usual ones.
+# `landscape.png` shows the prediction over α and β: α matters, and β hardly does.
 
 # %%
 import sys
 
 import fe_swr
 
-small = "--small" in sys.argv
-case = fe_swr.load_case(
-    "step", {"mesh.nx": 40, "mesh.nz": 2, "solver.scheme": "fv"} if small else {}
-)
-best = fe_swr.optimize(case, "optimization-results", points=3 if small else 9, overwrite=True)
+small = {"mesh.nx": 40, "mesh.nz": 2} if "--small" in sys.argv else {}
+noise = {"physics.rossby": 1e-2, "schwarz.guess": "random", "schwarz.tolerance": 1e-8}
+case = fe_swr.load_case("step", small | noise)
+best = fe_swr.optimize(case, "optimization-results", overwrite=True)
 print(best)
 
 # %% [markdown]
-# The values can go straight into a case.
+# The values can go straight into a case: the best α and β, or the best condition of any kind.
 
 # %%
-tuned = fe_swr.change_case(case, {"schwarz.alpha": best.alpha, "schwarz.beta": best.beta})
-print(
-    *(f"{name}: {fe_swr.run(own)}" for name, own in (("Taylor", case), ("tuned", tuned))), sep="\n"
-)
+tuned = {"schwarz.alpha": best.alpha, "schwarz.beta": best.beta}
+for name, keys in {"Taylor": {}, "tuned": tuned, best.transmission: best.changes}.items():
+    print(f"{name}: {fe_swr.run(fe_swr.change_case(case, keys))}")

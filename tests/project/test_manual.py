@@ -22,8 +22,10 @@ DEMOS = {
     "step": r"jet is at x = 0\.[6-9].*x = -0\.[45].*likely to diverge.*diverged.*2 sweeps",
     "refinement": r"exact solution.*exact solution.*Richardson",
     "verification": r"2 of 2 checks pass",
-    "optimization": r"times Taylor's.*tuned: <Result: converged",
-    "paper": r"after 2 sweeps +1\.\d+e-04.*0\.001: a factor of 0\.[34].*0\.01: a factor of 0\.8",
+    "optimization": r"times Taylor's.*tuned: <Result: converged.*ventcell: <Result: converged",
+    "conditions": r"Taylor +\S+ is left.*two-sided +[12]\d sweeps.*transparent +2 sweeps.*\.png",
+    "paper": r"after 2 sweeps +1\.\d+e-04.*2 sweeps +\S+e-07.*"
+    r"0\.001: a factor of 0\.[34].*0\.01: a factor of 0\.8",
     "nested": r"coarse +error \S+e-01.*nested +error \S+e-04.*fine +error \S+e-04",
     "lock": r"front: 0\.[34]\d+ m/s.*heat: \S+e-1[3-9].*animation\.gif",
     "downscaling": r"'water_temp'.*start\.png.*converged, 2 sweeps.*0 +0\.000.*1 +0\.00\d ",
@@ -35,8 +37,8 @@ DEMOS = {
     "bay": r"converged.*range at the head.*fields\.pvd",
 }
 LONG = {"downscaling.py", "lock.py", "optimization.py", "paper.py", "reaction.py", "refinement.py"}
-LONG |= {"bay.py", "lagoon.py", "nested.py", "runup.py", "tide.py"}
-LONG |= {"cases.md", "drying.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
+LONG |= {"bay.py", "conditions.py", "lagoon.py", "nested.py", "runup.py", "tide.py"}
+LONG |= {"cases.md", "conditions.md", "drying.md", "seas.md", "shelf.md", "steps.md", "tides.md"}
 
 
 def rows_of(files):
