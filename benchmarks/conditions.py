@@ -45,7 +45,7 @@ def measure(keys: Keys, condition: str) -> Keys:
     return {
         "sweeps": last + 1 if is_reduced.any() else None,
         "left": float(errors[last] / errors[0]),
-        "predicted": design.predicted_factor(design.condition()),
+        "predicted": design.spectrum.worst(design.condition()),
         "later sweeps": float((errors[last] / errors[last // 2]) ** (1 / (last - last // 2))),
         "worst frequency": InterfaceProblem(design).factors().worst[1],
     }

@@ -249,6 +249,7 @@ class Design(Decomposition):
             levels=max(resolution.levels for resolution in self.resolutions),
             length=length,
             overlap=2 * cell.width * (self.case.schwarz.overlap or 0),
+            relaxation=self.relaxation if self.strategy.acceleration == "none" else 1.0,
         )
 
     @property
@@ -257,11 +258,6 @@ class Design(Decomposition):
         is_plain = self.strategy.acceleration != "transparent"
         needs_damping = is_plain and any(patch.has_cross_point for patch in self.patches)
         return self.case.schwarz.relaxation or (_CROSS_POINT_RELAXATION if needs_damping else 1.0)
-
-    def predicted_factor(self, condition: conditions.Condition) -> float:
-        """The worst factor of a sweep with no acceleration, but with this design's relaxation."""
-        share = self.relaxation if self.strategy.acceleration == "none" else 1.0
-        return abs(1 - share) + share * self.spectrum.worst(condition)
 
     def impedances(self, condition: conditions.Condition) -> Impedances | None:
         """Each subdomain's Λ, unless the condition is of first order and built in."""

@@ -170,7 +170,7 @@ def tuned(design: Design, ranks: Ranks) -> tuple[Condition, int]:
         return design.condition(), 0
     _LOG.info("tuning the transmission conditions")
     families = [family for family in candidates(design) if family]
-    proposed = min((family[0] for family in families), key=design.spectrum.worst)
+    proposed = min((family[0] for family in families), key=design.spectrum.mean_factor)
     entrants = dict.fromkeys([proposed, *(family[-1] for family in families)])
     trials = race(design, ranks, list(entrants))
     best = min(trials, key=lambda trial: trial.score)

@@ -102,10 +102,10 @@ def check(
     notes += steps.notes + _deformation_radii(design)
     warnings = design.warnings + _resolution_warnings(design) + steps.warnings
     if design.is_split:
-        condition = design.condition()
-        factor = design.predicted_factor(condition)
-        notes.append(_prediction(design, factor))
-        warnings += _convergence_warnings(design, factor)
+        condition, spectrum = design.condition(), design.spectrum
+        factor, mean_factor = spectrum.worst(condition), spectrum.mean_factor(condition)
+        notes.append(_prediction(design, factor, mean_factor))
+        warnings += _convergence_warnings(design, factor, mean_factor)
         if out is not None:
             notes.append(f"plot: {_draw(design, condition, Path(out))}")
     if out is not None:
@@ -202,26 +202,28 @@ def _resolution_warnings(design: Design) -> list[str]:
     return list(found.values())
 
 
-def _prediction(design: Design, factor: float) -> str:
+def _prediction(design: Design, factor: float, mean_factor: float) -> str:
     strategy = design.strategy
     expected = "GMRES is at least as quick"
     if strategy.acceleration == "transparent":
         expected = "expect some 5 to 20 sweeps" if strategy.krylov else "expect 2 sweeps"
     elif strategy.acceleration == "none":
-        tolerance = design.case.schwarz.tolerance or 1e-8
-        sweeps = math.log(tolerance) / math.log(max(factor, 1e-16)) if factor < 1 else math.inf
-        expected = f"expect up to {sweeps:.0f} sweeps" if factor < 1 else "expect no convergence"
+        expected = "expect no convergence"
+        if mean_factor < 1:
+            tolerance = design.case.schwarz.tolerance or 1e-8
+            sweeps = math.log(tolerance) / math.log(max(mean_factor, 1e-16))
+            expected = f"expect up to {sweeps:.0f} sweeps"
     return (
         f"convergence: {design.transmission} conditions have a worst factor of {factor:.3g} a "
         f"sweep; with acceleration {strategy.acceleration}, {expected}"
     )
 
 
-def _convergence_warnings(design: Design, factor: float) -> list[str]:
+def _convergence_warnings(design: Design, factor: float, mean_factor: float) -> list[str]:
     acceleration = design.strategy.acceleration
     if acceleration == "transparent" or factor <= CRAWL:
         return []
-    what = "diverge" if factor > 1.001 and acceleration == "none" else "crawl"
+    what = "diverge" if mean_factor > 1.001 and acceleration == "none" else "crawl"
     return [f'the iteration is likely to {what}; set schwarz.acceleration = "transparent"']
 
 

@@ -110,7 +110,7 @@ def _to_tolerance(case: Case) -> tuple[Tuning, Surface | None]:
     rows: list[dict[str, Any]] = [
         {
             "condition": trial.condition.name + ", min-max" * (trial in of_paper[:-1]),
-            "predicted factor": design.predicted_factor(trial.condition),
+            "predicted factor": spectrum.worst(trial.condition),
             "sweeps": len(trial.history.residuals),
             "verdict": trial.history.verdict,
         }
@@ -129,7 +129,8 @@ def _to_tolerance(case: Case) -> tuple[Tuning, Surface | None]:
     ratios = best.condition.damping / taylor.condition.damping, best.condition.beta / beta
 
     def predicted(alpha_ratio: float, beta_ratio: float) -> float:
-        return spectrum.worst(paper(equations, alpha_ratio * alpha, beta_ratio * beta)) ** sweeps
+        condition = paper(equations, alpha_ratio * alpha, beta_ratio * beta)
+        return spectrum.mean_factor(condition) ** sweeps
 
     optimum = *ratios, errors[0], errors[1], ratios[0] * alpha, ratios[1] * beta, sweeps
     return Tuning(*optimum, *overall), predicted
@@ -183,7 +184,7 @@ def _draw(best: Tuning, alphas: Array, betas: Array, errors: Array, file: Path) 
 
     figure, (axes,) = canvas(1, 1, height=4.2)
     image = axes.contourf(alphas, betas, np.log10(np.clip(errors, FLOOR, 1e300)), 14)
-    what = "worst frequency's error" if best.trials else "error"
+    what = "predicted error" if best.trials else "error"
     figure.colorbar(image, label=f"log10 of the {what} after {best.sweeps} sweeps")
     axes.plot(1, 1, "wo", markeredgecolor="k", label="Taylor")
     axes.plot(best.alpha_ratio, best.beta_ratio, "r*", markersize=12, label="optimum")

@@ -21,6 +21,9 @@ from fe_swr.theory.convergence import Cell, HalfPlanes, stepped
 
 _FREQUENCIES = 40
 _REACH = math.log(100.0)  # of a search, either way from its start
+_PULL = 2e-4  # towards that start, where a coefficient stays if it does not matter
+_REDUCTION = math.log(1e8)
+_WEIGHTS = (1, 4, 16, 32)  # m, in the norms with the weight exp(-mt/window)
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Spectrum:
     levels: int
     length: float = 0.0  # of the interface, which on the slice has none
     overlap: float = 0.0
+    relaxation: float = 1.0
     chosen: tuple[float, ...] = ()  # frequencies, in place of the usual ones
 
     def at(self, frequencies: Array) -> Spectrum:
@@ -82,8 +86,26 @@ class Spectrum:
         }
 
     def worst(self, condition: Condition) -> float:
-        """The largest of all those."""
-        return float(max(each.max() for each in self.factors(condition).values()))
+        """The largest of all those, with the relaxation."""
+        plain = float(max(each.max() for each in self.factors(condition).values()))
+        return abs(1 - self.relaxation) + self.relaxation * plain
+
+    @cached_property
+    def _weighted(self) -> dict[int, Spectrum]:
+        return {m: replace(self, window=self.window / m) for m in _WEIGHTS}
+
+    def mean_factor(self, condition: Condition) -> float:
+        """A bound on the mean factor of the sweeps that reduce an error by 1e-8.
+
+        Slow errors are pushed to the end of the window. So they shrink faster in a norm with the
+        weight exp(-mt/window), in which they must shrink by exp(m) more. The best m is taken.
+        """
+        return float(
+            min(
+                weighted.worst(condition) ** (_REDUCTION / (_REDUCTION + m))
+                for m, weighted in self._weighted.items()
+            )
+        )
 
     def best_ventcell(self, characteristic: Condition) -> Condition:
         """The p and q with the least worst factor.
@@ -95,34 +117,40 @@ class Spectrum:
         spacing = self.cell.width / self.cell.degree
         exact = math.sqrt(self.equations.viscosity * rate + (rate * spacing) ** 2 / 12)
         start = exact / 2, exact / (2 * rate)
-        return self._minimised(lambda p, q: replace(characteristic, p=p, q=q), start)
+        return _minimised(self.worst, lambda p, q: replace(characteristic, p=p, q=q), start)
 
     def best_of_the_paper(self, alpha: float | None = None, beta: float | None = None) -> Condition:
-        """The α and β with the least worst factor. One that is given stays as it is."""
+        """The α and β with the least mean factor. One that is given stays as it is.
+
+        Their worst factor is often too near 1 to tell good values from bad ones.
+        """
         start = alpha or taylor_alpha(self.equations), taylor_beta(self.equations)
 
         def make(free_alpha: float, free_beta: float) -> Condition:
             return paper(self.equations, alpha or free_alpha, free_beta if beta is None else beta)
 
-        return self._minimised(make, start)
+        return _minimised(self.mean_factor, make, start)
 
-    def _minimised(self, make: Callable[..., Condition], start: Sequence[float]) -> Condition:
-        """By Nelder-Mead on the logarithms, from the best point of a coarse grid."""
-        from scipy.optimize import minimize
 
-        def condition(logs: Array) -> Condition:
-            return make(*(start * np.exp(logs)).tolist())
+def _minimised(
+    factor: Callable[[Condition], float], make: Callable[..., Condition], start: Sequence[float]
+) -> Condition:
+    """By Nelder-Mead on the logarithms, from the best point of a coarse grid."""
+    from scipy.optimize import minimize
 
-        def objective(logs: Array) -> float:
-            return self.worst(condition(logs))
+    def condition(logs: Array) -> Condition:
+        return make(*(start * np.exp(logs)).tolist())
 
-        first = min(map(np.array, product([0.0, -1.5, 1.5], repeat=2)), key=objective)
-        options = {"initial_simplex": first + np.vstack([[0, 0], 0.5 * np.eye(2)])}
-        found = minimize(
-            objective,
-            first,
-            method="Nelder-Mead",
-            bounds=[(-_REACH, _REACH)] * 2,
-            options=options | {"xatol": 0.02, "fatol": 1e-3},
-        )
-        return condition(found.x)
+    def objective(logs: Array) -> float:
+        return factor(condition(logs)) + _PULL * float(logs @ logs)
+
+    first = min(map(np.array, product([0.0, -1.5, 1.5], repeat=2)), key=objective)
+    options = {"initial_simplex": first + np.vstack([[0, 0], 0.5 * np.eye(2)])}
+    found = minimize(
+        objective,
+        first,
+        method="Nelder-Mead",
+        bounds=[(-_REACH, _REACH)] * 2,
+        options=options | {"xatol": 0.02, "fatol": 1e-3},
+    )
+    return condition(found.x)

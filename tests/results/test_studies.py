@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -140,12 +141,15 @@ def test_optimized_is_never_worse_than_a_usual_condition(changes):
 
 
 def test_optimize_beats_taylor_on_its_case_and_tells_the_true_sweeps():
-    given = case(FV, NOISE, {"schwarz.tolerance": 1e-8})
+    slow = {"physics.rossby": 0.1, "schwarz.tolerance": 1e-8, "schwarz.max_sweeps": 300}
+    given = case(FV, NOISE, slow)
     best = fe_swr.optimize(given, "out", points=3)
     tuned = {"schwarz.alpha": best.alpha, "schwarz.beta": best.beta}
     sweeps = [Solution(fe_swr.change_case(given, keys)).sweeps for keys in (tuned, {})]
     assert [row["sweeps"] for row in best.trials[:2]] == sweeps
     assert sweeps[0] < 0.7 * sweeps[1] and best.cost <= 12
+    foreseen = re.search(r"expect up to (\d+) sweeps", str(fe_swr.check(given)))
+    assert sweeps[1] <= int(foreseen[1]) <= 2 * sweeps[1]
     assert Solution(fe_swr.change_case(given, best.changes)).sweeps <= sweeps[0]
     assert json.loads(Path("out/optimize.json").read_text())["transmission"] == best.transmission
 

@@ -34,7 +34,7 @@ def sweeps_of(designs: Sequence[Design]) -> list[dict[str, Any]]:
             {
                 "sweeps": sweeps,
                 "order": math.log2(sweeps / before) if sweeps and before else None,
-                "predicted_factor": design.predicted_factor(simulation.condition),
+                "predicted_factor": design.spectrum.worst(simulation.condition),
                 "verdict": history.verdict,
             }
         )
