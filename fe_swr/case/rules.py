@@ -164,7 +164,7 @@ def _full_equations(case: Case) -> None:
             case.ocean and any(case.ocean.current),
             "ocean.current to be 0; give it as initial.u and v",
         ),
-        (case.schwarz.overlap, 'subdomains that do not overlap; use "characteristic" transmission'),
+        (case.schwarz.overlap, "subdomains that do not overlap; remove schwarz.overlap"),
     ):
         _refuse(broken, f"advection, quadratic drag, a closure and tracers need {need}")
 

@@ -270,10 +270,21 @@ class Design(Decomposition):
 
     def _checked_transmission(self) -> tuple[conditions.PointwiseImpedance, ...]:
         """The coefficients of a user's Λ, on the two sides of the first interface."""
-        if not (impedances := self.impedances(self.characteristic(self.case.schwarz.alpha))):
+        usual = self.characteristic(self.case.schwarz.alpha)
+        if not (impedances := self.impedances(usual)):
             return ()
-        each, first = impedances.checked(self.whole, self.patches, self.base), self.patches[0]
-        return each[0], each[first.interfaces[0].neighbour]
+        each = impedances.checked(self.whole, self.patches, self.base)
+        pairs = {
+            (index, side.neighbour): (each[index], each[side.neighbour])
+            for index, patch in enumerate(self.patches)
+            for side in patch.interfaces
+            if index <= side.neighbour
+        }
+        if not self.case.schwarz.overlap:
+            least = self.spectrum.least_impedance
+            for sides, own in pairs.items():
+                checks.check_impedance(least(replace(usual, own=own)) / least(usual), sides)
+        return next(iter(pairs.values()))
 
     def windows(self, start: int = 0) -> Iterator[Spans]:
         """The spans of each window that ends after the macro step `start`."""

@@ -17,6 +17,7 @@ from fe_swr.case.load import change_case
 from fe_swr.case.model import Case
 from fe_swr.errors import InputError
 from fe_swr.output.files import claim, write_csv, write_json
+from fe_swr.schwarz.iteration import History
 from fe_swr.schwarz.ranks import Ranks
 from fe_swr.simulation.design import Design
 from fe_swr.simulation.tuning import TUNING_SWEEPS, Landscape, Optimum, candidates, race
@@ -49,6 +50,7 @@ class Tuning(Optimum):
     transmission: str = "taylor"
     trials: list[dict[str, Any]] = field(default_factory=list)  # a row for each condition tried
     cost: int = 0  # in sweeps of the first span
+    is_transparent: bool = False  # whether the case's acceleration is, so that it needs no tuning
 
     @property
     def changes(self) -> dict[str, Any]:
@@ -69,8 +71,13 @@ class Tuning(Optimum):
                 f"error after {self.sweeps} sweeps: {self.error:.2e}; "
                 f"with Taylor's: {self.taylor_error:.2e}",
             ]
-        if self.trials:
-            lines.append(f'the best of all is schwarz.transmission = "{self.transmission}"')
+        advice = f'schwarz.transmission = "{self.transmission}"'
+        if self.is_transparent:
+            lines.append(f"those are plain sweeps; with the case's acceleration, keep {advice}")
+        elif any(row["verdict"] == "converged" for row in self.trials):
+            lines.append(f"the best of all is {advice}")
+        elif self.trials:
+            lines.append(f"none has reached the tolerance; the nearest is {advice}")
         return "\n".join(lines)
 
 
@@ -99,10 +106,16 @@ def _after_sweeps(case: Case, sweeps: int, own_data: bool) -> tuple[Tuning, Surf
     return Tuning(**asdict(best), alpha=alpha, beta=beta, sweeps=sweeps, cost=cost), landscape
 
 
+def _verdict(history: History, max_sweeps: int) -> str:
+    has_lost = history.verdict == "out of sweeps" and len(history.residuals) < max_sweeps
+    return "stopped, as it had lost" if has_lost else history.verdict
+
+
 def _to_tolerance(case: Case) -> tuple[Tuning, Surface | None]:
     """Race the min-max conditions against the usual ones, with no acceleration but GMRES."""
-    plain = {} if case.schwarz.acceleration == "gmres" else {"schwarz.acceleration": "none"}
-    design = _design(case, "optimized", plain)
+    design = _design(case, "optimized", {})
+    if is_transparent := design.strategy.acceleration == "transparent":
+        design = design.with_span(design.strategy.span).with_schwarz(acceleration="none")
     if all(source.is_zero for source in (*design.problem.initial, *design.problem.drivers)):
         design = design.with_schwarz(guess="random") if case.schwarz.guess != "sine" else design
     of_paper, others = (race(design, Ranks(), family) for family in candidates(design))
@@ -112,12 +125,13 @@ def _to_tolerance(case: Case) -> tuple[Tuning, Surface | None]:
             "condition": trial.condition.name + ", min-max" * (trial in of_paper[:-1]),
             "predicted factor": spectrum.worst(trial.condition),
             "sweeps": len(trial.history.residuals),
-            "verdict": trial.history.verdict,
+            "verdict": _verdict(trial.history, case.schwarz.max_sweeps),
         }
         for trial in trials
     ]
     winner = min(trials, key=lambda trial: trial.score)
-    overall = winner.condition.name, rows, sum(trial.cost for trial in trials)
+    advised = "characteristic" if is_transparent else winner.condition.name
+    overall = advised, rows, sum(trial.cost for trial in trials), is_transparent
     if not of_paper:
         nan, sweeps = math.nan, len(winner.history.residuals)
         return Tuning(nan, nan, nan, nan, nan, nan, sweeps, *overall), None

@@ -21,7 +21,6 @@ from fe_swr.theory.convergence import Cell, HalfPlanes, stepped
 
 _FREQUENCIES = 40
 _REACH = math.log(100.0)  # of a search, either way from its start
-_PULL = 2e-4  # towards that start, where a coefficient stays if it does not matter
 _REDUCTION = math.log(1e8)
 _WEIGHTS = (1, 4, 16, 32)  # m, in the norms with the weight exp(-mt/window)
 
@@ -65,18 +64,34 @@ class Spectrum:
         return [0.0, *sizes, *-sizes]
 
     @cached_property
+    def _rates(self) -> Array:
+        return stepped(self.frequencies, self.window, self.dt, self.theta)
+
+    @property
+    def _shear_modes(self) -> list[int]:
+        """A few of them, with the first and the last."""
+        spread = np.unique(np.geomspace(1, max(self.levels - 1, 1), 4).round()).astype(int)
+        return list(spread[: self.levels - 1])
+
+    @cached_property
     def _families(self) -> dict[str, list[HalfPlanes]]:
-        s = stepped(self.frequencies, self.window, self.dt, self.theta)
-        shear = np.unique(np.geomspace(1, max(self.levels - 1, 1), 4).round()).astype(int)
-        modes = {"barotropic": [0], "baroclinic": shear[: self.levels - 1].tolist()}
+        modes = {"barotropic": [0], "baroclinic": self._shear_modes}
         return {
             name: [
-                HalfPlanes(self.equations, s, n, eta, self.overlap, self.cell)
+                HalfPlanes(self.equations, self._rates, n, eta, self.overlap, self.cell)
                 for n, eta in product(numbers, self.wavenumbers)
             ]
             for name, numbers in modes.items()
             if numbers
         }
+
+    def least_impedance(self, condition: Condition) -> float:
+        """The least singular value of the sum of the two sides' Λ, which weighs a jump of U."""
+        sums = [
+            sum(condition.symbol(self.equations, self._rates, n, eta, side) for side in (0, 1))
+            for n, eta in product([0, *self._shear_modes], self.wavenumbers)
+        ]
+        return float(np.linalg.svd(np.array(sums), compute_uv=False).min())
 
     def factors(self, condition: Condition) -> dict[str, Array]:
         """The worst factor at each frequency: of the depth mean, and of any shear."""
@@ -129,7 +144,12 @@ class Spectrum:
         def make(free_alpha: float, free_beta: float) -> Condition:
             return paper(self.equations, alpha or free_alpha, free_beta if beta is None else beta)
 
-        return _minimised(self.mean_factor, make, start)
+        def factor(condition: Condition) -> float:
+            """A slight pull keeps β near Taylor's where it does not matter."""
+            pull = 0.0 if beta is not None else math.log(condition.beta / start[1]) ** 2
+            return self.mean_factor(condition) + 2e-4 * pull
+
+        return _minimised(factor, make, start)
 
 
 def _minimised(
@@ -142,7 +162,7 @@ def _minimised(
         return make(*(start * np.exp(logs)).tolist())
 
     def objective(logs: Array) -> float:
-        return factor(condition(logs)) + _PULL * float(logs @ logs)
+        return factor(condition(logs))
 
     first = min(map(np.array, product([0.0, -1.5, 1.5], repeat=2)), key=objective)
     options = {"initial_simplex": first + np.vstack([[0, 0], 0.5 * np.eye(2)])}

@@ -32,6 +32,10 @@ def lopsided(s):
     return (p * inner(s.U, s.V) + 0.1 * inner(s.dUdt, s.Vbar)) * s.ds + conditions.gravity_wave(s)
 
 
+def robin(p):
+    return Transmission(lambda s: p * inner(s.U, s.V) * s.ds)
+
+
 ONE, OTHER = Transmission(of_second_order), Transmission(lopsided)
 
 
@@ -179,6 +183,14 @@ def test_a_condition_that_cannot_work_is_refused(form, said):
     [
         ({}, {"transmission": of_second_order}, "must be fe_swr.Transmission"),
         ({}, {"transmission": [ONE]}, "1 conditions for 2 subdomains"),
+        ({}, {"transmission": Transmission(conditions.gravity_wave)}, "0 and 1 is next to 0"),
+        ({}, {"transmission": [robin(3), robin(-3)]}, "0 and 1 is next to 0"),
+        (
+            {"schwarz.subdomains": 3, "schwarz.interfaces": None},
+            {"transmission": [ONE, robin(1e-9), robin(1e-9)]},
+            "1 and 2 is next",
+        ),
+        ({}, {"transmission": robin(1e12)}, "round-off would hide"),
         (FV, {"transmission": ONE}, "needs the elements"),
         (FV | {"schwarz.overlap": 1}, {}, 'overlap only with "dirichlet"'),
         ({}, {"terms": [fe_swr.Term(of_second_order, on="interface")]}, "fe_swr.Transmission"),

@@ -154,6 +154,17 @@ def test_optimize_beats_taylor_on_its_case_and_tells_the_true_sweeps():
     assert json.loads(Path("out/optimize.json").read_text())["transmission"] == best.transmission
 
 
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"schwarz.acceleration": "auto"}, 'keep schwarz.transmission = "characteristic"'),
+        ({"schwarz.max_sweeps": 3}, "none has reached the tolerance"),
+    ],
+)
+def test_optimize_names_no_winner_where_there_is_none(changes, said):
+    assert said in str(fe_swr.optimize(case(FV, changes)))
+
+
 def test_refine_finds_the_order_at_which_the_two_schemes_meet():
     found = fe_swr.refine(case(linear_cases.SMOOTH_STEP), against="fv", levels=3)
     assert found.orders[-1] == pytest.approx(1, abs=0.25)

@@ -35,6 +35,20 @@ def check_geometry(cut: Decomposition) -> None:
         )
 
 
+def check_impedance(ratio: float, sides: tuple[int, int]) -> None:
+    """Refuse two Λ whose sum would hide an error from the residual, by its `ratio` to the usual."""
+    subject = "transmission: the sum of Λ in subdomains {} and {} is".format(*sides)
+    if ratio < 1e-4:
+        raise InputError(
+            f"{subject} next to 0 for some component or vertical mode, so the sweeps would stop "
+            "with a jump of U; add a part such as inner(s.U, s.V) * s.ds"
+        )
+    if ratio > 1e7:
+        raise InputError(
+            f"{subject} {ratio:.0e} times the usual one, so round-off would hide the stress"
+        )
+
+
 def _has_only_elements(cut: Decomposition) -> bool:
     return not cut.models and all(each.scheme == "fe" for each in cut.resolutions)
 
