@@ -71,7 +71,8 @@ def nonlinear_annulus_tide(
 ) -> complex:
     """ζ's part with exp(iωt) on the inner arc, with advection and a quadratic drag.
 
-    It has no closed form. This integrates the radial equations on 100 staggered cells.
+    It has no closed form. This integrates the radial equations on 100 staggered cells. The sea
+    outside is at rest, as beyond a clamped boundary, so water that enters loses a head of u²/g.
     """
     from scipy.integrate import solve_ivp
 
@@ -81,6 +82,7 @@ def nonlinear_annulus_tide(
     def tendency(t: float, state: Array) -> Array:
         zeta, u = state[:100], np.r_[0, state[100:]]
         outer = amplitude * np.cos(frequency * t) * np.tanh(t / period)
+        outer -= min(u[-1], 0) ** 2 / gravity
         thickness = curvature * r**2 + np.r_[zeta[0], (zeta[1:] + zeta[:-1]) / 2, outer]
         slope = np.r_[np.diff(zeta), 2 * (outer - zeta[-1])] / spacing
         inertia_and_drag = u * np.gradient(u, spacing) + drag * abs(u) * u / thickness

@@ -179,3 +179,9 @@ def test_the_inlets_tide_hardly_depends_on_the_step():
 def test_refusals(changes):
     with pytest.raises(fe_swr.InputError, match='advection = "implicit" needs'):
         case(IMPLICIT, changes, name="lock")
+
+
+@pytest.mark.long
+def test_the_nonlinear_annulus_keeps_its_order_down_to_small_errors():
+    errors = np.array([step_cases.annulus_error(rings) for rings in (6, 12, 24)])
+    assert np.log2(errors[:-1] / errors[1:]).min() > 1.8
