@@ -9,6 +9,7 @@ from fe_swr.discrete.level_part import LevelPart, has_level_part
 from fe_swr.discrete.profile import Profile
 from fe_swr.fe.physics.buoyancy import Buoyancy
 from fe_swr.fe.physics.continuity import Continuity
+from fe_swr.fe.physics.drag_correction import DragCorrection
 from fe_swr.fe.physics.explicit import ExplicitTerms, Extrapolation
 from fe_swr.fe.physics.fast_region import FindFastRegion
 from fe_swr.fe.physics.forcing import Forcing
@@ -56,6 +57,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     buoyancy = Buoyancy(space, sea.reference, level) if sea.reference else None
     explicit = ExplicitTerms(space, buoyancy.at_rest() if buoyancy else None)
     implicit = ImplicitAdvection(space) if is_implicit else None
+    drag = DragCorrection(space) if "bed.correction" in {*explicit.reads, *shore.reads} else None
     closure = Turbulence(space) if full.closure else None
     column = TracersInColumn(space) if has_tracers else None
     transport = Transport(space, level, sea.at_mid_step, sea.has_tracer_sources) if column else None
@@ -86,6 +88,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
             yield buoyancy
         # The loads of the linear step, and with implicit advection its matrix
         yield FindFastRegion(space) if implicit else None
+        yield drag.before if drag else None
         yield FluxOfVolume(space) if problem.thickness_moves else None
         yield implicit.share_vertical_flux if implicit and sea.has_layers else None
         yield closure.share_mixing if closure else None
@@ -100,6 +103,7 @@ def processes_of(space: Workspace, sea: WholeSea, rate: int) -> Processes:
     def after() -> Iterator[Process | None]:
         yield from shore.water
         yield check.after
+        yield drag.after if drag else None
         if continuity and (has_tracers or closure):
             yield continuity.of_new_flow
         # The flux that has moved the surface carries the tracers

@@ -14,7 +14,6 @@ from helpers import ROOT, drift
 from seas import copied
 
 import fe_swr
-from fe_swr.fe.physics import fast_region
 from fe_swr.output import checkpoint
 from fe_swr.output.result import groups_of
 from fe_swr.simulation.simulation import Simulation
@@ -81,8 +80,6 @@ def test_a_stored_run_goes_on_from_exactly_its_state(monkeypatch, name):
         return advance(simulation, *arguments, **named)
 
     monkeypatch.setattr(Simulation, "advance", watched)
-    # The release's drag was implicit in every cell. Explicit drag has the opposite error in time.
-    monkeypatch.setattr(fast_region, "_MILD_DRAG", 1e-9)
     folder, resumed = ROOT / "tests/stored" / name, fe_swr.run(copied(name), "out", resume=True)
     with np.load(folder / "checkpoint.npz") as archive:
         stored = {key: archive[key].tobytes() for key in archive if key != "header"}

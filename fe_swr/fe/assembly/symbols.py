@@ -270,12 +270,15 @@ class Symbols:
         problem = self.problem
         assert problem.full is not None
         drag, column, U = problem.full.drag, self.spaces.layout.column, self.state.U
-        if friction.treatment(problem, not column.is_depth_averaged) == "column":
+        stepped, correction = friction.treatment(problem, not column.is_depth_averaged), 0 * U
+        if stepped == "column":
             U = self._new("bed.U", self.spaces.mean, problem.scales.speed)
+        elif stepped == "linearised":
+            correction = self._new("bed.correction", self.spaces.mean, problem.scales.speed)
         coefficient = drag and self._coefficient(drag.coefficient)
         lowest = fd.Constant(column.layering.shares[0])
         is_logarithmic = bool(problem.full.closure) and not column.is_depth_averaged
-        return Bed(drag.law if drag else None, coefficient, U, lowest, is_logarithmic)
+        return Bed(drag.law if drag else None, coefficient, U, correction, lowest, is_logarithmic)
 
     def _layer_share(self) -> Expr:
         """On an edge it is the mean of the two layers' shares of the depth."""

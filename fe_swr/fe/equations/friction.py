@@ -29,7 +29,8 @@ def eddy_viscosity(s: Variables) -> Form:
 
 def linear_drag(s: Variables) -> Form:
     """The stress rU on the bottom."""
-    return forms.mass(s.k.drag * s.U, s.V, s.ds_bottom)
+    U = s.U + s.water.bed.correction if s.water else s.U
+    return forms.mass(s.k.drag * U, s.V, s.ds_bottom)
 
 
 def drag_coefficient(s: Variables) -> Expr:
@@ -54,7 +55,7 @@ def drag_coefficient(s: Variables) -> Expr:
 
 def quadratic_drag(s: Variables) -> Form:
     """The stress C_d |U| U on the bottom."""
-    U = s.water.bed.U
+    U = s.water.bed.U + s.water.bed.correction
     return forms.mass(drag_coefficient(s) * sqrt(inner(U, U) + _TINY) * U, s.V, s.ds_bottom)
 
 

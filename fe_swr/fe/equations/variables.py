@@ -73,11 +73,12 @@ class Level(NamedTuple):
 
 
 class Bed(NamedTuple):
-    """What quadratic drag reads."""
+    """What the drag reads."""
 
     law: str | None  # the key that gives it
     coefficient: Expr  # C_d, Manning's n or the log law's z0
     U: Expr  # the velocity on the bed; for the log law, its mean over the lowest layer
+    correction: Expr  # of the estimate of U, where a drag that may be implicit is explicit
     layer: Expr  # the share of the water that the lowest layer has
     is_logarithmic: bool  # whether a closure shapes the current in the layers above it
 

@@ -44,6 +44,7 @@ class FindFastRegion:
         )
         self._spacings = base.spacings / layout.velocity.degree
         self._drag = drag_in_cells(operators.terms)
+        self._uncorrected = {"bed.correction": np.zeros((layout.velocity.size, 2))}
         self._steady = base.areas * (
             base.depths[base.cells].mean(axis=1) + space.problem.reference_level
         )
@@ -74,7 +75,7 @@ class FindFastRegion:
             spacings, speeds, self._viscosity[fast]
         )
         if self._drag:
-            drag = self._drag(step.values)[:, 0] / self._steady
+            drag = self._drag(step.values | self._uncorrected)[:, 0] / self._steady
             sizes = np.maximum(sizes, step.dt * drag / _MILD_DRAG)
         if ratio is not None:
             sizes = np.maximum(sizes, layout.largest_in_cells(abs(ratio - 1)) / MILD_EXCESS)
