@@ -10,6 +10,7 @@ from helpers import case, cli, drift, python, settings, total_drift, widest_gap
 from seas import SURGE, THREE, UNDIVIDED, apart, surge
 
 import fe_swr
+from fe_swr.fe.physics import fast_region
 from fe_swr.fe.tracers import fast_cells
 from fe_swr.fe.tracers.transport import Transport
 from fe_swr.studies.verification import step_cases
@@ -185,3 +186,23 @@ def test_refusals(changes):
 def test_the_nonlinear_annulus_keeps_its_order_down_to_small_errors():
     errors = np.array([step_cases.annulus_error(rings) for rings in (6, 12, 24)])
     assert np.log2(errors[:-1] / errors[1:]).min() > 1.8
+
+
+def test_a_mild_drag_damps_a_tide_as_much_as_an_implicit_one(monkeypatch):
+    """At 30 steps a period, on the estimate of U alone it would act 6% more strongly."""
+    period, drag = 44712, 2.5e-3
+    tide = {
+        "ocean": {"depth": 30, "coriolis": 0, "quadratic_drag": drag, "nonlinear": True},
+        "mesh": {"x": [0, 1e5], "nx": 4, "depth_averaged": True},
+        "boundary": {"x": "periodic"},
+        "time": {"end": 3 * period, "steps": 90, "advection": "implicit"},
+        "forcing": {"u": f"1e-4 * cos(2 * pi * t / {period})"},
+    }
+
+    def last_period(changes):
+        return fe_swr.run(fe_swr.load_case(tide, changes)).fields.u.values[-30:]
+
+    explicit = last_period({})
+    monkeypatch.setattr(fast_region, "_MILD_DRAG", 1e-9)
+    implicit, stronger = last_period({}), last_period({"ocean.quadratic_drag": 1.06 * drag})
+    assert 0 < abs(explicit - implicit).max() < 0.5 * abs(stronger - implicit).max()

@@ -103,9 +103,10 @@ DYED = {"mesh.nx": 1000, "mesh.nz": 40, "schwarz": {}, "time": {"end": 0.2, "ste
 def test_the_estimate_covers_a_run_with_many_tracers():
     tracers = {"tracer": [{"name": f"t{index}"} for index in range(100)], "output.picture": False}
     script = f"""
-import resource, fe_swr
+import fe_swr
 fe_swr.run(fe_swr.load_case("lock", {DYED | tracers}), "out")
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+# getrusage would count the peak of the parent too
+print(1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
 """
     peak = float(python("-c", script).stdout)
     assert peak < estimate(DYED, tracers) < 2 * peak

@@ -9,6 +9,7 @@ from helpers import gap
 from seas import copied
 
 import fe_swr
+from fe_swr.fe.physics import fast_region
 
 KEY = "forcing.wind_u"
 BASIN = {
@@ -122,7 +123,9 @@ def test_a_station_may_not_go_or_move(stations):
 
 
 @pytest.mark.long
-def test_a_released_checkpoint_takes_the_next_file_and_another_station():
+def test_a_released_checkpoint_takes_the_next_file_and_another_station(monkeypatch):
+    # The release's drag was implicit in every cell, which matters in a ramp of only four steps.
+    monkeypatch.setattr(fast_region, "_MILD_DRAG", 1e-9)
     copied("format-3-tide")
     tables = fe_swr.load_result("out").summary["case"]
     more = {"time.end": 3 * 44712, "time.steps": 72, KEY: ["wind1.nc", "wind2.nc"]}
