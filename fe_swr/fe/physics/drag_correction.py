@@ -13,7 +13,7 @@ from fe_swr.discrete.state import Record
 from fe_swr.fe.stepping.step import FastRegion, Step, Workspace
 
 _SHORTFALL = Record("shortfall", "velocity")  # a running mean of Y - W
-_NEWEST = 0.5  # its weight in that mean. With all of it, a drag at its limit would be unstable
+_NEWEST = 0.5  # its weight in that mean. With all of it, a drag at its limit is barely stable
 
 
 class DragCorrection:
