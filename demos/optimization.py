@@ -2,7 +2,7 @@
 # # Choosing a condition for a case
 #
 # At a Rossby number of 0.01 the paper's conditions are slow on its step. `optimize` proposes the
-# conditions whose worst predicted factor is least, and races them against the usual ones.
+# conditions that theory predicts to be best, and races them against the usual ones.
 # `landscape.png` shows the prediction over α and β: α matters, and β hardly does.
 
 # %%

@@ -282,8 +282,9 @@ class Design(Decomposition):
         }
         if not self.case.schwarz.overlap:
             least = self.spectrum.least_impedance
+            of_usual = least(usual)
             for sides, own in pairs.items():
-                checks.check_impedance(least(replace(usual, own=own)) / least(usual), sides)
+                checks.check_impedance(least(replace(usual, own=own)) / of_usual, sides)
         return next(iter(pairs.values()))
 
     def windows(self, start: int = 0) -> Iterator[Spans]:

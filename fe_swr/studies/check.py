@@ -19,6 +19,7 @@ from fe_swr.simulation.setup import cfl, inputs, limits, memory
 from fe_swr.studies.step_limits import step_limits
 from fe_swr.studies.tables import table
 from fe_swr.theory.conditions import Condition
+from fe_swr.theory.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from fe_swr.fe.conditions import Transmission
@@ -103,11 +104,13 @@ def check(
     warnings = design.warnings + _resolution_warnings(design) + steps.warnings
     if design.is_split:
         condition, spectrum = design.condition(), design.spectrum
-        factor, mean_factor = spectrum.worst(condition), spectrum.mean_factor(condition)
+        factor = mean_factor = spectrum.worst(condition)
+        if design.strategy.acceleration == "none":  # Only plain sweeps are counted
+            mean_factor = spectrum.mean_factor(condition)
         notes.append(_prediction(design, factor, mean_factor))
         warnings += _convergence_warnings(design, factor, mean_factor)
         if out is not None:
-            notes.append(f"plot: {_draw(design, condition, Path(out))}")
+            notes.append(f"plot: {_draw(design, spectrum, condition, Path(out))}")
     if out is not None:
         from fe_swr.studies.previews import draw_inputs
 
@@ -227,12 +230,11 @@ def _convergence_warnings(design: Design, factor: float, mean_factor: float) -> 
     return [f'the iteration is likely to {what}; set schwarz.acceleration = "transparent"']
 
 
-def _draw(design: Design, condition: Condition, folder: Path) -> Path:
+def _draw(design: Design, spectrum: Spectrum, condition: Condition, folder: Path) -> Path:
     from fe_swr.output.pictures.panels import canvas, save
 
     make_folder(folder)
     figure, (axes,) = canvas(1, 1, height=3.8)
-    spectrum = design.spectrum
     for name, values in spectrum.factors(condition).items():
         axes.semilogx(spectrum.frequencies / design.problem.scales.time, values, label=name)
     axes.axhline(1, color="0.5", linestyle=":")

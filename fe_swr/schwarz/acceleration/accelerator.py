@@ -18,9 +18,7 @@ class Accelerator:
     `correction` and `recycler` each take the count of macro steps in a span.
     """
 
-    def __init__(
-        self, network: Network, responses: Mapping[int, Array], relaxation: float = 1.0
-    ) -> None:
+    def __init__(self, network: Network, responses: Mapping[int, Array], relaxation: float) -> None:
         """Each change of the data is multiplied by the `relaxation`."""
         self._network, self.responses, self._relaxation = network, responses, relaxation
         self.correction, self.recycler = cache(self._correction), cache(self._recycler)
